@@ -1,0 +1,107 @@
+// The addon's JavaScript face. Its types and contracts are in src/base/addon.ts.
+#include "arguments.h"
+#include "crc32c.h"
+#include "highway.h"
+#include "mapping.h"
+
+namespace arrayrecord {
+namespace {
+
+// Raise it here and in src/base/addon.ts when a signature or a row changes.
+constexpr double kAbi = 1;
+
+napi_value Number(napi_env env, double value) {
+  napi_value result;
+  napi_create_double(env, value, &result);
+  return result;
+}
+
+napi_value HashCall(napi_env env, napi_callback_info info) {
+  Arguments args(env, info);
+  const Bytes bytes = args.Input(0);
+  const Span<uint8_t> out = args.Output(1);
+  args.Require(out.size >= 8);
+  if (!args.Refused()) Store64(out.data, reinterpret_cast<HashFunction*>(args.data())(bytes.data, bytes.size));
+  return nullptr;
+}
+
+napi_value CrcCall(napi_env env, napi_callback_info info) {
+  Arguments args(env, info);
+  const Bytes bytes = args.Input(0);
+  const uint32_t seed = uint32_t(args.Integer(1));
+  if (args.Refused()) return nullptr;
+  return Number(env, reinterpret_cast<CrcFunction*>(args.data())(bytes.data, bytes.size, seed));
+}
+
+napi_value UnframeCall(napi_env env, napi_callback_info info) {
+  Arguments args(env, info);
+  const bool mapped = args.IsNumber(0);
+  const Mapping mapping = mapped ? FindMapping(uint32_t(args.Integer(0))) : nullptr;
+  const Bytes source = mapped ? (mapping ? *mapping : Bytes{nullptr, 0}) : args.Input(0);
+  const auto plan = args.Rows<const PlanRow>(1);
+  const Span<uint8_t> out = args.Output(2);
+  const auto found = args.Rows<FoundRow>(3);
+  args.Require(found.size >= plan.size);
+  if (args.Refused()) return nullptr;
+  Progress progress{0, kUnreadable};
+  Guard(source, [&] { progress = Unframe(source, plan, out, found.data); });
+  return Number(env, double(progress.done) * 16 + progress.fault);
+}
+
+napi_value FrameCall(napi_env env, napi_callback_info info) {
+  Arguments args(env, info);
+  const double position = double(args.Integer(0));
+  const Bytes heads = args.Input(1), bodies = args.Input(2);
+  const auto rows = args.Rows<const FrameRow>(3);
+  const Span<uint8_t> out = args.Output(4);
+  if (args.Refused()) return nullptr;
+  if (!Frame(position, heads, bodies, rows, out)) napi_throw_range_error(env, nullptr, "Chunks do not fit their buffers");
+  return nullptr;
+}
+
+napi_value MapCall(napi_env env, napi_callback_info info) {
+  Arguments args(env, info);
+  const uint64_t fd = args.Integer(0), size = args.Integer(1);
+  return args.Refused() ? nullptr : Number(env, Map(int(fd), size, env));
+}
+
+napi_value UnmapCall(napi_env env, napi_callback_info info) {
+  Arguments args(env, info);
+  const uint64_t id = args.Integer(0);
+  if (!args.Refused()) Unmap(uint32_t(id));
+  return nullptr;
+}
+
+void Export(napi_env env, napi_value object, const char* name, napi_callback callback, void* data = nullptr) {
+  napi_value function;
+  napi_create_function(env, name, NAPI_AUTO_LENGTH, callback, data, &function);
+  napi_set_named_property(env, object, name, function);
+}
+
+template <typename Variants>
+void ExportVariants(napi_env env, napi_value exports, const char* name, napi_callback callback, const Variants& all) {
+  napi_value object;
+  napi_create_object(env, &object);
+  for (const auto& variant : all) Export(env, object, variant.name, callback, reinterpret_cast<void*>(variant.run));
+  napi_set_named_property(env, exports, name, object);
+}
+
+napi_value Init(napi_env env, napi_value exports) {
+  napi_value source_hash;
+  napi_create_string_utf8(env, SOURCE_HASH, NAPI_AUTO_LENGTH, &source_hash);
+  napi_set_named_property(env, exports, "sourceHash", source_hash);
+  napi_set_named_property(env, exports, "abi", Number(env, kAbi));
+  ExportVariants(env, exports, "highway", HashCall, HighwayVariants());
+  ExportVariants(env, exports, "crc32c", CrcCall, Crc32cVariants());
+  Export(env, exports, "unframe", UnframeCall);
+  Export(env, exports, "frame", FrameCall);
+  Export(env, exports, "map", MapCall);
+  Export(env, exports, "unmap", UnmapCall);
+  napi_add_env_cleanup_hook(env, [](void* owner) { UnmapAllOf(owner); }, env);
+  return exports;
+}
+
+}  // namespace
+}  // namespace arrayrecord
+
+NAPI_MODULE_INIT() { return arrayrecord::Init(env, exports); }

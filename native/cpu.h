@@ -1,0 +1,50 @@
+// What the running CPU can do. Kernels that need more than the baseline are compiled with
+// AR_TARGET and are called only after a look at cpu().
+#pragma once
+
+#include <cstdint>
+#include <cstring>
+
+#if defined(__x86_64__) || defined(_M_X64)
+#define AR_X86 1
+#elif defined(__aarch64__) && defined(__GNUC__)
+#define AR_ARM 1
+#endif
+
+#if defined(__GNUC__) || defined(__clang__)
+#define AR_TARGET(features) __attribute__((target(features)))
+#else
+#define AR_TARGET(features)
+#endif
+
+#if defined(__BYTE_ORDER__) && __BYTE_ORDER__ != __ORDER_LITTLE_ENDIAN__
+#error "The kernels need a little-endian CPU."
+#endif
+
+namespace arrayrecord {
+
+struct Cpu {
+  bool sse42_clmul = false;
+  bool avx2 = false;
+  bool avx512_clmul = false;
+  bool arm_crc = false;
+};
+
+const Cpu& cpu();
+
+// One implementation of a kernel. Lists of them are ordered fastest first.
+template <typename Function>
+struct Variant {
+  const char* name;
+  Function* run;
+};
+
+inline uint64_t Load64(const uint8_t* at) {
+  uint64_t value;
+  std::memcpy(&value, at, sizeof value);
+  return value;
+}
+
+inline void Store64(uint8_t* at, uint64_t value) { std::memcpy(at, &value, sizeof value); }
+
+}  // namespace arrayrecord

@@ -1,0 +1,147 @@
+#include "highway.h"
+
+#if AR_X86
+#include <immintrin.h>
+#endif
+
+namespace arrayrecord {
+namespace {
+
+constexpr size_t kPacket = 32;
+constexpr uint64_t kKey[4] = {0x2f696c6567656952, 0x0a7364726f636572, 0x2f696c6567656952,
+                              0x0a7364726f636572};
+constexpr uint64_t kSeed0[4] = {0xdbe6d5d5fe4cce2f, 0xa4093822299f31d0, 0x13198a2e03707344,
+                                0x243f6a8885a308d3};
+constexpr uint64_t kSeed1[4] = {0x3bd39e10cb0ef593, 0xc0acf169b5f18a8c, 0xbe5466cf34e90c6c,
+                                0x452821e638d01377};
+// The "zipper": byte i of the result is byte kZipper[i] of a pair of lanes.
+constexpr uint8_t kZipper[16] = {3, 12, 2, 5, 14, 1, 15, 0, 11, 4, 10, 13, 9, 6, 8, 7};
+
+// Lays the last `size` (1 to 31) bytes out in a zeroed packet, as the algorithm prescribes.
+inline void PackTail(const uint8_t* tail, size_t size, uint8_t* packet) {
+  const size_t whole = size & ~size_t{3};
+  for (size_t i = 0; i < whole; i += 4) std::memcpy(packet + i, tail + i, 4);
+  if (size >= 16) {
+    std::memcpy(packet + 28, tail + size - 4, 4);
+  } else if (size > whole) {
+    packet[16] = tail[whole];
+    packet[17] = tail[whole + (size - whole) / 2];
+    packet[18] = tail[size - 1];
+  }
+}
+
+constexpr uint64_t SwapHalves(uint64_t lane) { return lane << 32 | lane >> 32; }
+
+struct Lanes {
+  uint64_t v0[4], v1[4], mul0[4], mul1[4];
+
+  static void AddZipped(const uint64_t* from, uint64_t* to) {
+    for (int lane = 0; lane < 4; ++lane) {
+      uint64_t zipped = 0;
+      for (int i = 0; i < 8; ++i) {
+        const int source = kZipper[(lane & 1) * 8 + i];
+        zipped |= (from[(lane & 2) + source / 8] >> (source % 8 * 8) & 0xff) << (i * 8);
+      }
+      to[lane] += zipped;
+    }
+  }
+
+  void Absorb(const uint8_t* packet) {
+    for (int i = 0; i < 4; ++i) {
+      v1[i] += mul0[i] + Load64(packet + 8 * i);
+      mul0[i] ^= uint32_t(v1[i]) * (v0[i] >> 32);
+      v0[i] += mul1[i];
+      mul1[i] ^= uint32_t(v0[i]) * (v1[i] >> 32);
+    }
+    AddZipped(v1, v0);
+    AddZipped(v0, v1);
+  }
+};
+
+uint64_t HashPortable(const uint8_t* data, size_t size) {
+  Lanes s;
+  for (int i = 0; i < 4; ++i) {
+    s.mul0[i] = kSeed0[i];
+    s.mul1[i] = kSeed1[i];
+    s.v0[i] = kSeed0[i] ^ kKey[i];
+    s.v1[i] = kSeed1[i] ^ SwapHalves(kKey[i]);
+  }
+  for (; size >= kPacket; data += kPacket, size -= kPacket) s.Absorb(data);
+  uint8_t packet[kPacket] = {};
+  if (size > 0) {
+    const auto rotate = [size](uint32_t half) -> uint32_t { return half << size | half >> (32 - size); };
+    for (int i = 0; i < 4; ++i) {
+      s.v0[i] += uint64_t{size} << 32 | size;
+      s.v1[i] = uint64_t{rotate(uint32_t(s.v1[i] >> 32))} << 32 | rotate(uint32_t(s.v1[i]));
+    }
+    PackTail(data, size, packet);
+    s.Absorb(packet);
+  }
+  for (int round = 0; round < 4; ++round) {
+    for (int i = 0; i < 4; ++i) Store64(packet + 8 * i, SwapHalves(s.v0[i ^ 2]));
+    s.Absorb(packet);
+  }
+  return s.v0[0] + s.v1[0] + s.mul0[0] + s.mul1[0];
+}
+
+#if AR_X86
+AR_TARGET("avx2") inline __m256i Load256(const void* at) {
+  return _mm256_loadu_si256(static_cast<const __m256i*>(at));
+}
+
+struct Vectors {
+  __m256i v0, v1, mul0, mul1, zipper;
+
+  AR_TARGET("avx2") inline void Absorb(__m256i packet) {
+    v1 = _mm256_add_epi64(v1, _mm256_add_epi64(mul0, packet));
+    mul0 = _mm256_xor_si256(mul0, _mm256_mul_epu32(v1, _mm256_srli_epi64(v0, 32)));
+    v0 = _mm256_add_epi64(v0, mul1);
+    mul1 = _mm256_xor_si256(mul1, _mm256_mul_epu32(v0, _mm256_srli_epi64(v1, 32)));
+    v0 = _mm256_add_epi64(v0, _mm256_shuffle_epi8(v1, zipper));
+    v1 = _mm256_add_epi64(v1, _mm256_shuffle_epi8(v0, zipper));
+  }
+};
+
+AR_TARGET("avx2") uint64_t HashAvx2(const uint8_t* data, size_t size) {
+  const __m256i key = Load256(kKey);
+  Vectors s;
+  s.mul0 = Load256(kSeed0);
+  s.mul1 = Load256(kSeed1);
+  s.v0 = _mm256_xor_si256(s.mul0, key);
+  s.v1 = _mm256_xor_si256(s.mul1, _mm256_shuffle_epi32(key, 0xb1));
+  s.zipper = _mm256_broadcastsi128_si256(_mm_loadu_si128(reinterpret_cast<const __m128i*>(kZipper)));
+  // Packed first, so that its small stores have retired by the time it is loaded whole.
+  uint8_t packet[kPacket] = {};
+  const size_t tail = size % kPacket;
+  if (tail > 0) PackTail(data + size - tail, tail, packet);
+  for (size_t at = 0; at < size - tail; at += kPacket) s.Absorb(Load256(data + at));
+  if (tail > 0) {
+    const __m256i count = _mm256_set1_epi32(int(tail));
+    const __m256i rest = _mm256_set1_epi32(int(32 - tail));
+    s.v0 = _mm256_add_epi64(s.v0, count);
+    s.v1 = _mm256_or_si256(_mm256_sllv_epi32(s.v1, count), _mm256_srlv_epi32(s.v1, rest));
+    s.Absorb(Load256(packet));
+  }
+  const __m256i order = _mm256_setr_epi32(5, 4, 7, 6, 1, 0, 3, 2);
+  for (int round = 0; round < 4; ++round) s.Absorb(_mm256_permutevar8x32_epi32(s.v0, order));
+  const __m256i sum = _mm256_add_epi64(_mm256_add_epi64(s.v0, s.v1), _mm256_add_epi64(s.mul0, s.mul1));
+  return uint64_t(_mm_cvtsi128_si64(_mm256_castsi256_si128(sum)));
+}
+#endif
+
+HashFunction* const kFastest = HighwayVariants().front().run;
+
+}  // namespace
+
+std::vector<Variant<HashFunction>> HighwayVariants() {
+  std::vector<Variant<HashFunction>> variants;
+#if AR_X86
+  if (cpu().avx2) variants.push_back({"avx2", HashAvx2});
+#endif
+  variants.push_back({"portable", HashPortable});
+  return variants;
+}
+
+uint64_t HighwayHash(const uint8_t* data, size_t size) { return kFastest(data, size); }
+
+}  // namespace arrayrecord

@@ -1,0 +1,30 @@
+// Read-only file mappings, known by number to every thread of the process.
+#pragma once
+
+#include <memory>
+
+#include "chunks.h"
+
+namespace arrayrecord {
+
+// Unmaps when the last holder lets go, so closing a file never pulls it from under a kernel.
+using Mapping = std::shared_ptr<const Bytes>;
+
+// 0 where the file cannot be mapped, which is always so on Windows.
+uint32_t Map(int fd, uint64_t size, const void* owner);
+void Unmap(uint32_t id);
+void UnmapAllOf(const void* owner);
+
+// Null once the mapping is closed.
+Mapping FindMapping(uint32_t id);
+
+// Runs `work(context)`, or abandons it and returns false if it touches a page of `bytes` that
+// the file no longer has or the disk cannot read. `work` must hold nothing that needs destroying.
+bool Guard(Bytes bytes, void (*work)(void*), void* context);
+
+template <typename Work>
+bool Guard(Bytes bytes, Work work) {
+  return Guard(bytes, [](void* context) { (*static_cast<Work*>(context))(); }, &work);
+}
+
+}  // namespace arrayrecord

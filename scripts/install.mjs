@@ -1,0 +1,83 @@
+// Puts a working addon in prebuilt/: the one already there, else one from the user's mirror, else
+// a fresh build. It never fails the install, since the TypeScript twins serve without an addon.
+//
+// node-pre-gyp's own `install --fallback-to-build` would first ask `binary.host`, and we have none.
+import { spawnSync } from 'node:child_process';
+import { existsSync, mkdirSync, realpathSync, rmSync, writeFileSync } from 'node:fs';
+import { createRequire } from 'node:module';
+import { dirname, join } from 'node:path';
+import { fileURLToPath } from 'node:url';
+
+const root = fileURLToPath(new URL('..', import.meta.url));
+const folder = join(root, 'prebuilt', `${process.platform}-${process.arch}`);
+const binary = join(folder, 'arrayrecord.node');
+const failureNote = join(folder, 'failure.txt');
+
+/**
+ * @param {string[]} args
+ * @param {Record<string, string>} [env]
+ * @returns {{ ok: boolean, output: string }}
+ */
+function node(args, env) {
+  const result = spawnSync(process.execPath, args, { cwd: root, encoding: 'utf8', env: { ...process.env, ...env } });
+  return { ok: result.status === 0, output: `${result.stdout ?? ''}${result.stderr ?? ''}` };
+}
+
+/**
+ * Loads the binary in a child process, where one that was made for another system may crash.
+ * @returns {boolean}
+ */
+function binaryFits() {
+  if (!existsSync(binary)) return false;
+  const loaded = node(['-e', 'process.stdout.write(require(process.argv[1]).sourceHash)', binary]);
+  return loaded.ok && loaded.output === node(['scripts/native-hash.mjs']).output;
+}
+
+/**
+ * @param {string[]} args
+ * @param {Record<string, string>} [env]
+ * @returns {string} What it printed.
+ */
+function preGyp(args, env) {
+  rmSync(binary, { force: true });
+  const cli = createRequire(import.meta.url).resolve('@mapbox/node-pre-gyp/bin/node-pre-gyp');
+  return node([cli, ...args], env).output;
+}
+
+/** @returns {string[]} The flag that spares node-gyp a download of headers that this Node came with. */
+function localHeaders() {
+  const prefix = dirname(dirname(realpathSync(process.execPath)));
+  const found = existsSync(join(prefix, 'include', 'node', 'node_api.h'));
+  return found && !process.env.npm_config_nodedir ? [`--nodedir=${prefix}`] : [];
+}
+
+/** @returns {string | undefined} Why there is no addon, if there is none. */
+function provide() {
+  if (binaryFits()) return undefined;
+  const mirror = process.env.ARRAYRECORD_BINARY_MIRROR || process.env.npm_config_arrayrecord_binary_host_mirror;
+  if (mirror) {
+    const env = { npm_config_arrayrecord_binary_host_mirror: mirror, npm_config_build_from_source: 'false' };
+    preGyp(['install', '--update-binary'], env);
+    if (binaryFits()) return undefined;
+    console.warn('arrayrecord: the mirror has no addon that fits this system; building from source.');
+  }
+  const log = preGyp(['rebuild', ...localHeaders()], { JOBS: process.env.JOBS ?? 'max' });
+  rmSync(join(root, 'build'), { recursive: true, force: true });
+  if (binaryFits()) return undefined;
+  console.warn(log);
+  const cause = log.split('\n').find((line) => /\berror\b|not found|No such file/i.test(line));
+  return `the build failed: ${cause?.replace(/^gyp ERR! (stack )?/, '').trim() ?? 'its result does not load'}`;
+}
+
+try {
+  rmSync(failureNote, { force: true });
+  const failure = provide();
+  if (failure) {
+    console.warn(`arrayrecord: ${failure}\nThe slower TypeScript kernels will serve.`);
+    rmSync(binary, { force: true });
+    mkdirSync(folder, { recursive: true });
+    writeFileSync(failureNote, failure);
+  }
+} catch (error) {
+  console.warn(`arrayrecord: could not set up the addon (${error}).\nThe slower TypeScript kernels will serve.`);
+}
