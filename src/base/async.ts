@@ -1,0 +1,104 @@
+import { setImmediate } from 'node:timers';
+
+const TURN_MS = 1;
+let lastTurn = 0;
+
+/** Runs `callback` after pending I/O, timers and messages have had their turn. */
+export function nextTurn(callback: () => void): void {
+  setImmediate(() => {
+    lastTurn = performance.now();
+    callback();
+  });
+}
+
+/**
+ * Gives a promise to wait for if the event loop is due a turn. A loop over results that are
+ * already at hand would otherwise keep out timers, signals and the workers' messages.
+ */
+export function breathe(): Promise<void> | undefined {
+  return performance.now() - lastTurn < TURN_MS ? undefined : new Promise(nextTurn);
+}
+
+export function ignore(): undefined {}
+
+/** Settles as `work` does, or rejects as soon as `signal` is aborted. The work itself goes on. */
+export function unlessAborted<T>(work: Promise<T>, signal: AbortSignal | undefined): Promise<T> {
+  if (!signal) return work;
+  return new Promise<T>((resolve, reject) => {
+    const abort = (): void => reject(signal.reason);
+    if (signal.aborted) abort();
+    signal.addEventListener('abort', abort);
+    work.then(resolve, reject).then(() => signal.removeEventListener('abort', abort));
+  });
+}
+
+/** Runs at most `limit` calls at once, in the order in which they came. */
+export class Limiter {
+  #free: number;
+  #waiting: (() => void)[] = [];
+  #served = 0;
+
+  constructor(limit: number) {
+    this.#free = limit;
+  }
+
+  async run<T>(call: () => Promise<T>): Promise<T> {
+    if (this.#free > 0) this.#free--;
+    else await new Promise<void>((resolve) => this.#waiting.push(resolve));
+    try {
+      return await call();
+    } finally {
+      this.#release();
+    }
+  }
+
+  #release(): void {
+    if (this.#served < this.#waiting.length) {
+      this.#waiting[this.#served++]();
+      return;
+    }
+    this.#waiting = [];
+    this.#served = 0;
+    this.#free++;
+  }
+}
+
+/**
+ * The items of `batches`, one by one. An async generator would cost several promises an item.
+ * `check` runs before each item, and may throw.
+ */
+export function flatten<T>(batches: AsyncGenerator<T[]>, check: () => void = ignore): AsyncIterableIterator<T> {
+  let batch: T[] = [];
+  let at = 0;
+  let refill: Promise<boolean> | undefined;
+
+  async function fetchBatch(): Promise<boolean> {
+    const result = await batches.next();
+    batch = result.done ? [] : result.value;
+    at = 0;
+    return !result.done;
+  }
+
+  async function next(): Promise<IteratorResult<T>> {
+    while (at === batch.length) {
+      refill ??= fetchBatch().finally(() => {
+        refill = undefined;
+      });
+      if (!(await refill)) return { done: true, value: undefined };
+    }
+    check();
+    return { done: false, value: batch[at++] };
+  }
+
+  return {
+    next,
+    async return(): Promise<IteratorResult<T>> {
+      await batches.return(undefined);
+      at = batch.length;
+      return { done: true, value: undefined };
+    },
+    [Symbol.asyncIterator](): AsyncIterableIterator<T> {
+      return this;
+    },
+  };
+}

@@ -1,0 +1,130 @@
+/** Memory of its own, not zeroed: the caller fills all that it hands on. */
+export function allocate(size: number): Uint8Array {
+  return Buffer.allocUnsafeSlow(size);
+}
+
+/** A view as callers get it: a `Buffer`. */
+export function view(buffer: ArrayBufferLike, offset: number, length: number): Uint8Array {
+  return Buffer.from(buffer, offset, length);
+}
+
+/** Like `bytes.subarray`, and quicker when `bytes` is a `Buffer`. */
+export function part(bytes: Uint8Array, start: number, end: number): Uint8Array {
+  return new Uint8Array(bytes.buffer, bytes.byteOffset + start, end - start);
+}
+
+export function copyOf(bytes: Uint8Array, start = 0, end = bytes.length): Uint8Array {
+  const copy = allocate(end - start);
+  copy.set(part(bytes, start, end));
+  return copy;
+}
+
+export function concat(parts: readonly Uint8Array[]): Uint8Array {
+  const whole = allocate(parts.reduce((sum, bytes) => sum + bytes.length, 0));
+  let at = 0;
+  for (const bytes of parts) {
+    whole.set(bytes, at);
+    at += bytes.length;
+  }
+  return whole;
+}
+
+/** Also true for an array from another realm, such as a test runner's sandbox. */
+export function isBytes(value: unknown): value is Uint8Array {
+  return ArrayBuffer.isView(value) && (value as Uint8Array)[Symbol.toStringTag] === 'Uint8Array';
+}
+
+export function startsWith(bytes: Uint8Array, prefix: ArrayLike<number>, at = 0): boolean {
+  for (let i = 0; i < prefix.length; i++) if (bytes[at + i] !== prefix[i]) return false;
+  return true;
+}
+
+export function toHex(bytes: Uint8Array): string {
+  return Array.from(bytes, (byte) => byte.toString(16).padStart(2, '0')).join('');
+}
+
+/** Reads a little-endian integer. Past 2^53 it is inexact, but stays too large for any check. */
+export function readUint(bytes: Uint8Array, at: number, size: number): number {
+  let value = 0;
+  for (let i = at + size - 1; i >= at; i--) value = value * 256 + bytes[i];
+  return value;
+}
+
+export function writeUint(bytes: Uint8Array, at: number, size: number, value: number): void {
+  const high = Math.floor(value / 2 ** 32);
+  for (let i = 0; i < size; i++) bytes[at + i] = i < 4 ? value >>> (8 * i) : high >>> (8 * (i - 4));
+}
+
+/** Reads varints from `bytes[at..end)`. */
+export class VarintReader {
+  constructor(
+    readonly bytes: Uint8Array,
+    public at: number,
+    public end: number,
+  ) {}
+
+  /** `Infinity` if the varint is cut short or is 2^53 or more. */
+  next(): number {
+    let value = 0;
+    for (let scale = 1; scale <= 2 ** 49 && this.at < this.end; scale *= 128) {
+      const byte = this.bytes[this.at++];
+      value += (byte & 0x7f) * scale;
+      if (byte < 0x80) return value < 2 ** 53 ? value : Infinity;
+    }
+    return Infinity;
+  }
+}
+
+export function varintSize(value: number): number {
+  let size = 1;
+  for (let limit = 128; value >= limit; limit *= 128) size++;
+  return size;
+}
+
+/** A byte array that grows. */
+export class ByteBuilder {
+  bytes: Uint8Array;
+  length = 0;
+
+  constructor(capacity = 256) {
+    this.bytes = allocate(capacity);
+  }
+
+  reserve(size: number): void {
+    const needed = this.length + size;
+    if (needed <= this.bytes.length) return;
+    const larger = allocate(Math.max(needed, Math.min(2 * this.bytes.length, 2 ** 32 - 1)));
+    larger.set(this.filled());
+    this.bytes = larger;
+  }
+
+  byte(value: number): void {
+    this.reserve(1);
+    this.bytes[this.length++] = value;
+  }
+
+  varint(value: number): void {
+    this.reserve(8);
+    let rest = value;
+    for (; rest >= 128; rest = Math.floor(rest / 128)) this.bytes[this.length++] = (rest & 0x7f) | 0x80;
+    this.bytes[this.length++] = rest;
+  }
+
+  append(bytes: Uint8Array): void {
+    this.reserve(bytes.length);
+    this.bytes.set(bytes, this.length);
+    this.length += bytes.length;
+  }
+
+  /** Appends UTF-8. A lone surrogate becomes U+FFFD. */
+  text(text: string): void {
+    if (this.length + 3 * text.length > this.bytes.length) this.reserve(Buffer.byteLength(text));
+    // Node writes nothing if the room it is told of passes 2^31.
+    const room = Math.min(this.bytes.length - this.length, 2 ** 31 - 1);
+    this.length += (this.bytes as Buffer).write(text, this.length, room);
+  }
+
+  filled(): Uint8Array {
+    return part(this.bytes, 0, this.length);
+  }
+}

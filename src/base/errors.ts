@@ -1,0 +1,81 @@
+/**
+ * Why an operation failed.
+ *
+ * - `NOT_ARRAY_RECORD`: the input is some other kind of file.
+ * - `INCOMPLETE`: the file was cut short, or its writer never finished.
+ * - `CORRUPT`: a hash or a structure in the file is wrong.
+ * - `CHANGED`: the file changed while it was open.
+ * - `UNSUPPORTED`: valid, but beyond this release or this installation.
+ * - `LIMIT`: larger than a stated limit.
+ * - `BAD_INPUT`: records or text that do not fit their format.
+ * - `CLOSED`: used after `close`.
+ * - `IO`: the operating system or the source refused; see `cause`.
+ */
+export type ErrorCode =
+  'NOT_ARRAY_RECORD' | 'INCOMPLETE' | 'CORRUPT' | 'CHANGED' | 'UNSUPPORTED' | 'LIMIT' | 'BAD_INPUT' | 'CLOSED' | 'IO';
+
+interface Context {
+  path?: string;
+  offset?: number;
+  record?: number;
+  cause?: unknown;
+}
+
+/** Every failure that is not a misuse of the API. Misuse is a `TypeError` or a `RangeError`. */
+export class ArrayRecordError extends Error {
+  override readonly name = 'ArrayRecordError';
+  readonly code: ErrorCode;
+  /** The message without the path and the place. */
+  readonly reason: string;
+  readonly path: string | undefined;
+  /** The byte position in the file, where known. */
+  readonly offset: number | undefined;
+  /** The position of the first record affected, where known. */
+  readonly record: number | undefined;
+
+  constructor(code: ErrorCode, reason: string, { path, offset, record, cause }: Context = {}) {
+    const place = [record === undefined ? '' : `record ${record}`, offset === undefined ? '' : `byte ${offset}`];
+    const parts = [path, place.filter(Boolean).join(', '), reason];
+    super(parts.filter(Boolean).join(': '), cause === undefined ? undefined : { cause });
+    this.code = code;
+    this.reason = reason;
+    this.path = path;
+    this.offset = offset;
+    this.record = record;
+  }
+}
+
+/** The lower layers work on bytes and know no file name. This adds it on the way up. */
+export function withPath(error: unknown, path: string): unknown {
+  if (!(error instanceof ArrayRecordError) || error.path !== undefined) return error;
+  const { offset, record, cause } = error;
+  return new ArrayRecordError(error.code, error.reason, { path, offset, record, cause });
+}
+
+export function messageOf(error: unknown): string {
+  return error instanceof Error ? error.message : String(error);
+}
+
+/** The `code` of a system error, such as `ENOENT`. */
+export function systemCode(error: unknown): string | undefined {
+  const code = (error as { code?: unknown } | null | undefined)?.code;
+  return typeof code === 'string' ? code : undefined;
+}
+
+const SYSTEM_CAUSES: Record<string, string> = {
+  ENOENT: 'no such file or folder. Check the path',
+  ENOTDIR: 'a part of the path is a file, not a folder. Check the path',
+  EACCES: 'permission denied. Check the permissions of the file and its folder',
+  EROFS: 'the file system is read-only. Choose another place',
+  ENOSPC: 'the disk is full. Free some space and try again',
+  EDQUOT: 'the disk quota is used up. Free some space and try again',
+  EFBIG: 'the file would be larger than the system allows',
+  EMFILE: 'this process has too many open files. Close some, or raise `ulimit -n`',
+};
+
+/** Wraps what the operating system or a user's source threw. `action` completes "cannot ...". */
+export function ioError(cause: unknown, action: string, path?: string, offset?: number): ArrayRecordError {
+  if (cause instanceof ArrayRecordError) return cause;
+  const why = SYSTEM_CAUSES[systemCode(cause) ?? ''] ?? messageOf(cause).replace(/\.$/, '');
+  return new ArrayRecordError('IO', `cannot ${action}: ${why}.`, { path, offset, cause });
+}

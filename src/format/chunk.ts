@@ -1,0 +1,58 @@
+import { readUint } from '../base/bytes.js';
+import { matchesHash } from '../checksum/highway.js';
+import { type Reads, readRange } from '../storage/reads.js';
+import { advance, CHUNK_HEADER_SIZE, chunkEnd, contentOf, isChunkBoundary, isSealed } from './blocks.js';
+
+export const ChunkType = { signature: 0x73, metadata: 0x6d, padding: 0x70, simple: 0x72, transposed: 0x74 } as const;
+
+/** Where each field of a chunk header lies. The header's own hash is at 0. */
+export const Field = { dataSize: 8, dataHash: 16, type: 24, records: 25, decodedSize: 32 } as const;
+
+/** The size of the signature chunk, with the block header before it. */
+export const SIGNATURE_SIZE = 64;
+
+export interface ChunkHeader {
+  begin: number;
+  end: number;
+  type: number;
+  dataSize: number;
+  records: number;
+  decodedSize: number;
+  /** The 40 bytes as stored. */
+  bytes: Uint8Array;
+}
+
+/** Parses the 40 bytes of the header of the chunk at `begin`, if its hash holds. */
+export function parseChunkHeader(bytes: Uint8Array, begin: number): ChunkHeader | undefined {
+  if (!isSealed(bytes, 0, CHUNK_HEADER_SIZE)) return undefined;
+  const dataSize = readUint(bytes, Field.dataSize, 8);
+  const records = readUint(bytes, Field.records, 7);
+  const decodedSize = readUint(bytes, Field.decodedSize, 8);
+  const end = chunkEnd(begin, dataSize, records);
+  return { begin, end, type: bytes[Field.type], dataSize, records, decodedSize, bytes };
+}
+
+export function matchesHeader(data: Uint8Array, header: ChunkHeader): boolean {
+  return matchesHash(data, header.bytes, Field.dataHash);
+}
+
+/** Reads `size` bytes of the chunk at `begin`, from `start` bytes into its header, unchecked. */
+function* readContent(begin: number, start: number, size: number): Reads<Uint8Array> {
+  const position = advance(begin, start);
+  return contentOf(yield* readRange(position, advance(position, size)), position, size);
+}
+
+/** The header at `begin`, if it is intact and its chunk ends by `limit`. */
+export function* readChunkHeader(begin: number, limit: number): Reads<ChunkHeader | undefined> {
+  if (!isChunkBoundary(begin) || advance(begin, CHUNK_HEADER_SIZE) > limit) return undefined;
+  const header = parseChunkHeader(yield* readContent(begin, 0, CHUNK_HEADER_SIZE), begin);
+  return header && header.end <= limit ? header : undefined;
+}
+
+/** The data of the padding chunk at `begin`, in one read, if it has that size and is intact. */
+export function* readPaddingData(begin: number, dataSize: number): Reads<Uint8Array | undefined> {
+  const content = yield* readContent(begin, 0, CHUNK_HEADER_SIZE + dataSize);
+  const header = parseChunkHeader(content, begin);
+  const data = content.subarray(CHUNK_HEADER_SIZE);
+  return header?.type === ChunkType.padding && matchesHeader(data, header) ? data : undefined;
+}

@@ -1,0 +1,124 @@
+// What this library adds to a file, in places that other readers skip. See spec/extras.md.
+import { readUint, startsWith, writeUint } from '../base/bytes.js';
+import { writeHash } from '../checksum/highway.js';
+import type { Reads } from '../storage/reads.js';
+import { CHUNK_HEADER_SIZE, chunkEnd, isChunkBoundary } from './blocks.js';
+import { ChunkType, readChunkHeader, readPaddingData, SIGNATURE_SIZE } from './chunk.js';
+import { bareChunk, type Chunks } from './frame.js';
+import { MAX_METADATA_BYTES } from './limits.js';
+import { Description as DescriptionMessage, Summary as SummaryMessage, toNumber, tryDecode } from './messages.js';
+
+export const EXTRAS_VERSION = 1;
+export const ExtraType = { checksums: 1, seek: 2, metadata: 3, preamble: 4 } as const;
+
+/** An extra's chunk data is a label, then the payload. */
+export const LABEL_SIZE = 16;
+const LABEL_MAGIC = Array.from('ARextra\n', (letter) => letter.charCodeAt(0));
+
+/** Room in a preamble for the options, beside the metadata. */
+const PREAMBLE_SLACK = 4096;
+
+export type Metadata = Readonly<Record<string, string>>;
+
+export interface Extra {
+  type: number;
+  chunkOffset: number;
+  size: number;
+  entrySize?: number;
+  pageEntries?: number;
+}
+
+export interface Summary {
+  length: number;
+  groupSize: number;
+  writerOptions: string;
+  recordBytes: number;
+  fileSize: number;
+  fingerprint: Uint8Array;
+  /** Only those whose version this release knows, and that lie where they may. */
+  extras: Extra[];
+}
+
+export interface Description {
+  metadata: Metadata;
+  writerOptions?: string;
+}
+
+export function extraChunk(type: number, payload: Uint8Array): Chunks {
+  const label = new Uint8Array(LABEL_SIZE);
+  label.set(LABEL_MAGIC);
+  writeUint(label, 8, 4, type);
+  writeUint(label, 12, 4, EXTRAS_VERSION);
+  return bareChunk(ChunkType.padding, label, payload);
+}
+
+/** The payload of an extra, if its chunk is intact and its label agrees. */
+export function* readExtra({ type, chunkOffset, size }: Extra): Reads<Uint8Array | undefined> {
+  const data = yield* readPaddingData(chunkOffset, LABEL_SIZE + size);
+  if (!data || !startsWith(data, LABEL_MAGIC)) return undefined;
+  return readUint(data, 8, 4) === type && readUint(data, 12, 4) === EXTRAS_VERSION
+    ? data.subarray(LABEL_SIZE)
+    : undefined;
+}
+
+export function fingerprintOf(checksumTable: Uint8Array): Uint8Array {
+  const fingerprint = new Uint8Array(8);
+  writeHash(checksumTable, fingerprint, 0);
+  return fingerprint;
+}
+
+export function encodeSummary({ length, extras, ...rest }: Summary): Uint8Array {
+  const versioned = extras.map((extra) => ({ ...extra, version: EXTRAS_VERSION }));
+  return SummaryMessage.encode({ ...rest, version: EXTRAS_VERSION, numRecords: length, extras: versioned }).finish();
+}
+
+/** `undefined` if the summary is of another version or makes no sense. The extras lie in `footerOffset..limit`. */
+export function parseSummary(bytes: Uint8Array, footerOffset: number, limit: number): Summary | undefined {
+  const message = tryDecode(SummaryMessage, bytes);
+  if (message?.version !== EXTRAS_VERSION) return undefined;
+  const length = toNumber(message.numRecords);
+  const groupSize = toNumber(message.groupSize);
+  if (groupSize < 1 || length > footerOffset || Math.ceil(length / groupSize) * CHUNK_HEADER_SIZE > footerOffset)
+    return;
+  const extras = message.extras
+    .filter((extra) => extra.version === EXTRAS_VERSION)
+    .map((extra) => ({
+      type: toNumber(extra.type),
+      chunkOffset: toNumber(extra.chunkOffset),
+      size: toNumber(extra.size),
+      entrySize: toNumber(extra.entrySize),
+      pageEntries: toNumber(extra.pageEntries),
+    }))
+    .filter(
+      ({ chunkOffset: at, size }) =>
+        at > footerOffset && isChunkBoundary(at) && chunkEnd(at, LABEL_SIZE + size, 0) <= limit,
+    );
+  const { writerOptions } = message;
+  const fingerprint = Uint8Array.from(message.fingerprint);
+  const recordBytes = toNumber(message.recordBytes);
+  return { length, groupSize, writerOptions, recordBytes, fileSize: toNumber(message.fileSize), fingerprint, extras };
+}
+
+/** Keys are sorted by their UTF-16 code units, so equal metadata gives equal bytes. */
+export function encodeDescription({ metadata, writerOptions }: Description): Uint8Array {
+  const pairs = Object.keys(metadata)
+    .sort()
+    .map((key) => ({ key, value: metadata[key] }));
+  return DescriptionMessage.encode({ metadata: pairs, writerOptions }).finish();
+}
+
+export function* readDescription(extra: Extra): Reads<Description | undefined> {
+  const payload = extra.size <= MAX_METADATA_BYTES + PREAMBLE_SLACK ? yield* readExtra(extra) : undefined;
+  const message = payload && tryDecode(DescriptionMessage, payload);
+  if (!message) return undefined;
+  const metadata = Object.fromEntries(message.metadata.map(({ key, value }) => [key ?? '', value ?? '']));
+  return { metadata, writerOptions: message.writerOptions };
+}
+
+/** The copy of the metadata and options that follows the signature. */
+export function* readPreamble(limit: number): Reads<Description | undefined> {
+  const header = yield* readChunkHeader(SIGNATURE_SIZE, limit);
+  if (header?.type !== ChunkType.padding || header.dataSize < LABEL_SIZE) return undefined;
+  const size = header.dataSize - LABEL_SIZE;
+  return yield* readDescription({ type: ExtraType.preamble, chunkOffset: SIGNATURE_SIZE, size });
+}

@@ -1,0 +1,153 @@
+import { ByteBuilder, concat, part, VarintReader } from '../base/bytes.js';
+import { ArrayRecordError } from '../base/errors.js';
+import { type Reads, readRange } from '../storage/reads.js';
+import { CHUNK_HEADER_SIZE } from './blocks.js';
+import { type ChunkHeader, ChunkType, readChunkHeader, SIGNATURE_SIZE } from './chunk.js';
+import { decodeBatch } from './decode.js';
+import { MAX_BATCH_BYTES, MAX_CHUNKS } from './limits.js';
+import { FooterEntry, FooterHead, toNumber, tryDecode } from './messages.js';
+import type { Records } from './records.js';
+
+const VERSION = 1;
+
+/** The tags of FooterEntry's three varint fields. A file has millions of entries, so they are coded here. */
+const OFFSET_TAG = 0x08;
+const SIZE_TAG = 0x10;
+const RECORDS_TAG = 0x18;
+
+/** Generous bounds on the head and on one entry, by which a footer's claimed size is judged. */
+const HEAD_BYTES = 65536;
+const ENTRY_BYTES = 64;
+
+export interface Footer {
+  length: number;
+  groupSize: number;
+  recordBytes: number;
+  writerOptions: string;
+  /** Where each chunk begins, then where the footer does. */
+  offsets: Float64Array;
+}
+
+/** Collects the footer's records as chunks are written. */
+export class FooterBuilder {
+  readonly #entries = new ByteBuilder();
+  readonly #sizes = new ByteBuilder();
+  records = 0;
+  recordBytes = 0;
+
+  add(offset: number, records: number, decodedSize: number): void {
+    const entries = this.#entries;
+    const start = entries.length;
+    entries.byte(OFFSET_TAG);
+    entries.varint(offset);
+    entries.byte(SIZE_TAG);
+    entries.varint(decodedSize);
+    entries.byte(RECORDS_TAG);
+    entries.varint(records);
+    this.#sizes.byte(entries.length - start);
+    this.records += records;
+    this.recordBytes += decodedSize;
+  }
+
+  finish(writerOptions: string): Records {
+    const { bytes: sizes, length: numChunks } = this.#sizes;
+    const contents = { version: VERSION, numChunks, numRecords: this.records, writerOptions };
+    const head = FooterHead.encode({ contents }).finish();
+    const offsets = new Uint32Array(numChunks + 2);
+    offsets[1] = head.length;
+    for (let i = 0; i < numChunks; i++) offsets[i + 2] = offsets[i + 1] + sizes[i];
+    return { bytes: concat([head, this.#entries.filled()]), offsets };
+  }
+}
+
+function damaged(what: string, offset: number): ArrayRecordError {
+  return new ArrayRecordError('CORRUPT', `the footer, which indexes the records, is damaged: ${what}.`, { offset });
+}
+
+function decodeFooterChunk(bytes: Uint8Array, { begin, end, records }: ChunkHeader): Records {
+  try {
+    const shape = { length: records, groupSize: records, maxChunkBytes: MAX_BATCH_BYTES };
+    return decodeBatch(bytes, Float64Array.of(0, begin, end, 0), shape);
+  } catch (error) {
+    if (!(error instanceof ArrayRecordError)) throw error;
+    if (error.code === 'CORRUPT') throw damaged(error.reason.replace(/^.*?: |\.$/g, ''), begin);
+    throw new ArrayRecordError(error.code, error.reason, { offset: begin, cause: error.cause });
+  }
+}
+
+/** Reads the entry that `varints` spans into `fields`: offset, decoded size and records. */
+function parseEntry(varints: VarintReader, fields: Float64Array): void {
+  const start = varints.at;
+  let field = 0;
+  while (field < 3 && varints.bytes[varints.at++] === OFFSET_TAG + 8 * field) fields[field++] = varints.next();
+  if (field === 3 && varints.at === varints.end) return;
+  // Any other field order, or further fields, are valid too.
+  const entry = tryDecode(FooterEntry, part(varints.bytes, start, varints.end));
+  fields.set([entry?.chunkOffset, entry?.decodedDataSize, entry?.numRecords].map(toNumber));
+}
+
+function parseFooter({ bytes, offsets: bounds }: Records, begin: number): Footer {
+  const head = tryDecode(FooterHead, part(bytes, 0, bounds[1]))?.contents;
+  if (!head) throw damaged('its first record does not parse', begin);
+  if (head.version !== VERSION) {
+    const reason = `this is ArrayRecord version ${head.version}, and this release reads version ${VERSION}. Upgrade.`;
+    throw new ArrayRecordError('UNSUPPORTED', reason, { offset: begin });
+  }
+  const chunks = bounds.length - 2;
+  if (toNumber(head.numChunks) !== chunks) throw damaged('its count of chunks is wrong', begin);
+
+  const offsets = new Float64Array(chunks + 1);
+  const footer = { length: 0, groupSize: 1, recordBytes: 0, writerOptions: head.writerOptions ?? '', offsets };
+  const varints = new VarintReader(bytes, 0, 0);
+  const fields = new Float64Array(3);
+  for (let chunk = 0, least = SIGNATURE_SIZE; chunk < chunks; chunk++) {
+    varints.at = bounds[chunk + 1];
+    varints.end = bounds[chunk + 2];
+    parseEntry(varints, fields);
+    const offset = fields[0];
+    const records = fields[2];
+    if (chunk === 0) footer.groupSize = records;
+    const fits = chunk === chunks - 1 ? records <= footer.groupSize : records === footer.groupSize;
+    if (records < 1 || !fits) {
+      throw damaged(`chunk ${chunk} holds ${records} records in a file with groups of ${footer.groupSize}`, begin);
+    }
+    const end = offset + Math.max(CHUNK_HEADER_SIZE, records);
+    if (offset < least || end > begin) throw damaged(`chunk ${chunk} lies out of place`, begin);
+    least = end;
+    offsets[chunk] = offset;
+    footer.length += records;
+    footer.recordBytes += fields[1];
+  }
+  offsets[chunks] = begin;
+  if (toNumber(head.numRecords) !== footer.length) throw damaged('its count of records is wrong', begin);
+  return footer;
+}
+
+/** Reads the footer at `begin`. `limit` is where the postscript begins. */
+export function* readFooter(begin: number, limit: number): Reads<Footer> {
+  const header = yield* readChunkHeader(begin, limit);
+  if (header?.type !== ChunkType.simple || header.records === 0) throw damaged('its header fails its check', begin);
+  const room = 1 + begin / CHUNK_HEADER_SIZE;
+  const most = HEAD_BYTES + ENTRY_BYTES * header.records;
+  if (header.records > room || header.decodedSize > most || header.dataSize > 2 * most) {
+    throw damaged('it claims more than the file can hold', begin);
+  }
+  if (header.records > MAX_CHUNKS + 1 || Math.max(header.decodedSize, header.end - begin) > MAX_BATCH_BYTES) {
+    const reason = `the footer lists ${header.records - 1} chunks, and the limit is ${MAX_CHUNKS}.`;
+    throw new ArrayRecordError('LIMIT', reason, { offset: begin });
+  }
+  const footer = parseFooter(decodeFooterChunk(yield* readRange(begin, header.end), header), begin);
+
+  // Only padding may follow. In files joined with `cat`, the last postscript can point at the first footer.
+  let next = yield* readChunkHeader(header.end, limit);
+  for (let steps = 0; next?.type === ChunkType.padding && steps < 64; steps++) {
+    next = yield* readChunkHeader(next.end, limit);
+  }
+  if (next && next.type !== ChunkType.padding) throw joinedError(next.begin);
+  return footer;
+}
+
+export function joinedError(offset?: number): ArrayRecordError {
+  const reason = 'the postscript does not describe this file. Files cannot be joined with `cat`, or cut apart.';
+  return new ArrayRecordError('CORRUPT', reason, { offset });
+}

@@ -1,0 +1,60 @@
+// Tells what a file is from its first bytes, so that an error can say what to do with it.
+import { part, readUint, startsWith } from '../base/bytes.js';
+import { extendCrc } from '../checksum/crc32c.js';
+import { ZSTD_MAGIC } from '../compress/zstd-frame.js';
+import { ChunkType } from './chunk.js';
+import { bareChunk, frame } from './frame.js';
+
+/** How much of a file `identify` wants to see. */
+export const HEAD_SIZE = 512;
+
+export type FileKind =
+  'empty' | 'riegeli' | 'lfs' | 'tfrecord' | 'gzip' | 'zstd' | 'parquet' | 'text' | 'zeros' | 'unknown';
+
+/** The 64 bytes with which every Riegeli file begins, and so every ArrayRecord file. */
+export function signature(): Uint8Array {
+  return frame(0, bareChunk(ChunkType.signature, new Uint8Array()));
+}
+
+function startsWithText(head: Uint8Array, text: string): boolean {
+  return startsWith(head, new TextEncoder().encode(text));
+}
+
+/** A TFRecord file begins with a length and its masked CRC32C. */
+function isTfRecord(head: Uint8Array): boolean {
+  if (head.length < 12) return false;
+  const crc = extendCrc(part(head, 0, 8), 0);
+  return (((crc >>> 15) | (crc << 17)) + 0xa282ead8) >>> 0 === readUint(head, 8, 4);
+}
+
+function isText(head: Uint8Array): boolean {
+  if (startsWith(head, [0xff, 0xfe]) || startsWith(head, [0xfe, 0xff])) return true;
+  return head.every((byte) => byte >= 0x20 || (byte >= 0x09 && byte <= 0x0d) || byte === 0x1b);
+}
+
+export function identify(head: Uint8Array): FileKind {
+  if (head.length === 0) return 'empty';
+  if (head.length >= 4 && startsWith(head, signature().subarray(0, head.length))) return 'riegeli';
+  if (startsWithText(head, 'version https://git-lfs.github.com/spec/')) return 'lfs';
+  if (isTfRecord(head)) return 'tfrecord';
+  if (startsWith(head, [0x1f, 0x8b])) return 'gzip';
+  if (startsWith(head, ZSTD_MAGIC)) return 'zstd';
+  if (startsWithText(head, 'PAR1\x15')) return 'parquet';
+  if (head.every((byte) => byte === 0)) return 'zeros';
+  return isText(head) ? 'text' : 'unknown';
+}
+
+const PACK_IT = 'If it holds JSON or text lines, pack them with `arrayrecord convert FILE -o OUT`.';
+
+/** What a file that is no ArrayRecord file seems to be, and what to do. */
+export const ADVICE: Record<Exclude<FileKind, 'riegeli'>, string> = {
+  empty: 'the file is empty. Its writer or its download may have stopped early; write or copy it again.',
+  lfs: 'this is a Git LFS pointer, not the file that it stands for. Run `git lfs pull` in its repository.',
+  tfrecord: 'this is a TFRecord file, not an ArrayRecord file. Read it with tf.data.TFRecordDataset.',
+  gzip: `this is a gzip file, not an ArrayRecord file. ${PACK_IT}`,
+  zstd: `this is a zstd file, not an ArrayRecord file. ${PACK_IT}`,
+  parquet: 'this is a Parquet file, not an ArrayRecord file. Export its rows as JSONL, and convert that.',
+  text: 'this is a text file, not an ArrayRecord file. Pack its lines with `arrayrecord convert FILE -o OUT`.',
+  zeros: 'the file begins with zeros, as an unfinished download does. Copy it again.',
+  unknown: 'this is not an ArrayRecord file: it has neither the signature nor a postscript. Check the path.',
+};

@@ -1,0 +1,92 @@
+import { ArrayRecordError } from '../base/errors.js';
+import { type Reads, readRange } from '../storage/reads.js';
+import { BLOCK_SIZE, offsetInBlock } from './blocks.js';
+import { SIGNATURE_SIZE } from './chunk.js';
+import {
+  type Extra,
+  ExtraType,
+  type Metadata,
+  parseSummary,
+  readDescription,
+  readPreamble,
+  type Summary,
+} from './extras.js';
+import { type Footer, joinedError, readFooter } from './footer.js';
+import { ADVICE, HEAD_SIZE, identify } from './identify.js';
+import { type Postscript, parsePostscript } from './postscript.js';
+import { SeekGeometry } from './seek-table.js';
+
+export interface SeekTable {
+  chunkOffset: number;
+  geometry: SeekGeometry;
+}
+
+/** What opening a file finds. */
+export interface Layout {
+  length: number;
+  groupSize: number;
+  recordBytes: number;
+  writerOptions: string;
+  /** `undefined` if both copies are damaged. */
+  metadata: Metadata | undefined;
+  footerOffset: number;
+  postscriptOffset: number;
+  summary: Summary | undefined;
+  /** The footer is read only if there is no seek table. */
+  index: SeekTable | Footer;
+}
+
+export function findExtra(summary: Summary | undefined, type: number): Extra | undefined {
+  return summary?.extras.find((extra) => extra.type === type);
+}
+
+function* whyNoPostscript(size: number): Reads<ArrayRecordError> {
+  const kind = identify(yield* readRange(0, Math.min(size, HEAD_SIZE)));
+  if (kind !== 'riegeli') return new ArrayRecordError('NOT_ARRAY_RECORD', ADVICE[kind]);
+  const reason =
+    'the file ends without a postscript. It was cut short, or its writer never finished, ' +
+    'or it is a plain Riegeli file. Copy or write it again.';
+  return new ArrayRecordError('INCOMPLETE', reason, { offset: size });
+}
+
+function* readPostscript(size: number): Reads<Postscript> {
+  const begin = size - BLOCK_SIZE;
+  const whole = begin > 0 && offsetInBlock(size) === 0;
+  const postscript = whole ? parsePostscript(yield* readRange(begin, size), begin) : undefined;
+  if (postscript === undefined) throw yield* whyNoPostscript(size);
+  if (postscript === 'damaged' || postscript.footerOffset < SIGNATURE_SIZE) {
+    throw new ArrayRecordError('CORRUPT', 'the postscript, which locates the index, is damaged.', { offset: begin });
+  }
+  if (postscript.footerOffset >= begin) throw joinedError(begin);
+  return postscript;
+}
+
+function findSeekTable(summary: Summary): SeekTable | undefined {
+  const extra = findExtra(summary, ExtraType.seek);
+  if (!extra) return undefined;
+  const chunks = Math.ceil(summary.length / summary.groupSize);
+  const geometry = new SeekGeometry(chunks, extra.entrySize ?? 0, extra.pageEntries ?? 0);
+  return geometry.isValid && geometry.size === extra.size ? { chunkOffset: extra.chunkOffset, geometry } : undefined;
+}
+
+function* readMetadata(summary: Summary | undefined, footerOffset: number): Reads<Metadata | undefined> {
+  const extra = findExtra(summary, ExtraType.metadata);
+  if (extra?.size === 0) return {};
+  const description = (extra && (yield* readDescription(extra))) ?? (yield* readPreamble(footerOffset));
+  return description?.metadata ?? (extra ? undefined : {});
+}
+
+/** Opens a file of `size` bytes. With a summary, that takes the last block and the metadata, whatever the size. */
+export function* readLayout(size: number): Reads<Layout> {
+  const { footerOffset, summary: summaryBytes } = yield* readPostscript(size);
+  const postscriptOffset = size - BLOCK_SIZE;
+  const summary = parseSummary(summaryBytes, footerOffset, postscriptOffset);
+  if (summary && summary.fileSize !== size) throw joinedError(postscriptOffset);
+
+  const seekTable = summary && findSeekTable(summary);
+  const contents = summary && seekTable ? summary : yield* readFooter(footerOffset, postscriptOffset);
+  const { length, groupSize, recordBytes, writerOptions } = contents;
+  const metadata = summaryBytes.length > 0 ? yield* readMetadata(summary, footerOffset) : {};
+  const index = seekTable ?? (contents as Footer);
+  return { length, groupSize, recordBytes, writerOptions, metadata, footerOffset, postscriptOffset, summary, index };
+}

@@ -1,0 +1,66 @@
+import { concat, part, VarintReader, varintSize } from '../base/bytes.js';
+import { BLOCK_HEADER_SIZE, BLOCK_SIZE, CHUNK_HEADER_SIZE } from './blocks.js';
+import { ChunkType, matchesHeader, parseChunkHeader } from './chunk.js';
+import { encodeBatch } from './encode.js';
+import type { Chunks } from './frame.js';
+import { Postscript as Message, toNumber, tryDecode } from './messages.js';
+
+const MAGIC = { low: 0x4fdae05e, high: 0x71930e70, unsigned: true };
+const COPIES = 3;
+
+export interface Postscript {
+  footerOffset: number;
+  /** Empty in a file without extras. */
+  summary: Uint8Array;
+}
+
+function chunkOfCopies(message: Uint8Array): Chunks {
+  const offsets = Uint32Array.from({ length: COPIES + 1 }, (_, i) => i * message.length);
+  const bytes = concat(Array(COPIES).fill(message));
+  return encodeBatch({ bytes, offsets }, COPIES, { codec: 'uncompressed', level: 0, windowLog: undefined });
+}
+
+export function encodePostscript({ footerOffset, summary }: Postscript): Chunks {
+  const fields = { footerOffset, magic: MAGIC, summary } as Parameters<typeof Message.encode>[0];
+  return chunkOfCopies(Message.encode(fields).finish());
+}
+
+function parseMessage(bytes: Uint8Array): Postscript | undefined {
+  const message = tryDecode(Message, bytes);
+  const magic = message?.magic;
+  if (!message || typeof magic !== 'object' || magic.low !== MAGIC.low || magic.high !== MAGIC.high) return undefined;
+  return { footerOffset: toNumber(message.footerOffset), summary: Uint8Array.from(message.summary) };
+}
+
+/**
+ * Parses a file's last block, which lies at `begin`. Gives `'damaged'` where a postscript is
+ * there but cannot be trusted, and `undefined` where the block is something else.
+ */
+export function parsePostscript(block: Uint8Array, begin: number): Postscript | 'damaged' | undefined {
+  const start = BLOCK_HEADER_SIZE + CHUNK_HEADER_SIZE;
+  const header = parseChunkHeader(part(block, BLOCK_HEADER_SIZE, start), begin);
+  if (!header) return hasMagic(part(block, start, start + 64)) ? 'damaged' : undefined;
+  if (header.type !== ChunkType.simple || header.records !== COPIES || start + header.dataSize > BLOCK_SIZE) return;
+  const data = part(block, start, start + header.dataSize);
+
+  if (matchesHeader(data, header)) {
+    const varints = new VarintReader(data, 1, data.length);
+    const first = varints.next() + varints.at;
+    const end = first + varints.next();
+    return data[0] === 0 && end <= data.length ? parseMessage(part(data, first, end)) : undefined;
+  }
+  // Any copy that is still whole rebuilds the data, and the hash proves it.
+  const size = header.decodedSize / COPIES;
+  if (!Number.isInteger(size) || data.length !== 2 + COPIES * (varintSize(size) + size)) return undefined;
+  for (let end = data.length, tried = 0; tried < COPIES; end -= size, tried++) {
+    const copy = part(data, end - size, end);
+    const { heads, bodies } = chunkOfCopies(copy);
+    if (matchesHeader(concat([heads, bodies]), header)) return parseMessage(copy);
+  }
+  return 'damaged';
+}
+
+function hasMagic(bytes: Uint8Array): boolean {
+  const encoded = Message.encode({ magic: MAGIC } as Parameters<typeof Message.encode>[0]).finish();
+  return bytes.some((_, at) => encoded.every((byte, i) => bytes[at + i] === byte));
+}

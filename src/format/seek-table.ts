@@ -1,0 +1,99 @@
+// Pages of chunk offsets: a 64-bit base, the end of each chunk as a distance from it, and a CRC.
+import { allocate, part, readUint, writeUint } from '../base/bytes.js';
+import { extendCrc } from '../checksum/crc32c.js';
+
+const PAGE_ENTRIES = 256;
+const MOST_PAGE_ENTRIES = 65536;
+const BASE_SIZE = 8;
+const CRC_SIZE = 4;
+
+/** The sizes in a seek table of `chunks` entries. */
+export class SeekGeometry {
+  readonly pages: number;
+  readonly size: number;
+
+  constructor(
+    readonly chunks: number,
+    readonly entrySize: number,
+    readonly pageEntries: number,
+  ) {
+    this.pages = Math.ceil(chunks / pageEntries);
+    this.size = this.pages * (BASE_SIZE + CRC_SIZE) + chunks * entrySize;
+  }
+
+  get isValid(): boolean {
+    return [4, 8].includes(this.entrySize) && this.pageEntries >= 1 && this.pageEntries <= MOST_PAGE_ENTRIES;
+  }
+
+  /** Where a page starts in the payload. For the page after the last, where the payload ends. */
+  pageStart(page: number): number {
+    return Math.min(this.size, page * (BASE_SIZE + this.pageEntries * this.entrySize + CRC_SIZE));
+  }
+}
+
+/** Mixing in its number makes a page fail its check in any other place. */
+function pageCrc(bytes: Uint8Array, page: number): number {
+  return (extendCrc(part(bytes, 0, bytes.length - CRC_SIZE), 0) ^ page) >>> 0;
+}
+
+/** Collects where chunks begin. */
+export class SeekTableBuilder {
+  #offsets = new Float64Array(1024);
+  #count = 0;
+
+  add(offset: number): void {
+    if (this.#count === this.#offsets.length) {
+      const larger = new Float64Array(2 * this.#count);
+      larger.set(this.#offsets);
+      this.#offsets = larger;
+    }
+    this.#offsets[this.#count++] = offset;
+  }
+
+  finish(footerOffset: number): { payload: Uint8Array; geometry: SeekGeometry } {
+    const chunks = this.#count;
+    this.add(footerOffset);
+    const offsets = this.#offsets;
+    let entrySize = 4;
+    for (let first = 0; first < chunks; first += PAGE_ENTRIES) {
+      if (offsets[Math.min(chunks, first + PAGE_ENTRIES)] - offsets[first] >= 2 ** 32) entrySize = 8;
+    }
+    const geometry = new SeekGeometry(chunks, entrySize, PAGE_ENTRIES);
+    const payload = allocate(geometry.size);
+    for (let page = 0; page < geometry.pages; page++) {
+      const bytes = part(payload, geometry.pageStart(page), geometry.pageStart(page + 1));
+      const base = offsets[page * PAGE_ENTRIES];
+      writeUint(bytes, 0, BASE_SIZE, base);
+      for (let at = BASE_SIZE, next = page * PAGE_ENTRIES + 1; at < bytes.length - CRC_SIZE; at += entrySize) {
+        writeUint(bytes, at, entrySize, offsets[next++] - base);
+      }
+      writeUint(bytes, bytes.length - CRC_SIZE, CRC_SIZE, pageCrc(bytes, page));
+    }
+    return { payload, geometry };
+  }
+}
+
+/**
+ * Stores a page's entries from `ends[at]` on, and gives its base. Gives -1 if the page fails its
+ * CRC, or its chunks are out of order or end past `limit`.
+ */
+export function parseSeekPage(
+  bytes: Uint8Array,
+  page: number,
+  entrySize: number,
+  limit: number,
+  ends: Uint32Array | Float64Array,
+  at: number,
+): number {
+  const crcAt = bytes.length - CRC_SIZE;
+  if (pageCrc(bytes, page) !== readUint(bytes, crcAt, CRC_SIZE)) return -1;
+  const words = new DataView(bytes.buffer, bytes.byteOffset, bytes.length);
+  let previous = 0;
+  for (let from = BASE_SIZE, to = at; from < crcAt; from += entrySize) {
+    const end = entrySize === 4 ? words.getUint32(from, true) : readUint(bytes, from, 8);
+    if (end <= previous) return -1;
+    ends[to++] = previous = end;
+  }
+  const base = readUint(bytes, 0, BASE_SIZE);
+  return base + previous <= limit ? base : -1;
+}

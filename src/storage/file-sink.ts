@@ -1,0 +1,189 @@
+import type { Stats } from 'node:fs';
+import fs, { type FileHandle } from 'node:fs/promises';
+import { basename, dirname, join, resolve } from 'node:path';
+import { ignore } from '../base/async.js';
+import { part, toHex } from '../base/bytes.js';
+import { ArrayRecordError, ioError, systemCode } from '../base/errors.js';
+import { printable } from '../base/text.js';
+import { LARGEST_IO } from './file-source.js';
+import type { Sink } from './sink.js';
+
+/** The disk starts on what was written after this much, so that the last sync has little left to do. */
+const WRITE_BACK_BYTES = 8 << 20;
+const LONGEST_NAME = 255;
+
+/** Holding the sinks also keeps the garbage collector from closing their files. */
+const unfinished = new Set<FileSink>();
+
+function reportUnfinished(): void {
+  for (const { name, partialPath } of unfinished) {
+    const message = `${name} was never closed, so it was not published. What reached the disk is in ${partialPath}`;
+    process.stderr.write(`ArrayRecordWarning: ${printable(message)}\n`);
+  }
+}
+
+function alreadyExists(path: string): ArrayRecordError {
+  return new ArrayRecordError('IO', 'the file already exists. Pass --force (`force: true`) to replace it.', { path });
+}
+
+async function statIfPresent(path: string): Promise<Stats | undefined> {
+  try {
+    return await fs.stat(path);
+  } catch (error) {
+    if (systemCode(error) === 'ENOENT') return undefined;
+    throw error;
+  }
+}
+
+/** Makes a new name in `folder` survive a crash, where the system can. */
+async function syncFolder(folder: string): Promise<void> {
+  let handle: FileHandle | undefined;
+  try {
+    handle = await fs.open(folder, 'r');
+    await handle.sync();
+  } catch (error) {
+    if (!['EACCES', 'EINVAL', 'EISDIR', 'ENOTSUP', 'EPERM'].includes(systemCode(error) ?? '')) throw error;
+  } finally {
+    await handle?.close();
+  }
+}
+
+/** Writes to `NAME.<random>.partial`, and renames it once it is whole and on disk. */
+class FileSink implements Sink {
+  readonly name: string;
+  readonly partialPath: string;
+  readonly #target: string;
+  readonly #handle: FileHandle;
+  readonly #replace: boolean;
+  #size = 0;
+  #writtenBack = 0;
+  #writeBack: Promise<void> = Promise.resolve();
+  #writingBack = false;
+  #holdsPromisedData = false;
+
+  constructor(name: string, target: string, partialPath: string, handle: FileHandle, replace: boolean) {
+    this.name = name;
+    this.partialPath = partialPath;
+    this.#target = target;
+    this.#handle = handle;
+    this.#replace = replace;
+    if (unfinished.size === 0) process.on('exit', reportUnfinished);
+    unfinished.add(this);
+  }
+
+  async write(buffers: readonly Uint8Array[]): Promise<void> {
+    try {
+      for (let rest = buffers.filter((bytes) => bytes.length > 0); rest.length > 0; ) {
+        const small = rest.reduce((sum, bytes) => sum + bytes.length, 0) <= LARGEST_IO;
+        const now = small ? rest : [part(rest[0], 0, Math.min(rest[0].length, LARGEST_IO))];
+        let { bytesWritten: written } = await this.#handle.writev(now, this.#size);
+        this.#size += written;
+        // A write stops short just before the disk is full. The next one reports it.
+        rest = rest.flatMap((bytes) => {
+          const used = Math.min(written, bytes.length);
+          written -= used;
+          return used === bytes.length ? [] : [part(bytes, used, bytes.length)];
+        });
+      }
+    } catch (error) {
+      throw ioError(error, 'write it', this.name, this.#size);
+    }
+    if (!this.#writingBack && this.#size - this.#writtenBack >= WRITE_BACK_BYTES) this.#startWriteBack();
+  }
+
+  /** The system reports a failed sync only once, so a failure stays in `#writeBack` for good. */
+  #startWriteBack(): void {
+    this.#writingBack = true;
+    this.#writtenBack = this.#size;
+    this.#writeBack = this.#writeBack.then(async () => {
+      await this.#handle.datasync();
+      this.#writingBack = false;
+    });
+    this.#writeBack.catch(ignore);
+  }
+
+  async sync(): Promise<void> {
+    await this.#attempt('sync it to disk', async () => {
+      await Promise.all([this.#writeBack, this.#handle.datasync()]);
+      if (!this.#holdsPromisedData) await syncFolder(dirname(this.#target));
+    });
+    this.#holdsPromisedData = true;
+  }
+
+  async publish(): Promise<void> {
+    await this.#attempt('sync it to disk', async () => {
+      await Promise.all([this.#writeBack, this.#handle.sync()]);
+      await this.#end();
+    });
+    this.#holdsPromisedData = true;
+    await this.#attempt('give the finished file its name', () => this.#rename());
+    this.#holdsPromisedData = false;
+    await this.#attempt('sync its folder, so the new file may not survive a power cut', () =>
+      syncFolder(dirname(this.#target)),
+    );
+  }
+
+  async #rename(): Promise<void> {
+    if (!this.#replace) {
+      try {
+        // Unlike rename, link refuses a name that was taken in the meantime.
+        await fs.link(this.partialPath, this.#target);
+        return await fs.unlink(this.partialPath).catch(ignore);
+      } catch {
+        // The name is taken, or this file system has no links.
+        if (await statIfPresent(this.#target)) throw alreadyExists(this.name);
+      }
+    }
+    await fs.rename(this.partialPath, this.#target);
+  }
+
+  async discard(): Promise<void> {
+    await this.#end().catch(ignore);
+    await fs.unlink(this.partialPath).catch(ignore);
+  }
+
+  async abandon(): Promise<string | undefined> {
+    await (this.#holdsPromisedData ? this.#end().catch(ignore) : this.discard());
+    return this.#holdsPromisedData ? this.partialPath : undefined;
+  }
+
+  async #end(): Promise<void> {
+    if (!unfinished.delete(this)) return;
+    if (unfinished.size === 0) process.off('exit', reportUnfinished);
+    await this.#handle.close();
+  }
+
+  async #attempt(action: string, work: () => Promise<void>): Promise<void> {
+    try {
+      await work();
+    } catch (error) {
+      throw ioError(error, action, this.name);
+    }
+  }
+}
+
+function partialPathFor(target: string): string {
+  const suffix = `.${toHex(crypto.getRandomValues(new Uint8Array(6)))}.partial`;
+  const letters = [...basename(target)];
+  while (Buffer.byteLength(letters.join('') + suffix) > LONGEST_NAME) letters.pop();
+  return join(dirname(target), letters.join('') + suffix);
+}
+
+/** A file that is replaced keeps its permissions, and a symbolic link to it stays a link. */
+export async function createFileSink(path: string, replace: boolean): Promise<Sink> {
+  try {
+    const earlier = await statIfPresent(path);
+    if (earlier ? !earlier.isFile() : /[/\\]$/.test(path)) {
+      const kind = earlier?.isDirectory() === false ? 'a pipe or device' : 'a directory';
+      throw new ArrayRecordError('IO', `this is ${kind}. Name a regular file to write.`, { path });
+    }
+    if (earlier && !replace) throw alreadyExists(path);
+    const target = earlier ? await fs.realpath(path) : resolve(path);
+    const partialPath = partialPathFor(target);
+    const handle = await fs.open(partialPath, 'wx', earlier ? earlier.mode & 0o777 : 0o666);
+    if (earlier) await handle.chmod(earlier.mode & 0o777).catch(ignore);
+    return new FileSink(path, target, partialPath, handle, replace);
+  } catch (error) {
+    throw ioError(error, systemCode(error) === 'ENOENT' ? `create it in ${dirname(path)}` : 'create it', path);
+  }
+}

@@ -1,0 +1,100 @@
+import fs from 'node:fs';
+import { promisify } from 'node:util';
+import { addon } from '../base/addon.js';
+import { ignore } from '../base/async.js';
+import { ArrayRecordError, ioError } from '../base/errors.js';
+import { changedError, type SharedFile, type Source } from './source.js';
+
+/** Node refuses a single read or write of 2 GiB. */
+export const LARGEST_IO = 1 << 30;
+
+export function readFileSync(fd: number, offset: number, out: Uint8Array): void {
+  for (let done = 0; done < out.length; ) {
+    let count: number;
+    try {
+      count = fs.readSync(fd, out, done, Math.min(out.length - done, LARGEST_IO), offset + done);
+    } catch (error) {
+      throw ioError(error, 'read it', undefined, offset + done);
+    }
+    if (count === 0) throw changedError(undefined, offset + done);
+    done += count;
+  }
+}
+
+/** Lets go of the files of readers that were dropped without `close`. */
+const forgotten = new FinalizationRegistry<() => Promise<void>>((release) => void release().catch(ignore));
+
+function releaser({ mapping }: SharedFile, closeFile: () => Promise<void>): () => Promise<void> {
+  return () => {
+    if (mapping) addon?.unmap(mapping);
+    return closeFile();
+  };
+}
+
+class FileSource implements Source {
+  readonly name: string;
+  readonly size: number;
+  readonly shared: SharedFile;
+  readonly #modified: number;
+  readonly #release: () => Promise<void>;
+
+  constructor(name: string, fd: number, stats: fs.Stats, closeFile: () => Promise<void>) {
+    this.name = name;
+    this.size = stats.size;
+    this.#modified = stats.mtimeMs;
+    this.shared = { fd, mapping: addon?.map(fd, stats.size) ?? 0 };
+    this.#release = releaser(this.shared, closeFile);
+    forgotten.register(this, this.#release, this);
+  }
+
+  async read(offset: number, out: Uint8Array): Promise<void> {
+    for (let done = 0; done < out.length; ) {
+      const at = offset + done;
+      const count = await new Promise<number>((resolve, reject) => {
+        fs.read(this.shared.fd, out, done, Math.min(out.length - done, LARGEST_IO), at, (error, bytesRead) =>
+          error ? reject(ioError(error, 'read it', this.name, at)) : resolve(bytesRead),
+        );
+      });
+      if (count === 0) throw changedError(this.name, at);
+      done += count;
+    }
+  }
+
+  readonly readSync = (offset: number, out: Uint8Array): void => readFileSync(this.shared.fd, offset, out);
+
+  hasChanged(): boolean {
+    try {
+      const now = fs.fstatSync(this.shared.fd);
+      return now.size !== this.size || now.mtimeMs !== this.#modified;
+    } catch {
+      return false;
+    }
+  }
+
+  async close(): Promise<void> {
+    if (forgotten.unregister(this)) await this.#release();
+  }
+}
+
+/** A source on a regular file that is already open. */
+export function sourceOnDescriptor(name: string, fd: number, closeFile: () => Promise<void>): Source {
+  return new FileSource(name, fd, fs.fstatSync(fd), closeFile);
+}
+
+export async function openFile(path: string): Promise<Source> {
+  let fd: number | undefined;
+  try {
+    // Without O_NONBLOCK, opening a named pipe waits for a writer.
+    fd = await promisify(fs.open)(path, fs.constants.O_RDONLY | (fs.constants.O_NONBLOCK ?? 0));
+    const stats = fs.fstatSync(fd);
+    if (stats.isFile()) return new FileSource(path, fd, stats, promisify(fs.close).bind(undefined, fd));
+    throw stats.isDirectory()
+      ? new ArrayRecordError('NOT_ARRAY_RECORD', 'this is a directory. Name a file inside it.', { path })
+      : new ArrayRecordError('UNSUPPORTED', 'a pipe or device cannot be read by position. Save it to a file.', {
+          path,
+        });
+  } catch (error) {
+    if (fd !== undefined) fs.closeSync(fd);
+    throw ioError(error, 'open it', path);
+  }
+}

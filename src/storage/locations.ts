@@ -1,0 +1,104 @@
+import { fileURLToPath } from 'node:url';
+import { Limiter } from '../base/async.js';
+import { isBytes, part } from '../base/bytes.js';
+import { ArrayRecordError, ioError } from '../base/errors.js';
+import { describe } from '../base/options.js';
+import { openFile } from './file-source.js';
+import { fetchRange } from './reads.js';
+import { changedError, type Location, type RangeSource, type Source } from './source.js';
+
+export function isPath(location: unknown): location is string | URL {
+  return typeof location === 'string' || location instanceof URL;
+}
+
+/** The local path that a string or URL names. */
+export function toPath(location: unknown): string {
+  if (!isPath(location) || location === '') {
+    throw new TypeError(`Expected a path or a file: URL; got ${describe(location)}.`);
+  }
+  if (typeof location === 'string' && !/^[a-z][a-z\d+.-]+:\/\//i.test(location)) return location;
+  const url = new URL(location);
+  if (url.protocol === 'file:') return fileURLToPath(url);
+  // The user name and the query may be secrets.
+  const path = `${url.protocol}//${url.host}${url.pathname}`;
+  throw new ArrayRecordError('UNSUPPORTED', `${url.protocol}// is not supported. Use a local copy.`, { path });
+}
+
+function asBytes(value: unknown): Uint8Array | undefined {
+  if (isBytes(value)) return value;
+  return /^\[object (Shared)?ArrayBuffer]$/.test(Object.prototype.toString.call(value))
+    ? new Uint8Array(value as ArrayBuffer)
+    : undefined;
+}
+
+function memorySource(bytes: Uint8Array): Source {
+  const readSync = (offset: number, out: Uint8Array): void => {
+    if (offset + out.length > bytes.length) throw changedError(undefined, offset);
+    out.set(part(bytes, offset, offset + out.length));
+  };
+  return {
+    name: '(memory)',
+    size: bytes.length,
+    readSync,
+    read: async (offset, out) => readSync(offset, out),
+    close: async () => {},
+  };
+}
+
+function rangeSource(name: string, ranges: RangeSource, concurrency: number): Source {
+  const limiter = new Limiter(concurrency);
+  let closed = false;
+
+  async function read(offset: number, out: Uint8Array): Promise<void> {
+    if (out.length === 0) return;
+    if (closed) throw new ArrayRecordError('CLOSED', 'the reader is closed.', { path: name });
+    try {
+      const result = await ranges.read(offset, out.length);
+      const bytes = asBytes(result);
+      if (bytes?.length !== out.length) {
+        throw new Error(`asked for ${out.length} bytes, and got ${bytes?.length ?? describe(result)}`);
+      }
+      out.set(bytes);
+    } catch (error) {
+      throw ioError(error, 'read it', name, offset);
+    }
+  }
+
+  return {
+    name,
+    size: ranges.size,
+    read: (offset, out) => limiter.run(() => read(offset, out)),
+    async close(): Promise<void> {
+      closed = true;
+    },
+  };
+}
+
+const alreadyOpen = new WeakMap<object, Source>();
+
+/** A location that stands for a source which is open already. Whoever opens it takes the source over. */
+export function opened(source: Source): Location {
+  const location: RangeSource = { size: source.size, read: (at, length) => fetchRange(source, [at, at + length]) };
+  alreadyOpen.set(location, source);
+  return location;
+}
+
+/** `concurrency` bounds the reads that a `Blob` or a user's source has under way. */
+export async function openSource(location: Location, concurrency: number): Promise<Source> {
+  if (isPath(location)) return openFile(toPath(location));
+  const open = alreadyOpen.get(location);
+  if (open) return open;
+  const bytes = asBytes(location);
+  if (bytes) return memorySource(bytes);
+  if (location instanceof Blob) {
+    const read = (offset: number, length: number): Promise<ArrayBuffer> =>
+      location.slice(offset, offset + length).arrayBuffer();
+    return rangeSource((location as { name?: string }).name ?? '(blob)', { size: location.size, read }, concurrency);
+  }
+  const ranges = location as RangeSource | undefined;
+  if (typeof ranges?.read === 'function' && Number.isSafeInteger(ranges.size) && ranges.size >= 0) {
+    return rangeSource('(source)', ranges, concurrency);
+  }
+  const expected = 'a path, a URL, bytes, a Blob or { size, read(offset, length) }';
+  throw new TypeError(`A location must be ${expected}; got ${describe(location)}.`);
+}

@@ -1,0 +1,36 @@
+// A parser that needs bytes yields the ranges that it wants. So one parser serves both
+// synchronous and asynchronous reads, and does no I/O itself.
+import { allocate } from '../base/bytes.js';
+import type { ReadSync, Source } from './source.js';
+
+export type Range = readonly [begin: number, end: number];
+export type Reads<T> = Generator<readonly Range[], T, Uint8Array[]>;
+
+export function* readRange(begin: number, end: number): Reads<Uint8Array> {
+  return (yield [[begin, end]])[0];
+}
+
+export async function fetchRange(source: Source, [begin, end]: Range): Promise<Uint8Array> {
+  const out = allocate(end - begin);
+  await source.read(begin, out);
+  return out;
+}
+
+export async function runReads<T>(source: Source, reads: Reads<T>): Promise<T> {
+  let step = reads.next();
+  while (!step.done) step = reads.next(await Promise.all(step.value.map((range) => fetchRange(source, range))));
+  return step.value;
+}
+
+export function runReadsSync<T>(read: ReadSync, reads: Reads<T>): T {
+  let step = reads.next();
+  while (!step.done) {
+    const results = step.value.map(([begin, end]) => {
+      const out = allocate(end - begin);
+      read(begin, out);
+      return out;
+    });
+    step = reads.next(results);
+  }
+  return step.value;
+}

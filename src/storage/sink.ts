@@ -1,0 +1,41 @@
+import type { Writable } from 'node:stream';
+import { ignore } from '../base/async.js';
+import { ioError } from '../base/errors.js';
+
+/** Where a writer's bytes go. Calls must not overlap, except `discard`. */
+export interface Sink {
+  /** For messages. */
+  readonly name: string;
+  write(buffers: readonly Uint8Array[]): Promise<void>;
+  /** Makes all that was written survive a crash. */
+  sync(): Promise<void>;
+  /** Makes the result appear under its name, whole. */
+  publish(): Promise<void>;
+  /** Ends without publishing, and removes what was written. It never fails. */
+  discard(): Promise<void>;
+  /** Ends after a failure. Gives the path of the partial file if it holds data that was promised safe. */
+  abandon(): Promise<string | undefined>;
+}
+
+/** A sink on a stream that the caller owns, such as standard output. */
+export function streamSink(stream: Writable, name: string): Sink {
+  const nothing = async (): Promise<undefined> => undefined;
+  // A failure reaches the caller through the callback of its write.
+  if (!stream.listeners('error').includes(ignore)) stream.on('error', ignore);
+  return {
+    name,
+    async write(buffers: readonly Uint8Array[]): Promise<void> {
+      for (const bytes of buffers) {
+        await new Promise<void>((resolve, reject) => {
+          stream.write(bytes, (error) => (error ? reject(error) : resolve()));
+        }).catch((error: unknown) => {
+          throw ioError(error, 'write it', name);
+        });
+      }
+    },
+    sync: nothing,
+    publish: nothing,
+    discard: nothing,
+    abandon: nothing,
+  };
+}

@@ -1,0 +1,40 @@
+import { ArrayRecordError } from '../base/errors.js';
+
+/** Bytes of your own, read by range. Calls to `read` may overlap. */
+export interface RangeSource {
+  readonly size: number;
+  /** Gives exactly `length` bytes. The range always lies within `size`. */
+  read(offset: number, length: number): Uint8Array | ArrayBuffer | PromiseLike<Uint8Array | ArrayBuffer>;
+}
+
+/** Where to read from: a path, a `file:` URL, bytes in memory, a `Blob`, or a source of your own. */
+export type Location = string | URL | Uint8Array | ArrayBuffer | Blob | RangeSource;
+
+/** An open file, as any thread of this process can reach it. */
+export interface SharedFile {
+  fd: number;
+  /** The addon's number for its mapping, or 0. */
+  mapping: number;
+}
+
+export type ReadSync = (offset: number, out: Uint8Array) => void;
+
+/** What the layers above see of any location. */
+export interface Source {
+  /** For messages. */
+  readonly name: string;
+  readonly size: number;
+  /** Fills `out`. */
+  read(offset: number, out: Uint8Array): Promise<void>;
+  /** Present where a read needs no waiting: local files and memory. */
+  readSync?: ReadSync;
+  readonly shared?: SharedFile;
+  /** Whether the bytes are known to have changed since they were opened. */
+  hasChanged?(): boolean;
+  close(): Promise<void>;
+}
+
+export function changedError(path?: string, offset?: number): ArrayRecordError {
+  const reason = 'the file was shortened or rewritten while it was open. Open it again.';
+  return new ArrayRecordError('CHANGED', reason, { path, offset });
+}
