@@ -1,0 +1,70 @@
+import { ignore } from '../base/async.js';
+import { ArrayRecordError } from '../base/errors.js';
+
+/** Lets reads overlap with `close`: those that began before it finish, and later ones are refused. */
+export class Lifetime {
+  readonly #path: string;
+  readonly #signal: AbortSignal | undefined;
+  readonly #release: () => Promise<void>;
+  readonly #rejecters = new Set<(reason: unknown) => void>();
+  readonly #onAbort = (): void => {
+    for (const reject of this.#rejecters) reject(this.#signal?.reason);
+    this.close().catch(ignore);
+    // A source that never answers must not hold up the close.
+    this.#onIdle();
+  };
+  #active = 0;
+  #onIdle: () => void = ignore;
+  #closing: Promise<void> | undefined;
+
+  constructor(path: string, signal: AbortSignal | undefined, release: () => Promise<void>) {
+    this.#path = path;
+    this.#signal = signal;
+    this.#release = release;
+    signal?.addEventListener('abort', this.#onAbort);
+  }
+
+  check(): void {
+    if (this.#closing === undefined) return;
+    this.#signal?.throwIfAborted();
+    throw new ArrayRecordError('CLOSED', 'the reader is closed.', { path: this.#path });
+  }
+
+  /** Keeps the file open until the matching `leave`. */
+  enter(): void {
+    this.#active++;
+  }
+
+  leave(): void {
+    if (--this.#active === 0) this.#onIdle();
+  }
+
+  async track<T>(read: () => Promise<T>): Promise<T> {
+    this.check();
+    return this.hold(read());
+  }
+
+  /** Keeps the file open until `work` settles. An abort does not wait for that. */
+  hold<T>(work: Promise<T>): Promise<T> {
+    this.enter();
+    return new Promise<T>((resolve, reject) => {
+      if (this.#signal?.aborted) reject(this.#signal.reason);
+      else if (this.#signal) this.#rejecters.add(reject);
+      work.then(resolve, reject).then(() => {
+        this.#rejecters.delete(reject);
+        this.leave();
+      });
+    });
+  }
+
+  close(): Promise<void> {
+    this.#closing ??= new Promise<void>((resolve) => {
+      this.#onIdle = resolve;
+      if (this.#active === 0) resolve();
+    }).then(() => {
+      this.#signal?.removeEventListener('abort', this.#onAbort);
+      return this.#release();
+    });
+    return this.#closing;
+  }
+}

@@ -1,0 +1,78 @@
+import {
+  checkChoice,
+  checkKeys,
+  checkParallelism,
+  checkSignal,
+  checkSize,
+  numberIn,
+  splitOptionString,
+} from '../base/options.js';
+import { DEFAULT_CHUNK_BYTES, MAX_CHUNK_BYTES } from '../format/limits.js';
+
+export type Access = 'auto' | 'sequential' | 'random' | 'batch';
+
+export interface ReaderOptions {
+  /** A preset for the next two options. Default `'auto'`. */
+  access?: Access;
+  /**
+   * How far a scan, or a run of `get` calls, reads and decodes ahead: bytes, or text such as
+   * `'64M'`. At most 1 GiB. Presets: 16 MiB for `auto` and `sequential`, 4 MiB for `batch`, 0 for `random`.
+   */
+  readaheadBufferSize?: number | string;
+  /**
+   * The most worker threads that serve this reader at once; 0 is the calling thread alone.
+   * Presets: `'auto'` for `auto` and `sequential`, 2 for `batch`, 0 for `random`.
+   */
+  maxParallelism?: number | 'auto';
+  /** A chunk that claims more bytes of records than this is refused with `LIMIT`. Default 1 GiB. */
+  maxChunkBytes?: number | string;
+  /** Aborting it rejects every read, waiting or later, with its reason, and closes the reader. */
+  signal?: AbortSignal;
+}
+
+export interface ReaderSettings {
+  readahead: number;
+  maxParallelism: number | 'auto';
+  /** How many `get` calls must each follow the last before the reader reads ahead of them. */
+  runLength: number;
+  maxChunkBytes: number;
+  signal: AbortSignal | undefined;
+}
+
+const MIB = 1 << 20;
+const MAX_READAHEAD = 1024 * MIB;
+
+const PRESETS: Record<Access, Pick<ReaderSettings, 'readahead' | 'maxParallelism' | 'runLength'>> = {
+  auto: { readahead: 16 * MIB, maxParallelism: 'auto', runLength: 4 },
+  sequential: { readahead: 16 * MIB, maxParallelism: 'auto', runLength: 1 },
+  random: { readahead: 0, maxParallelism: 0, runLength: 4 },
+  batch: { readahead: 4 * MIB, maxParallelism: 2, runLength: 4 },
+};
+
+const KEYS = ['access', 'readaheadBufferSize', 'maxParallelism', 'maxChunkBytes', 'signal'];
+const STRING_KEYS = ['readahead_buffer_size', 'max_parallelism', 'index_storage_option', 'footer_prefetch_bytes'];
+
+function parseString(text: string): ReaderOptions {
+  const options: ReaderOptions = {};
+  for (const [key, value] of splitOptionString('reader', text, STRING_KEYS)) {
+    if (key === 'max_parallelism') options.maxParallelism = checkParallelism(key, numberIn(value));
+    else if (key === 'index_storage_option') checkChoice(key, value || 'in_memory', ['in_memory', 'offloaded']);
+    else if (value === 'auto') continue;
+    else if (key === 'footer_prefetch_bytes') checkSize(key, value, 0);
+    else options.readaheadBufferSize = checkSize(key, value, 0, MAX_READAHEAD);
+  }
+  return options;
+}
+
+export function readerSettings(given: ReaderOptions | string): ReaderSettings {
+  const options = typeof given === 'string' ? parseString(given) : given;
+  checkKeys('reader', options, KEYS);
+  const preset = PRESETS[checkChoice('access', options.access ?? 'auto', Object.keys(PRESETS) as Access[])];
+  return {
+    readahead: checkSize('readaheadBufferSize', options.readaheadBufferSize ?? preset.readahead, 0, MAX_READAHEAD),
+    maxParallelism: checkParallelism('maxParallelism', options.maxParallelism ?? preset.maxParallelism),
+    runLength: preset.runLength,
+    maxChunkBytes: checkSize('maxChunkBytes', options.maxChunkBytes ?? DEFAULT_CHUNK_BYTES, 1, MAX_CHUNK_BYTES),
+    signal: checkSignal(options.signal),
+  };
+}

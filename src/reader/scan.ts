@@ -1,0 +1,130 @@
+import { breathe, ignore } from '../base/async.js';
+import type { Batch } from '../format/decode.js';
+import { CHUNK, PLAN_WIDTH, type Plan, planOf, splitPlan, storedBytes } from '../format/plan.js';
+import type { Records } from '../format/records.js';
+import type { Container } from './container.js';
+
+/** The most chunks that are looked up at once. */
+const LOOKUP_CHUNKS = 8192;
+/** A piece may decode to this many times its estimate before it is cut short. */
+const ESTIMATE_SLACK = 2;
+
+/** Whole chunks in a row. `first` is the position of their first record. */
+export interface Stretch extends Records {
+  first: number;
+}
+
+interface Piece {
+  plan: Plan;
+  /** The memory that it is expected to take. */
+  weight: number;
+  result?: Promise<Batch>;
+}
+
+export interface Pace {
+  /** The most bytes to hold ahead of the caller. */
+  readahead: number;
+  /** How far to read ahead at first. It doubles with each stretch that is taken. */
+  initial?: number;
+  /** How many chunks the caller wants at a time, whatever the readahead. */
+  step?: number;
+}
+
+/** Decodes a range of chunks in order, ahead of its caller. Calls to `next` must not overlap. */
+export class Scan {
+  readonly #container: Container;
+  readonly #end: number;
+  readonly #readahead: number;
+  readonly #step: number;
+  readonly #pieces: Piece[] = [];
+  #unplanned: number;
+  #window: number;
+  #expansion: number;
+  #stopped = false;
+
+  constructor(container: Container, firstChunk: number, endChunk: number, { readahead, initial, step = 1 }: Pace) {
+    this.#container = container;
+    this.#unplanned = firstChunk;
+    this.#end = endChunk;
+    this.#readahead = readahead;
+    this.#window = Math.min(readahead, initial ?? readahead);
+    this.#step = step;
+    this.#expansion = container.expansion;
+  }
+
+  /** A chunk that fails is dropped, so after an error the scan can go on with the next. */
+  async next(): Promise<Stretch | undefined> {
+    for (;;) {
+      await this.#planAhead();
+      const piece = this.#pieces[0];
+      if (!piece) return undefined;
+      this.#startAhead();
+      await breathe();
+      this.#pieces.shift();
+      const batch = await (piece.result as Promise<Batch>).catch((error: unknown) => {
+        this.#pieces.unshift(...this.#cut(piece.plan.subarray(PLAN_WIDTH)));
+        throw error;
+      });
+      this.#learn(piece, batch);
+      if (batch.chunks === 0) continue;
+      this.#window = Math.min(this.#readahead, 2 * this.#window);
+      return { first: piece.plan[CHUNK] * this.#container.shape.groupSize, bytes: batch.bytes, offsets: batch.offsets };
+    }
+  }
+
+  stop(): void {
+    this.#stopped = true;
+    this.#pieces.length = 0;
+    this.#unplanned = this.#end;
+  }
+
+  async #planAhead(): Promise<void> {
+    const { layout, chunkCount } = this.#container;
+    let planned = this.#pieces.reduce((sum, piece) => sum + piece.weight, 0);
+    while (this.#unplanned < this.#end && (planned < this.#window || this.#pieces.length === 0)) {
+      const filling = Math.ceil(this.#window / ((this.#expansion * layout.footerOffset) / chunkCount));
+      const first = this.#unplanned;
+      const plan = planOf(Math.min(Math.max(filling, this.#step), LOOKUP_CHUNKS, this.#end - first), (i) => first + i);
+      await this.#container.locate(plan);
+      if (this.#stopped) return;
+      this.#unplanned += plan.length / PLAN_WIDTH;
+      for (const piece of this.#cut(plan)) {
+        this.#pieces.push(piece);
+        planned += piece.weight;
+      }
+    }
+  }
+
+  /** Several pieces fit the window, so that threads can share it. */
+  #cut(plan: Plan): Piece[] {
+    const { pieceBytes, expansion } = this.#container;
+    const usual = Math.min(pieceBytes, (pieceBytes * expansion) / this.#expansion);
+    const target = this.#window === 0 ? usual : Math.min(usual, this.#window / 4 / this.#expansion);
+    return splitPlan(plan, target).map((piece) => ({ plan: piece, weight: storedBytes(piece) * this.#expansion }));
+  }
+
+  /** The first piece is wanted now. The others start as far as the window reaches. */
+  #startAhead(): void {
+    let held = 0;
+    for (const piece of this.#pieces) {
+      const isFirst = held === 0;
+      held += piece.weight;
+      if (!isFirst && held > this.#window) return;
+      if (piece.result) continue;
+      const budget = isFirst && piece.plan.length === PLAN_WIDTH ? Infinity : ESTIMATE_SLACK * piece.weight;
+      piece.result = this.#container.decode(piece.plan, budget, () => !this.#stopped);
+      piece.result.catch(ignore);
+    }
+  }
+
+  /** Corrects the estimate of decoded sizes, and queues what the batch did not reach. */
+  #learn({ plan }: Piece, batch: Batch): void {
+    const done = batch.chunks * PLAN_WIDTH;
+    const seen = storedBytes(plan.subarray(0, batch.nextSize > 0 ? done + PLAN_WIDTH : done));
+    this.#expansion = Math.max(1, (batch.bytes.length + batch.nextSize) / seen);
+    if (done === plan.length || this.#stopped) return;
+    // The chunk that ended the batch goes alone, and so is either decoded or refused.
+    const blocker = this.#cut(plan.subarray(done, done + PLAN_WIDTH));
+    this.#pieces.unshift(...blocker, ...this.#cut(plan.subarray(done + PLAN_WIDTH)));
+  }
+}

@@ -1,0 +1,79 @@
+import { ArrayRecordError } from '../base/errors.js';
+import { checkChoice, checkInteger, checkKeys, checkParallelism, checkSize, describe } from '../base/options.js';
+import type { CodecName, Compression } from '../compress/codec.js';
+import { CODEC_NAMES, CODECS } from '../compress/codecs.js';
+import { encodeDescription, type Metadata } from '../format/extras.js';
+import { DEFAULT_CHUNK_BYTES, MAX_CHUNK_BYTES, MAX_METADATA_BYTES } from '../format/limits.js';
+import { MAX_GROUP_SIZE, parseWriterOptions } from '../format/writer-options.js';
+
+export interface WriterOptions {
+  /** Records in each chunk. 1, the default, suits random reads; larger groups compress better. */
+  groupSize?: number;
+  /** Default `'zstd'`. */
+  codec?: CodecName;
+  /** For zstd, -131072 to 22 (default 3). For Brotli, 0 to 11 (default 6). */
+  level?: number;
+  /** The log2 of the codec's window. For zstd, 10 to 31 (default 20). For Brotli, 10 to 30 (default 22). */
+  windowLog?: number;
+  /** The most worker threads that compress at once; 0 is the calling thread alone. The file's bytes do not depend on it. */
+  maxParallelism?: number | 'auto';
+  /** Strings to store with the file, at most 1 MiB in all. Readers have them as `metadata`. */
+  metadata?: Readonly<Record<string, string>>;
+  /** A record that takes its group past this many bytes is refused with `LIMIT`. Default 1 GiB, as for readers. */
+  maxChunkBytes?: number | string;
+}
+
+export interface WriterSettings {
+  groupSize: number;
+  compression: Compression;
+  maxParallelism: number | 'auto';
+  metadata: Metadata;
+  maxChunkBytes: number;
+}
+
+export const WRITER_KEYS = ['groupSize', 'codec', 'level', 'windowLog', 'maxParallelism', 'metadata', 'maxChunkBytes'];
+
+function checkTuning(
+  name: string,
+  codec: CodecName,
+  value: unknown,
+  range: { min: number; max: number; standard?: number } | undefined,
+): number | undefined {
+  if (value === undefined) return range?.standard;
+  if (!range) throw new TypeError(`${name} does not apply to the codec ${codec}; got ${describe(value)}.`);
+  return checkInteger(`${name} for ${codec}`, value, range.min, range.max);
+}
+
+function checkMetadata(given: unknown): Metadata {
+  if (Object.prototype.toString.call(given) !== '[object Object]') {
+    throw new TypeError(`metadata must be a plain object of strings; got ${describe(given)}.`);
+  }
+  const metadata = { ...(given as Metadata) };
+  for (const [key, value] of Object.entries(metadata)) {
+    if (typeof value !== 'string')
+      throw new TypeError(`metadata[${describe(key)}] must be a string; got ${describe(value)}.`);
+    if (/\p{Surrogate}/u.test(`${key} ${value}`)) {
+      throw new TypeError(`metadata[${describe(key)}] holds a lone surrogate, which UTF-8 cannot store.`);
+    }
+  }
+  const size = encodeDescription({ metadata }).length;
+  if (size <= MAX_METADATA_BYTES) return metadata;
+  throw new ArrayRecordError('LIMIT', `the metadata takes ${size} bytes, and the limit is ${MAX_METADATA_BYTES}.`);
+}
+
+export function writerSettings(given: WriterOptions | string): WriterSettings {
+  const options: WriterOptions = typeof given === 'string' ? parseWriterOptions(given) : given;
+  checkKeys('writer', options, WRITER_KEYS);
+  const codec = checkChoice('codec', options.codec ?? 'zstd', CODEC_NAMES);
+  return {
+    groupSize: checkInteger('groupSize', options.groupSize ?? 1, 1, MAX_GROUP_SIZE),
+    compression: {
+      codec,
+      level: checkTuning('level', codec, options.level, CODECS[codec].levels) ?? 0,
+      windowLog: checkTuning('windowLog', codec, options.windowLog, CODECS[codec].windowLogs),
+    },
+    maxParallelism: checkParallelism('maxParallelism', options.maxParallelism ?? 'auto'),
+    metadata: checkMetadata(options.metadata ?? {}),
+    maxChunkBytes: checkSize('maxChunkBytes', options.maxChunkBytes ?? DEFAULT_CHUNK_BYTES, 1, MAX_CHUNK_BYTES),
+  };
+}

@@ -1,0 +1,162 @@
+import { breathe, ignore } from '../base/async.js';
+import { CODECS } from '../compress/codecs.js';
+import type { Chunks } from '../format/frame.js';
+import type { Records } from '../format/records.js';
+import { Lane } from '../parallel/pool.js';
+import { tasks } from '../parallel/tasks.js';
+import type { Sink } from '../storage/sink.js';
+import { Assembler } from './assembler.js';
+import type { WriterSettings } from './options.js';
+
+/** Backpressure: the batches that may wait for each thread, their bytes in all, and the bytes that may wait for the disk. */
+const BATCHES_PER_THREAD = 4;
+const MOST_ENCODING_BYTES = 48 << 20;
+const MOST_UNWRITTEN_BYTES = 8 << 20;
+
+/** A job of this many microseconds is not worth handing over. */
+const TINY_JOB = 200;
+
+/**
+ * Compresses batches in parallel, and writes them in the order in which they came.
+ * After a failure it writes nothing more, and each of its promises rejects.
+ */
+export class Pipeline {
+  failure: { error: unknown } | undefined;
+  readonly #sink: Sink;
+  readonly #settings: WriterSettings;
+  readonly #lane: Lane;
+  readonly #assembler: Assembler;
+  readonly #encodeCost: readonly [call: number, byte: number];
+
+  /** These two settle when all batches so far are placed, and when all calls to the sink so far are done. */
+  #placed: Promise<void> = Promise.resolve();
+  #stored: Promise<void> = Promise.resolve();
+  #encodingBatches = 0;
+  #encodingBytes = 0;
+  #unwritten: Uint8Array[] = [];
+  #unwrittenBytes = 0;
+  #room: { promise: Promise<void>; open: () => void } | undefined;
+
+  constructor(sink: Sink, settings: WriterSettings) {
+    this.#sink = sink;
+    this.#settings = settings;
+    this.#lane = new Lane(settings.maxParallelism);
+    this.#encodeCost = CODECS[settings.compression.codec].encodeCost(settings.compression.level);
+    this.#assembler = new Assembler(settings, (bytes) => this.#emit(bytes));
+  }
+
+  /** A rough time to compress, in microseconds. */
+  costOf(chunks: number, bytes: number): number {
+    return (chunks * this.#encodeCost[0] + bytes * this.#encodeCost[1]) / 1000;
+  }
+
+  /** Takes over the memory of `records`. */
+  submit(records: Records): void {
+    const size = records.bytes.length;
+    this.#encodingBatches++;
+    this.#encodingBytes += size;
+    const encoded = this.#encode(records, this.#settings.groupSize);
+    encoded.catch(ignore);
+    this.#placed = this.#after(this.#placed, async () => {
+      this.#assembler.addChunks(await encoded);
+      this.#encodingBatches--;
+      this.#encodingBytes -= size;
+    });
+  }
+
+  /** A promise to wait for before adding more, if there is no room now. */
+  room(): Promise<void> | undefined {
+    if (!this.#isFull()) return undefined;
+    if (!this.#room) {
+      let open: () => void = ignore;
+      const opened = new Promise<void>((resolve) => {
+        open = resolve;
+      });
+      this.#room = { open, promise: opened.then(() => this.#check()) };
+    }
+    return this.#room.promise;
+  }
+
+  /** Resolves when all that was submitted is on disk. */
+  async sync(): Promise<void> {
+    await this.#placed;
+    await this.#store(() => this.#sink.sync());
+    this.#check();
+  }
+
+  /** Writes the indexes and publishes the file. */
+  async finish(): Promise<void> {
+    this.#placed = this.#after(this.#placed, async () => {
+      const records = this.#assembler.footerRecords();
+      const footer = await this.#encode(records, records.offsets.length - 1);
+      await breathe();
+      this.#assembler.finish(footer);
+    });
+    await this.#placed;
+    await this.#store(() => this.#sink.publish());
+    await this.#lane.close();
+    this.#check();
+  }
+
+  /** Stops the work, and resolves when none is under way. The first failure is the one that counts. */
+  async stop(error: unknown): Promise<void> {
+    this.#fail(error);
+    await Promise.all([this.#lane.close(), this.#stored]);
+  }
+
+  async #encode(records: Records, groupSize: number): Promise<Chunks> {
+    const input = { ...records, groupSize, compression: this.#settings.compression };
+    const cost = this.costOf(Math.ceil((records.offsets.length - 1) / groupSize), records.bytes.length);
+    if (cost < TINY_JOB) return tasks.encode(input);
+    return this.#lane.run('encode', input, { cost, moved: [records.bytes.buffer, records.offsets.buffer] });
+  }
+
+  /** What is emitted while a write is under way goes out together in the next. */
+  #emit(bytes: Uint8Array): void {
+    this.#unwrittenBytes += bytes.length;
+    if (this.#unwritten.push(bytes) > 1) return;
+    void this.#store(async () => {
+      const buffers = this.#unwritten.splice(0);
+      await this.#sink.write(buffers);
+      for (const written of buffers) this.#unwrittenBytes -= written.length;
+    });
+  }
+
+  #store(step: () => Promise<void>): Promise<void> {
+    this.#stored = this.#after(this.#stored, step);
+    return this.#stored;
+  }
+
+  /** Never rejects: a failure is kept in `failure`. */
+  async #after(earlier: Promise<void>, step: () => Promise<void>): Promise<void> {
+    await earlier;
+    try {
+      if (!this.failure) await step();
+    } catch (error) {
+      this.#fail(error);
+    }
+    this.#openRoom();
+  }
+
+  #isFull(): boolean {
+    if (this.failure) return false;
+    const tooLarge = this.#encodingBatches > 1 && this.#encodingBytes > MOST_ENCODING_BYTES;
+    const tooMany = this.#encodingBatches > BATCHES_PER_THREAD * this.#lane.width;
+    return tooLarge || tooMany || this.#unwrittenBytes > MOST_UNWRITTEN_BYTES;
+  }
+
+  #openRoom(): void {
+    if (!this.#room || this.#isFull()) return;
+    this.#room.open();
+    this.#room = undefined;
+  }
+
+  #fail(error: unknown): void {
+    this.failure ??= { error };
+    this.#openRoom();
+  }
+
+  #check(): void {
+    if (this.failure) throw this.failure.error;
+  }
+}

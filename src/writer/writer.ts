@@ -1,0 +1,207 @@
+import { ignore } from '../base/async.js';
+import { ByteBuilder, copyOf, isBytes } from '../base/bytes.js';
+import { ArrayRecordError, withPath } from '../base/errors.js';
+import { describe } from '../base/options.js';
+import { warn } from '../base/text.js';
+import { CODECS } from '../compress/codecs.js';
+import { createFileSink } from '../storage/file-sink.js';
+import { toPath } from '../storage/locations.js';
+import type { Sink } from '../storage/sink.js';
+import { type WriterOptions, type WriterSettings, writerSettings } from './options.js';
+import { Pipeline } from './pipeline.js';
+import { Staging } from './staging.js';
+
+/** Bytes, or text to store as UTF-8. */
+export type RecordInput = Uint8Array | string;
+
+/**
+ * Writes one ArrayRecord file. Calls take effect in the order in which they are made, awaited or
+ * not. Until `close`, the bytes are in `NAME.<random>.partial`, and any earlier file is untouched.
+ */
+export interface Writer extends AsyncDisposable {
+  /** Adds a record. It is copied at once, and the promise resolves late only under backpressure. */
+  write(record: RecordInput): Promise<void>;
+
+  /** Adds every record. Later calls wait for it, so `records` must not itself await this writer. */
+  writeAll(records: Iterable<RecordInput> | AsyncIterable<RecordInput>): Promise<void>;
+
+  /** Puts all full groups on disk, in the partial file, and gives the number of records in them. */
+  flush(): Promise<number>;
+
+  /** Finishes the file, syncs it, and gives it its name. */
+  close(): Promise<void>;
+
+  /** Discards the partial file. After `close`, it does nothing. */
+  abort(): Promise<void>;
+}
+
+const accepted = Promise.resolve();
+
+function checkRecord(record: unknown): RecordInput {
+  if (typeof record === 'string' || isBytes(record)) return record;
+  throw new TypeError(`A record must be a Uint8Array or a string; got ${describe(record)}.`);
+}
+
+class ContainerWriter implements Writer {
+  readonly #sink: Sink;
+  readonly #groupSize: number;
+  readonly #pipeline: Pipeline;
+  readonly #staging: Staging;
+  /** Set while a `writeAll`, or a call that waits behind one, is under way. It never rejects. */
+  #queue: Promise<void> | undefined;
+  #closing: Promise<void> | undefined;
+  #aborting: Promise<void> | undefined;
+  #failing: Promise<never> | undefined;
+
+  constructor(sink: Sink, settings: WriterSettings) {
+    this.#sink = sink;
+    this.#groupSize = settings.groupSize;
+    this.#pipeline = new Pipeline(sink, settings);
+    this.#staging = new Staging(settings, (chunks, bytes) => this.#pipeline.costOf(chunks, bytes));
+  }
+
+  write(record: RecordInput): Promise<void> {
+    try {
+      this.#checkOpen();
+      checkRecord(record);
+      if (!this.#queue) return this.#add(record) ?? accepted;
+      const copy = typeof record === 'string' ? record : copyOf(record);
+      return this.#inTurn(async () => this.#add(copy));
+    } catch (error) {
+      return Promise.reject(error);
+    }
+  }
+
+  async writeAll(records: Iterable<RecordInput> | AsyncIterable<RecordInput>): Promise<void> {
+    this.#checkOpen();
+    const many = typeof records === 'object' && records !== null && !isBytes(records);
+    if (!many || !(Symbol.iterator in records || Symbol.asyncIterator in records)) {
+      throw new TypeError(`writeAll takes an iterable of records; got ${describe(records)}.`);
+    }
+    await this.#inTurn(async () => {
+      if (Symbol.asyncIterator in records) {
+        for await (const record of records) await this.#add(checkRecord(record));
+        return;
+      }
+      for (const record of records) {
+        const wait = this.#add(checkRecord(record));
+        if (wait) await wait;
+      }
+    });
+  }
+
+  async flush(): Promise<number> {
+    this.#checkOpen();
+    const flush = async (): Promise<number> => {
+      const { total } = this.#staging;
+      if (!this.#pipeline.failure) this.#submit(false);
+      await this.#pipeline.sync().catch(() => this.#failed());
+      return total - (total % this.#groupSize);
+    };
+    return this.#queue ? this.#inTurn(flush) : flush();
+  }
+
+  close(): Promise<void> {
+    this.#closing ??= this.#aborting ? Promise.reject(this.#closedError()) : this.#finish();
+    return this.#closing;
+  }
+
+  abort(): Promise<void> {
+    this.#aborting ??= this.#discard();
+    return this.#aborting;
+  }
+
+  async [Symbol.asyncDispose](): Promise<void> {
+    if (this.#closing || this.#aborting) return (this.#closing ?? this.#aborting)?.catch(ignore);
+    if (this.#pipeline.failure) return this.#failed().catch(ignore);
+    warn(`${this.#sink.name} was disposed of without close(), so it was discarded.`);
+    await this.abort();
+  }
+
+  #add(record: RecordInput): Promise<void> | undefined {
+    if (this.#pipeline.failure) return this.#failed();
+    try {
+      if (!this.#staging.add(record)) return undefined;
+    } catch (error) {
+      throw withPath(error, this.#sink.name);
+    }
+    this.#submit(false);
+    return this.#pipeline.room()?.catch(() => this.#failed());
+  }
+
+  #submit(all: boolean): void {
+    const records = this.#staging.take(all);
+    if (records) this.#pipeline.submit(records);
+  }
+
+  /** Runs `call` after those before it, and makes later ones wait. */
+  #inTurn<T>(call: () => Promise<T>): Promise<T> {
+    const result = this.#queue ? this.#queue.then(call) : call();
+    const release = (): void => {
+      if (this.#queue === turn) this.#queue = undefined;
+    };
+    const turn = result.then(release, (error: unknown) => {
+      // The caller asked to close before hearing of this, and would get a file with records missing.
+      if (this.#closing) void this.#pipeline.stop(error);
+      release();
+    });
+    this.#queue = turn;
+    // A promise of the caller's own, so that a rejection which nobody awaits is still reported.
+    return result.then((value) => value);
+  }
+
+  async #finish(): Promise<void> {
+    await this.#queue;
+    if (!this.#pipeline.failure) this.#submit(true);
+    await this.#pipeline.finish().catch(() => this.#failed());
+  }
+
+  async #discard(): Promise<void> {
+    if (this.#closing) return this.#closing.catch(ignore);
+    await this.#pipeline.stop(this.#closedError());
+    await this.#sink.discard();
+  }
+
+  /** Cleans up once, and gives every caller the same error. */
+  #failed(): Promise<never> {
+    const { error } = this.#pipeline.failure as { error: unknown };
+    this.#failing ??= this.#pipeline.stop(error).then(async () => {
+      const kept = this.#aborting && !this.#closing ? undefined : await this.#sink.abandon();
+      if (!(error instanceof ArrayRecordError) || !kept) throw withPath(error, this.#sink.name);
+      const { code, reason, offset, cause } = error;
+      const context = { path: this.#sink.name, offset, cause };
+      throw new ArrayRecordError(code, `${reason} What was safely written is kept in ${kept}`, context);
+    });
+    return this.#failing;
+  }
+
+  #checkOpen(): void {
+    if (this.#closing || this.#aborting) throw this.#closedError();
+  }
+
+  #closedError(): ArrayRecordError {
+    const reason = this.#closing ? 'the writer is closed.' : 'the writer was aborted.';
+    return new ArrayRecordError('CLOSED', reason, { path: this.#sink.name });
+  }
+}
+
+/** A writer on any sink. It finds a codec that does not load before a record is taken. */
+export async function writerOn(openSink: () => Promise<Sink>, settings: WriterSettings): Promise<Writer> {
+  const { compression } = settings;
+  CODECS[compression.codec].compress(new Uint8Array(1), new ByteBuilder(), compression);
+  return new ContainerWriter(await openSink(), settings);
+}
+
+/**
+ * Starts a new ArrayRecord file. On `close` it replaces any file of that name.
+ *
+ * @param options An object, or Google's option string, such as `'group_size:1000,brotli:9'`.
+ * @example
+ * const writer = await createWriter('train.array_record', { codec: 'zstd', level: 3 });
+ * await writer.write('a record');
+ * await writer.close();
+ */
+export async function createWriter(location: string | URL, options: WriterOptions | string = {}): Promise<Writer> {
+  const path = toPath(location);
+  return writerOn(() => createFileSink(path, true), writerSettings(options));
+}
