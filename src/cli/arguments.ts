@@ -1,0 +1,29 @@
+import { InvalidArgumentError, Option } from 'commander';
+import type { Location } from '../storage/source.js';
+
+export const RECORD_STYLES = ['text', 'example', 'base64', 'hex', 'raw'] as const;
+export type RecordStyle = (typeof RECORD_STYLES)[number];
+
+export function wholeNumber(text: string): number {
+  if (/^\d+$/.test(text) && Number.isSafeInteger(Number(text))) return Number(text);
+  throw new InvalidArgumentError('Expected a whole number, 0 or more.');
+}
+
+export function styleOption(): Option {
+  const description = 'how to print a record (default: text, else an Example as JSON, else base64)';
+  return new Option('--as <style>', description).choices(RECORD_STYLES);
+}
+
+export function maxChunkOption(): Option {
+  return new Option('--max-chunk-bytes <size>', 'the largest chunk to accept (default: 1G)');
+}
+
+/** A file argument as a reader needs it. Standard input is saved to a temporary file first. */
+export async function seekable(file: string): Promise<Location> {
+  if (file !== '-') return file;
+  const [{ openInput }, { seekableLocation }] = await Promise.all([
+    import('../interop/input.js'),
+    import('../interop/array-record.js'),
+  ]);
+  return seekableLocation(await openInput(file));
+}

@@ -1,0 +1,51 @@
+import type { Command } from 'commander';
+import { openReader } from '../../reader/reader.js';
+import { maxChunkOption, type RecordStyle, seekable, styleOption, wholeNumber } from '../arguments.js';
+import { examples } from '../help.js';
+import { printRecords } from '../print.js';
+
+interface Flags {
+  start?: number;
+  limit?: number;
+  as?: RecordStyle;
+  maxChunkBytes?: string;
+}
+
+async function run(
+  paths: string[],
+  { start: skip = 0, limit = Infinity, as: style, maxChunkBytes }: Flags,
+): Promise<void> {
+  for (const path of paths) {
+    const reader = await openReader(await seekable(path), { maxChunkBytes });
+    try {
+      const start = Math.min(skip, reader.length);
+      const end = Math.min(start + limit, reader.length);
+      let position = start;
+      for await (const records of reader.batches({ start, end })) {
+        await printRecords(records, style, path, (index) => position + index);
+        position += records.length;
+      }
+      skip -= start;
+      limit -= end - start;
+    } finally {
+      await reader.close();
+    }
+  }
+}
+
+export function catCommand(program: Command): void {
+  program
+    .command('cat')
+    .summary('print records in order')
+    .description('Print the records of ArrayRecord files in order. --start and --limit count across the files.')
+    .argument('<file...>', 'ArrayRecord files, or - for standard input')
+    .option('--start <n>', 'the position of the first record to print (default: 0)', wholeNumber)
+    .option('--limit <n>', 'the most records to print', wholeNumber)
+    .addOption(styleOption())
+    .addOption(maxChunkOption())
+    .addHelpText(
+      'after',
+      examples('cat corpus.array_record --limit 3', 'cat c4.array_record-* --as example | jq .text'),
+    )
+    .action(run);
+}

@@ -1,0 +1,43 @@
+import { constants } from 'node:os';
+import { CommanderError } from 'commander';
+import { ArrayRecordError, messageOf, systemCode } from '../base/errors.js';
+import { printable } from '../base/text.js';
+
+export const Exit = { failed: 1, usage: 2, lost: 3 } as const;
+
+class Interrupted extends Error {
+  constructor(readonly signal: NodeJS.Signals) {
+    super('interrupted; nothing was written.');
+  }
+}
+
+/** Aborted by Ctrl-C, so that a command can clean up. A second Ctrl-C ends the process at once. */
+export function interruption(): AbortSignal {
+  const controller = new AbortController();
+  for (const name of ['SIGINT', 'SIGTERM', 'SIGHUP'] as const) {
+    process.once(name, () => controller.abort(new Interrupted(name)));
+  }
+  return controller.signal;
+}
+
+export function note(message: string): void {
+  process.stderr.write(`${printable(message)}\n`);
+}
+
+function statusOf(error: unknown): number {
+  if (error instanceof Interrupted) return 128 + constants.signals[error.signal];
+  return error instanceof TypeError || error instanceof RangeError ? Exit.usage : Exit.failed;
+}
+
+/** Prints an error for a person, and sets the exit status. */
+export function report(error: unknown): void {
+  if (error instanceof CommanderError) {
+    process.exitCode = error.exitCode === 0 ? 0 : Exit.usage;
+    return;
+  }
+  if (error instanceof ArrayRecordError && systemCode(error.cause) === 'EPIPE') return;
+  note(`arrayrecord: ${messageOf(error)}`);
+  process.exitCode = statusOf(error);
+  // A read of a pipe that nobody writes to cannot be called off.
+  if (error instanceof Interrupted) process.kill(process.pid, error.signal);
+}

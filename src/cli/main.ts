@@ -1,0 +1,32 @@
+#!/usr/bin/env node
+import { Command } from 'commander';
+import { printable } from '../base/text.js';
+import { catCommand } from './commands/cat.js';
+import { convertCommand } from './commands/convert.js';
+import { getCommand } from './commands/get.js';
+import { infoCommand } from './commands/info.js';
+import { report } from './exit.js';
+import { examples } from './help.js';
+import { versionText } from './version.js';
+
+const program = new Command('arrayrecord')
+  .description('Pack, read and inspect ArrayRecord files.')
+  .option('-V, --version', 'print the version, and which kernels are active')
+  .on('option:version', () => {
+    process.stdout.write(versionText());
+    process.exit(0);
+  })
+  .exitOverride()
+  .showHelpAfterError('Run it with --help for the options and examples.')
+  .configureOutput({ outputError: (text, write) => write(printable(text, '\n')) })
+  .addHelpText(
+    'after',
+    `${examples(
+      'convert corpus.jsonl.gz -o corpus.array_record',
+      'info corpus.array_record',
+      'get corpus.array_record 0 41',
+    )}\n\nExit status: 0 done, 1 failed, 2 wrong usage, 3 finished but records were lost or skipped.`,
+  );
+
+for (const define of [convertCommand, infoCommand, catCommand, getCommand]) define(program);
+program.parseAsync().catch(report);

@@ -1,0 +1,58 @@
+import { toHex } from '../base/bytes.js';
+import type { CodecName } from '../compress/codec.js';
+import { ExtraType } from '../format/extras.js';
+import { findExtra } from '../format/layout.js';
+import { parseStoredOptions } from '../format/writer-options.js';
+import { Container } from '../reader/container.js';
+import { readerSettings } from '../reader/options.js';
+import type { Location } from '../storage/source.js';
+
+export interface FileInfo {
+  path: string;
+  format: 'array_record';
+  records: number;
+  /** The size of the file. */
+  bytes: number;
+  /** The sum of the records' sizes. */
+  recordBytes: number;
+  /** `recordBytes / bytes`. */
+  ratio: number;
+  chunks: number;
+  groupSize: number;
+  /** `null` if the file stores no options. */
+  codec: CodecName | null;
+  writerOptions: string;
+  metadata: Record<string, string>;
+  /** Which of this library's extras the file lists. Google's writer adds none. */
+  extras: ('checksums' | 'seek' | 'metadata')[];
+  /** 16 hex digits that change when the records or options do; `null` without extras. */
+  fingerprint: string | null;
+}
+
+/**
+ * Describes an ArrayRecord file from its index, without reading a record.
+ *
+ * @example
+ * const { records, ratio } = await inspect('train.array_record');
+ */
+export async function inspect(location: Location): Promise<FileInfo> {
+  const container = await Container.open(location, readerSettings({}));
+  await container.close();
+  const { source, layout } = container;
+  const stored = parseStoredOptions(layout.writerOptions);
+  return {
+    path: source.name,
+    format: 'array_record',
+    records: layout.length,
+    bytes: source.size,
+    recordBytes: layout.recordBytes,
+    ratio: layout.recordBytes / source.size,
+    chunks: container.chunkCount,
+    groupSize: container.chunkCount > 1 ? layout.groupSize : (stored.groupSize ?? layout.groupSize),
+    codec: stored.codec ?? null,
+    writerOptions: layout.writerOptions,
+    metadata: { ...layout.metadata },
+    extras: (['checksums', 'seek', 'metadata'] as const).filter((name) => findExtra(layout.summary, ExtraType[name])),
+    fingerprint: layout.summary ? toHex(layout.summary.fingerprint) : null,
+  };
+}
