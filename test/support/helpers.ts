@@ -1,0 +1,138 @@
+import { spawnSync } from 'node:child_process';
+import { createHash } from 'node:crypto';
+import { mkdtempSync, rmSync } from 'node:fs';
+import { tmpdir } from 'node:os';
+import { join } from 'node:path';
+import { fileURLToPath, pathToFileURL } from 'node:url';
+import { afterAll, expect } from 'vitest';
+import { createWriter, openReader } from '../../src/index.js';
+
+export const ROOT = fileURLToPath(new URL('../..', import.meta.url));
+export const CLI = join(ROOT, 'dist/cli/main.js');
+export const CODECS = ['zstd', 'brotli', 'snappy', 'uncompressed'];
+
+const scratch = mkdtempSync(join(tmpdir(), 'arrayrecord-test-'));
+afterAll(() => rmSync(scratch, { recursive: true, force: true }));
+
+/** A path in a new, empty folder. */
+export const tempPath = (name = 'file.array_record') => join(mkdtempSync(join(scratch, 't')), name);
+
+export const range = (count, from = 0) => Array.from({ length: count }, (_, i) => from + i);
+
+/** Gives integers below its argument, the same for each seed. */
+export function random(seed) {
+  let state = seed * 2654435761 + 1;
+  return (bound) => {
+    state = (Math.imul(state, 1664525) + 1013904223) >>> 0;
+    return Math.floor((state / 2 ** 32) * bound);
+  };
+}
+
+export const noise = (size, seed = 0) => createHash('shake128', { outputLength: size }).update(`${seed}`).digest();
+
+/** Distinct records that compress somewhat, of up to `most` bytes after their number. */
+export function sampleRecords(count, most = 300, seed = 1) {
+  const next = random(seed);
+  const text = noise(2 * most + 5000, seed).toString('hex');
+  return range(count).map((i) => {
+    const at = next(5000);
+    return Buffer.from(`${i}:${text.slice(at, at + next(most))}`);
+  });
+}
+
+export async function writeFile(records, options = {}, path = tempPath()) {
+  const writer = await createWriter(path, options);
+  await writer.writeAll(records);
+  await writer.close();
+  return path;
+}
+
+export async function collect(iterable) {
+  const items = [];
+  for await (const item of iterable) items.push(item);
+  return items;
+}
+
+export async function readAll(location, options = {}) {
+  const reader = await openReader(location, options);
+  try {
+    return await collect(reader);
+  } finally {
+    await reader.close();
+  }
+}
+
+/** Each record's length as 8 little-endian bytes, then the record. */
+export function lengthPrefixed(records) {
+  return Buffer.concat(
+    records.flatMap((record) => {
+      const length = Buffer.alloc(8);
+      length.writeUInt32LE(record.length);
+      return [length, record];
+    }),
+  );
+}
+
+export const sha256 = (bytes) => createHash('sha256').update(bytes).digest('hex');
+
+export const digest = (records) => ({
+  records: records.length,
+  bytes: records.reduce((sum, record) => sum + record.length, 0),
+  sha256: sha256(lengthPrefixed(records)),
+});
+
+/** `toEqual` compares buffers byte by byte in JavaScript, which is too slow here. */
+export function expectRecords(actual, expected) {
+  expect(actual.length).toBe(expected.length);
+  expect(actual.findIndex((record, i) => Buffer.compare(record, Buffer.from(expected[i])) !== 0)).toBe(-1);
+}
+
+export const failure = (promise) =>
+  promise.then(
+    () => expect.unreachable('it should have failed'),
+    (error) => error,
+  );
+
+/** A source that records what is read from it. */
+export function spySource(bytes) {
+  const spy = {
+    size: bytes.length,
+    reads: [],
+    running: 0,
+    mostRunning: 0,
+    total: () => spy.reads.reduce((sum, [, length]) => sum + length, 0),
+    async read(offset, length) {
+      spy.reads.push([offset, length]);
+      spy.mostRunning = Math.max(spy.mostRunning, ++spy.running);
+      await new Promise(setImmediate);
+      spy.running--;
+      return bytes.subarray(offset, offset + length);
+    },
+    async quiet() {
+      do await new Promise(setImmediate);
+      while (spy.running > 0);
+    },
+  };
+  return spy;
+}
+
+export function run(command, args, options = {}) {
+  const result = spawnSync(command, args, { maxBuffer: 1 << 28, ...options });
+  if (result.error && result.error.code !== 'EPIPE') throw result.error;
+  return {
+    status: result.status,
+    signal: result.signal,
+    bytes: result.stdout,
+    stdout: `${result.stdout}`,
+    stderr: `${result.stderr}`,
+  };
+}
+
+export const cli = (args, options) => run(process.execPath, [CLI, ...args], options);
+
+/** The arguments that run a program in a new Node, with the built package as `ar`. */
+export const scriptArgs = (code) => [
+  '--input-type=module',
+  '-e',
+  `import * as ar from '${pathToFileURL(join(ROOT, 'dist/index.js'))}';\n${code}`,
+];
