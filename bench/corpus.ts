@@ -1,0 +1,60 @@
+// Seeded records and positions, saved in a plain form that every contender loads before it is timed.
+import { readFileSync, writeFileSync } from 'node:fs';
+
+/** Gives numbers in [0, 1), the same for each seed. */
+export function generator(seed: number): () => number {
+  let state = seed;
+  return () => {
+    state = (state + 0x9e3779b9) | 0;
+    const mixed = Math.imul(state ^ (state >>> 16), 0x85ebca6b);
+    const again = Math.imul(mixed ^ (mixed >>> 13), 0xc2b2ae35);
+    return ((again ^ (again >>> 16)) >>> 0) / 2 ** 32;
+  };
+}
+
+const CONSONANTS = 'tttttnnnnsssshhhrrrrdddlllccmmwfgypbvk';
+const VOWELS = 'eeeeeaaaoooiiiu';
+const VOCABULARY = 30_000;
+
+/** Made-up words with the letter and word frequencies of English, so that they compress as it does. */
+export function* textRecords(count: number, words = 200): Generator<Buffer> {
+  const next = generator(1);
+  const letter = (from: string): string => from[Math.floor(next() * from.length)];
+  const vocabulary = Array.from({ length: VOCABULARY }, (_, rank) => {
+    const length = 2 + Math.floor(Math.log2(rank + 2) * 0.4 + next() * 3.5);
+    return Array.from({ length }, (_, i) => letter((i + rank) % 2 && next() < 0.85 ? VOWELS : CONSONANTS)).join('');
+  });
+  const word = (): string => vocabulary[Math.floor(VOCABULARY ** next()) - 1] + (next() < 0.08 ? letter('.,,') : '');
+  for (let i = 0; i < count; i++) yield Buffer.from(Array.from({ length: words }, word).join(' '));
+}
+
+/** Saves the records end to end in `path`, and where each ends in `path.ends`. */
+export function saveRecords(path: string, records: readonly Uint8Array[]): void {
+  let end = 0;
+  const ends = Float64Array.from(records, (record) => {
+    end += record.length;
+    return end;
+  });
+  writeFileSync(path, Buffer.concat(records));
+  writeFileSync(`${path}.ends`, ends);
+}
+
+export function loadNumbers(path: string): number[] {
+  return Array.from(new Float64Array(Uint8Array.from(readFileSync(path)).buffer));
+}
+
+export function loadRecords(path: string): Buffer[] {
+  const bytes = readFileSync(path);
+  return loadNumbers(`${path}.ends`).map((end, i, ends) => bytes.subarray(ends[i - 1] ?? 0, end));
+}
+
+/** `count` positions below `length`. None comes twice, so no cache of records could help. */
+export function randomPositions(length: number, count: number): Float64Array {
+  const next = generator(2);
+  const all = Float64Array.from({ length }, (_, i) => i);
+  for (let i = 0; i < count; i++) {
+    const j = i + Math.floor(next() * (length - i));
+    [all[i], all[j]] = [all[j], all[i]];
+  }
+  return all.slice(0, count);
+}

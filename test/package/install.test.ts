@@ -1,0 +1,141 @@
+// Installs the package as users do, outside the checkout. It needs the npm registry and a compiler.
+import { execFile } from 'node:child_process';
+import { once } from 'node:events';
+import { cpSync, mkdirSync, readFileSync, realpathSync, rmSync, symlinkSync, writeFileSync } from 'node:fs';
+import { createServer } from 'node:http';
+import { dirname, join } from 'node:path';
+import { pathToFileURL } from 'node:url';
+import { promisify } from 'node:util';
+import { beforeAll, describe, expect, test } from 'vitest';
+import { ROOT, run, tempPath } from '../support/helpers.js';
+
+const SYSTEM = `${process.platform}-${process.arch}`;
+const outer = Object.entries(process.env).filter(
+  ([name]) => !/^npm_(package|lifecycle|config_local_prefix)|^INIT_CWD$/.test(name),
+);
+// zstd-napi then compiles, where it would first look for a download.
+const ENV = { ...Object.fromEntries(outer), npm_config_build_from_source: 'true', JOBS: 'max' };
+
+const sh = async (cwd, command, env = {}) =>
+  (await promisify(execFile)('/bin/sh', ['-c', command], { cwd, env: { ...ENV, ...env } })).stdout;
+
+/** A PATH with Node, npm and a shell, and no compiler, make or Python. */
+function barePath() {
+  const bin = dirname(tempPath());
+  for (const tool of ['node', 'npm', 'sh'])
+    symlinkSync(realpathSync(run('which', [tool]).stdout.trim()), join(bin, tool));
+  return { PATH: bin };
+}
+
+async function install(spec, env) {
+  const app = tempPath('my app');
+  mkdirSync(app);
+  writeFileSync(join(app, 'package.json'), '{"private": true}');
+  await sh(app, `npm install --prefer-offline '${spec}'`, env);
+  return app;
+}
+
+const version = (app) => sh(app, 'node_modules/.bin/arrayrecord --version');
+
+/** The command line, then `import` with enough work for the worker threads, then `require`. */
+async function expectMainJob(app, codec) {
+  writeFileSync(join(app, 'in.jsonl'), '{"a":1}\n{"a":2}\n');
+  const bin = 'node_modules/.bin/arrayrecord';
+  expect(
+    await sh(app, `${bin} convert in.jsonl -f -o a.array_record --codec ${codec} && ${bin} get a.array_record 1`),
+  ).toBe('{"a":2}\n');
+  writeFileSync(
+    join(app, 'job.mjs'),
+    `import { createWriter } from 'arrayrecord';
+     process.on('warning', () => process.exit(9));
+     const writer = await createWriter('b.array_record', '${codec}');
+     for (let i = 0; i < 50000; i++) await writer.write(String(i).repeat(200));
+     await writer.close();`,
+  );
+  writeFileSync(
+    join(app, 'job.cjs'),
+    `require('arrayrecord').openReader('b.array_record').then((r) => console.log(r.length, r.getSync(41234).toString().slice(0, 5)));`,
+  );
+  expect(await sh(app, 'node job.mjs && node job.cjs')).toBe('50000 41234\n');
+}
+
+describe('from the tarball', () => {
+  let tarball = '';
+  beforeAll(async () => {
+    const folder = dirname(tempPath());
+    tarball = join(
+      folder,
+      (await sh(ROOT, `npm pack --silent --pack-destination '${folder}'`)).trim().split('\n').at(-1),
+    );
+  });
+
+  test('the main job runs, and the types compile', async () => {
+    const app = await install(tarball);
+    expect(await version(app)).toMatch(/kernels: native[^\n]*\n$/);
+    await expectMainJob(app, 'zstd');
+    writeFileSync(
+      join(app, 'use.mts'),
+      `import { openReader } from 'arrayrecord'; const record: Uint8Array = await (await openReader('x')).get(0); console.log(record);`,
+    );
+    await sh(app, `'${ROOT}node_modules/.bin/tsc' --strict --noEmit --module nodenext --target es2022 use.mts`);
+  });
+
+  describe('with no compiler', () => {
+    let app = '';
+    const installed = (...parts) => join(app, 'node_modules/arrayrecord', ...parts);
+    const spoilBinary = () =>
+      writeFileSync(installed('prebuilt', SYSTEM, 'arrayrecord.node'), 'made for another system');
+    beforeAll(async () => {
+      app = await install(tarball, barePath());
+    });
+
+    test('the shipped binary loads, and the missing zstd is named', async () => {
+      expect(await version(app)).toMatch(
+        /kernels: native.*\nwarning: the zstd codec does not load.*npm rebuild zstd-napi/,
+      );
+      await expectMainJob(app, 'snappy');
+    });
+
+    test('a binary that does not fit leaves the twins, and --version says why', async () => {
+      spoilBinary();
+      await sh(app, 'npm rebuild arrayrecord', barePath());
+      expect(await version(app)).toMatch(/kernels: TypeScript, because the build failed: \w+/);
+      await expectMainJob(app, 'snappy');
+    });
+
+    test("a binary that does not fit is replaced from the user's mirror", async () => {
+      const archive = tempPath('addon.tar.gz');
+      await sh(join(ROOT, 'prebuilt'), `tar czf '${archive}' ${SYSTEM}`);
+      const requests = [];
+      const server = createServer((request, response) => {
+        requests.push(request.url);
+        response.end(readFileSync(archive));
+      }).listen(0, '127.0.0.1');
+      await once(server, 'listening');
+      spoilBinary();
+      const mirror = { ARRAYRECORD_BINARY_MIRROR: `http://127.0.0.1:${server.address().port}/addons` };
+      await sh(app, 'npm rebuild arrayrecord', { ...barePath(), ...mirror }).finally(() => server.close());
+      expect(requests).toEqual([expect.stringMatching(`^/addons/arrayrecord-v[\\d.]+-${SYSTEM}-\\w+.tar.gz$`)]);
+      expect(await version(app)).toContain('kernels: native');
+    });
+
+    test('once there is a compiler, npm rebuild builds from source', async () => {
+      rmSync(installed('prebuilt'), { recursive: true });
+      await sh(app, 'npm rebuild arrayrecord');
+      expect(await version(app)).toContain('kernels: native');
+    });
+  });
+});
+
+test('from a git URL, the main job runs', async () => {
+  const repository = dirname(tempPath());
+  const files = (await sh(ROOT, 'git ls-files --cached --others --exclude-standard -z')).split('\0').filter(Boolean);
+  for (const file of files) cpSync(join(ROOT, file), join(repository, file));
+  await sh(
+    repository,
+    'git init -q && git add -A && git -c user.name=test -c user.email=test@example.invalid commit -qm test',
+  );
+  const app = await install(`git+${pathToFileURL(repository)}`);
+  expect(await version(app)).toMatch(/kernels: native[^\n]*\n$/);
+  await expectMainJob(app, 'zstd');
+});
