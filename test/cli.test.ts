@@ -62,6 +62,8 @@ test('records print as what they are, or as asked', () => {
 
 test("users' text cannot act on a terminal", () => {
   expect(onTerminal(['get', mixed, '3'])).toBe('red\\u001b[31m\r\n');
+  expect(onTerminal(['get', mixed, '3', '--as', 'raw'])).toBe('red\\u001b[31m');
+  expect(onTerminal(['convert', mixed, '-o', '-'])).toMatch(/^arrayrecord: Standard output is a terminal/);
   expect(cli(['info', mixed]).stdout).toContain('note = a\\u001b[2Jb\\u009b');
   expect(cli(['info', mixed, '--json']).stdout).toContain('a\\u001b[2Jb\\u009b');
   expect(cli(['info', 'no\x1b[2Jfile']).stderr).toContain('no\\u001b[2Jfile');

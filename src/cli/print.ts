@@ -43,7 +43,7 @@ function render(record: Buffer, style: RecordStyle | undefined, out: ByteBuilder
     if (json === undefined) return false;
     out.text(printable(json));
   } else if (style === 'base64' || style === 'hex') encode(record, style, out);
-  else if (style === 'text' && process.stdout.isTTY) out.text(printable(record.toString(), '\n\t'));
+  else if (process.stdout.isTTY) out.text(printable(record.toString(), '\n\t'));
   else out.append(record);
   if (style !== 'raw') out.byte(0x0a);
   return true;

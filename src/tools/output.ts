@@ -4,6 +4,9 @@ import { type Sink, streamSink } from '../storage/sink.js';
 
 /** A tool's output: a file, or standard output. `tally.bytes` counts what is written. */
 export async function openOutput(path: string, replace: boolean, tally: { bytes: number }): Promise<Sink> {
+  if (path === STANDARD_STREAM && process.stdout.isTTY) {
+    throw new TypeError('Standard output is a terminal. Redirect it, or look at records with `arrayrecord cat`.');
+  }
   const sink =
     path === STANDARD_STREAM ? streamSink(process.stdout, '(standard output)') : await createFileSink(path, replace);
   return {
