@@ -1,13 +1,28 @@
 /// <reference lib="esnext.disposable" preserve="true" />
 export { ArrayRecordError, type ErrorCode } from './base/errors.js';
 export type { CodecName } from './compress/codec.js';
+export type { Damage } from './format/damage.js';
 export type { FormatName } from './interop/formats.js';
 export type { BatchOptions } from './reader/batches.js';
 export type { Access, ReaderOptions } from './reader/options.js';
 export { openReader, type Reader } from './reader/reader.js';
+export type { OnDamage } from './reader/skipping.js';
 export type { Location, RangeSource } from './storage/source.js';
+export type { Backend, BackendUsed } from './tools/backend.js';
 export { type ConvertOptions, type ConvertResult, convert } from './tools/convert.js';
+export {
+  type Crc32cBatchResult,
+  crc32c,
+  crc32cBatch,
+  crc32cCombine,
+  crc32cMask,
+  crc32cUnmask,
+} from './tools/crc32c.js';
 export { type FileInfo, inspect } from './tools/inspect.js';
+export { type MergeOptions, type MergeResult, merge } from './tools/merge.js';
 export type { Progress, RunOptions } from './tools/progress.js';
+export { type RecoverOptions, type RecoverResult, recover } from './tools/recover.js';
+export { type FileReport, type VerifyOptions, type VerifyResult, verify } from './tools/verify/verify.js';
+export { createWriter } from './writer/create.js';
 export type { WriterOptions } from './writer/options.js';
-export { createWriter, type RecordInput, type Writer } from './writer/writer.js';
+export type { RecordInput, Writer } from './writer/writer.js';

@@ -97,7 +97,7 @@ test.each([
   expect(cli(args)).toMatchObject({ status, stderr: expect.stringMatching(message) });
 });
 
-test.each(['convert', 'info', 'cat', 'get'])('%s --help has examples', (command) => {
+test.each(['convert', 'info', 'cat', 'get', 'verify', 'recover', 'merge'])('%s --help has examples', (command) => {
   expect(cli([command, '--help'])).toMatchObject({
     status: 0,
     stdout: expect.stringContaining(`Examples:\n  arrayrecord ${command}`),

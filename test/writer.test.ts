@@ -12,8 +12,8 @@ import { basename, dirname, join } from 'node:path';
 import { pathToFileURL } from 'node:url';
 import { describe, expect, test, vi } from 'vitest';
 import { createWriter, openReader } from '../src/index.js';
+import { writerOn } from '../src/writer/create.js';
 import { writerSettings } from '../src/writer/options.js';
-import { writerOn } from '../src/writer/writer.js';
 import {
   CODECS,
   expectRecords,

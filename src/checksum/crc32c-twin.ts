@@ -1,5 +1,4 @@
-/** Castagnoli's polynomial, reflected: bit 31 holds x^0. */
-export const POLYNOMIAL = 0x82f63b78;
+import { POLYNOMIAL } from './crc32c-math.js';
 
 /** Entry `256 * k + b` is the register after byte `b` and `k` zero bytes. */
 function makeTables(): Int32Array {

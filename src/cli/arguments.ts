@@ -1,4 +1,4 @@
-import { InvalidArgumentError, Option } from 'commander';
+import { type Command, InvalidArgumentError, Option } from 'commander';
 import type { Location } from '../storage/source.js';
 
 export const RECORD_STYLES = ['text', 'example', 'base64', 'hex', 'raw'] as const;
@@ -26,4 +26,15 @@ export async function seekable(file: string): Promise<Location> {
     import('../interop/array-record.js'),
   ]);
   return seekableLocation(await openInput(file));
+}
+
+export interface OutputFlags {
+  output: string;
+  force?: boolean;
+}
+
+export function addOutputFlags(command: Command): Command {
+  return command
+    .requiredOption('-o, --output <file>', 'the file to write, or - for standard output')
+    .option('-f, --force', 'replace the output if it exists');
 }

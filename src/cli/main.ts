@@ -5,12 +5,15 @@ import { catCommand } from './commands/cat.js';
 import { convertCommand } from './commands/convert.js';
 import { getCommand } from './commands/get.js';
 import { infoCommand } from './commands/info.js';
-import { report } from './exit.js';
+import { mergeCommand } from './commands/merge.js';
+import { recoverCommand } from './commands/recover.js';
+import { verifyCommand } from './commands/verify.js';
+import { note, report } from './exit.js';
 import { examples } from './help.js';
 import { versionText } from './version.js';
 
 const program = new Command('arrayrecord')
-  .description('Pack, read and inspect ArrayRecord files.')
+  .description('Pack, read, verify and repair ArrayRecord files.')
   .option('-V, --version', 'print the version, and which kernels are active')
   .on('option:version', () => {
     process.stdout.write(versionText());
@@ -28,5 +31,9 @@ const program = new Command('arrayrecord')
     )}\n\nExit status: 0 done, 1 failed, 2 wrong usage, 3 finished but records were lost or skipped.`,
   );
 
-for (const define of [convertCommand, infoCommand, catCommand, getCommand]) define(program);
+// Node's own form of a warning has a process number and a hint for programmers.
+process.removeAllListeners('warning').on('warning', ({ message }) => note(`arrayrecord: warning: ${message}`));
+
+for (const define of [convertCommand, infoCommand, catCommand, getCommand, verifyCommand, recoverCommand, mergeCommand])
+  define(program);
 program.parseAsync().catch(report);

@@ -1,10 +1,12 @@
 import { isUtf8 } from 'node:buffer';
 import { ByteBuilder } from '../base/bytes.js';
 import { ArrayRecordError } from '../base/errors.js';
-import { printable } from '../base/text.js';
+import { formatBytes, formatCount, printable } from '../base/text.js';
 import { exampleToJson } from '../interop/example.js';
 import { streamSink } from '../storage/sink.js';
+import type { ConvertResult } from '../tools/convert.js';
 import type { RecordStyle } from './arguments.js';
+import { note } from './exit.js';
 
 const stdout = streamSink(process.stdout, '(standard output)');
 /** A multiple of 3, so that base64 of the parts is base64 of the whole. */
@@ -62,4 +64,9 @@ export async function printRecords(
   if (misfit < 0) return;
   const reason = 'this is not a tf.train.Example. Try --as text or --as base64.';
   throw new ArrayRecordError('BAD_INPUT', reason, { path, record: positionOf(misfit) });
+}
+
+export function noteWritten(output: string, { records, recordBytes, bytes }: ConvertResult, verb = 'Wrote'): void {
+  if (output === '-') return;
+  note(`${verb} ${formatCount(records, 'record')} (${formatBytes(recordBytes)}) to ${output} (${formatBytes(bytes)}).`);
 }

@@ -1,4 +1,4 @@
-import { type Command, InvalidArgumentError } from 'commander';
+import { type Command, InvalidArgumentError, Option } from 'commander';
 import { checkChoice } from '../base/options.js';
 import { CODEC_NAMES } from '../compress/codecs.js';
 import { parseWriterOptions } from '../format/writer-options.js';
@@ -19,12 +19,16 @@ function addPair(text: string, pairs: Record<string, string> = {}): Record<strin
   return { ...pairs, [text.slice(0, at)]: text.slice(at + 1) };
 }
 
+export function metadataOption(): Option {
+  return new Option('--metadata <key=value>', 'a string to store with the file; may be repeated').argParser(addPair);
+}
+
 export function addWriterFlags(command: Command): Command {
   return command
     .option('--group-size <n>', 'records in each chunk; 1 suits random reads (default: 1)', wholeNumber)
     .option('--codec <name[:level]>', 'zstd[:LEVEL], brotli[:LEVEL], snappy or uncompressed (default: zstd:3)')
     .option('--options <string>', "Google's option string; --group-size and --codec override it")
-    .option('--metadata <key=value>', 'a string to store with the file; may be repeated', addPair)
+    .addOption(metadataOption())
     .addOption(maxChunkOption());
 }
 

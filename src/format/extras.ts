@@ -5,7 +5,7 @@ import type { Reads } from '../storage/reads.js';
 import { CHUNK_HEADER_SIZE, chunkEnd, isChunkBoundary } from './blocks.js';
 import { ChunkType, readChunkHeader, readPaddingData, SIGNATURE_SIZE } from './chunk.js';
 import { bareChunk, type Chunks } from './frame.js';
-import { MAX_METADATA_BYTES } from './limits.js';
+import { MAX_CHUNK_BYTES, MAX_METADATA_BYTES } from './limits.js';
 import { Description as DescriptionMessage, Summary as SummaryMessage, toNumber, tryDecode } from './messages.js';
 
 export const EXTRAS_VERSION = 1;
@@ -52,13 +52,17 @@ export function extraChunk(type: number, payload: Uint8Array): Chunks {
   return bareChunk(ChunkType.padding, label, payload);
 }
 
+/** The payload in a padding chunk's data, if its label is that of this type. */
+export function payloadOf(data: Uint8Array, type: number): Uint8Array | undefined {
+  const labelled = startsWith(data, LABEL_MAGIC) && readUint(data, 8, 4) === type;
+  return labelled && readUint(data, 12, 4) === EXTRAS_VERSION ? data.subarray(LABEL_SIZE) : undefined;
+}
+
 /** The payload of an extra, if its chunk is intact and its label agrees. */
 export function* readExtra({ type, chunkOffset, size }: Extra): Reads<Uint8Array | undefined> {
-  const data = yield* readPaddingData(chunkOffset, LABEL_SIZE + size);
-  if (!data || !startsWith(data, LABEL_MAGIC)) return undefined;
-  return readUint(data, 8, 4) === type && readUint(data, 12, 4) === EXTRAS_VERSION
-    ? data.subarray(LABEL_SIZE)
-    : undefined;
+  const data =
+    LABEL_SIZE + size <= MAX_CHUNK_BYTES ? yield* readPaddingData(chunkOffset, LABEL_SIZE + size) : undefined;
+  return data && payloadOf(data, type);
 }
 
 export function fingerprintOf(checksumTable: Uint8Array): Uint8Array {
@@ -107,12 +111,16 @@ export function encodeDescription({ metadata, writerOptions }: Description): Uin
   return DescriptionMessage.encode({ metadata: pairs, writerOptions }).finish();
 }
 
-export function* readDescription(extra: Extra): Reads<Description | undefined> {
-  const payload = extra.size <= MAX_METADATA_BYTES + PREAMBLE_SLACK ? yield* readExtra(extra) : undefined;
-  const message = payload && tryDecode(DescriptionMessage, payload);
+export function parseDescription(payload: Uint8Array): Description | undefined {
+  const message = tryDecode(DescriptionMessage, payload);
   if (!message) return undefined;
   const metadata = Object.fromEntries(message.metadata.map(({ key, value }) => [key ?? '', value ?? '']));
   return { metadata, writerOptions: message.writerOptions };
+}
+
+export function* readDescription(extra: Extra): Reads<Description | undefined> {
+  const payload = extra.size <= MAX_METADATA_BYTES + PREAMBLE_SLACK ? yield* readExtra(extra) : undefined;
+  return payload && parseDescription(payload);
 }
 
 /** The copy of the metadata and options that follows the signature. */

@@ -3,6 +3,7 @@ import { ArrayRecordError } from '../base/errors.js';
 import { type Reads, readRange } from '../storage/reads.js';
 import { CHUNK_HEADER_SIZE } from './blocks.js';
 import { type ChunkHeader, ChunkType, readChunkHeader, SIGNATURE_SIZE } from './chunk.js';
+import { causeIn } from './damage.js';
 import { decodeBatch } from './decode.js';
 import { MAX_BATCH_BYTES, MAX_CHUNKS } from './limits.js';
 import { FooterEntry, FooterHead, toNumber, tryDecode } from './messages.js';
@@ -26,6 +27,13 @@ export interface Footer {
   writerOptions: string;
   /** Where each chunk begins, then where the footer does. */
   offsets: Float64Array;
+  /** A checksum of the chunks' decoded sizes; see `mixSize`. */
+  sizesDigest: number;
+}
+
+/** Folds the next chunk's decoded size into a digest, by which a walk can check sizes that are not kept. */
+export function mixSize(digest: number, size: number): number {
+  return Math.imul(digest ^ size, 0x9e3779b1) + 1;
 }
 
 /** Collects the footer's records as chunks are written. */
@@ -70,7 +78,7 @@ function decodeFooterChunk(bytes: Uint8Array, { begin, end, records }: ChunkHead
     return decodeBatch(bytes, Float64Array.of(0, begin, end, 0), shape);
   } catch (error) {
     if (!(error instanceof ArrayRecordError)) throw error;
-    if (error.code === 'CORRUPT') throw damaged(error.reason.replace(/^.*?: |\.$/g, ''), begin);
+    if (error.code === 'CORRUPT') throw damaged(causeIn(error), begin);
     throw new ArrayRecordError(error.code, error.reason, { offset: begin, cause: error.cause });
   }
 }
@@ -86,7 +94,7 @@ function parseEntry(varints: VarintReader, fields: Float64Array): void {
   fields.set([entry?.chunkOffset, entry?.decodedDataSize, entry?.numRecords].map(toNumber));
 }
 
-function parseFooter({ bytes, offsets: bounds }: Records, begin: number): Footer {
+export function parseFooter({ bytes, offsets: bounds }: Records, begin: number): Footer {
   const head = tryDecode(FooterHead, part(bytes, 0, bounds[1]))?.contents;
   if (!head) throw damaged('its first record does not parse', begin);
   if (head.version !== VERSION) {
@@ -97,7 +105,14 @@ function parseFooter({ bytes, offsets: bounds }: Records, begin: number): Footer
   if (toNumber(head.numChunks) !== chunks) throw damaged('its count of chunks is wrong', begin);
 
   const offsets = new Float64Array(chunks + 1);
-  const footer = { length: 0, groupSize: 1, recordBytes: 0, writerOptions: head.writerOptions ?? '', offsets };
+  const footer = {
+    length: 0,
+    groupSize: 1,
+    recordBytes: 0,
+    writerOptions: head.writerOptions ?? '',
+    offsets,
+    sizesDigest: 0,
+  };
   const varints = new VarintReader(bytes, 0, 0);
   const fields = new Float64Array(3);
   for (let chunk = 0, least = SIGNATURE_SIZE; chunk < chunks; chunk++) {
@@ -117,21 +132,32 @@ function parseFooter({ bytes, offsets: bounds }: Records, begin: number): Footer
     offsets[chunk] = offset;
     footer.length += records;
     footer.recordBytes += fields[1];
+    footer.sizesDigest = mixSize(footer.sizesDigest, fields[1]);
   }
   offsets[chunks] = begin;
   if (toNumber(head.numRecords) !== footer.length) throw damaged('its count of records is wrong', begin);
   return footer;
 }
 
+/** A quick test for a FooterHead of this version, which spares most records a parse. */
+export function beginsLikeFooter({ bytes, offsets }: Records): boolean {
+  const varints = new VarintReader(bytes, 1, offsets[1]);
+  return (
+    bytes[0] === 0x0a && varints.next() < HEAD_BYTES && bytes[varints.at] === 0x08 && bytes[varints.at + 1] === VERSION
+  );
+}
+
+/** Whether the sizes in a header could be those of a footer with `before` bytes ahead of it. */
+export function isPlausibleFooter({ records, decodedSize, dataSize }: ChunkHeader, before: number): boolean {
+  const most = HEAD_BYTES + ENTRY_BYTES * records;
+  return records > 0 && records <= 1 + before / CHUNK_HEADER_SIZE && decodedSize <= most && dataSize <= 2 * most;
+}
+
 /** Reads the footer at `begin`. `limit` is where the postscript begins. */
 export function* readFooter(begin: number, limit: number): Reads<Footer> {
   const header = yield* readChunkHeader(begin, limit);
   if (header?.type !== ChunkType.simple || header.records === 0) throw damaged('its header fails its check', begin);
-  const room = 1 + begin / CHUNK_HEADER_SIZE;
-  const most = HEAD_BYTES + ENTRY_BYTES * header.records;
-  if (header.records > room || header.decodedSize > most || header.dataSize > 2 * most) {
-    throw damaged('it claims more than the file can hold', begin);
-  }
+  if (!isPlausibleFooter(header, begin)) throw damaged('it claims more than the file can hold', begin);
   if (header.records > MAX_CHUNKS + 1 || Math.max(header.decodedSize, header.end - begin) > MAX_BATCH_BYTES) {
     const reason = `the footer lists ${header.records - 1} chunks, and the limit is ${MAX_CHUNKS}.`;
     throw new ArrayRecordError('LIMIT', reason, { offset: begin });
@@ -148,6 +174,7 @@ export function* readFooter(begin: number, limit: number): Reads<Footer> {
 }
 
 export function joinedError(offset?: number): ArrayRecordError {
-  const reason = 'the postscript does not describe this file. Files cannot be joined with `cat`, or cut apart.';
+  const reason =
+    'the postscript does not describe this file. Files that were joined with `cat` need `arrayrecord recover`.';
   return new ArrayRecordError('CORRUPT', reason, { offset });
 }

@@ -1,6 +1,7 @@
 // Tells what a file is from its first bytes, so that an error can say what to do with it.
 import { part, readUint, startsWith } from '../base/bytes.js';
 import { extendCrc } from '../checksum/crc32c.js';
+import { maskCrc } from '../checksum/crc32c-math.js';
 import { ZSTD_MAGIC } from '../compress/zstd-frame.js';
 import { ChunkType } from './chunk.js';
 import { bareChunk, frame } from './frame.js';
@@ -22,9 +23,7 @@ function startsWithText(head: Uint8Array, text: string): boolean {
 
 /** A TFRecord file begins with a length and its masked CRC32C. */
 function isTfRecord(head: Uint8Array): boolean {
-  if (head.length < 12) return false;
-  const crc = extendCrc(part(head, 0, 8), 0);
-  return (((crc >>> 15) | (crc << 17)) + 0xa282ead8) >>> 0 === readUint(head, 8, 4);
+  return head.length >= 12 && maskCrc(extendCrc(part(head, 0, 8), 0)) === readUint(head, 8, 4);
 }
 
 function isText(head: Uint8Array): boolean {

@@ -45,7 +45,7 @@ function* whyNoPostscript(size: number): Reads<ArrayRecordError> {
   if (kind !== 'riegeli') return new ArrayRecordError('NOT_ARRAY_RECORD', ADVICE[kind]);
   const reason =
     'the file ends without a postscript. It was cut short, or its writer never finished, ' +
-    'or it is a plain Riegeli file. Copy or write it again.';
+    'or it is a plain Riegeli file. Copy it again, or save its records with `arrayrecord recover`.';
   return new ArrayRecordError('INCOMPLETE', reason, { offset: size });
 }
 

@@ -1,6 +1,6 @@
-import { concat, part, VarintReader, varintSize } from '../base/bytes.js';
-import { BLOCK_HEADER_SIZE, BLOCK_SIZE, CHUNK_HEADER_SIZE } from './blocks.js';
-import { ChunkType, matchesHeader, parseChunkHeader } from './chunk.js';
+import { concat, part, readUint, VarintReader, varintSize } from '../base/bytes.js';
+import { BLOCK_HEADER_SIZE, BLOCK_SIZE, CHUNK_HEADER_SIZE, isSealed } from './blocks.js';
+import { type ChunkHeader, ChunkType, matchesHeader, parseChunkHeader } from './chunk.js';
 import { encodeBatch } from './encode.js';
 import type { Chunks } from './frame.js';
 import { Postscript as Message, toNumber, tryDecode } from './messages.js';
@@ -32,23 +32,29 @@ function parseMessage(bytes: Uint8Array): Postscript | undefined {
   return { footerOffset: toNumber(message.footerOffset), summary: Uint8Array.from(message.summary) };
 }
 
+/** The message in a chunk whose data has passed its hash, if the chunk is a postscript. */
+export function parsePostscriptData({ type, records }: ChunkHeader, data: Uint8Array): Postscript | undefined {
+  if (type !== ChunkType.simple || records !== COPIES || data[0] !== 0) return undefined;
+  const varints = new VarintReader(data, 1, data.length);
+  const first = varints.next() + varints.at;
+  const end = first + varints.next();
+  return end <= data.length ? parseMessage(part(data, first, end)) : undefined;
+}
+
 /**
  * Parses a file's last block, which lies at `begin`. Gives `'damaged'` where a postscript is
  * there but cannot be trusted, and `undefined` where the block is something else.
  */
 export function parsePostscript(block: Uint8Array, begin: number): Postscript | 'damaged' | undefined {
+  // The middle of a record can look like a postscript, but the block header knows better.
+  if (isSealed(block, 0, BLOCK_HEADER_SIZE) && readUint(block, 8, 8) !== 0) return undefined;
   const start = BLOCK_HEADER_SIZE + CHUNK_HEADER_SIZE;
   const header = parseChunkHeader(part(block, BLOCK_HEADER_SIZE, start), begin);
   if (!header) return hasMagic(part(block, start, start + 64)) ? 'damaged' : undefined;
   if (header.type !== ChunkType.simple || header.records !== COPIES || start + header.dataSize > BLOCK_SIZE) return;
   const data = part(block, start, start + header.dataSize);
+  if (matchesHeader(data, header)) return parsePostscriptData(header, data);
 
-  if (matchesHeader(data, header)) {
-    const varints = new VarintReader(data, 1, data.length);
-    const first = varints.next() + varints.at;
-    const end = first + varints.next();
-    return data[0] === 0 && end <= data.length ? parseMessage(part(data, first, end)) : undefined;
-  }
   // Any copy that is still whole rebuilds the data, and the hash proves it.
   const size = header.decodedSize / COPIES;
   if (!Number.isInteger(size) || data.length !== 2 + COPIES * (varintSize(size) + size)) return undefined;

@@ -97,3 +97,36 @@ export function parseSeekPage(
   const base = readUint(bytes, 0, BASE_SIZE);
   return base + previous <= limit ? base : -1;
 }
+
+/**
+ * All offsets in a seek table: where each chunk begins, then where the footer does. Without the
+ * `geometry` that a summary gives, it tries those that this library writes; the CRCs tell which fits.
+ */
+export function salvageSeekTable(
+  payload: Uint8Array,
+  limit: number,
+  geometry?: SeekGeometry,
+): Float64Array | undefined {
+  if (!geometry) {
+    const guesses = [4, 8].map((entrySize) => {
+      const pages = Math.ceil(payload.length / (BASE_SIZE + PAGE_ENTRIES * entrySize + CRC_SIZE));
+      return new SeekGeometry(
+        Math.floor((payload.length - pages * (BASE_SIZE + CRC_SIZE)) / entrySize),
+        entrySize,
+        PAGE_ENTRIES,
+      );
+    });
+    const fitting = guesses.filter(({ chunks, size }) => chunks > 0 && size === payload.length);
+    return fitting.map((guess) => salvageSeekTable(payload, limit, guess)).find(Boolean);
+  }
+  const { chunks, pages, pageEntries, entrySize } = geometry;
+  const offsets = new Float64Array(chunks + 1).fill(limit);
+  for (let page = 0, first = 0; page < pages; page++, first += pageEntries) {
+    const bytes = part(payload, geometry.pageStart(page), geometry.pageStart(page + 1));
+    const base = parseSeekPage(bytes, page, entrySize, limit, offsets, first + 1);
+    if (base < 0 || (page > 0 && base !== offsets[first])) return undefined;
+    offsets[first] = base;
+    for (let i = first + 1; i <= Math.min(chunks, first + pageEntries); i++) offsets[i] += base;
+  }
+  return offsets;
+}

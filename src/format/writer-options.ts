@@ -72,6 +72,19 @@ export function parseStoredOptions(text: string): StringOptions {
   return options;
 }
 
+/** With a single chunk, an index does not tell the group size that a file was written with. Its options do. */
+export function groupSizeOf({
+  length,
+  groupSize,
+  writerOptions,
+}: {
+  length: number;
+  groupSize: number;
+  writerOptions: string;
+}): number {
+  return length > groupSize ? groupSize : Math.max(length, parseStoredOptions(writerOptions).groupSize ?? groupSize);
+}
+
 /** `max_parallelism` is always 1, so that the file's bytes do not depend on the threads that wrote it. */
 export function formatWriterOptions(groupSize: number, { codec, level, windowLog }: Compression): string {
   return [

@@ -1,12 +1,12 @@
 import { SIGNATURE_SIZE } from '../format/chunk.js';
 import { identify } from '../format/identify.js';
-import type { ReaderOptions } from '../reader/options.js';
-import { openReader, type Reader } from '../reader/reader.js';
+import { openReader } from '../reader/reader.js';
 import { opened } from '../storage/locations.js';
 import type { Sink } from '../storage/sink.js';
 import type { Location } from '../storage/source.js';
+import { writerOn } from '../writer/create.js';
 import type { WriterSettings } from '../writer/options.js';
-import { writerOn } from '../writer/writer.js';
+import type { Writer } from '../writer/writer.js';
 import type { Format, ReadContext, RecordOutput } from './format.js';
 import type { Input } from './input.js';
 import { spool } from './spool.js';
@@ -16,8 +16,8 @@ export async function seekableLocation(input: Input): Promise<Location> {
   return input.seekable ?? opened(await spool(input));
 }
 
-export async function readerOn(input: Input, options: ReaderOptions): Promise<Reader> {
-  return openReader(await seekableLocation(input), options);
+export function outputOn(writer: Writer): RecordOutput {
+  return { write: (records) => writer.writeAll(records), close: () => writer.close(), abort: () => writer.abort() };
 }
 
 export const arrayRecord: Format = {
@@ -25,7 +25,7 @@ export const arrayRecord: Format = {
   recognises: (head) => head.length >= SIGNATURE_SIZE && identify(head) === 'riegeli',
 
   async *read(input: Input, { maxRecordBytes, signal }: ReadContext): AsyncGenerator<Uint8Array[]> {
-    const reader = await readerOn(input, { maxChunkBytes: maxRecordBytes, signal });
+    const reader = await openReader(await seekableLocation(input), { maxChunkBytes: maxRecordBytes, signal });
     try {
       let done = 0;
       for await (const records of reader.batches()) {
@@ -39,7 +39,6 @@ export const arrayRecord: Format = {
   },
 
   async write(openSink: () => Promise<Sink>, settings: WriterSettings): Promise<RecordOutput> {
-    const writer = await writerOn(openSink, settings);
-    return { write: (records) => writer.writeAll(records), close: () => writer.close(), abort: () => writer.abort() };
+    return outputOn(await writerOn(openSink, settings));
   },
 };

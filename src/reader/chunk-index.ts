@@ -96,6 +96,7 @@ class PageCache {
 export class ChunkIndex {
   readonly #layout: Layout;
   #from: PageCache | Float64Array;
+  #footerFault: unknown;
 
   constructor(layout: Layout) {
     this.#layout = layout;
@@ -114,14 +115,21 @@ export class ChunkIndex {
 
   *locate(plan: Plan): Reads<void> {
     if (this.#from instanceof PageCache && (yield* this.#from.locateAll(plan))) return;
-    if (this.#from instanceof PageCache) {
-      const { footerOffset, postscriptOffset, length, groupSize } = this.#layout;
-      const footer = yield* readFooter(footerOffset, postscriptOffset);
-      if (footer.length !== length || footer.groupSize !== Math.min(groupSize, length)) {
-        throw new ArrayRecordError('CORRUPT', 'the footer and the postscript disagree.', { offset: footerOffset });
-      }
-      this.#from = footer.offsets;
-    }
+    if (this.#from instanceof PageCache) this.#from = yield* this.#footerOffsets();
     this.tryLocate(plan);
+  }
+
+  /** A footer that is damaged too is not read again for each lookup. */
+  *#footerOffsets(): Reads<Float64Array> {
+    if (this.#footerFault) throw this.#footerFault;
+    const { footerOffset, postscriptOffset, length, groupSize } = this.#layout;
+    try {
+      const footer = yield* readFooter(footerOffset, postscriptOffset);
+      if (footer.length === length && footer.groupSize === Math.min(groupSize, length)) return footer.offsets;
+      throw new ArrayRecordError('CORRUPT', 'the footer and the postscript disagree.', { offset: footerOffset });
+    } catch (error) {
+      this.#footerFault = error;
+      throw error;
+    }
   }
 }

@@ -1,7 +1,8 @@
 import { addon } from '../base/addon.js';
 import { unlessAborted } from '../base/async.js';
-import { ArrayRecordError, withPath } from '../base/errors.js';
+import { ArrayRecordError } from '../base/errors.js';
 import { CODECS } from '../compress/codecs.js';
+import { withRemedy } from '../format/damage.js';
 import type { Batch, Shape } from '../format/decode.js';
 import { type Layout, readLayout } from '../format/layout.js';
 import { MAX_BATCH_BYTES, maxStoredBytes } from '../format/limits.js';
@@ -76,7 +77,7 @@ export class Container {
       return new Container(source, layout, settings);
     } catch (error) {
       await source.close();
-      throw withPath(error, source.name);
+      throw withRemedy(error, source.name);
     }
   }
 
@@ -151,6 +152,6 @@ export class Container {
     const suspect = error instanceof ArrayRecordError && (error.code === 'CORRUPT' || error.code === 'IO');
     return suspect && this.source.hasChanged?.()
       ? changedError(this.source.name, error.offset)
-      : withPath(error, this.source.name);
+      : withRemedy(error, this.source.name);
   }
 }

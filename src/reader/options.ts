@@ -8,6 +8,7 @@ import {
   splitOptionString,
 } from '../base/options.js';
 import { DEFAULT_CHUNK_BYTES, MAX_CHUNK_BYTES } from '../format/limits.js';
+import { checkOnDamage, type OnDamage } from './skipping.js';
 
 export type Access = 'auto' | 'sequential' | 'random' | 'batch';
 
@@ -28,6 +29,11 @@ export interface ReaderOptions {
   maxChunkBytes?: number | string;
   /** Aborting it rejects every read, waiting or later, with its reason, and closes the reader. */
   signal?: AbortSignal;
+  /**
+   * What iteration and `batches` do at a damaged chunk. `'throw'`, the default, fails. `'skip'` goes
+   * on, and warns of the count at the end. A function goes on too, and hears what was lost.
+   */
+  onDamage?: OnDamage;
 }
 
 export interface ReaderSettings {
@@ -37,6 +43,7 @@ export interface ReaderSettings {
   runLength: number;
   maxChunkBytes: number;
   signal: AbortSignal | undefined;
+  onDamage: OnDamage;
 }
 
 const MIB = 1 << 20;
@@ -49,7 +56,7 @@ const PRESETS: Record<Access, Pick<ReaderSettings, 'readahead' | 'maxParallelism
   batch: { readahead: 4 * MIB, maxParallelism: 2, runLength: 4 },
 };
 
-const KEYS = ['access', 'readaheadBufferSize', 'maxParallelism', 'maxChunkBytes', 'signal'];
+const KEYS = ['access', 'readaheadBufferSize', 'maxParallelism', 'maxChunkBytes', 'signal', 'onDamage'];
 const STRING_KEYS = ['readahead_buffer_size', 'max_parallelism', 'index_storage_option', 'footer_prefetch_bytes'];
 
 function parseString(text: string): ReaderOptions {
@@ -74,5 +81,6 @@ export function readerSettings(given: ReaderOptions | string): ReaderSettings {
     runLength: preset.runLength,
     maxChunkBytes: checkSize('maxChunkBytes', options.maxChunkBytes ?? DEFAULT_CHUNK_BYTES, 1, MAX_CHUNK_BYTES),
     signal: checkSignal(options.signal),
+    onDamage: checkOnDamage(options.onDamage ?? 'throw'),
   };
 }

@@ -54,7 +54,7 @@ class ContainerReader implements Reader {
   readonly metadata: Readonly<Record<string, string>>;
   readonly writerOptions: string;
   readonly #container: Container;
-  readonly #readahead: number;
+  readonly #settings: ReaderSettings;
   readonly #lifetime: Lifetime;
   readonly #picker: Picker;
   readonly #singles: SingleReads;
@@ -66,7 +66,7 @@ class ContainerReader implements Reader {
     this.metadata = Object.freeze(layout.metadata ?? {});
     this.writerOptions = layout.writerOptions;
     this.#container = container;
-    this.#readahead = settings.readahead;
+    this.#settings = settings;
     this.#picker = new Picker(container);
     this.#lifetime = new Lifetime(source.name, settings.signal, async () => {
       this.#singles.stop();
@@ -105,7 +105,8 @@ class ContainerReader implements Reader {
   }
 
   batches(options: BatchOptions = {}): AsyncGenerator<Uint8Array[]> {
-    return readBatches(this.#container, this.#lifetime, this.#readahead, checkBatchOptions(options, this.length));
+    const { readahead, onDamage } = this.#settings;
+    return readBatches(this.#container, this.#lifetime, readahead, checkBatchOptions(options, this.length, onDamage));
   }
 
   [Symbol.asyncIterator](): AsyncIterableIterator<Uint8Array> {

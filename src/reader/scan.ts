@@ -1,6 +1,6 @@
 import { breathe, ignore } from '../base/async.js';
 import type { Batch } from '../format/decode.js';
-import { CHUNK, PLAN_WIDTH, type Plan, planOf, splitPlan, storedBytes } from '../format/plan.js';
+import { BEGIN, CHUNK, END, PLAN_WIDTH, type Plan, planOf, splitPlan, storedBytes } from '../format/plan.js';
 import type { Records } from '../format/records.js';
 import type { Container } from './container.js';
 
@@ -12,6 +12,14 @@ const ESTIMATE_SLACK = 2;
 /** Whole chunks in a row. `first` is the position of their first record. */
 export interface Stretch extends Records {
   first: number;
+}
+
+/** A chunk that could not be read. Its byte range is empty if the index could not give it. */
+export interface Miss {
+  first: number;
+  error: unknown;
+  begin: number;
+  end: number;
 }
 
 interface Piece {
@@ -52,8 +60,8 @@ export class Scan {
     this.#expansion = container.expansion;
   }
 
-  /** A chunk that fails is dropped, so after an error the scan can go on with the next. */
-  async next(): Promise<Stretch | undefined> {
+  /** After a miss, the scan can go on with the next chunk. */
+  async next(): Promise<Stretch | Miss | undefined> {
     for (;;) {
       await this.#planAhead();
       const piece = this.#pieces[0];
@@ -61,14 +69,19 @@ export class Scan {
       this.#startAhead();
       await breathe();
       this.#pieces.shift();
-      const batch = await (piece.result as Promise<Batch>).catch((error: unknown) => {
-        this.#pieces.unshift(...this.#cut(piece.plan.subarray(PLAN_WIDTH)));
-        throw error;
-      });
+      const { plan } = piece;
+      const first = plan[CHUNK] * this.#container.shape.groupSize;
+      let batch: Batch;
+      try {
+        batch = await (piece.result as Promise<Batch>);
+      } catch (error) {
+        this.#pieces.unshift(...this.#cut(plan.subarray(PLAN_WIDTH)));
+        return { first, error, begin: plan[BEGIN], end: plan[END] };
+      }
       this.#learn(piece, batch);
       if (batch.chunks === 0) continue;
       this.#window = Math.min(this.#readahead, 2 * this.#window);
-      return { first: piece.plan[CHUNK] * this.#container.shape.groupSize, bytes: batch.bytes, offsets: batch.offsets };
+      return { first, bytes: batch.bytes, offsets: batch.offsets };
     }
   }
 
@@ -85,13 +98,28 @@ export class Scan {
       const filling = Math.ceil(this.#window / ((this.#expansion * layout.footerOffset) / chunkCount));
       const first = this.#unplanned;
       const plan = planOf(Math.min(Math.max(filling, this.#step), LOOKUP_CHUNKS, this.#end - first), (i) => first + i);
-      await this.#container.locate(plan);
+      const pieces = await this.#locate(plan);
       if (this.#stopped) return;
-      this.#unplanned += plan.length / PLAN_WIDTH;
-      for (const piece of this.#cut(plan)) {
+      for (const piece of pieces) {
+        this.#unplanned += piece.plan.length / PLAN_WIDTH;
         this.#pieces.push(piece);
         planned += piece.weight;
       }
+    }
+  }
+
+  /** If the index fails part-way, this covers the chunks before that, or else the first alone, as a failure. */
+  async #locate(plan: Plan): Promise<Piece[]> {
+    try {
+      await this.#container.locate(plan);
+      return this.#cut(plan);
+    } catch (error) {
+      let located = 0;
+      while (located < plan.length && plan[located + END] > 0) located += PLAN_WIDTH;
+      if (located > 0) return this.#cut(plan.subarray(0, located));
+      const result = Promise.reject(error);
+      result.catch(ignore);
+      return [{ plan: plan.slice(0, PLAN_WIDTH), weight: Math.max(1, this.#window), result }];
     }
   }
 

@@ -5,7 +5,7 @@ import type { Container } from './container.js';
 import type { Lifetime } from './lifetime.js';
 import type { ReaderSettings } from './options.js';
 import type { Picker } from './picker.js';
-import { Scan, type Stretch } from './scan.js';
+import { type Miss, Scan, type Stretch } from './scan.js';
 
 /** A run may be short, so its readahead starts small. */
 const FIRST_WINDOW = 64 * 1024;
@@ -118,7 +118,8 @@ export class SingleReads {
   async #advance(position: number): Promise<Uint8Array> {
     this.#advancing = true;
     try {
-      const stretch = (await this.#scan?.next()) as Stretch;
+      const stretch = (await this.#scan?.next()) as Stretch | Miss;
+      if ('error' in stretch) throw stretch.error;
       this.#stretch = stretch;
       return copyRecord(stretch, position - stretch.first);
     } catch (error) {

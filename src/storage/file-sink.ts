@@ -1,16 +1,19 @@
-import type { Stats } from 'node:fs';
+import type { BigIntStats } from 'node:fs';
 import fs, { type FileHandle } from 'node:fs/promises';
-import { basename, dirname, join, resolve } from 'node:path';
+import { dirname, resolve } from 'node:path';
 import { ignore } from '../base/async.js';
-import { part, toHex } from '../base/bytes.js';
+import { part } from '../base/bytes.js';
 import { ArrayRecordError, ioError, systemCode } from '../base/errors.js';
 import { printable } from '../base/text.js';
+import { commitNew, commitOver, partialPathFor, statIfPresent } from './commit.js';
 import { LARGEST_IO } from './file-source.js';
 import type { Sink } from './sink.js';
 
 /** The disk starts on what was written after this much, so that the last sync has little left to do. */
 const WRITE_BACK_BYTES = 8 << 20;
-const LONGEST_NAME = 255;
+
+/** Whether a file of the same name may be replaced: any, none, or only the one that was seen `earlier`. */
+export type Replace = boolean | { earlier: BigIntStats | undefined };
 
 /** Holding the sinks also keeps the garbage collector from closing their files. */
 const unfinished = new Set<FileSink>();
@@ -24,15 +27,6 @@ function reportUnfinished(): void {
 
 function alreadyExists(path: string): ArrayRecordError {
   return new ArrayRecordError('IO', 'the file already exists. Pass --force (`force: true`) to replace it.', { path });
-}
-
-async function statIfPresent(path: string): Promise<Stats | undefined> {
-  try {
-    return await fs.stat(path);
-  } catch (error) {
-    if (systemCode(error) === 'ENOENT') return undefined;
-    throw error;
-  }
 }
 
 /** Makes a new name in `folder` survive a crash, where the system can. */
@@ -54,14 +48,14 @@ class FileSink implements Sink {
   readonly partialPath: string;
   readonly #target: string;
   readonly #handle: FileHandle;
-  readonly #replace: boolean;
+  readonly #replace: Replace;
   #size = 0;
   #writtenBack = 0;
   #writeBack: Promise<void> = Promise.resolve();
   #writingBack = false;
   #holdsPromisedData = false;
 
-  constructor(name: string, target: string, partialPath: string, handle: FileHandle, replace: boolean) {
+  constructor(name: string, target: string, partialPath: string, handle: FileHandle, replace: Replace) {
     this.name = name;
     this.partialPath = partialPath;
     this.#target = target;
@@ -124,17 +118,17 @@ class FileSink implements Sink {
   }
 
   async #rename(): Promise<void> {
-    if (!this.#replace) {
-      try {
-        // Unlike rename, link refuses a name that was taken in the meantime.
-        await fs.link(this.partialPath, this.#target);
-        return await fs.unlink(this.partialPath).catch(ignore);
-      } catch {
-        // The name is taken, or this file system has no links.
-        if (await statIfPresent(this.#target)) throw alreadyExists(this.name);
-      }
-    }
-    await fs.rename(this.partialPath, this.#target);
+    const replace = this.#replace;
+    if (replace === true) return fs.rename(this.partialPath, this.#target);
+    const earlier = replace === false ? undefined : replace.earlier;
+    if (
+      await (earlier ? commitOver(this.partialPath, this.#target, earlier) : commitNew(this.partialPath, this.#target))
+    )
+      return;
+    if (replace === false) throw alreadyExists(this.name);
+    const reason =
+      'another writer replaced the file while this one was appending to it, so these records were not added.';
+    throw new ArrayRecordError('CHANGED', reason, { path: this.name });
   }
 
   async discard(): Promise<void> {
@@ -162,15 +156,8 @@ class FileSink implements Sink {
   }
 }
 
-function partialPathFor(target: string): string {
-  const suffix = `.${toHex(crypto.getRandomValues(new Uint8Array(6)))}.partial`;
-  const letters = [...basename(target)];
-  while (Buffer.byteLength(letters.join('') + suffix) > LONGEST_NAME) letters.pop();
-  return join(dirname(target), letters.join('') + suffix);
-}
-
 /** A file that is replaced keeps its permissions, and a symbolic link to it stays a link. */
-export async function createFileSink(path: string, replace: boolean): Promise<Sink> {
+export async function createFileSink(path: string, replace: Replace): Promise<Sink> {
   try {
     const earlier = await statIfPresent(path);
     if (earlier ? !earlier.isFile() : /[/\\]$/.test(path)) {
@@ -180,8 +167,8 @@ export async function createFileSink(path: string, replace: boolean): Promise<Si
     if (earlier && !replace) throw alreadyExists(path);
     const target = earlier ? await fs.realpath(path) : resolve(path);
     const partialPath = partialPathFor(target);
-    const handle = await fs.open(partialPath, 'wx', earlier ? earlier.mode & 0o777 : 0o666);
-    if (earlier) await handle.chmod(earlier.mode & 0o777).catch(ignore);
+    const handle = await fs.open(partialPath, 'wx', earlier ? Number(earlier.mode) & 0o777 : 0o666);
+    if (earlier) await handle.chmod(Number(earlier.mode) & 0o777).catch(ignore);
     return new FileSink(path, target, partialPath, handle, replace);
   } catch (error) {
     throw ioError(error, systemCode(error) === 'ENOENT' ? `create it in ${dirname(path)}` : 'create it', path);

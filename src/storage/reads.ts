@@ -10,13 +10,13 @@ export function* readRange(begin: number, end: number): Reads<Uint8Array> {
   return (yield [[begin, end]])[0];
 }
 
-export async function fetchRange(source: Source, [begin, end]: Range): Promise<Uint8Array> {
+export async function fetchRange(source: Pick<Source, 'read'>, [begin, end]: Range): Promise<Uint8Array> {
   const out = allocate(end - begin);
   await source.read(begin, out);
   return out;
 }
 
-export async function runReads<T>(source: Source, reads: Reads<T>): Promise<T> {
+export async function runReads<T>(source: Pick<Source, 'read'>, reads: Reads<T>): Promise<T> {
   let step = reads.next();
   while (!step.done) step = reads.next(await Promise.all(step.value.map((range) => fetchRange(source, range))));
   return step.value;

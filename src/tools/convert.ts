@@ -1,18 +1,24 @@
 import { ignore } from '../base/async.js';
 import { withPath } from '../base/errors.js';
-import { checkChoice, checkKeys, checkSignal, checkType, describe } from '../base/options.js';
+import { checkChoice, checkKeys, checkType } from '../base/options.js';
 import { splitWrapper } from '../compress/streams.js';
+import type { Metadata } from '../format/extras.js';
+import { outputOn } from '../interop/array-record.js';
 import type { RecordOutput } from '../interop/format.js';
 import { FORMAT_NAMES, FORMATS, type FormatName, formatByName, formatOfInput } from '../interop/formats.js';
 import { openInput, STANDARD_STREAM, statInput } from '../interop/input.js';
+import type { Replace } from '../storage/file-sink.js';
 import { isPath, toPath } from '../storage/locations.js';
+import type { Sink } from '../storage/sink.js';
 import type { Location } from '../storage/source.js';
-import { WRITER_KEYS, type WriterOptions, writerSettings } from '../writer/options.js';
+import { appendingWriter } from '../writer/create.js';
+import { checkAppendOptions, WRITER_KEYS, type WriterOptions, writerSettings } from '../writer/options.js';
 import { inspect } from './inspect.js';
+import { mergeMetadata } from './metadata.js';
 import { openOutput } from './output.js';
-import type { Progress, RunOptions } from './progress.js';
+import { checkRunOptions, listOf, type Progress, type RunOptions } from './progress.js';
 
-/** The writer's options apply to an ArrayRecord output. Without `metadata`, it gets what its inputs have in common. */
+/** The writer's options apply to an ArrayRecord output. Without `metadata`, it gets that of its inputs. */
 export interface ConvertOptions extends WriterOptions, RunOptions {
   /** The format of every input. By default, each one's content decides, then its extension. */
   from?: FormatName;
@@ -42,17 +48,16 @@ async function totalSize(inputs: readonly Location[]): Promise<number | undefine
   return total;
 }
 
-/** The pairs on which all inputs agree. An input that is no ArrayRecord file, or is a stream, has none. */
-async function commonMetadata(inputs: readonly Location[]): Promise<Record<string, string>> {
-  let common: [string, string][] | undefined;
+/** An input that is no ArrayRecord file, or is a stream, has none. */
+async function metadataOf(inputs: readonly Location[]): Promise<Metadata> {
+  const all: Metadata[] = [];
   for (const input of inputs) {
     const isStream = input === STANDARD_STREAM || (isPath(input) && !(await statInput(toPath(input))).isFile());
     // What is wrong with an input is reported when it is read.
     const info = isStream ? undefined : await inspect(input).catch(ignore);
-    common = (common ?? Object.entries(info?.metadata ?? {})).filter(([key, value]) => info?.metadata[key] === value);
-    if (common.length === 0) break;
+    all.push(info?.metadata ?? {});
   }
-  return Object.fromEntries(common ?? []);
+  return mergeMetadata(all);
 }
 
 function formatOfOutput(path: string, stated: FormatName | undefined, shaping: string[]): FormatName {
@@ -87,23 +92,23 @@ export async function convert(
   options: ConvertOptions = {},
 ): Promise<ConvertResult> {
   checkKeys('convert', options, KEYS);
-  const { from, to, force, signal, onProgress, ...writerOptions } = options;
+  const { from, to, force, signal, onProgress: _, ...writerOptions } = options;
   if (from !== undefined) checkChoice('from', from, FORMAT_NAMES);
   if (to !== undefined) checkChoice('to', to, FORMAT_NAMES);
   checkType('force', force, 'boolean');
-  checkType('onProgress', onProgress, 'function');
-  checkSignal(signal)?.throwIfAborted();
-  const locations: readonly Location[] = Array.isArray(inputs) ? inputs : [inputs];
-  if (locations.length === 0) throw new TypeError(`convert needs at least one input; got ${describe(inputs)}.`);
-  const settings = writerSettings(writerOptions);
+  const step = checkRunOptions(options);
+  const locations = listOf('convert', inputs);
+  const settings = options.append ? checkAppendOptions(writerOptions) : writerSettings(writerOptions);
   const path = toPath(output);
-  const shaping = (['groupSize', 'codec', 'level', 'windowLog', 'metadata'] as const).filter(
-    (key) => options[key] !== undefined,
+  const shaping = (['groupSize', 'codec', 'level', 'windowLog', 'metadata', 'append'] as const).filter(
+    (key) => options[key] !== undefined && options[key] !== false,
   );
   const format = FORMATS[formatOfOutput(path, to, shaping)];
 
   const progress: Progress = { records: 0, bytes: 0, totalBytes: await totalSize(locations) };
-  if (options.metadata === undefined) settings.metadata = await commonMetadata(locations);
+  if (options.append && path === STANDARD_STREAM) throw new TypeError('append needs a file, not standard output.');
+  const inherits = options.metadata === undefined && !options.append && format === FORMATS.array_record;
+  if (inherits) settings.metadata = await metadataOf(locations);
   const result: ConvertResult = { records: 0, recordBytes: 0, bytes: 0 };
 
   async function copy(location: Location, out: RecordOutput): Promise<void> {
@@ -115,8 +120,7 @@ export async function convert(
         await out.write(records);
         for (const record of records) result.recordBytes += record.length;
         progress.records = result.records += records.length;
-        onProgress?.({ ...progress, bytes: before + input.consumed });
-        signal?.throwIfAborted();
+        step({ ...progress, bytes: before + input.consumed });
       }
       progress.bytes = before + (input.size ?? input.consumed);
     } catch (error) {
@@ -127,7 +131,10 @@ export async function convert(
     }
   }
 
-  const out = await format.write(() => openOutput(path, force ?? false, result), settings);
+  const openSink = (replace: Replace): Promise<Sink> => openOutput(path, replace, result);
+  const out = options.append
+    ? outputOn(await appendingWriter(path, writerOptions, openSink, () => signal?.throwIfAborted()))
+    : await format.write(() => openSink(force ?? false), settings);
   try {
     for (const location of locations) await copy(location, out);
     await out.close();

@@ -2,7 +2,7 @@ import { toHex } from '../base/bytes.js';
 import type { CodecName } from '../compress/codec.js';
 import { ExtraType } from '../format/extras.js';
 import { findExtra } from '../format/layout.js';
-import { parseStoredOptions } from '../format/writer-options.js';
+import { groupSizeOf, parseStoredOptions } from '../format/writer-options.js';
 import { Container } from '../reader/container.js';
 import { readerSettings } from '../reader/options.js';
 import type { Location } from '../storage/source.js';
@@ -48,7 +48,7 @@ export async function inspect(location: Location): Promise<FileInfo> {
     recordBytes: layout.recordBytes,
     ratio: layout.recordBytes / source.size,
     chunks: container.chunkCount,
-    groupSize: container.chunkCount > 1 ? layout.groupSize : (stored.groupSize ?? layout.groupSize),
+    groupSize: groupSizeOf(layout),
     codec: stored.codec ?? null,
     writerOptions: layout.writerOptions,
     metadata: { ...layout.metadata },

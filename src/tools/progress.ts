@@ -1,3 +1,6 @@
+import { checkSignal, checkType } from '../base/options.js';
+import type { Location } from '../storage/source.js';
+
 export interface Progress {
   /** Records handled so far. */
   records: number;
@@ -13,4 +16,20 @@ export interface RunOptions {
   signal?: AbortSignal;
   /** Called often; keep it cheap. */
   onProgress?: (progress: Progress) => void;
+}
+
+/** Gives the function to call after each step of the work. It reports the progress, and throws once the signal is aborted. */
+export function checkRunOptions({ signal, onProgress }: RunOptions): (progress: Progress) => void {
+  checkType('onProgress', onProgress, 'function');
+  checkSignal(signal)?.throwIfAborted();
+  return (progress) => {
+    onProgress?.(progress);
+    signal?.throwIfAborted();
+  };
+}
+
+export function listOf(call: string, inputs: Location | readonly Location[]): readonly Location[] {
+  const locations: readonly Location[] = Array.isArray(inputs) ? [...inputs] : [inputs];
+  if (locations.length === 0) throw new TypeError(`${call} needs at least one input; got an empty array.`);
+  return locations;
 }

@@ -1,5 +1,13 @@
 import { ArrayRecordError } from '../base/errors.js';
-import { checkChoice, checkInteger, checkKeys, checkParallelism, checkSize, describe } from '../base/options.js';
+import {
+  checkChoice,
+  checkInteger,
+  checkKeys,
+  checkParallelism,
+  checkSize,
+  checkType,
+  describe,
+} from '../base/options.js';
 import type { CodecName, Compression } from '../compress/codec.js';
 import { CODEC_NAMES, CODECS } from '../compress/codecs.js';
 import { encodeDescription, type Metadata } from '../format/extras.js';
@@ -21,6 +29,11 @@ export interface WriterOptions {
   metadata?: Readonly<Record<string, string>>;
   /** A record that takes its group past this many bytes is refused with `LIMIT`. Default 1 GiB, as for readers. */
   maxChunkBytes?: number | string;
+  /**
+   * Start with the records, options and metadata of the file of that name, if there is one. Options
+   * that you state override its own. `close` fails with `CHANGED` if the file was replaced meanwhile.
+   */
+  append?: boolean;
 }
 
 export interface WriterSettings {
@@ -31,7 +44,16 @@ export interface WriterSettings {
   maxChunkBytes: number;
 }
 
-export const WRITER_KEYS = ['groupSize', 'codec', 'level', 'windowLog', 'maxParallelism', 'metadata', 'maxChunkBytes'];
+export const WRITER_KEYS = [
+  'groupSize',
+  'codec',
+  'level',
+  'windowLog',
+  'maxParallelism',
+  'metadata',
+  'maxChunkBytes',
+  'append',
+];
 
 function checkTuning(
   name: string,
@@ -64,6 +86,7 @@ function checkMetadata(given: unknown): Metadata {
 export function writerSettings(given: WriterOptions | string): WriterSettings {
   const options: WriterOptions = typeof given === 'string' ? parseWriterOptions(given) : given;
   checkKeys('writer', options, WRITER_KEYS);
+  checkType('append', options.append, 'boolean');
   const codec = checkChoice('codec', options.codec ?? 'zstd', CODEC_NAMES);
   return {
     groupSize: checkInteger('groupSize', options.groupSize ?? 1, 1, MAX_GROUP_SIZE),
@@ -76,4 +99,9 @@ export function writerSettings(given: WriterOptions | string): WriterSettings {
     metadata: checkMetadata(options.metadata ?? {}),
     maxChunkBytes: checkSize('maxChunkBytes', options.maxChunkBytes ?? DEFAULT_CHUNK_BYTES, 1, MAX_CHUNK_BYTES),
   };
+}
+
+/** Checks options that may lean on those of a file, before that file is looked at. */
+export function checkAppendOptions(options: WriterOptions): WriterSettings {
+  return writerSettings(options.codec === undefined ? { ...options, level: undefined, windowLog: undefined } : options);
 }

@@ -53,9 +53,16 @@ export class Pipeline {
   /** Takes over the memory of `records`. */
   submit(records: Records): void {
     const size = records.bytes.length;
+    this.#place(size, this.#encode(records, this.#settings.groupSize));
+  }
+
+  submitChunks(chunks: Chunks): void {
+    this.#place(chunks.heads.length + chunks.bodies.length, Promise.resolve(chunks));
+  }
+
+  #place(size: number, encoded: Promise<Chunks>): void {
     this.#encodingBatches++;
     this.#encodingBytes += size;
-    const encoded = this.#encode(records, this.#settings.groupSize);
     encoded.catch(ignore);
     this.#placed = this.#after(this.#placed, async () => {
       this.#assembler.addChunks(await encoded);

@@ -8,6 +8,7 @@ import type { WriterSettings } from './options.js';
 const GOOD_JOB = 2000;
 const LARGEST_BATCH = 512 * 1024;
 const MOST_RECORDS = 8192;
+const TOO_MANY_CHUNKS = `a file holds at most ${MAX_CHUNKS} chunks. Close it and start another, or use a larger groupSize.`;
 
 /** Copies records into a slab until there are enough whole groups for a job. */
 export class Staging {
@@ -50,6 +51,12 @@ export class Staging {
     return slab.length >= LARGEST_BATCH || this.#count >= MOST_RECORDS || cost >= GOOD_JOB;
   }
 
+  /** Counts records that go into the file by another way. */
+  skip(records: number): void {
+    if (this.total + records > MAX_CHUNKS * this.#settings.groupSize) this.#refuse(TOO_MANY_CHUNKS);
+    this.total += records;
+  }
+
   /** Gives up the whole groups, and with `all` a last short one too. */
   take(all = false): Records | undefined {
     const count = all ? this.#count : this.#grouped;
@@ -74,9 +81,7 @@ export class Staging {
   }
 
   #checkCounts(): void {
-    if (this.total >= MAX_CHUNKS * this.#settings.groupSize) {
-      this.#refuse(`a file holds at most ${MAX_CHUNKS} chunks. Close it and start another, or use a larger groupSize.`);
-    }
+    if (this.total >= MAX_CHUNKS * this.#settings.groupSize) this.#refuse(TOO_MANY_CHUNKS);
     if (this.#count - this.#grouped >= MAX_CHUNK_RECORDS) {
       this.#refuse(`a chunk holds at most ${MAX_CHUNK_RECORDS} records. Use a smaller groupSize.`);
     }

@@ -1,6 +1,9 @@
 import type { Command } from 'commander';
+import type { Damage } from '../../format/damage.js';
 import { openReader } from '../../reader/reader.js';
 import { maxChunkOption, type RecordStyle, seekable, styleOption, wholeNumber } from '../arguments.js';
+import { describeDamage, describeLoss } from '../damage.js';
+import { Exit, note } from '../exit.js';
 import { examples } from '../help.js';
 import { printRecords } from '../print.js';
 
@@ -8,20 +11,27 @@ interface Flags {
   start?: number;
   limit?: number;
   as?: RecordStyle;
+  skipDamaged?: boolean;
   maxChunkBytes?: string;
 }
 
-async function run(
-  paths: string[],
-  { start: skip = 0, limit = Infinity, as: style, maxChunkBytes }: Flags,
-): Promise<void> {
+async function run(paths: string[], flags: Flags): Promise<void> {
+  const { as: style, skipDamaged, maxChunkBytes } = flags;
+  let { start: skip = 0, limit = Infinity } = flags;
+  const skipped: Damage[] = [];
   for (const path of paths) {
     const reader = await openReader(await seekable(path), { maxChunkBytes });
     try {
       const start = Math.min(skip, reader.length);
       const end = Math.min(start + limit, reader.length);
       let position = start;
-      for await (const records of reader.batches({ start, end })) {
+      const onDamage = (damage: Damage): void => {
+        note(`Skipped in ${path}: ${describeDamage(damage)}`);
+        skipped.push(damage);
+        position += damage.records ?? 0;
+        process.exitCode = Exit.lost;
+      };
+      for await (const records of reader.batches({ start, end, onDamage: skipDamaged ? onDamage : 'throw' })) {
         await printRecords(records, style, path, (index) => position + index);
         position += records.length;
       }
@@ -31,6 +41,7 @@ async function run(
       await reader.close();
     }
   }
+  if (skipped.length > 0) note(`Skipped ${describeLoss(skipped)}.`);
 }
 
 export function catCommand(program: Command): void {
@@ -41,6 +52,7 @@ export function catCommand(program: Command): void {
     .argument('<file...>', 'ArrayRecord files, or - for standard input')
     .option('--start <n>', 'the position of the first record to print (default: 0)', wholeNumber)
     .option('--limit <n>', 'the most records to print', wholeNumber)
+    .option('--skip-damaged', 'go on past damaged chunks, count them, and exit with 3')
     .addOption(styleOption())
     .addOption(maxChunkOption())
     .addHelpText(

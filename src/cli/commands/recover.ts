@@ -1,0 +1,49 @@
+import type { Command } from 'commander';
+import { addOutputFlags, maxChunkOption, type OutputFlags, seekable } from '../arguments.js';
+import { describeDamage, describeLoss } from '../damage.js';
+import { Exit, interruption, note } from '../exit.js';
+import { examples } from '../help.js';
+import { noteWritten, printJson } from '../print.js';
+import { withProgressBar } from '../progress-bar.js';
+
+interface Flags extends OutputFlags {
+  json?: boolean;
+  maxChunkBytes?: string;
+}
+
+async function run(path: string, { output, json, ...options }: Flags): Promise<void> {
+  if (json && output === '-') throw new TypeError('--json and `-o -` cannot share standard output.');
+  const { recover } = await import('../../tools/recover.js');
+  const input = await seekable(path);
+  const signal = interruption();
+  const result = await withProgressBar((onProgress) => recover(input, output, { ...options, signal, onProgress }));
+  const { lost } = result;
+  if (lost.length > 0) process.exitCode = Exit.lost;
+  if (json) return printJson(result);
+  for (const damage of lost) note(`Lost: ${describeDamage(damage)}`);
+  noteWritten(output, result);
+  note(
+    lost.length > 0 ? `Lost ${describeLoss(lost)}. Records after a loss have new positions.` : 'No record was lost.',
+  );
+}
+
+export function recoverCommand(program: Command): void {
+  const command = program
+    .command('recover')
+    .summary('save every intact record of a damaged or unfinished file')
+    .description(
+      'Write a new file of every intact record, and list what was lost. Exits with 3 if anything was, or may have been.',
+    )
+    .argument('<file>', 'an ArrayRecord file or a partial file, which is never changed');
+  addOutputFlags(command)
+    .option('--json', 'print the result as one JSON object')
+    .addOption(maxChunkOption())
+    .addHelpText(
+      'after',
+      examples(
+        'recover damaged.array_record -o saved.array_record',
+        'recover train.array_record.*.partial -o train.array_record',
+      ),
+    )
+    .action(run);
+}

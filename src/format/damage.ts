@@ -1,0 +1,41 @@
+import { ArrayRecordError, withPath } from '../base/errors.js';
+
+const REMEDY = ' `arrayrecord verify` lists all damage, and `arrayrecord recover` saves the rest.';
+
+/** A stretch of a file that cannot be trusted, and the records in it. */
+export interface Damage {
+  /** The first byte. */
+  start: number;
+  /** The byte after the last. For what is missing from the end of a file, both are the file's size. */
+  end: number;
+  /** The position of the first record affected; `null` if there is none, or it cannot be known. */
+  firstRecord: number | null;
+  /** How many records are affected. 0 for damage to an index or to padding; `null` if it cannot be known. */
+  records: number | null;
+  reason: string;
+}
+
+/** Adds `next` to a list in file order. It extends the last entry if the two adjoin and are alike. */
+export function addDamage(list: Damage[], next: Damage): void {
+  const last = list.at(-1);
+  const kind = ({ records }: Damage): number | null => (records === null ? null : Math.sign(records));
+  if (!last || last.end !== next.start || last.reason !== next.reason || kind(last) !== kind(next)) {
+    list.push(next);
+    return;
+  }
+  last.end = next.end;
+  if (last.records !== null) last.records += next.records ?? 0;
+}
+
+/** Like `withPath`, and tells what to do about damage. */
+export function withRemedy(error: unknown, path: string): unknown {
+  if (!(error instanceof ArrayRecordError) || error.code !== 'CORRUPT' || error.reason.includes('recover`'))
+    return withPath(error, path);
+  const { offset, record, cause } = error;
+  return new ArrayRecordError('CORRUPT', error.reason + REMEDY, { path, offset, record, cause });
+}
+
+/** What is wrong, as `Damage.reason` puts it. */
+export function causeIn({ reason }: ArrayRecordError): string {
+  return reason.replace(REMEDY, '').replace(/^the file is damaged: |\.$/g, '');
+}

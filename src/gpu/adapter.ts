@@ -1,0 +1,48 @@
+import { ArrayRecordError, messageOf } from '../base/errors.js';
+
+export interface FoundAdapter {
+  /** Dawn shuts down when this is collected, so it must be held for as long as a device is used. */
+  gpu: GPU;
+  adapter: GPUAdapter;
+  name: string;
+  isSoftware: boolean;
+}
+
+/** Mesa's renderers do not always own up to being a fallback. */
+const SOFTWARE = /swiftshader|llvmpipe|lavapipe|softpipe|software|basic render|\bwarp\b/i;
+
+function unavailable(reason: string, cause?: unknown): ArrayRecordError {
+  return new ArrayRecordError('UNSUPPORTED', `${reason}, or use the cpu back end.`, { cause });
+}
+
+/** The ways to reach WebGPU here, best first. */
+async function* entrances(): AsyncGenerator<[GPU, GPURequestAdapterOptions]> {
+  const compatibility = { featureLevel: 'compatibility' };
+  const own = (globalThis as { navigator?: { gpu?: GPU } }).navigator?.gpu;
+  if (own)
+    return yield* [
+      [own, {}],
+      [own, compatibility],
+    ] as [GPU, GPURequestAdapterOptions][];
+  // The name is a variable so that bundlers leave this optional package alone.
+  const name = 'webgpu';
+  const { create } = (await import(/* @vite-ignore */ /* webpackIgnore: true */ name).catch((error: unknown) => {
+    throw unavailable(
+      `the webgpu package does not load (${messageOf(error).split('\n')[0]}). Run \`npm install webgpu\``,
+      error,
+    );
+  })) as { create(flags: string[]): GPU };
+  yield [create([]), {}];
+  yield [create(['backend=opengles']), compatibility];
+}
+
+export async function findAdapter(): Promise<FoundAdapter> {
+  for await (const [gpu, options] of entrances()) {
+    const adapter = await gpu.requestAdapter({ ...options, powerPreference: 'high-performance' });
+    if (!adapter) continue;
+    const { vendor, architecture, device, description, isFallbackAdapter } = adapter.info;
+    const name = [vendor, device || architecture, description].filter(Boolean).join(', ') || 'an unnamed adapter';
+    return { gpu, adapter, name, isSoftware: isFallbackAdapter || SOFTWARE.test(`${name} ${architecture}`) };
+  }
+  throw unavailable("WebGPU finds no adapter. Install your GPU's Vulkan, Metal, Direct3D 12 or OpenGL ES driver");
+}

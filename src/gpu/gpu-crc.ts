@@ -1,0 +1,186 @@
+// CRC32C on a WebGPU device. Nothing here is Node's: a browser runs it as it is.
+import { Limiter } from '../base/async.js';
+import { inversionTerm, Packer, SEGMENT_WORDS } from './packing.js';
+import { COMPARE_SHADER, SEGMENT_BYTES, SUM_SHADER, shaderConstants, WORKGROUP } from './shader.js';
+
+// WebGPU's constants are globals only in a browser.
+const MAP_READ = 0x01;
+const MAP_WRITE = 0x02;
+const COPY_SRC = 0x04;
+const COPY_DST = 0x08;
+const STORAGE = 0x80;
+
+const UPLOAD_BYTES = 8 << 20;
+const MOST_SEGMENTS = 16_384;
+/** The buffers whose sums are on the device together. A multiple of 32 workgroups' worth of bits. */
+const MOST_SUMS = 65_536;
+/** While one upload computes, the next is filled. */
+const DEPTH = 2;
+
+interface Upload {
+  staging: GPUBuffer;
+  data: GPUBuffer;
+  segments: GPUBuffer;
+}
+
+interface Tally {
+  sums: GPUBuffer;
+  expected: GPUBuffer;
+  differs: GPUBuffer;
+  result: GPUBuffer;
+}
+
+/** Lends out a few things in turn, making each on first need. */
+class Shelf<T> {
+  readonly #limiter = new Limiter(DEPTH);
+  readonly #free: T[] = [];
+  readonly #make: () => T;
+
+  constructor(make: () => T) {
+    this.#make = make;
+  }
+
+  use<R>(work: (item: T) => Promise<R>): Promise<R> {
+    return this.#limiter.run(async () => {
+      const item = this.#free.shift() ?? this.#make();
+      const result = await work(item);
+      this.#free.push(item);
+      return result;
+    });
+  }
+}
+
+/** Calls may overlap. Once the device is lost or reports an error, every call rejects. */
+export class GpuCrc {
+  readonly #device: GPUDevice;
+  readonly #sum: GPUComputePipeline;
+  readonly #compare: GPUComputePipeline;
+  readonly #constants: GPUBuffer;
+  readonly #uploadBytes: number;
+  readonly #uploads: Shelf<Upload>;
+  readonly #tallies: Shelf<Tally>;
+  #failure: Error | undefined;
+
+  static async create(device: GPUDevice): Promise<GpuCrc> {
+    const compile = (code: string): Promise<GPUComputePipeline> =>
+      device.createComputePipelineAsync({ layout: 'auto', compute: { module: device.createShaderModule({ code }) } });
+    return new GpuCrc(device, await compile(SUM_SHADER), await compile(COMPARE_SHADER));
+  }
+
+  private constructor(device: GPUDevice, sum: GPUComputePipeline, compare: GPUComputePipeline) {
+    this.#device = device;
+    this.#sum = sum;
+    this.#compare = compare;
+    void device.lost.then(({ message }) => {
+      this.#failure ??= new Error(`the device was lost: ${message}`);
+    });
+
+    const { maxStorageBufferBindingSize, maxBufferSize, maxComputeWorkgroupsPerDimension } = device.limits;
+    const segmentBytes = Math.min(MOST_SEGMENTS, maxComputeWorkgroupsPerDimension) * SEGMENT_WORDS * 4;
+    const room = Math.min(UPLOAD_BYTES, maxStorageBufferBindingSize, maxBufferSize - segmentBytes);
+    this.#uploadBytes = room - (room % SEGMENT_BYTES);
+
+    const buffer = (size: number, usage: number): GPUBuffer => device.createBuffer({ size, usage });
+    const constants = shaderConstants();
+    this.#constants = buffer(constants.byteLength, STORAGE | COPY_DST);
+    device.queue.writeBuffer(this.#constants, 0, constants);
+    this.#uploads = new Shelf(() => ({
+      staging: buffer(this.#uploadBytes + segmentBytes, MAP_WRITE | COPY_SRC),
+      data: buffer(this.#uploadBytes, STORAGE | COPY_DST),
+      segments: buffer(segmentBytes, STORAGE | COPY_DST),
+    }));
+    this.#tallies = new Shelf(() => ({
+      sums: buffer(4 * MOST_SUMS, STORAGE | COPY_SRC | COPY_DST),
+      expected: buffer(4 * MOST_SUMS, STORAGE | COPY_DST),
+      differs: buffer(MOST_SUMS / 8, STORAGE | COPY_SRC),
+      result: buffer(4 * MOST_SUMS, MAP_READ | COPY_DST),
+    }));
+  }
+
+  async checksums(buffers: readonly Uint8Array[]): Promise<Uint32Array> {
+    const crcs = new Uint32Array(buffers.length);
+    for (let at = 0; at < buffers.length; at += MOST_SUMS)
+      crcs.set(await this.#run(buffers.slice(at, at + MOST_SUMS)), at);
+    return crcs;
+  }
+
+  /** The indices of the buffers whose CRC is not as expected. Only one bit for each leaves the device. */
+  async mismatches(buffers: readonly Uint8Array[], expected: Uint32Array): Promise<number[]> {
+    const found: number[] = [];
+    for (let at = 0; at < buffers.length; at += MOST_SUMS) {
+      const some = buffers.slice(at, at + MOST_SUMS);
+      const bits = await this.#run(some, expected.slice(at, at + MOST_SUMS));
+      for (let i = 0; i < some.length; i++) if ((bits[i >> 5] >>> (i & 31)) & 1) found.push(at + i);
+    }
+    return found;
+  }
+
+  #run(buffers: readonly Uint8Array[], expected?: Uint32Array<ArrayBuffer>): Promise<Uint32Array> {
+    return this.#tallies.use(async (tally) => {
+      const { queue } = this.#device;
+      const seeds = Uint32Array.from(buffers, (bytes) => inversionTerm(bytes.length));
+      const steps = [this.#checked(() => queue.writeBuffer(tally.sums, 0, seeds))];
+      for (const packer = new Packer(buffers); !packer.isDone; ) {
+        await this.#uploads.use(async (upload) => {
+          // It resolves once the device has taken this buffer's last contents.
+          await upload.staging.mapAsync(MAP_WRITE);
+          steps.push(this.#checked(() => this.#dispatchSums(packer, upload, tally)));
+        });
+        if (this.#failure) throw this.#failure;
+      }
+      const size = 4 * (expected ? Math.ceil(buffers.length / 32) : buffers.length);
+      steps.push(this.#checked(() => this.#dispatchResult(tally, size, expected)));
+      await Promise.all([tally.result.mapAsync(MAP_READ, 0, size), ...steps]);
+      const words = new Uint32Array(tally.result.getMappedRange(0, size).slice(0));
+      tally.result.unmap();
+      if (this.#failure) throw this.#failure;
+      return words;
+    });
+  }
+
+  /** WebGPU skips a command that fails and throws nothing, which would leave a stale result. */
+  async #checked(commands: () => void): Promise<void> {
+    const kinds = ['validation', 'out-of-memory', 'internal'] as const;
+    try {
+      for (const kind of kinds) this.#device.pushErrorScope(kind);
+      commands();
+      const error = (await Promise.all(kinds.map(() => this.#device.popErrorScope()))).find(Boolean);
+      if (error) throw new Error(error.message);
+    } catch (error) {
+      this.#failure ??= error as Error;
+    }
+  }
+
+  #dispatchSums(packer: Packer, { staging, data, segments }: Upload, { sums }: Tally): void {
+    const mapped = staging.getMappedRange();
+    const filled = packer.fill(
+      new Uint8Array(mapped, 0, this.#uploadBytes),
+      new Uint32Array(mapped, this.#uploadBytes),
+    );
+    staging.unmap();
+    const encoder = this.#device.createCommandEncoder();
+    encoder.copyBufferToBuffer(staging, 0, data, 0, filled.bytes);
+    encoder.copyBufferToBuffer(staging, this.#uploadBytes, segments, 0, filled.segments * SEGMENT_WORDS * 4);
+    this.#pass(encoder, this.#sum, [data, segments, this.#constants, sums], filled.segments);
+    this.#device.queue.submit([encoder.finish()]);
+  }
+
+  #dispatchResult(tally: Tally, size: number, expected: Uint32Array<ArrayBuffer> | undefined): void {
+    const encoder = this.#device.createCommandEncoder();
+    if (expected) {
+      this.#device.queue.writeBuffer(tally.expected, 0, expected);
+      this.#pass(encoder, this.#compare, [tally.sums, tally.expected, tally.differs], Math.ceil(size / 4 / WORKGROUP));
+    }
+    encoder.copyBufferToBuffer(expected ? tally.differs : tally.sums, 0, tally.result, 0, size);
+    this.#device.queue.submit([encoder.finish()]);
+  }
+
+  #pass(encoder: GPUCommandEncoder, pipeline: GPUComputePipeline, buffers: GPUBuffer[], workgroups: number): void {
+    const entries = buffers.map((buffer, binding) => ({ binding, resource: { buffer } }));
+    const pass = encoder.beginComputePass();
+    pass.setPipeline(pipeline);
+    pass.setBindGroup(0, this.#device.createBindGroup({ layout: pipeline.getBindGroupLayout(0), entries }));
+    pass.dispatchWorkgroups(workgroups);
+    pass.end();
+  }
+}

@@ -1,0 +1,146 @@
+// Chooses between the CPU and a GPU, and never lets a GPU's failure change a result.
+
+import { addon } from '../base/addon.js';
+import { messageOf } from '../base/errors.js';
+import { warn } from '../base/text.js';
+import { extendCrc } from '../checksum/crc32c.js';
+import type { CrcDevice, Gpu } from '../gpu/index.js';
+import type { Backend, BackendUsed } from './backend.js';
+
+/** Below this many bytes the CPU is done in about the time that it takes to start a GPU and measure it. */
+export const WORTH_A_PROBE = addon ? 8 * 2 ** 30 : 2 ** 30;
+const PROBE_BLOCKS = 256;
+const BLOCK = 65536;
+/** A GPU must win by this factor, so that noise does not decide. */
+const MARGIN = 1.25;
+
+function cpuChecksums(buffers: readonly Uint8Array[]): Uint32Array {
+  const crcs = new Uint32Array(buffers.length);
+  for (let i = 0; i < crcs.length; i++) crcs[i] = extendCrc(buffers[i], 0);
+  return crcs;
+}
+
+function cpuMismatches(buffers: readonly Uint8Array[], expected: Uint32Array): number[] {
+  return [...buffers.keys()].filter((i) => extendCrc(buffers[i], 0) !== expected[i]);
+}
+
+function pattern(size: number): Uint8Array {
+  return new Uint8Array(
+    Uint32Array.from({ length: size / 4 }, (_, i) => Math.imul(i + 1, 0x9e3779b1) ^ (i >> 3)).buffer,
+  );
+}
+
+/** It must give the right CRCs, and must notice a wrong one. */
+async function selfTest(device: CrcDevice): Promise<void> {
+  const bytes = pattern(3 * BLOCK);
+  const buffers = [0, 1, 15, 16, 17, 1023, 1025, BLOCK, 2 * BLOCK + 5].map((size, i) => bytes.subarray(i, i + size));
+  const expected = cpuChecksums(buffers);
+  const right = (await device.checksums(buffers)).join() === expected.join();
+  expected[7] ^= 1;
+  if (!right || (await device.mismatches(buffers, expected)).join() !== '7') throw new Error('it failed its self-test');
+}
+
+/** The GPU's time includes the upload and the read-back. */
+async function isFaster(device: CrcDevice): Promise<boolean> {
+  const bytes = new Uint8Array(PROBE_BLOCKS * BLOCK);
+  const block = pattern(BLOCK);
+  const buffers = Array.from({ length: PROBE_BLOCKS }, (_, i) => bytes.subarray(i * BLOCK, (i + 1) * BLOCK));
+  for (const buffer of buffers) buffer.set(block);
+  const expected = cpuChecksums(buffers);
+  const best = async (work: () => unknown): Promise<number> => {
+    let least = Infinity;
+    for (let round = 0; round < 3; round++) {
+      const start = performance.now();
+      await work();
+      least = Math.min(least, performance.now() - start);
+    }
+    return least;
+  };
+  return (
+    MARGIN * (await best(() => device.mismatches(buffers, expected))) <
+    (await best(() => cpuMismatches(buffers, expected)))
+  );
+}
+
+async function loadGpu(): Promise<Gpu> {
+  return (await import('../gpu/index.js')).findGpu();
+}
+
+/** Computes CRC32Cs in batches. Calls may overlap. Close it when they have settled. */
+export class CrcEngine {
+  #gpu: Gpu | undefined;
+  #device: CrcDevice | undefined;
+  #gpuBatches = 0;
+
+  /** `bytes` is the size of all the work ahead. */
+  static async open(backend: Backend, bytes: number, find: () => Promise<Gpu> = loadGpu): Promise<CrcEngine> {
+    const engine = new CrcEngine();
+    if (backend === 'cpu' || (backend === 'auto' && bytes < WORTH_A_PROBE)) return engine;
+    const gpu = backend === 'gpu' ? await find() : await find().catch(() => undefined);
+    if (!gpu || (backend === 'auto' && gpu.isSoftware)) return engine;
+    engine.#gpu = gpu;
+    try {
+      const device = await gpu.start();
+      await selfTest(device);
+      if (backend === 'gpu' || (await isFaster(device))) engine.#device = device;
+    } catch (error) {
+      engine.#giveUp(error);
+    }
+    if (!engine.#device) engine.close();
+    return engine;
+  }
+
+  get onGpu(): boolean {
+    return this.#device !== undefined;
+  }
+
+  /** The adapter in use, if any. A software one says so. */
+  get adapter(): string | undefined {
+    return this.#gpu && `${this.#gpu.name}${this.#gpu.isSoftware ? ' (software)' : ''}`;
+  }
+
+  /** Gives a function that tells what has run since this call. */
+  watch(): () => BackendUsed {
+    const before = this.#gpuBatches;
+    return () => (this.#gpuBatches === before ? 'cpu' : this.onGpu ? 'gpu' : 'gpu+cpu');
+  }
+
+  async checksums(buffers: readonly Uint8Array[]): Promise<Uint32Array> {
+    return (await this.#tryGpu((device) => device.checksums(buffers))) ?? cpuChecksums(buffers);
+  }
+
+  /** The indices of the buffers whose CRC is not as expected. The CPU confirms each one that a GPU reports. */
+  async mismatches(buffers: readonly Uint8Array[], expected: Uint32Array): Promise<number[]> {
+    const confirmed = await this.#tryGpu(async (device) => {
+      const found = await device.mismatches(buffers, expected);
+      if (found.some((i) => extendCrc(buffers[i], 0) === expected[i]))
+        throw new Error('it reported damage that is not there');
+      return found;
+    });
+    return confirmed ?? cpuMismatches(buffers, expected);
+  }
+
+  close(): void {
+    this.#gpu?.close();
+    this.#gpu = this.#device = undefined;
+  }
+
+  async #tryGpu<T>(work: (device: CrcDevice) => Promise<T>): Promise<T | undefined> {
+    if (!this.#device) return undefined;
+    try {
+      const result = await work(this.#device);
+      // A device that has failed in the meantime is not believed.
+      if (!this.#device) return undefined;
+      this.#gpuBatches++;
+      return result;
+    } catch (error) {
+      if (this.#device) this.#giveUp(error);
+      return undefined;
+    }
+  }
+
+  #giveUp(error: unknown): void {
+    this.#device = undefined;
+    warn(`The GPU (${this.adapter}) failed: ${messageOf(error)}. The CPU takes over its work.`);
+  }
+}

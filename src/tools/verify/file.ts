@@ -1,0 +1,155 @@
+import { part } from '../../base/bytes.js';
+import { ArrayRecordError } from '../../base/errors.js';
+import { extendCrc } from '../../checksum/crc32c.js';
+import { addDamage, causeIn, type Damage } from '../../format/damage.js';
+import { type Layout, readLayout } from '../../format/layout.js';
+import { type Range, runReads } from '../../storage/reads.js';
+import { salvageRead } from '../../storage/salvage-read.js';
+import type { Source } from '../../storage/source.js';
+import { Locator } from '../../walk/locator.js';
+import { type Survey, survey } from '../../walk/survey.js';
+import { type WalkOptions, walk } from '../../walk/walker.js';
+import type { CrcEngine } from '../crc-engine.js';
+import { checkBlocks, readChecksumTable } from './blocks.js';
+import { DeepCheck } from './deep.js';
+
+export interface FileCheck {
+  engine: CrcEngine;
+  deep: boolean;
+  maxChunkBytes: number;
+  /** Hears of progress, in bytes of the file. It may throw to stop the work. */
+  onBytes(count: number): void;
+}
+
+export interface Findings {
+  method: 'crc32c' | 'highwayhash';
+  records: number | null;
+  crc: number;
+  damage: Damage[];
+}
+
+/** The layout, or why a file that is an ArrayRecord file has none. */
+async function tryLayout(source: Source): Promise<Layout | ArrayRecordError> {
+  try {
+    return await runReads({ read: (offset, out) => salvageRead(source, offset, out) }, readLayout(source.size));
+  } catch (error) {
+    if (error instanceof ArrayRecordError && (error.code === 'CORRUPT' || error.code === 'INCOMPLETE')) return error;
+    throw error;
+  }
+}
+
+function overlaps(list: readonly Damage[], start: number, end: number): boolean {
+  let low = 0;
+  for (let high = list.length; low < high; ) {
+    const middle = (low + high) >>> 1;
+    if (list[middle].end <= start) low = middle + 1;
+    else high = middle;
+  }
+  return low < list.length && list[low].start < end;
+}
+
+/** Checks the hashes of the chunks in some ranges of a file, in order. */
+class HashCheck {
+  readonly damage: Damage[] = [];
+  readonly locator: Locator;
+  readonly #source: Source;
+  #reached = 0;
+
+  constructor(source: Source, found: Survey) {
+    this.#source = source;
+    this.locator = new Locator(found);
+  }
+
+  async run(options: WalkOptions & { from: number }, follow: DeepCheck['follow']): Promise<void> {
+    const from = Math.max(options.from, this.#reached);
+    for await (const steps of walk(this.#source, { ...options, from, boundaryAfter: this.locator.boundaryAfter })) {
+      for (const step of steps) {
+        const affected = this.locator.pass(step);
+        if (step.fault) addDamage(this.damage, { start: step.begin, end: step.end, ...affected, reason: step.fault });
+        this.#reached = step.end;
+      }
+      await follow(steps);
+    }
+  }
+}
+
+function faultOfOpening(error: ArrayRecordError, size: number, found: Survey, locator: Locator): Damage {
+  if (error.code === 'CORRUPT')
+    return { start: error.offset ?? 0, end: size, firstRecord: null, records: 0, reason: causeIn(error) };
+  const lost =
+    found.footerOffset === undefined
+      ? { firstRecord: locator.position, records: null }
+      : { firstRecord: null, records: 0 };
+  return { start: size, end: size, ...lost, reason: 'the file ends without a postscript' };
+}
+
+/** Joins a second list of damage to the first, less what the first already accounts for. */
+function withNew(known: Damage[], others: readonly Damage[]): Damage[] {
+  return [...known, ...others.filter(({ start, end }) => !overlaps(known, start, end))].sort(
+    (a, b) => a.start - b.start,
+  );
+}
+
+/**
+ * With a checksum table, blocks are compared with it, and only the tail and the blocks that differ
+ * are looked at chunk by chunk. Without one, all chunks are.
+ */
+export async function verifyFile(
+  source: Source,
+  { engine, deep, maxChunkBytes, onBytes }: FileCheck,
+): Promise<Findings> {
+  const { size } = source;
+  const opened = await tryLayout(source);
+  const layout = opened instanceof ArrayRecordError ? undefined : opened;
+  const table = layout && (await readChecksumTable(source, layout));
+  const covered = table?.covered ?? 0;
+  const share = table && deep ? 0.2 : 1;
+  const blocks = table
+    ? await checkBlocks(source, table, engine, (count) => onBytes(share * count))
+    : { bad: [] as Range[], crc: 0 };
+
+  const isQuick = table && !deep && blocks.bad.length === 0;
+  const found: Survey = isQuick ? { guide: 'seek table', footerOffset: layout.footerOffset } : await survey(source);
+  const hashes = new HashCheck(source, found);
+  const deepCheck = deep && layout ? new DeepCheck(source, layout, found, maxChunkBytes) : undefined;
+  let { crc } = blocks;
+  const tap = (offset: number, bytes: Uint8Array): void => {
+    const uncovered = part(bytes, Math.min(bytes.length, Math.max(0, covered - offset)), bytes.length);
+    crc = extendCrc(uncovered, crc);
+    onBytes(uncovered.length + (1 - share) * (bytes.length - uncovered.length));
+  };
+
+  try {
+    // A bad block in the footer is left to the last walk, which then starts there.
+    const footerOffset = layout?.footerOffset ?? 0;
+    const isLocal = table && !deep && (isQuick || found.offsets);
+    for (const [begin, end] of isLocal ? blocks.bad.filter(([start]) => start < footerOffset) : []) {
+      await hashes.run({ from: hashes.locator.boundaryAt(begin), to: Math.min(end, footerOffset) }, async () =>
+        onBytes(0),
+      );
+    }
+    const from = !isLocal ? 0 : isQuick ? covered : footerOffset;
+    await hashes.run({ from, tap }, async (steps) => deepCheck?.follow(steps));
+    await deepCheck?.decodeUpTo(Infinity);
+
+    const reason = 'a block fails its CRC32C';
+    const unexplained = blocks.bad.map(([start, end]) => ({
+      start,
+      end,
+      ...hashes.locator.within(start, end),
+      reason,
+    }));
+    const damage = withNew(withNew(hashes.damage, deepCheck?.unreadable ?? []), unexplained);
+    if (opened instanceof ArrayRecordError) {
+      const fault = faultOfOpening(opened, size, found, hashes.locator);
+      const last = damage.at(-1);
+      if (!last || (last.end < size && last.end <= fault.start)) damage.push(fault);
+      else if (fault.records === null) last.records = null;
+    }
+    const wrong = damage.length === 0 ? await deepCheck?.indexFault() : undefined;
+    if (wrong) damage.push({ start: footerOffset, end: size, firstRecord: null, records: 0, reason: wrong });
+    return { method: table ? 'crc32c' : 'highwayhash', records: found.length ?? layout?.length ?? null, crc, damage };
+  } finally {
+    await deepCheck?.close();
+  }
+}

@@ -1,0 +1,133 @@
+import { ignore, Limiter } from '../../base/async.js';
+import { ArrayRecordError, type ErrorCode, withPath } from '../../base/errors.js';
+import { checkChoice, checkKeys, checkType } from '../../base/options.js';
+import type { Damage } from '../../format/damage.js';
+import { readerSettings } from '../../reader/options.js';
+import { statIfPresent } from '../../storage/commit.js';
+import { isPath, openSource, toPath } from '../../storage/locations.js';
+import { changedError, type Location, type Source } from '../../storage/source.js';
+import { BACKENDS, type Backend, type BackendUsed } from '../backend.js';
+import { CrcEngine } from '../crc-engine.js';
+import { checkRunOptions, listOf, type RunOptions } from '../progress.js';
+import { type FileCheck, verifyFile } from './file.js';
+
+const FILES_AT_ONCE = 4;
+const READS_AT_ONCE = 4;
+
+export interface VerifyOptions extends RunOptions {
+  /** Where CRC32Cs are computed. Default `'auto'`: on a GPU only for much work, and if it measures faster. */
+  backend?: Backend;
+  /** Also decode every record, and check the indexes against the chunks. Default false. */
+  deep?: boolean;
+  /** As for a reader. It matters only with `deep`. */
+  maxChunkBytes?: number | string;
+}
+
+export interface FileReport {
+  path: string;
+  ok: boolean;
+  /** By its checksum table, or by its chunks' own hashes where it has no intact table. `null` with `error`. */
+  method: 'crc32c' | 'highwayhash' | null;
+  backend: BackendUsed;
+  damage: Damage[];
+  /** The number of records, where an index tells it. */
+  records: number | null;
+  bytes: number | null;
+  /** The CRC32C of the whole file as it is, as GCS and S3 show it: base64 of 4 big-endian bytes. */
+  crc32c: string | null;
+  /** Set if the file could not be checked: it is missing, say, or of another kind. */
+  error?: { code: ErrorCode; message: string };
+}
+
+export interface VerifyResult {
+  ok: boolean;
+  files: FileReport[];
+  /** The GPU adapter that was used, if any. A software one says so. */
+  adapter?: string;
+}
+
+function storeForm(crc: number): string {
+  return btoa(String.fromCharCode(crc >>> 24, (crc >>> 16) & 255, (crc >>> 8) & 255, crc & 255));
+}
+
+async function sizeOf(location: Location): Promise<number> {
+  if (isPath(location)) return Number((await statIfPresent(toPath(location)))?.size ?? 0);
+  const { size, byteLength } = location as { size?: number; byteLength?: number };
+  return size ?? byteLength ?? 0;
+}
+
+async function report(location: Location, check: FileCheck): Promise<FileReport> {
+  const used = check.engine.watch();
+  let source: Source | undefined;
+  try {
+    source = await openSource(location, READS_AT_ONCE);
+    const { method, damage, records, crc } = await verifyFile(source, check);
+    if (source.hasChanged?.()) throw changedError();
+    const backend = method === 'crc32c' ? used() : 'cpu';
+    return {
+      path: source.name,
+      ok: damage.length === 0,
+      method,
+      backend,
+      damage,
+      records,
+      bytes: source.size,
+      crc32c: storeForm(crc),
+    };
+  } catch (thrown) {
+    if (!(thrown instanceof ArrayRecordError)) throw thrown;
+    const path = source?.name ?? thrown.path ?? '';
+    const { code, message } = withPath(thrown, path) as ArrayRecordError;
+    const unknown = { method: null, records: null, bytes: source?.size ?? null, crc32c: null };
+    return { path, ok: false, backend: 'cpu', damage: [], ...unknown, error: { code, message } };
+  } finally {
+    await source?.close();
+  }
+}
+
+/**
+ * Checks every byte of ArrayRecord files. Damage, and a file that cannot be checked, are in the
+ * result; it rejects only for misuse, an abort, or `backend: 'gpu'` without an adapter.
+ *
+ * @example
+ * const { ok, files } = await verify(['a.array_record', 'b.array_record']);
+ */
+export async function verify(
+  inputs: Location | readonly Location[],
+  options: VerifyOptions = {},
+): Promise<VerifyResult> {
+  checkKeys('verify', options, ['backend', 'deep', 'maxChunkBytes', 'signal', 'onProgress']);
+  checkType('deep', options.deep, 'boolean');
+  const backend = checkChoice('backend', options.backend ?? 'auto', BACKENDS);
+  const { maxChunkBytes } = readerSettings({ maxChunkBytes: options.maxChunkBytes });
+  const step = checkRunOptions(options);
+  const locations = listOf('verify', inputs);
+  const sizes = await Promise.all(locations.map((location) => sizeOf(location).catch(ignore)));
+  const totalBytes = sizes.reduce<number>((sum, size) => sum + (size ?? 0), 0);
+
+  const engine = await CrcEngine.open(backend, totalBytes);
+  let bytes = 0;
+  let records = 0;
+  const onBytes = (count: number): void => {
+    bytes += count;
+    step({ records, bytes: Math.min(Math.round(bytes), totalBytes), totalBytes });
+  };
+  const limiter = new Limiter(FILES_AT_ONCE);
+  const reports = locations.map((location) =>
+    limiter.run(async () => {
+      options.signal?.throwIfAborted();
+      const file = await report(location, { engine, deep: options.deep ?? false, maxChunkBytes, onBytes });
+      records += file.records ?? 0;
+      return file;
+    }),
+  );
+  await Promise.allSettled(reports);
+  const { adapter } = engine;
+  engine.close();
+  const files = await Promise.all(reports);
+  return {
+    ok: files.every((file) => file.ok),
+    files,
+    ...(files.some((file) => file.backend !== 'cpu') ? { adapter } : {}),
+  };
+}

@@ -1,0 +1,138 @@
+// Reads a file chunk by chunk, with no need of an index, and finds its way past damage.
+import { allocate, part, readUint } from '../base/bytes.js';
+import { ArrayRecordError } from '../base/errors.js';
+import {
+  advance,
+  BLOCK_HEADER_SIZE,
+  BLOCK_SIZE,
+  CHUNK_HEADER_SIZE,
+  isChunkBoundary,
+  isSealed,
+  offsetInBlock,
+  takeContent,
+} from '../format/blocks.js';
+import { type ChunkHeader, matchesHeader, parseChunkHeader } from '../format/chunk.js';
+import { MAX_BATCH_BYTES } from '../format/limits.js';
+import type { Source } from '../storage/source.js';
+import { type Tap, Window } from './window.js';
+
+/** A chunk whose header and data pass their hashes. */
+export interface WholeChunk {
+  begin: number;
+  end: number;
+  header: ChunkHeader;
+  data: Uint8Array;
+  /** Set if a block header within it is damaged. Readers refuse such a chunk, but its records can be saved. */
+  fault?: string;
+}
+
+/** Bytes that hold no whole chunk. */
+export interface Gap {
+  begin: number;
+  end: number;
+  /** Set if the gap is one chunk whose header is intact. */
+  header?: ChunkHeader;
+  data?: undefined;
+  fault: string;
+}
+
+export type Step = WholeChunk | Gap;
+
+export interface WalkOptions {
+  /** A chunk boundary, or with `lost` any position. Default 0. */
+  from?: number;
+  lost?: boolean;
+  /** No chunk is begun at or past this. Default the file's size. */
+  to?: number;
+  /** The first chunk boundary after a position, where an index knows it. */
+  boundaryAfter?: (position: number) => number | undefined;
+  tap?: Tap;
+}
+
+export const CUT_SHORT = 'the file ends within a chunk';
+
+/** The chunk that a block header says it interrupts, if the header is intact. */
+function interrupted(window: Window, block: number): { begin: number; end: number } | undefined {
+  const at = block - window.base;
+  if (!isSealed(window.bytes, at, BLOCK_HEADER_SIZE)) return undefined;
+  const begin = block - readUint(window.bytes, at + 8, 8);
+  const end = block + readUint(window.bytes, at + 16, 8);
+  return begin >= 0 && end > block && isChunkBoundary(begin) && isChunkBoundary(end) ? { begin, end } : undefined;
+}
+
+/**
+ * The first chunk boundary after `position`, by the block headers. Their places are fixed, so a
+ * record cannot pose as one. Searching for a valid chunk header would find those inside records.
+ */
+async function resync(window: Window, position: number, size: number): Promise<number> {
+  for (let block = position - offsetInBlock(position); block + BLOCK_HEADER_SIZE <= size; block += BLOCK_SIZE) {
+    await window.cover(block, block + BLOCK_HEADER_SIZE);
+    const chunk = interrupted(window, block);
+    if (chunk && chunk.begin > position) return chunk.begin;
+    if (chunk && chunk.end > position) return Math.min(chunk.end, size);
+  }
+  return size;
+}
+
+/** Content of the window, without a copy where no block header interrupts it. */
+function content({ bytes, base }: Window, position: number, size: number): Uint8Array {
+  if (advance(position, size) === position + size) return part(bytes, position - base, position - base + size);
+  const out = allocate(size);
+  takeContent(bytes, position - base, position, position, out);
+  return out;
+}
+
+function examine(window: Window, header: ChunkHeader): Step {
+  const { begin, end } = header;
+  const data = content(window, advance(begin, CHUNK_HEADER_SIZE), header.dataSize);
+  if (!matchesHeader(data, header)) return { begin, end, header, fault: "a chunk's data fails its hash" };
+  for (let block = Math.ceil(begin / BLOCK_SIZE) * BLOCK_SIZE; block < end; block += BLOCK_SIZE) {
+    const stated = interrupted(window, block);
+    if (stated?.begin !== begin || stated.end !== end)
+      return { begin, end, header, data, fault: 'a block header fails its check' };
+  }
+  return { begin, end, header, data };
+}
+
+/** Every byte from `from` on falls in exactly one step. They come in order, about a megabyte at a time. */
+export async function* walk(source: Source, options: WalkOptions = {}): AsyncGenerator<Step[]> {
+  const { size } = source;
+  const { from = 0, to = size, boundaryAfter, tap } = options;
+  const window = new Window(source, from, tap);
+  let steps: Step[] = [];
+
+  async function* move(begin: number, end: number): AsyncGenerator<Step[]> {
+    if (steps.length > 0) yield steps;
+    steps = [];
+    await window.cover(begin, end);
+  }
+
+  try {
+    for (let begin = options.lost ? await resync(window, from, size) : from; begin < to; ) {
+      const dataBegin = advance(begin, CHUNK_HEADER_SIZE);
+      if (dataBegin <= size && !window.holds(begin, dataBegin)) yield* move(begin, dataBegin);
+      const header = dataBegin <= size ? parseChunkHeader(content(window, begin, CHUNK_HEADER_SIZE), begin) : undefined;
+      let step: Step;
+      if (dataBegin > size || (header && header.end > size && boundaryAfter?.(begin) === undefined)) {
+        step = { begin, end: size, header, fault: CUT_SHORT };
+      } else if (!header || header.end > size) {
+        const end = boundaryAfter?.(begin) ?? (await resync(window, begin, size));
+        step = { begin, end, fault: "a chunk's header fails its check" };
+      } else {
+        if (header.end - begin > MAX_BATCH_BYTES - 2 * BLOCK_SIZE) {
+          throw new ArrayRecordError('LIMIT', `a chunk takes ${header.end - begin} bytes, which is 4 GiB or more.`, {
+            offset: begin,
+          });
+        }
+        if (!window.holds(begin, header.end)) yield* move(begin, header.end);
+        step = examine(window, header);
+      }
+      steps.push(step);
+      begin = step.end;
+    }
+    if (steps.length > 0) yield steps;
+    await window.tapUpTo(to);
+  } finally {
+    await window.release();
+  }
+}

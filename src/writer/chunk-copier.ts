@@ -1,0 +1,81 @@
+import { ByteBuilder } from '../base/bytes.js';
+import { ArrayRecordError } from '../base/errors.js';
+import { withRemedy } from '../format/damage.js';
+import type { Chunks } from '../format/frame.js';
+import type { Layout } from '../format/layout.js';
+import { pushViews } from '../format/records.js';
+import type { Source } from '../storage/source.js';
+import { holdsRecords, recordsOf } from '../walk/chunk-records.js';
+import { type WholeChunk, walk } from '../walk/walker.js';
+import type { ContainerWriter } from './container-writer.js';
+
+function asChunks(found: readonly WholeChunk[]): Chunks {
+  const heads = new ByteBuilder(found.reduce((sum, { data }) => sum + data.length, 0));
+  const rows = found.flatMap(({ header, data }) => {
+    heads.append(data);
+    return [header.type, header.records, header.decodedSize, heads.length, 0];
+  });
+  return { heads: heads.filled(), bodies: new Uint8Array(), rows: Float64Array.from(rows) };
+}
+
+/**
+ * Adds the records of other files' chunks to a writer. Every chunk but a file's last must hold
+ * one full group, so a chunk is copied as it is only if it is full and a group is about to begin.
+ * The records of any other are compressed anew.
+ */
+export class ChunkCopier {
+  records = 0;
+  recordBytes = 0;
+  /** The records that were not compressed anew. */
+  copied = 0;
+  readonly #writer: ContainerWriter;
+
+  constructor(writer: ContainerWriter) {
+    this.#writer = writer;
+  }
+
+  async add(chunks: readonly WholeChunk[]): Promise<void> {
+    const { groupSize, maxChunkBytes } = this.#writer.settings;
+    const run: WholeChunk[] = [];
+    for (const chunk of chunks) {
+      const { records, decodedSize } = chunk.header;
+      if (records === groupSize && this.records % groupSize === 0 && decodedSize <= maxChunkBytes) {
+        run.push(chunk);
+        this.copied += records;
+      } else {
+        await this.#copy(run.splice(0));
+        const decoded: Uint8Array[] = [];
+        pushViews(recordsOf(chunk, maxChunkBytes), 0, records, decoded);
+        await this.#writer.writeAll(decoded);
+      }
+      this.records += records;
+      this.recordBytes += decodedSize;
+    }
+    await this.#copy(run);
+  }
+
+  /** Adds a whole file, checking every chunk's hashes. `onStep` hears how far into the file it is. */
+  async addFile(source: Source, { footerOffset, length }: Layout, onStep?: (bytes: number) => void): Promise<void> {
+    const before = this.records;
+    const refuse = (what: string, offset: number, record?: number): ArrayRecordError =>
+      new ArrayRecordError('CORRUPT', `the file is damaged: ${what}.`, { offset, record });
+    try {
+      for await (const steps of walk(source, { to: footerOffset })) {
+        const gap = steps.find((step) => !step.data && (holdsRecords(step) || !step.header));
+        const whole = gap ? steps.slice(0, steps.indexOf(gap)) : steps;
+        await this.add(whole.filter(holdsRecords) as WholeChunk[]);
+        if (gap) throw refuse(gap.fault as string, gap.begin, this.records - before);
+        onStep?.(steps[steps.length - 1].end);
+      }
+      if (this.records - before !== length) {
+        throw refuse(`it holds ${this.records - before} records where its index says ${length}`, footerOffset);
+      }
+    } catch (error) {
+      throw withRemedy(error, source.name);
+    }
+  }
+
+  async #copy(run: readonly WholeChunk[]): Promise<void> {
+    if (run.length > 0) await this.#writer.writeChunks(asChunks(run));
+  }
+}

@@ -1,0 +1,175 @@
+import { ignore } from '../base/async.js';
+import { copyOf, isBytes } from '../base/bytes.js';
+import { ArrayRecordError, withPath } from '../base/errors.js';
+import { describe } from '../base/options.js';
+import { warn } from '../base/text.js';
+import { type Chunks, FRAME_WIDTH } from '../format/frame.js';
+import type { Sink } from '../storage/sink.js';
+import type { WriterSettings } from './options.js';
+import { Pipeline } from './pipeline.js';
+import { Staging } from './staging.js';
+import type { RecordInput, Writer } from './writer.js';
+
+const accepted = Promise.resolve();
+
+function checkRecord(record: unknown): RecordInput {
+  if (typeof record === 'string' || isBytes(record)) return record;
+  throw new TypeError(`A record must be a Uint8Array or a string; got ${describe(record)}.`);
+}
+
+export class ContainerWriter implements Writer {
+  readonly settings: WriterSettings;
+  readonly #sink: Sink;
+  readonly #pipeline: Pipeline;
+  readonly #staging: Staging;
+  /** Set while a `writeAll`, or a call that waits behind one, is under way. It never rejects. */
+  #queue: Promise<void> | undefined;
+  #closing: Promise<void> | undefined;
+  #aborting: Promise<void> | undefined;
+  #failing: Promise<never> | undefined;
+
+  constructor(sink: Sink, settings: WriterSettings) {
+    this.#sink = sink;
+    this.settings = settings;
+    this.#pipeline = new Pipeline(sink, settings);
+    this.#staging = new Staging(settings, (chunks, bytes) => this.#pipeline.costOf(chunks, bytes));
+  }
+
+  write(record: RecordInput): Promise<void> {
+    try {
+      this.#checkOpen();
+      checkRecord(record);
+      if (!this.#queue) return this.#add(record) ?? accepted;
+      const copy = typeof record === 'string' ? record : copyOf(record);
+      return this.#inTurn(async () => this.#add(copy));
+    } catch (error) {
+      return Promise.reject(error);
+    }
+  }
+
+  async writeAll(records: Iterable<RecordInput> | AsyncIterable<RecordInput>): Promise<void> {
+    this.#checkOpen();
+    const many = typeof records === 'object' && records !== null && !isBytes(records);
+    if (!many || !(Symbol.iterator in records || Symbol.asyncIterator in records)) {
+      throw new TypeError(`writeAll takes an iterable of records; got ${describe(records)}.`);
+    }
+    await this.#inTurn(async () => {
+      if (Symbol.asyncIterator in records) {
+        for await (const record of records) await this.#add(checkRecord(record));
+        return;
+      }
+      for (const record of records) {
+        const wait = this.#add(checkRecord(record));
+        if (wait) await wait;
+      }
+    });
+  }
+
+  /** Adds full groups that are compressed already. No call may be under way, and no group begun. */
+  async writeChunks(chunks: Chunks): Promise<void> {
+    this.#checkOpen();
+    if (this.#pipeline.failure) return this.#failed();
+    this.#submit(false);
+    try {
+      this.#staging.skip((chunks.rows.length / FRAME_WIDTH) * this.settings.groupSize);
+    } catch (error) {
+      throw withPath(error, this.#sink.name);
+    }
+    this.#pipeline.submitChunks(chunks);
+    await this.#pipeline.room()?.catch(() => this.#failed());
+  }
+
+  async flush(): Promise<number> {
+    this.#checkOpen();
+    const flush = async (): Promise<number> => {
+      const { total } = this.#staging;
+      if (!this.#pipeline.failure) this.#submit(false);
+      await this.#pipeline.sync().catch(() => this.#failed());
+      return total - (total % this.settings.groupSize);
+    };
+    return this.#queue ? this.#inTurn(flush) : flush();
+  }
+
+  close(): Promise<void> {
+    this.#closing ??= this.#aborting ? Promise.reject(this.#closedError()) : this.#finish();
+    return this.#closing;
+  }
+
+  abort(): Promise<void> {
+    this.#aborting ??= this.#discard();
+    return this.#aborting;
+  }
+
+  async [Symbol.asyncDispose](): Promise<void> {
+    if (this.#closing || this.#aborting) return (this.#closing ?? this.#aborting)?.catch(ignore);
+    if (this.#pipeline.failure) return this.#failed().catch(ignore);
+    warn(`${this.#sink.name} was disposed of without close(), so it was discarded.`);
+    await this.abort();
+  }
+
+  #add(record: RecordInput): Promise<void> | undefined {
+    if (this.#pipeline.failure) return this.#failed();
+    try {
+      if (!this.#staging.add(record)) return undefined;
+    } catch (error) {
+      throw withPath(error, this.#sink.name);
+    }
+    this.#submit(false);
+    return this.#pipeline.room()?.catch(() => this.#failed());
+  }
+
+  #submit(all: boolean): void {
+    const records = this.#staging.take(all);
+    if (records) this.#pipeline.submit(records);
+  }
+
+  /** Runs `call` after those before it, and makes later ones wait. */
+  #inTurn<T>(call: () => Promise<T>): Promise<T> {
+    const result = this.#queue ? this.#queue.then(call) : call();
+    const release = (): void => {
+      if (this.#queue === turn) this.#queue = undefined;
+    };
+    const turn = result.then(release, (error: unknown) => {
+      // The caller asked to close before hearing of this, and would get a file with records missing.
+      if (this.#closing) void this.#pipeline.stop(error);
+      release();
+    });
+    this.#queue = turn;
+    // A promise of the caller's own, so that a rejection which nobody awaits is still reported.
+    return result.then((value) => value);
+  }
+
+  async #finish(): Promise<void> {
+    await this.#queue;
+    if (!this.#pipeline.failure) this.#submit(true);
+    await this.#pipeline.finish().catch(() => this.#failed());
+  }
+
+  async #discard(): Promise<void> {
+    if (this.#closing) return this.#closing.catch(ignore);
+    await this.#pipeline.stop(this.#closedError());
+    await this.#sink.discard();
+  }
+
+  /** Cleans up once, and gives every caller the same error. */
+  #failed(): Promise<never> {
+    const { error } = this.#pipeline.failure as { error: unknown };
+    this.#failing ??= this.#pipeline.stop(error).then(async () => {
+      const kept = this.#aborting && !this.#closing ? undefined : await this.#sink.abandon();
+      if (!(error instanceof ArrayRecordError) || !kept) throw withPath(error, this.#sink.name);
+      const { code, reason, offset, cause } = error;
+      const context = { path: this.#sink.name, offset, cause };
+      throw new ArrayRecordError(code, `${reason} What was safely written is kept in ${kept}`, context);
+    });
+    return this.#failing;
+  }
+
+  #checkOpen(): void {
+    if (this.#closing || this.#aborting) throw this.#closedError();
+  }
+
+  #closedError(): ArrayRecordError {
+    const reason = this.#closing ? 'the writer is closed.' : 'the writer was aborted.';
+    return new ArrayRecordError('CLOSED', reason, { path: this.#sink.name });
+  }
+}

@@ -1,0 +1,83 @@
+import { ByteBuilder } from '../base/bytes.js';
+import { ArrayRecordError, ioError } from '../base/errors.js';
+import { CODECS } from '../compress/codecs.js';
+import { withRemedy } from '../format/damage.js';
+import { readLayout } from '../format/layout.js';
+import { groupSizeOf } from '../format/writer-options.js';
+import { statIfPresent } from '../storage/commit.js';
+import { createFileSink, type Replace } from '../storage/file-sink.js';
+import { openFile } from '../storage/file-source.js';
+import { toPath } from '../storage/locations.js';
+import { runReads } from '../storage/reads.js';
+import type { Sink } from '../storage/sink.js';
+import { ChunkCopier } from './chunk-copier.js';
+import { ContainerWriter } from './container-writer.js';
+import { optionsOfFile } from './inherit.js';
+import { checkAppendOptions, type WriterOptions, type WriterSettings, writerSettings } from './options.js';
+import type { Writer } from './writer.js';
+
+/** A writer on any sink. It finds a codec that does not load before a record is taken. */
+export async function writerOn(openSink: () => Promise<Sink>, settings: WriterSettings): Promise<ContainerWriter> {
+  const { compression } = settings;
+  CODECS[compression.codec].compress(new Uint8Array(1), new ByteBuilder(), compression);
+  return new ContainerWriter(await openSink(), settings);
+}
+
+function withoutUndefined(options: WriterOptions): WriterOptions {
+  return Object.fromEntries(Object.entries(options).filter(([, value]) => value !== undefined));
+}
+
+/** A writer that starts with the records of the file at `path`, if there is one. `onStep` may throw to stop the copy. */
+export async function appendingWriter(
+  path: string,
+  options: WriterOptions,
+  openSink: (replace: Replace) => Promise<Sink>,
+  onStep?: () => void,
+): Promise<ContainerWriter> {
+  // Taken first: if the file is replaced before it is opened, the commit is refused.
+  const earlier = await statIfPresent(path).catch((error: unknown) => {
+    throw ioError(error, 'open it', path);
+  });
+  if (!earlier) return writerOn(() => openSink({ earlier }), writerSettings(options));
+
+  const source = await openFile(path);
+  let writer: ContainerWriter | undefined;
+  try {
+    const layout = await runReads(source, readLayout(source.size));
+    if (!layout.metadata) throw new ArrayRecordError('CORRUPT', 'both copies of the metadata are damaged.');
+    const own = optionsOfFile(layout.writerOptions, groupSizeOf(layout));
+    const given = withoutUndefined(options);
+    const tuning = given.codec && given.codec !== own.codec ? { level: undefined, windowLog: undefined } : {};
+    const settings = writerSettings({
+      ...own,
+      ...tuning,
+      ...given,
+      metadata: { ...layout.metadata, ...options.metadata },
+    });
+    writer = await writerOn(() => openSink({ earlier }), settings);
+    await new ChunkCopier(writer).addFile(source, layout, onStep);
+    return writer;
+  } catch (error) {
+    await writer?.abort();
+    throw withRemedy(error, path);
+  } finally {
+    await source.close();
+  }
+}
+
+/**
+ * Starts an ArrayRecord file. On `close` it replaces any file of that name, or with `append` extends it.
+ *
+ * @param options An object, or Google's option string, such as `'group_size:1000,brotli:9'`.
+ * @example
+ * const writer = await createWriter('train.array_record', { codec: 'zstd', level: 3 });
+ * await writer.write('a record');
+ * await writer.close();
+ */
+export async function createWriter(location: string | URL, options: WriterOptions | string = {}): Promise<Writer> {
+  const path = toPath(location);
+  if (typeof options === 'string' || !options?.append)
+    return writerOn(() => createFileSink(path, true), writerSettings(options));
+  checkAppendOptions(options);
+  return appendingWriter(path, options, (replace) => createFileSink(path, replace));
+}
