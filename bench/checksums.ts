@@ -1,6 +1,7 @@
 // CRC32C on the CPU beside ISA-L and @node-rs/crc32, and `verify` beside a plain read of the same file.
 import { execFileSync } from 'node:child_process';
-import { statSync } from 'node:fs';
+import { realpathSync, statSync } from 'node:fs';
+import { createRequire } from 'node:module';
 import { join } from 'node:path';
 import { parseArgs } from 'node:util';
 import { crc32c as nodeRs } from '@node-rs/crc32';
@@ -12,7 +13,7 @@ import { alternate, formatSpread, gigabytes, inTempFolder, rateOf, ratioOf, spre
 import { ROOT } from './trial.js';
 
 const { quick } = parseArgs({ options: { quick: { type: 'boolean' } } }).values;
-const [rounds, seconds, large] = quick ? [1, 0.01, 1 << 24] : [7, 0.3, 1 << 30];
+const [rounds, seconds, large] = quick ? [1, 0.01, 1 << 24] : [7, 0.1, 1 << 30];
 const BLOCK = 65536;
 
 function blocksOf(size: number): Buffer[] {
@@ -28,20 +29,25 @@ function over(blocks: Buffer[], kernel: (block: Buffer) => unknown): () => Promi
 }
 
 async function compareCrcs(folder: string): Promise<void> {
-  const isal = join(folder, 'isal');
-  execFileSync('cc', ['-O2', `${ROOT}bench/isal.c`, '-lisal', '-o', isal]);
+  const library = join(folder, 'isal.node');
+  const headers = join(realpathSync(process.execPath), '../../include/node');
+  execFileSync('cc', ['-O2', '-shared', '-fPIC', `-I${headers}`, `${ROOT}bench/isal.c`, '-lisal', '-o', library]);
+  const isal: (bytes: Buffer) => number = createRequire(import.meta.url)(library);
   const rows: Record<string, object> = {};
   for (const [name, size] of Object.entries({ 'in cache': 8 * BLOCK, 'from memory': large / 2 })) {
     const blocks = blocksOf(size);
-    if (blocks.some((block) => crc32c(block) !== nodeRs(block))) throw new Error('The CRCs differ.');
-    const rates = await alternate(rounds, {
+    if (blocks.some((block) => crc32c(block) !== nodeRs(block) || crc32c(block) !== isal(block)))
+      throw new Error('The CRCs differ.');
+    const rates = await alternate(3 * rounds, {
       ours: over(blocks, (block) => crc32c(block)),
-      isal: () => Number(execFileSync(isal, [`${size}`, `${seconds}`])),
+      isal: over(blocks, isal),
+      isalLoop: () => rateOf(size, seconds, () => isal(Buffer.from(blocks[0].buffer))),
       nodeRs: over(blocks, (block) => nodeRs(block)),
     });
     rows[name] = {
       'ours, GB/s': gigabytes(rates.ours),
       'to ISA-L': formatSpread(ratioOf(rates.ours, rates.isal)),
+      'to ISA-L looping in C': formatSpread(ratioOf(rates.ours, rates.isalLoop)),
       'to @node-rs/crc32': formatSpread(ratioOf(rates.ours, rates.nodeRs)),
     };
   }

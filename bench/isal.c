@@ -1,25 +1,21 @@
-// ISA-L's CRC32C over 64 KiB blocks. Usage: isal BYTES SECONDS. Prints bytes a second.
+// ISA-L's CRC32C as an addon, so that it runs on the very memory that ours does. One call covers
+// all 64 KiB blocks of a buffer, and gives the CRC of the last.
 #include <isa-l/crc.h>
-#include <stdio.h>
-#include <stdlib.h>
-#include <time.h>
+#include <node_api.h>
 
-static double now(void) {
-  struct timespec time;
-  clock_gettime(CLOCK_MONOTONIC, &time);
-  return time.tv_sec + time.tv_nsec / 1e9;
+static napi_value blocks(napi_env env, napi_callback_info info) {
+  size_t count = 1, size;
+  napi_value value;
+  unsigned char* bytes;
+  napi_get_cb_info(env, info, &count, &value, NULL, NULL);
+  napi_get_buffer_info(env, value, (void**)&bytes, &size);
+  unsigned crc = 0;
+  for (size_t at = 0; at + 65536 <= size; at += 65536) crc = ~crc32_iscsi(bytes + at, 65536, 0xffffffff);
+  napi_create_uint32(env, crc, &value);
+  return value;
 }
 
-int main(int argc, char** argv) {
-  if (argc != 3) return 2;
-  const size_t size = strtoull(argv[1], NULL, 10);
-  unsigned char* bytes = aligned_alloc(64, size);
-  for (size_t i = 0; i < size; i++) bytes[i] = (unsigned char)(i * 131 >> 3);
-  const double start = now();
-  double done = 0;
-  do {
-    for (size_t at = 0; at < size; at += 65536) crc32_iscsi(bytes + at, 65536, 0xffffffff);
-    done += size;
-  } while (now() - start < atof(argv[2]));
-  printf("%.0f\n", done / (now() - start));
+NAPI_MODULE_INIT() {
+  napi_create_function(env, "blocks", NAPI_AUTO_LENGTH, blocks, NULL, &exports);
+  return exports;
 }

@@ -1,4 +1,6 @@
 // The addon's JavaScript face. Its types and contracts are in src/base/addon.ts.
+#include <algorithm>
+
 #include "arguments.h"
 #include "crc32c.h"
 #include "highway.h"
@@ -31,6 +33,24 @@ napi_value CrcCall(napi_env env, napi_callback_info info) {
   const uint32_t seed = uint32_t(args.Integer(1));
   if (args.Refused()) return nullptr;
   return Number(env, reinterpret_cast<CrcFunction*>(args.data())(bytes.data, bytes.size, seed));
+}
+
+napi_value BlockCrcsCall(napi_env env, napi_callback_info info) {
+  constexpr uint64_t kBlock = 65536;
+  Arguments args(env, info);
+  const Mapping mapping = FindMapping(uint32_t(args.Integer(0)));
+  const uint64_t begin = args.Integer(1), end = args.Integer(2);
+  const Span<uint32_t> out = args.Words(3);
+  args.Require(mapping && begin <= end && end <= mapping->size && end - begin <= out.size * kBlock);
+  if (args.Refused()) return nullptr;
+  const Bytes range{mapping->data + begin, size_t(end - begin)};
+  const bool read = Guard(*mapping, [&] {
+    for (uint64_t at = 0; at < range.size; at += kBlock) {
+      out.data[at / kBlock] = Crc32c(range.data + at, size_t(std::min<uint64_t>(kBlock, range.size - at)), 0);
+    }
+  });
+  Release(range);
+  return Number(env, read);
 }
 
 napi_value UnframeCall(napi_env env, napi_callback_info info) {
@@ -93,6 +113,7 @@ napi_value Init(napi_env env, napi_value exports) {
   napi_set_named_property(env, exports, "abi", Number(env, kAbi));
   ExportVariants(env, exports, "highway", HashCall, HighwayVariants());
   ExportVariants(env, exports, "crc32c", CrcCall, Crc32cVariants());
+  Export(env, exports, "blockCrcs", BlockCrcsCall);
   Export(env, exports, "unframe", UnframeCall);
   Export(env, exports, "frame", FrameCall);
   Export(env, exports, "map", MapCall);

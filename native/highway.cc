@@ -1,5 +1,7 @@
 #include "highway.h"
 
+#include <utility>
+
 #if AR_X86
 #include <immintrin.h>
 #endif
@@ -35,14 +37,16 @@ constexpr uint64_t SwapHalves(uint64_t lane) { return lane << 32 | lane >> 32; }
 struct Lanes {
   uint64_t v0[4], v1[4], mul0[4], mul1[4];
 
+  // Written out byte by byte, so that each shift and mask is a constant.
+  template <int kHalf, size_t... kByte>
+  static uint64_t Zipped(const uint64_t* pair, std::index_sequence<kByte...>) {
+    return (... | ((pair[kZipper[8 * kHalf + kByte] / 8] >> (kZipper[8 * kHalf + kByte] % 8 * 8) & 0xff) << (8 * kByte)));
+  }
+
   static void AddZipped(const uint64_t* from, uint64_t* to) {
-    for (int lane = 0; lane < 4; ++lane) {
-      uint64_t zipped = 0;
-      for (int i = 0; i < 8; ++i) {
-        const int source = kZipper[(lane & 1) * 8 + i];
-        zipped |= (from[(lane & 2) + source / 8] >> (source % 8 * 8) & 0xff) << (i * 8);
-      }
-      to[lane] += zipped;
+    for (int pair = 0; pair < 4; pair += 2) {
+      to[pair] += Zipped<0>(from + pair, std::make_index_sequence<8>());
+      to[pair + 1] += Zipped<1>(from + pair, std::make_index_sequence<8>());
     }
   }
 

@@ -100,6 +100,12 @@ Mapping FindMapping(uint32_t id) {
   return it == registry.entries.end() ? nullptr : it->second.mapping;
 }
 
+void Release([[maybe_unused]] Bytes bytes) {
+#ifndef _WIN32
+  madvise(const_cast<uint8_t*>(bytes.data), bytes.size, MADV_DONTNEED);
+#endif
+}
+
 bool Guard([[maybe_unused]] Bytes bytes, void (*work)(void*), void* context) {
 #ifdef _WIN32
   work(context);

@@ -18,6 +18,9 @@ void UnmapAllOf(const void* owner);
 // Null once the mapping is closed.
 Mapping FindMapping(uint32_t id);
 
+// Takes mapped pages out of this process's resident size. They stay in the system's cache.
+void Release(Bytes bytes);
+
 // Runs `work(context)`, or abandons it and returns false if it touches a page of `bytes` that
 // the file no longer has or the disk cannot read. `work` must hold nothing that needs destroying.
 bool Guard(Bytes bytes, void (*work)(void*), void* context);

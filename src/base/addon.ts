@@ -10,6 +10,8 @@ export interface Addon {
   /** Each implementation that this CPU can run, by name, fastest first. */
   highway: Record<string, (bytes: Uint8Array, out: Uint8Array) => void>;
   crc32c: Record<string, (bytes: Uint8Array, seed: number) => number>;
+  /** Gives 0 if a page of the mapped file could not be read. */
+  blockCrcs(mapping: number, begin: number, end: number, out: Uint32Array): number;
   unframe(source: Uint8Array | number, plan: Float64Array, out: Uint8Array, found: Float64Array): number;
   frame(position: number, heads: Uint8Array, bodies: Uint8Array, rows: Float64Array, out: Uint8Array): void;
   /** Maps a file, and gives a number that any thread can pass to `unframe`, or 0 if it cannot. */

@@ -7,6 +7,7 @@ import { gatherSync, type Plan } from '../format/plan.js';
 import type { Records } from '../format/records.js';
 import { readFileSync } from '../storage/file-source.js';
 import type { SharedFile } from '../storage/source.js';
+import { blockCrcs } from './block-crcs.js';
 
 interface DecodeInput {
   /** A file to fetch the chunks from, or the slab that they were gathered into. */
@@ -22,6 +23,10 @@ interface EncodeInput extends Records {
 }
 
 export const tasks = {
+  blockCrcs({ file, begin, end }: { file: SharedFile; begin: number; end: number }): { crcs: Uint32Array } {
+    return { crcs: blockCrcs(file, begin, end) };
+  },
+
   decode({ source, plan, shape, budget }: DecodeInput): Batch {
     if (ArrayBuffer.isView(source)) return decodeBatch(source, plan, shape, budget);
     const bytes = source.mapping || gatherSync(plan, (offset, out) => readFileSync(source.fd, offset, out));

@@ -1,3 +1,4 @@
+import { closeSync, openSync, truncateSync, writeFileSync } from 'node:fs';
 import fc from 'fast-check';
 import { describe, expect, test } from 'vitest';
 import { absence, addon } from '../../src/base/addon.js';
@@ -7,7 +8,8 @@ import { isChunkBoundary } from '../../src/format/blocks.js';
 import { encodeBatch } from '../../src/format/encode.js';
 import { frame, frameTwin } from '../../src/format/frame.js';
 import { FAULTS, FOUND_WIDTH, unframeTwin, VALUES_END } from '../../src/format/unframe.js';
-import { CODECS, noise, range } from '../support/helpers.js';
+import { blockCrcs } from '../../src/parallel/block-crcs.js';
+import { CODECS, noise, range, tempPath } from '../support/helpers.js';
 
 test('the addon is loaded', () => expect(absence).toBeUndefined());
 
@@ -100,6 +102,26 @@ test('unframe agrees with its twin, on whole, damaged and malformed chunks', () 
   );
   fc.assert(property, { seed: 3, numRuns: 600 });
   expect([...faults].sort()).toEqual([0, 2, 3, 4, 7]);
+});
+
+test('blockCrcs agrees with its twin, and survives a file that shrinks', () => {
+  const path = tempPath();
+  writeFileSync(path, data);
+  const fd = openSync(path);
+  const mapping = addon.map(fd, data.length);
+  for (const [begin, end] of [
+    [0, 300_000],
+    [65_536, 131_072],
+    [262_144, 262_145],
+    [0, 0],
+  ]) {
+    const out = new Uint32Array(Math.ceil((end - begin) / 65_536));
+    expect([addon.blockCrcs(mapping, begin, end, out), out]).toEqual([1, blockCrcs({ fd, mapping: 0 }, begin, end)]);
+  }
+  truncateSync(path, 10);
+  expect(() => blockCrcs({ fd, mapping }, 0, 300_000)).toThrow(/shortened/);
+  addon.unmap(mapping);
+  closeSync(fd);
 });
 
 test('the kernels refuse arguments that do not fit', () => {

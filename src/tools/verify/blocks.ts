@@ -1,20 +1,26 @@
+import { addon } from '../../base/addon.js';
 import { allocate, part, readUint, startsWith } from '../../base/bytes.js';
 import { extendCrc } from '../../checksum/crc32c.js';
 import { combineCrcs } from '../../checksum/crc32c-math.js';
 import { BLOCK_SIZE } from '../../format/blocks.js';
 import { ExtraType, fingerprintOf, readExtra } from '../../format/extras.js';
 import { findExtra, type Layout } from '../../format/layout.js';
+import { Lane } from '../../parallel/pool.js';
 import type { Range } from '../../storage/reads.js';
 import { salvageRead } from '../../storage/salvage-read.js';
-import type { Source } from '../../storage/source.js';
+import type { SharedFile, Source } from '../../storage/source.js';
 import { attempt } from '../../walk/survey.js';
 import type { CrcEngine } from '../crc-engine.js';
 
-/** A CPU wants bytes that are still in its cache. A GPU wants few, large uploads. */
-const CPU_SLAB_BLOCKS = 16;
-const GPU_SLAB_BLOCKS = 128;
+/** The blocks of one job or one upload. */
+const SLAB_BLOCKS = 128;
 /** While one slab is checked, the others are read. */
-const SLABS = 4;
+const SLABS = 3;
+/** Microseconds to read and check a slab on the CPU. */
+const SLAB_COST = addon ? 500 : 15_000;
+
+/** Gives the CRC32C of each block of a range, given what they should be. */
+type SlabCheck = (begin: number, end: number, expected: Uint32Array) => Promise<Uint32Array>;
 
 export interface ChecksumTable {
   crcs: Uint32Array;
@@ -33,6 +39,30 @@ export async function readChecksumTable(source: Source, { summary }: Layout): Pr
   return { crcs, covered: extra.chunkOffset };
 }
 
+function throughEngine(source: Source, engine: CrcEngine): SlabCheck {
+  let slab: Uint8Array | undefined;
+  return async (begin, end, expected) => {
+    const bytes = slab && slab.length >= end - begin ? slab : allocate(end - begin);
+    slab = bytes;
+    await salvageRead(source, begin, part(bytes, 0, end - begin));
+    const blocks = Array.from(expected, (_, i) =>
+      part(bytes, i * BLOCK_SIZE, Math.min(end - begin, (i + 1) * BLOCK_SIZE)),
+    );
+    const actual = expected.slice();
+    for (const i of await engine.mismatches(blocks, expected)) actual[i] = extendCrc(blocks[i], 0);
+    return actual;
+  };
+}
+
+/** On the CPU, the thread that reads a local file checks it too. Handing the bytes to another halves the speed. */
+function inPool(file: SharedFile, lane: Lane, careful: SlabCheck): SlabCheck {
+  return (begin, end, expected) =>
+    lane.run('blockCrcs', { file, begin, end }, { cost: (SLAB_COST * expected.length) / SLAB_BLOCKS }).then(
+      ({ crcs }) => crcs,
+      () => careful(begin, end, expected),
+    );
+}
+
 /** Compares each block with the table. Gives the runs that differ, and the CRC32C of the covered bytes as they are. */
 export async function checkBlocks(
   source: Source,
@@ -40,34 +70,29 @@ export async function checkBlocks(
   engine: CrcEngine,
   onBytes: (count: number) => void,
 ): Promise<{ bad: Range[]; crc: number }> {
-  const slabBlocks = engine.onGpu ? GPU_SLAB_BLOCKS : CPU_SLAB_BLOCKS;
+  const file = engine.onGpu ? undefined : source.shared;
+  const lane = new Lane('auto');
   const endOf = (block: number): number => Math.min(covered, block * BLOCK_SIZE);
-  const actual = crcs.slice();
+  const actual = new Uint32Array(crcs.length);
   let next = 0;
 
   async function work(): Promise<void> {
-    const slab = allocate(endOf(slabBlocks));
-    const whole = Array.from({ length: Math.ceil(slab.length / BLOCK_SIZE) }, (_, i) =>
-      part(slab, endOf(i), endOf(i + 1)),
-    );
+    const careful = throughEngine(source, engine);
+    const check = file ? inPool(file, lane, careful) : careful;
     try {
       while (next < crcs.length) {
         const first = next;
-        next = Math.min(crcs.length, first + slabBlocks);
-        const expected = crcs.subarray(first, next);
-        const size = endOf(next) - endOf(first);
-        await salvageRead(source, endOf(first), part(slab, 0, size));
-        const blocks = whole.slice(0, expected.length);
-        blocks[blocks.length - 1] = part(slab, (blocks.length - 1) * BLOCK_SIZE, size);
-        for (const i of await engine.mismatches(blocks, expected)) actual[first + i] = extendCrc(blocks[i], 0);
-        onBytes(size);
+        const last = Math.min(crcs.length, first + SLAB_BLOCKS);
+        next = last;
+        actual.set(await check(endOf(first), endOf(last), crcs.subarray(first, last)), first);
+        onBytes(endOf(last) - endOf(first));
       }
     } finally {
       next = crcs.length;
     }
   }
 
-  const workers = Array.from({ length: Math.min(SLABS, Math.ceil(crcs.length / slabBlocks)) }, work);
+  const workers = Array.from({ length: file ? SLABS * lane.width : SLABS }, work);
   await Promise.allSettled(workers);
   await Promise.all(workers);
 
