@@ -1,5 +1,6 @@
 // Seeded records and positions, saved in a plain form that every contender loads before it is timed.
-import { readFileSync, writeFileSync } from 'node:fs';
+import { createCipheriv } from 'node:crypto';
+import { closeSync, openSync, readFileSync, writeFileSync, writeSync } from 'node:fs';
 
 /** Gives numbers in [0, 1), the same for each seed. */
 export function generator(seed: number): () => number {
@@ -28,15 +29,23 @@ export function* textRecords(count: number, words = 200): Generator<Buffer> {
   for (let i = 0; i < count; i++) yield Buffer.from(Array.from({ length: words }, word).join(' '));
 }
 
+/** Records that no codec can shrink. */
+export function* noiseRecords(count: number, size: number): Generator<Buffer> {
+  const cipher = createCipheriv('aes-128-ctr', Buffer.alloc(16), Buffer.alloc(16));
+  const zeros = Buffer.alloc(size);
+  for (let i = 0; i < count; i++) yield cipher.update(zeros);
+}
+
 /** Saves the records end to end in `path`, and where each ends in `path.ends`. */
-export function saveRecords(path: string, records: readonly Uint8Array[]): void {
-  let end = 0;
-  const ends = Float64Array.from(records, (record) => {
-    end += record.length;
-    return end;
-  });
-  writeFileSync(path, Buffer.concat(records));
-  writeFileSync(`${path}.ends`, ends);
+export async function saveRecords(
+  path: string,
+  records: Iterable<Uint8Array> | AsyncIterable<Uint8Array>,
+): Promise<void> {
+  const ends: number[] = [];
+  const fd = openSync(path, 'w');
+  for await (const record of records) ends.push((ends.at(-1) ?? 0) + writeSync(fd, record));
+  closeSync(fd);
+  writeFileSync(`${path}.ends`, Float64Array.from(ends));
 }
 
 export function loadNumbers(path: string): number[] {

@@ -59,3 +59,10 @@ export async function inTempFolder<T>(work: (folder: string) => Promise<T>): Pro
     rmSync(folder, { recursive: true, force: true });
   }
 }
+
+declare const WebAssembly: { Memory: new (size: { initial: number }) => { buffer: ArrayBuffer } };
+
+/** The system copies into page-aligned memory much faster, and this is the one way to ask Node for it. */
+export function pageAligned(size: number): Uint8Array {
+  return new Uint8Array(new WebAssembly.Memory({ initial: size / 65536 }).buffer);
+}

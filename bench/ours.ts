@@ -1,39 +1,60 @@
 // Our side of a trial. peers.py does the same for the others.
+import { execFileSync } from 'node:child_process';
 import { rmSync } from 'node:fs';
 import { crc32 } from 'node:zlib';
 import { createWriter, openReader, type Reader } from 'arrayrecord';
 import { loadNumbers, loadRecords } from './corpus.js';
+import { codecLimit, plainReadLimit } from './limits.js';
 import type { Outcome, Trial } from './trial.js';
 
 type Use = (record: Uint8Array) => void;
+type Read = (reader: Reader, use: Use) => Promise<void>;
 
-const BATCH = 256;
 const trial: Trial = JSON.parse(process.argv[2]);
 const positions = loadNumbers(trial.positions);
 const records = trial.work === 'write' ? loadRecords(trial.corpus) : [];
 
-const reads: Record<string, (reader: Reader, use: Use) => Promise<void>> = {
+function inBatchesOf(size: number, read: (reader: Reader, batch: number[]) => Promise<Uint8Array[]>): Read {
+  const batches = Array.from({ length: Math.ceil(positions.length / size) }, (_, i) =>
+    positions.slice(i * size, (i + 1) * size),
+  );
+  return async (reader, use) => {
+    for (const batch of batches) for (const record of await read(reader, batch)) use(record);
+  };
+}
+
+const batches = inBatchesOf(256, (reader, batch) => reader.getMany(batch));
+const reads: Record<string, Read> = {
+  batches,
+  cold: batches,
+  'overlapping-gets': inBatchesOf(2048, (reader, batch) => Promise.all(batch.map((position) => reader.get(position)))),
+  async open(reader, use) {
+    use(await reader.get(positions[0]));
+  },
   async single(reader, use) {
     for (const position of positions) use(reader.getSync(position));
   },
-  async batches(reader, use) {
-    for (let at = 0; at < positions.length; at += BATCH) {
-      for (const record of await reader.getMany(positions.slice(at, at + BATCH))) use(record);
-    }
+  async 'await-get'(reader, use) {
+    for (const position of positions) use(await reader.get(position));
   },
   async scan(reader, use) {
     for await (const batch of reader.batches()) for (const record of batch) use(record);
   },
+  async 'for-await'(reader, use) {
+    for await (const record of reader) use(record);
+  },
 };
 
-/** Gives the seconds that the work took. Each pass opens the file anew, outside that time. */
-async function readPass(read: (reader: Reader, use: Use) => Promise<void>, use: Use): Promise<number> {
+/** Gives the milliseconds that the work took. Each pass opens the file anew, which is timed only for `open`. */
+async function readPass(read: Read, use: Use): Promise<number> {
+  if (trial.work === 'cold') execFileSync('dd', [`if=${trial.file}`, 'iflag=nocache', 'count=0', 'status=none']);
+  const opening = performance.now();
   const reader = await openReader(trial.file);
-  const start = performance.now();
+  const start = trial.work === 'open' ? opening : performance.now();
   await read(reader, use);
-  const seconds = (performance.now() - start) / 1000;
+  const time = performance.now() - start;
   await reader.close();
-  return seconds;
+  return time;
 }
 
 async function writePass(use: Use): Promise<number> {
@@ -45,20 +66,53 @@ async function writePass(use: Use): Promise<number> {
     use(record);
   }
   await writer.close();
-  return (performance.now() - start) / 1000;
+  return performance.now() - start;
 }
 
-const pass = (use: Use): Promise<number> =>
-  trial.work === 'write' ? writePass(use) : readPass(reads[trial.work], use);
-const outcome: Outcome = { rate: 0, crc: 0 };
-const check: Use = (record) => {
-  outcome.crc = crc32(record, outcome.crc);
+function pass(use: Use): Promise<number> {
+  return trial.work === 'write' ? writePass(use) : readPass(reads[trial.work], use);
+}
+
+let count = 0;
+const tally: Use = () => {
+  count++;
 };
 
-await pass(trial.work === 'write' ? () => {} : check);
-let count = 0;
-let seconds = 0;
-do seconds += await pass(() => count++);
-while (seconds < trial.seconds);
-if (trial.work === 'write') await readPass(reads.scan, check);
-console.log(JSON.stringify({ ...outcome, rate: count / seconds }));
+async function rateOver(seconds: number): Promise<number> {
+  count = 0;
+  let time = 0;
+  do time += await pass(tally);
+  while (time < 1000 * seconds);
+  return (1000 * count) / time;
+}
+
+/** A timer that is due every millisecond sees how long the event loop is held. */
+async function watchedPass(): Promise<Pick<Outcome, 'peakBytes' | 'longestMs'>> {
+  const used = (): number => process.memoryUsage().heapUsed + process.memoryUsage().external;
+  const before = used();
+  const seen = { peakBytes: 0, longestMs: 0 };
+  let last: number | undefined;
+  const timer = setInterval(() => {
+    seen.longestMs = Math.max(seen.longestMs, performance.now() - (last ?? Infinity));
+    seen.peakBytes = Math.max(seen.peakBytes, used() - before);
+    last = performance.now();
+  }, 1);
+  await pass(tally);
+  clearInterval(timer);
+  return seen;
+}
+
+async function measure(): Promise<Outcome> {
+  const watched = trial.watch ? await watchedPass() : {};
+  const firstRate = await rateOver(0);
+  let crc = 0;
+  const check: Use = (record) => {
+    crc = crc32(record, crc);
+  };
+  await (trial.work === 'write' ? readPass(reads.scan, check) : pass(check));
+  return { ...watched, firstRate, crc, rate: trial.seconds > 0 ? await rateOver(trial.seconds) : firstRate };
+}
+
+const limit = { codec: codecLimit, 'plain-read': plainReadLimit }[trial.work as string];
+const limitRate = await limit?.(trial);
+console.log(JSON.stringify(limitRate ? { rate: limitRate, firstRate: limitRate, crc: 0 } : await measure()));

@@ -1,56 +1,60 @@
-// Runs us beside Google's array-record. docs/performance.md gives the method.
-import { existsSync, mkdtempSync, rmSync, statSync, writeFileSync } from 'node:fs';
-import { tmpdir } from 'node:os';
+// The benchmark. docs/performance.md gives its method and its flags.
+import { existsSync, mkdirSync, writeFileSync } from 'node:fs';
+import { availableParallelism, cpus } from 'node:os';
 import { join } from 'node:path';
 import { parseArgs } from 'node:util';
-import { crc32 } from 'node:zlib';
-import { randomPositions, saveRecords, textRecords } from './corpus.js';
-import { type Contender, PYTHON, runTrial, type Work } from './trial.js';
+import { accessChart, sizeChart } from './charts.js';
+import { inTempFolder } from './measure.js';
+import { CHECKS } from './own-checks.js';
+import { CELLS, type CellResult, measureCell, USER_CELLS } from './peer-cells.js';
+import { CELLS_HEAD, CHECKS_HEAD, type CheckResult, cellRow, checkRow } from './report.js';
+import { sweep } from './sweep.js';
+import { PYTHON, ROOT } from './trial.js';
+import { Workshop } from './workshop.js';
 
-const { quick } = parseArgs({ options: { quick: { type: 'boolean' } } }).values;
-const [count, rounds, seconds] = quick ? [2048, 1, 0.01] : [65_536, 5, 0.4];
+const { values: flags } = parseArgs({
+  options: {
+    quick: { type: 'boolean' },
+    only: { type: 'string', default: '' },
+    rounds: { type: 'string', default: '5' },
+    corpus: { type: 'string' },
+    keep: { type: 'string' },
+    out: { type: 'string', default: `${ROOT}out/results` },
+  },
+});
 if (!existsSync(PYTHON)) throw new Error('The benchmark needs its peers. Run scripts/install-test-deps.sh.');
+const scale = flags.quick
+  ? { share: 1 / 128, rounds: 1, seconds: 0.001 }
+  : { share: 1, rounds: Number(flags.rounds), seconds: 0.3 };
+const isWanted = ({ name }: { name: string }): boolean => new RegExp(flags.only).test(name);
 
-const median = (values: number[]): number => values.toSorted((a, b) => a - b)[values.length >> 1];
-const folder = mkdtempSync(join(tmpdir(), 'arrayrecord-bench-'));
-try {
-  const records = [...textRecords(count)];
-  const picked = randomPositions(count, count / 4);
-  const shared = {
-    corpus: join(folder, 'corpus'),
-    positions: join(folder, 'positions'),
-    options: 'group_size:1,zstd:3',
-    seconds,
-  };
-  saveRecords(shared.corpus, records);
-  writeFileSync(shared.positions, picked);
+async function measureAll(folder: string): Promise<void> {
+  const shop = new Workshop(folder, scale, flags.corpus);
+  const save = (name: string, content: string): void => writeFileSync(join(flags.out, name), content);
+  for (const each of [folder, flags.out]) mkdirSync(each, { recursive: true });
 
-  const rows: Record<string, object> = {};
-  for (const work of ['write', 'single', 'batches', 'scan'] as Work[]) {
-    const read = work === 'write' || work === 'scan' ? records : Array.from(picked, (i) => records[i]);
-    const expected = read.reduce((crc, record) => crc32(record, crc), 0);
-    const rates: Record<Contender, number[]> = { ours: [], google: [] };
-    let setting: string | undefined;
-    for (let round = 0; round < rounds; round++) {
-      for (const contender of (round % 2 ? ['ours', 'google'] : ['google', 'ours']) as Contender[]) {
-        const outcome = runTrial({ ...shared, contender, work, file: join(folder, contender), setting });
-        if (outcome.crc !== expected) throw new Error(`${contender} delivered wrong bytes in "${work}".`);
-        setting ??= outcome.setting;
-        rates[contender].push(outcome.rate);
-      }
-    }
-    const ratios = rates.ours.map((rate, i) => rate / rates.google[i]);
-    rows[work] = {
-      'ours, records/s': Math.round(median(rates.ours)),
-      'Google, records/s': Math.round(median(rates.google)),
-      ratio: `${median(ratios).toFixed(2)} (${Math.min(...ratios).toFixed(2)}-${Math.max(...ratios).toFixed(2)})`,
-      "Google's best setting": setting,
-    };
+  console.log(CELLS_HEAD);
+  const cells: CellResult[] = [];
+  for (const cell of (flags.corpus ? USER_CELLS : CELLS).filter(isWanted)) {
+    cells.push(await measureCell(shop, cell));
+    console.log(cellRow(cells[cells.length - 1]));
   }
+  const checks: CheckResult[] = [];
+  for (const check of flags.corpus ? [] : CHECKS.filter(isWanted)) {
+    if (checks.length === 0) console.log(`\n${CHECKS_HEAD}`);
+    checks.push({ ...check, value: await check.measure(shop) });
+    console.log(checkRow(checks[checks.length - 1]));
+  }
+  const points = !flags.corpus && isWanted({ name: 'charts' }) ? await sweep(shop) : [];
+  if (points.length > 0) {
+    save('access.svg', accessChart(points));
+    save('size.svg', sizeChart(points));
+  }
+  const machine = { cpu: cpus()[0]?.model, cores: availableParallelism(), node: process.version };
+  save('results.json', `${JSON.stringify({ machine, scale, cells, checks, sweep: points }, undefined, 2)}\n`);
   console.log(
-    `${count} records, ${statSync(shared.corpus).size} bytes, ${statSync(join(folder, 'ours')).size} in our file`,
+    `\n${flags.quick ? 'A quick run only shows that the benchmark works. ' : ''}Results are in ${flags.out}.`,
   );
-  console.table(rows);
-} finally {
-  rmSync(folder, { recursive: true, force: true });
 }
+
+await (flags.keep ? measureAll(flags.keep) : inTempFolder(measureAll));

@@ -2,8 +2,13 @@
 import { execFileSync } from 'node:child_process';
 import { fileURLToPath } from 'node:url';
 
-export type Contender = 'ours' | 'google';
-export type Work = 'single' | 'batches' | 'scan' | 'write';
+export type Contender = 'ours' | 'google' | 'bagz';
+
+/** The kinds of work that the peers do too. */
+export type SharedWork = 'single' | 'batches' | 'cold' | 'scan' | 'write' | 'open';
+/** Other ways to use our reader, and the limits that it works under. */
+export type OwnWork = 'await-get' | 'overlapping-gets' | 'for-await' | 'codec' | 'plain-read';
+export type Work = SharedWork | OwnWork;
 
 export interface Trial {
   contender: Contender;
@@ -18,14 +23,21 @@ export interface Trial {
   seconds: number;
   /** Which of a peer's settings to use. Without it, the peer tries them all and reports the best. */
   setting?: string;
+  /** Also watch our memory and event loop, which costs a little time. */
+  watch?: boolean;
 }
 
 export interface Outcome {
-  /** Records a second. */
+  /** Records a second, once the process is warm. */
   rate: number;
+  /** The same for the very first pass, which pays for compiling and for starting threads. */
+  firstRate: number;
   /** The CRC-32 of every byte that a pass delivered, in order. */
   crc: number;
   setting?: string;
+  /** With `watch`: the peak of heap and buffers, and the longest that the event loop was held. */
+  peakBytes?: number;
+  longestMs?: number;
 }
 
 export const ROOT = fileURLToPath(new URL('../..', import.meta.url));

@@ -3,7 +3,7 @@ import { openSync, read, readFileSync, readSync, statSync } from 'node:fs';
 import { promisify } from 'node:util';
 import { verify } from 'arrayrecord';
 
-declare const WebAssembly: { Memory: new (size: { initial: number }) => { buffer: ArrayBuffer } };
+import { pageAligned } from './measure.js';
 
 const [path, mode] = process.argv.slice(2);
 const { size } = statSync(path);
@@ -13,8 +13,7 @@ async function plainRead(threads: number): Promise<void> {
   const step = threads === 1 ? 1 << 18 : 1 << 20;
   let next = 0;
   async function work(): Promise<void> {
-    // The system copies into page-aligned memory much faster, and this is the one way to ask Node for it.
-    const buffer = new Uint8Array(new WebAssembly.Memory({ initial: step / 65536 }).buffer);
+    const buffer = pageAligned(step);
     while (next < size) {
       const at = next;
       next += step;
