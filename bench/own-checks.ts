@@ -38,7 +38,7 @@ async function startUp(shop: Workshop): Promise<Spread> {
   };
   const file = await shop.fileOf(job('single', 'zstd:3', 'text x10'), 'ours');
   const times = await alternate(4 * shop.scale.rounds + 1, {
-    get: timed([`${ROOT}dist/cli/main.js`, 'get', file, '5']),
+    get: timed([`${ROOT}dist/cli.cjs`, 'get', file, '5']),
     bare: timed(['-e', '']),
   });
   return spreadOf(times.get.map((time, round) => time - times.bare[round]));

@@ -1,4 +1,5 @@
 // The corpora and the files that the trials work on. Each is made once, when it is first needed.
+import { execFileSync } from 'node:child_process';
 import { existsSync, statSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { crc32 } from 'node:zlib';
@@ -27,6 +28,12 @@ export interface Scale {
 const POSITIONS = 16_384;
 const COLD_POSITIONS = 2048;
 
+/** How a file came into the cache decides the size of its pages there, so every file comes the same way. */
+function recache(file: string): void {
+  execFileSync('dd', [`if=${file}`, 'iflag=nocache', 'count=0', 'status=none']);
+  execFileSync('dd', [`if=${file}`, 'of=/dev/null', 'bs=1M', 'status=none']);
+}
+
 export class Workshop {
   readonly scale: Scale;
   readonly #folder: string;
@@ -46,6 +53,7 @@ export class Workshop {
       job.work === 'write'
         ? join(this.#folder, `written by ${contender}`)
         : await this.fileOf(job, more.writer ?? contender);
+    if (job.work !== 'write' && job.work !== 'cold' && this.scale.share === 1) recache(file);
     const outcome = runTrial({ ...trial, file, ...more });
     if (job.work !== 'codec' && job.work !== 'plain-read' && outcome.crc !== this.#expectedCrc(job, trial.corpus)) {
       throw new Error(`${contender} delivered wrong bytes in ${JSON.stringify(job)}.`);

@@ -30,13 +30,22 @@ class Arguments {
     return ok_ ? uint64_t(value) : 0;
   }
 
-  Span<uint8_t> Output(size_t index) { return Array<uint8_t>(index, napi_uint8_array, 1); }
-  Bytes Input(size_t index) { return Array<const uint8_t>(index, napi_uint8_array, 1); }
-  Span<uint32_t> Words(size_t index) { return Array<uint32_t>(index, napi_uint32_array, 4); }
+  Span<uint8_t> Output(size_t index) { return Rows<uint8_t>(index); }
+  Bytes Input(size_t index) { return Rows<const uint8_t>(index); }
 
+  // The memory of any typed array. Asking for its type too would double the cost of a call.
   template <typename Row>
   Span<Row> Rows(size_t index) {
-    return Array<Row>(index, napi_float64_array, 8);
+    // An empty array has no address, and memcpy wants one even for no bytes.
+    alignas(8) static uint8_t nothing[8];
+    bool is_array = false;
+    size_t size = 0;
+    void* data = nullptr;
+    napi_is_typedarray(env_, values_[index], &is_array);
+    Require(is_array && napi_get_buffer_info(env_, values_[index], &data, &size) == napi_ok);
+    Require(reinterpret_cast<uintptr_t>(data) % alignof(Row) == 0);
+    if (!ok_ || data == nullptr) return {reinterpret_cast<Row*>(nothing), 0};
+    return {static_cast<Row*>(data), size / sizeof(Row)};
   }
 
   void Require(bool condition) { ok_ = ok_ && condition; }
@@ -48,19 +57,6 @@ class Arguments {
 
  private:
   static constexpr size_t kMost = 5;
-
-  template <typename T>
-  Span<T> Array(size_t index, napi_typedarray_type expected, size_t element_size) {
-    // An empty array has no address, and memcpy wants one even for no bytes.
-    alignas(8) static uint8_t nothing[8];
-    napi_typedarray_type type;
-    size_t length = 0;
-    void* data = nullptr;
-    Require(napi_get_typedarray_info(env_, values_[index], &type, &length, &data, nullptr, nullptr) == napi_ok &&
-            type == expected);
-    if (!ok_ || data == nullptr) return {reinterpret_cast<T*>(nothing), 0};
-    return {static_cast<T*>(data), length * element_size / sizeof(T)};
-  }
 
   napi_env env_;
   napi_value values_[kMost];

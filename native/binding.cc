@@ -2,6 +2,7 @@
 #include <algorithm>
 
 #include "arguments.h"
+#include "codecs.h"
 #include "crc32c.h"
 #include "highway.h"
 #include "mapping.h"
@@ -40,11 +41,11 @@ napi_value BlockCrcsCall(napi_env env, napi_callback_info info) {
   Arguments args(env, info);
   const Mapping mapping = FindMapping(uint32_t(args.Integer(0)));
   const uint64_t begin = args.Integer(1), end = args.Integer(2);
-  const Span<uint32_t> out = args.Words(3);
-  args.Require(mapping && begin <= end && end <= mapping->size && end - begin <= out.size * kBlock);
+  const Span<uint32_t> out = args.Rows<uint32_t>(3);
+  args.Require(mapping && begin <= end && end <= mapping->sequential.size && end - begin <= out.size * kBlock);
   if (args.Refused()) return nullptr;
-  const Bytes range{mapping->data + begin, size_t(end - begin)};
-  const bool read = Guard(*mapping, [&] {
+  const Bytes range{mapping->sequential.data + begin, size_t(end - begin)};
+  const bool read = Guard(range, [&] {
     for (uint64_t at = 0; at < range.size; at += kBlock) {
       out.data[at / kBlock] = Crc32c(range.data + at, size_t(std::min<uint64_t>(kBlock, range.size - at)), 0);
     }
@@ -57,8 +58,8 @@ napi_value UnframeCall(napi_env env, napi_callback_info info) {
   Arguments args(env, info);
   const bool mapped = args.IsNumber(0);
   const Mapping mapping = mapped ? FindMapping(uint32_t(args.Integer(0))) : nullptr;
-  const Bytes source = mapped ? (mapping ? *mapping : Bytes{nullptr, 0}) : args.Input(0);
   const auto plan = args.Rows<const PlanRow>(1);
+  const Bytes source = mapped ? (mapping ? mapping->For(plan) : Bytes{nullptr, 0}) : args.Input(0);
   const Span<uint8_t> out = args.Output(2);
   const auto found = args.Rows<FoundRow>(3);
   args.Require(found.size >= plan.size);
@@ -83,6 +84,33 @@ napi_value MapCall(napi_env env, napi_callback_info info) {
   Arguments args(env, info);
   const uint64_t fd = args.Integer(0), size = args.Integer(1);
   return args.Refused() ? nullptr : Number(env, Map(int(fd), size, env));
+}
+
+napi_value ReadCall(napi_env env, napi_callback_info info) {
+  Arguments args(env, info);
+  const Mapping mapping = FindMapping(uint32_t(args.Integer(0)));
+  const uint64_t begin = args.Integer(1);
+  const Span<uint8_t> out = args.Output(2);
+  if (args.Refused()) return nullptr;
+  if (!mapping || begin + out.size > mapping->random.size) return Number(env, 0);
+  const PlanRow range{0, double(begin), double(begin + out.size), 0};
+  const Bytes view = mapping->For({&range, 1});
+  return Number(env, Guard(view, [&] { std::memcpy(out.data, view.data + begin, out.size); }));
+}
+
+napi_value AnnounceCall(napi_env env, napi_callback_info info) {
+  Arguments args(env, info);
+  const Mapping mapping = FindMapping(uint32_t(args.Integer(0)));
+  const auto plan = args.Rows<const PlanRow>(1);
+  if (!args.Refused() && mapping) mapping->Announce(plan);
+  return nullptr;
+}
+
+napi_value DecodeCall(napi_env env, napi_callback_info info) {
+  Arguments args(env, info);
+  const Bytes input = args.Input(0);
+  const Span<uint8_t> out = args.Output(1);
+  return args.Refused() ? nullptr : Number(env, reinterpret_cast<Decoder*>(args.data())(input, out));
 }
 
 napi_value UnmapCall(napi_env env, napi_callback_info info) {
@@ -117,6 +145,10 @@ napi_value Init(napi_env env, napi_value exports) {
   Export(env, exports, "unframe", UnframeCall);
   Export(env, exports, "frame", FrameCall);
   Export(env, exports, "map", MapCall);
+  Export(env, exports, "read", ReadCall);
+  Export(env, exports, "announce", AnnounceCall);
+  Export(env, exports, "decodeSnappy", DecodeCall, reinterpret_cast<void*>(DecodeSnappy));
+  if (FindBrotli()) Export(env, exports, "decodeBrotli", DecodeCall, reinterpret_cast<void*>(FindBrotli()));
   Export(env, exports, "unmap", UnmapCall);
   napi_add_env_cleanup_hook(env, [](void* owner) { UnmapAllOf(owner); }, env);
   return exports;

@@ -102,6 +102,15 @@ Fault UnframeOne(Bytes source, const PlanRow& row, Span<uint8_t> out, uint64_t& 
   return kNone;
 }
 
+// A random read waits for memory far longer than it computes, so the next chunks are asked for early.
+void Prefetch([[maybe_unused]] Bytes source, [[maybe_unused]] const PlanRow& row) {
+#ifdef __GNUC__
+  const uint64_t at = ToInteger(row.at), size = std::min<uint64_t>(ToInteger(row.end - row.begin), 2048);
+  if (at + size > source.size) return;
+  for (uint64_t line = 0; line < size; line += 64) __builtin_prefetch(source.data + at + line);
+#endif
+}
+
 // The chunk's header and data lie together at the end of its room. Moves them forward into
 // place around the block headers, and zeroes what is left.
 void Spread(uint8_t* room, uint64_t begin, uint64_t end, uint64_t size) {
@@ -130,6 +139,8 @@ void Spread(uint8_t* room, uint64_t begin, uint64_t end, uint64_t size) {
 Progress Unframe(Bytes source, Span<const PlanRow> plan, Span<uint8_t> out, FoundRow* found) {
   uint64_t used = 0;
   for (size_t i = 0; i < plan.size; ++i) {
+    if (i == 0) Prefetch(source, plan.data[0]);
+    if (i + 1 < plan.size) Prefetch(source, plan.data[i + 1]);
     const Fault fault = UnframeOne(source, plan.data[i], out, used, found[i]);
     if (fault != kNone) return {i, fault};
   }

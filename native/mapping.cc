@@ -7,6 +7,7 @@
 #include <setjmp.h>
 #include <signal.h>
 #include <sys/mman.h>
+#include <unistd.h>
 #endif
 
 namespace arrayrecord {
@@ -60,16 +61,59 @@ bool InstallHandler() {
 Mapping Open(int fd, uint64_t size) {
   static const bool installed = InstallHandler();
   if (!installed || size == 0 || size > SIZE_MAX) return nullptr;
-  void* address = mmap(nullptr, size, PROT_READ, MAP_SHARED, fd, 0);
-  if (address == MAP_FAILED) return nullptr;
-  return Mapping(new Bytes{static_cast<const uint8_t*>(address), size_t(size)}, [address](const Bytes* bytes) {
-    munmap(address, bytes->size);
-    delete bytes;
+  void* const addresses[] = {mmap(nullptr, size, PROT_READ, MAP_SHARED, fd, 0),
+                             mmap(nullptr, size, PROT_READ, MAP_SHARED, fd, 0)};
+  const auto view = [&](int index) { return Bytes{static_cast<const uint8_t*>(addresses[index]), size_t(size)}; };
+  const Mapping mapping(new Views{view(0), view(1)}, [](const Views* views) {
+    for (const Bytes& bytes : {views->sequential, views->random}) {
+      if (bytes.data != MAP_FAILED) munmap(const_cast<uint8_t*>(bytes.data), bytes.size);
+    }
+    delete views;
   });
+  if (addresses[0] == MAP_FAILED || addresses[1] == MAP_FAILED) return nullptr;
+  madvise(addresses[1], size, MADV_RANDOM);
+  return mapping;
 }
 #endif
 
 }  // namespace
+
+Bytes Views::For(Span<const PlanRow> plan) const {
+  constexpr double kLongRun = 32768;
+  if (plan.size == 0) return random;
+  const double span = plan.data[plan.size - 1].end - plan.data[0].begin;
+  double stored = 0;
+  for (size_t i = 0; i < plan.size; ++i) stored += plan.data[i].end - plan.data[i].begin;
+  // A run of large chunks, or one, would fault for every page in the random view.
+  return span >= kLongRun && (2 * stored >= span || stored >= kLongRun * double(plan.size)) ? sequential : random;
+}
+
+void Views::Announce([[maybe_unused]] Span<const PlanRow> plan) const {
+#ifndef _WIN32
+  constexpr size_t kSamples = 3;
+  if (For(plan).data == sequential.data) return;
+  static const uint64_t page = uint64_t(sysconf(_SC_PAGESIZE));
+  const auto pages_of = [this](const PlanRow& row) -> Span<uint8_t> {
+    if (!(row.begin >= 0 && row.begin < row.end && row.end <= double(random.size))) return {nullptr, 0};
+    const uint64_t begin = uint64_t(row.begin) / page * page;
+    return {const_cast<uint8_t*>(random.data) + begin, size_t(uint64_t(row.end) - begin)};
+  };
+  bool cold = false;
+  for (size_t i = 0; i < plan.size && !cold; i += plan.size / kSamples + 1) {
+#ifdef __linux__
+    unsigned char resident = 1;
+#else
+    char resident = 1;
+#endif
+    mincore(pages_of(plan.data[i]).data, 1, &resident);
+    cold = (resident & 1) == 0;
+  }
+  for (size_t i = 0; cold && i < plan.size; ++i) {
+    const Span<uint8_t> pages = pages_of(plan.data[i]);
+    madvise(pages.data, pages.size, MADV_WILLNEED);
+  }
+#endif
+}
 
 uint32_t Map(int fd, uint64_t size, const void* owner) {
   const Mapping mapping = Open(fd, size);

@@ -7,8 +7,20 @@
 
 namespace arrayrecord {
 
+// The system reads far around a missing page, which suits a scan and swamps a random read. The
+// choice holds for a whole mapping, so a file is mapped twice.
+struct Views {
+  Bytes sequential, random;
+
+  // The view that suits the ranges of a plan.
+  Bytes For(Span<const PlanRow> plan) const;
+
+  // If the ranges are scattered and a sample of them is not in memory, has the disk start on all of them at once.
+  void Announce(Span<const PlanRow> plan) const;
+};
+
 // Unmaps when the last holder lets go, so closing a file never pulls it from under a kernel.
-using Mapping = std::shared_ptr<const Bytes>;
+using Mapping = std::shared_ptr<const Views>;
 
 // 0 where the file cannot be mapped, which is always so on Windows.
 uint32_t Map(int fd, uint64_t size, const void* owner);

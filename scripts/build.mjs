@@ -1,8 +1,11 @@
 // Compiles spec/*.proto to static modules, and src/ to dist/.
+
 import { execFileSync } from 'node:child_process';
-import { chmodSync, cpSync, mkdirSync, rmSync } from 'node:fs';
+import { chmodSync, cpSync, mkdirSync, readFileSync, rmSync, writeFileSync } from 'node:fs';
 import { createRequire } from 'node:module';
+import { basename } from 'node:path';
 import { fileURLToPath } from 'node:url';
+import { buildSync } from 'esbuild';
 
 process.chdir(fileURLToPath(new URL('..', import.meta.url)));
 
@@ -29,4 +32,22 @@ for (const { folder, name, protos } of modules) {
   cpSync(`src/${folder}`, `dist/${folder}`, { recursive: true });
 }
 run('typescript/bin/tsc', []);
-chmodSync('dist/cli/main.js', 0o755);
+// Loading a hundred ES modules takes longer than most commands run, so these two entries are one file each.
+const { metafile } = buildSync({
+  entryPoints: { cli: 'dist/cli/main.js', worker: 'dist/parallel/worker.js' },
+  outdir: 'dist',
+  outExtension: { '.js': '.cjs' },
+  bundle: true,
+  minify: true,
+  metafile: true,
+  platform: 'node',
+  target: 'node20',
+  define: { 'import.meta.url': '__filename' },
+});
+const bundled = new Set(
+  Object.keys(metafile.inputs).flatMap((path) => /^.*node_modules\/(@[^/]+\/)?[^/]+/.exec(path)?.[0] ?? []),
+);
+const notices = [...bundled].map((folder) => `${basename(folder)}\n\n${readFileSync(`${folder}/LICENSE`, 'utf8')}`);
+writeFileSync('dist/cli.LICENSES.txt', ['cli.cjs contains these packages.', ...notices].join('\n\n'));
+rmSync('dist/cli', { recursive: true });
+chmodSync('dist/cli.cjs', 0o755);

@@ -97,12 +97,15 @@ test.each([
   expect(cli(args)).toMatchObject({ status, stderr: expect.stringMatching(message) });
 });
 
-test.each(['convert', 'info', 'cat', 'get', 'verify', 'recover', 'merge'])('%s --help has examples', (command) => {
-  expect(cli([command, '--help'])).toMatchObject({
-    status: 0,
-    stdout: expect.stringContaining(`Examples:\n  arrayrecord ${command}`),
-  });
-});
+test.each(['convert', 'info', 'cat', 'get', 'verify', 'recover', 'merge', 'bench'])(
+  '%s --help has examples',
+  (command) => {
+    expect(cli([command, '--help'])).toMatchObject({
+      status: 0,
+      stdout: expect.stringContaining(`Examples:\n  arrayrecord ${command}`),
+    });
+  },
+);
 
 test('--version says which kernels are active, and why', () => {
   const kernels = process.env.ARRAYRECORD_NATIVE === '0' ? 'TypeScript, because ARRAYRECORD_NATIVE=0' : 'native';
@@ -128,4 +131,31 @@ test('Ctrl-C removes the partial file', async () => {
   child.kill('SIGINT');
   expect((await once(child, 'exit'))[1]).toBe('SIGINT');
   expect(readdirSync(dirname(out))).toEqual([]);
+});
+
+test('bench compares the ways to read a file, and ends with settings', async () => {
+  const path = await writeFile(range(5000).map(String), 'group_size:500');
+  const report = JSON.parse(cli(['bench', path, '--json', '--seconds', '0.01']).stdout);
+  expect(report.patterns.map(({ pattern }) => pattern)).toEqual([
+    'sequential',
+    'sequential',
+    'random',
+    'batched',
+    'batched',
+  ]);
+  for (const { recordsPerSecond, latency } of report.patterns) {
+    expect([recordsPerSecond > 0, 0 < latency.p50, latency.p50 <= latency.p90, latency.p90 <= latency.p99]).toEqual([
+      true,
+      true,
+      true,
+      true,
+    ]);
+  }
+  expect(cli(['bench', path, '--seconds', '0.01']).stdout).toMatch(
+    /p50.*p99[\s\S]*Settings to use[\s\S]*--group-size 1/,
+  );
+  expect(cli(['bench', await writeFile([])])).toMatchObject({
+    status: 1,
+    stderr: expect.stringContaining('no records'),
+  });
 });

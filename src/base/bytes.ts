@@ -3,10 +3,10 @@ export function allocate(size: number): Uint8Array {
   return Buffer.allocUnsafeSlow(size);
 }
 
-/** A view as callers get it: a `Buffer`. */
-export function view(buffer: ArrayBufferLike, offset: number, length: number): Uint8Array {
-  return Buffer.from(buffer, offset, length);
-}
+type ViewMaker = new (buffer: ArrayBufferLike, offset: number, length: number) => Uint8Array;
+
+/** Makes views as callers get them, `Buffer`s, in half the time of `Buffer.from`. */
+export const View = (Buffer as unknown as Record<symbol, ViewMaker>)[Symbol.species];
 
 /** Like `bytes.subarray`, and quicker when `bytes` is a `Buffer`. */
 export function part(bytes: Uint8Array, start: number, end: number): Uint8Array {
@@ -86,8 +86,9 @@ export class ByteBuilder {
   bytes: Uint8Array;
   length = 0;
 
-  constructor(capacity = 256) {
-    this.bytes = allocate(capacity);
+  /** `start` is a capacity, or memory to take over. */
+  constructor(start: number | ArrayBufferLike = 256) {
+    this.bytes = typeof start === 'number' ? allocate(start) : new View(start, 0, start.byteLength);
   }
 
   reserve(size: number): void {
@@ -114,6 +115,14 @@ export class ByteBuilder {
     this.reserve(bytes.length);
     this.bytes.set(bytes, this.length);
     this.length += bytes.length;
+  }
+
+  /** Like `append` of another builder's bytes. For a few bytes, a loop is much quicker than making a view. */
+  appendBuilt({ bytes, length }: Pick<ByteBuilder, 'bytes' | 'length'>): void {
+    this.reserve(length);
+    if (length > 32) this.bytes.set(part(bytes, 0, length), this.length);
+    else for (let i = 0; i < length; i++) this.bytes[this.length + i] = bytes[i];
+    this.length += length;
   }
 
   /** Appends UTF-8. A lone surrogate becomes U+FFFD. */

@@ -1,6 +1,7 @@
 #!/usr/bin/env node
 import { Command } from 'commander';
 import { printable } from '../base/text.js';
+import { benchCommand } from './commands/bench.js';
 import { catCommand } from './commands/cat.js';
 import { convertCommand } from './commands/convert.js';
 import { getCommand } from './commands/get.js';
@@ -34,6 +35,15 @@ const program = new Command('arrayrecord')
 // Node's own form of a warning has a process number and a hint for programmers.
 process.removeAllListeners('warning').on('warning', ({ message }) => note(`arrayrecord: warning: ${message}`));
 
-for (const define of [convertCommand, infoCommand, catCommand, getCommand, verifyCommand, recoverCommand, mergeCommand])
+for (const define of [
+  convertCommand,
+  infoCommand,
+  catCommand,
+  getCommand,
+  verifyCommand,
+  recoverCommand,
+  mergeCommand,
+  benchCommand,
+])
   define(program);
 program.parseAsync().catch(report);

@@ -1,4 +1,5 @@
 import type * as Zlib from 'node:zlib';
+import { addon } from '../base/addon.js';
 import type { ByteBuilder } from '../base/bytes.js';
 import { type Codec, type Compression, checkDecodedSize, lazyPackage } from './codec.js';
 
@@ -27,14 +28,16 @@ export const brotli: Codec = {
     out.append(brotliCompressSync(input, { params, chunkSize: Math.min(input.length + SMALLEST_BUFFER, 1 << 20) }));
   },
 
-  store(input: Uint8Array, out: ByteBuilder): void {
+  store(input: ByteBuilder, out: ByteBuilder): void {
     // An uncompressed meta-block, then an empty last one (RFC 7932, 9.2).
     for (const byte of [(input.length - 1) << 4, 0, 0x10]) out.byte(byte);
-    out.append(input);
+    out.appendBuilt(input);
     out.byte(0x03);
   },
 
   decompress(input: Uint8Array, out: Uint8Array): void {
+    // node:zlib is the kernel's twin, and says what is wrong when the kernel fails.
+    if (addon?.decodeBrotli?.(input, out)) return;
     const { brotliDecompressSync, constants } = zlib();
     const decoded = brotliDecompressSync(input, {
       params: { [constants.BROTLI_DECODER_PARAM_LARGE_WINDOW]: true },
@@ -45,6 +48,6 @@ export const brotli: Codec = {
     out.set(decoded);
   },
 
-  decodeCost: [10_000, 3],
+  decodeCost: [addon?.decodeBrotli ? 3000 : 10_000, 3],
   encodeCost: (level) => [25_000, level <= 3 ? 10 : level <= 9 ? 40 : 1500],
 };

@@ -24,7 +24,7 @@ export interface Codec {
   compress(input: Uint8Array, out: ByteBuilder, settings: Compression): void;
 
   /** Like `compress` for 1 to `STORE_LIMIT` bytes, which no codec can shrink, without calling a library. */
-  store(input: Uint8Array, out: ByteBuilder): void;
+  store(input: ByteBuilder, out: ByteBuilder): void;
 
   /** Fills `out`. Throws unless `input` holds exactly that many bytes. */
   decompress(input: Uint8Array, out: Uint8Array): void;

@@ -1,18 +1,13 @@
-import type { ByteBuilder } from '../base/bytes.js';
 import { brotli } from './brotli.js';
 import { type Codec, type CodecName, checkDecodedSize } from './codec.js';
 import { snappy } from './snappy.js';
 import { zstd } from './zstd.js';
 
-function copy(input: Uint8Array, out: ByteBuilder): void {
-  out.append(input);
-}
-
 const uncompressed: Codec = {
   name: 'uncompressed',
   id: 0,
-  compress: copy,
-  store: copy,
+  compress: (input, out) => out.append(input),
+  store: (input, out) => out.appendBuilt(input),
   decompress(input: Uint8Array, out: Uint8Array): void {
     checkDecodedSize(input.length, out.length);
     out.set(input);

@@ -1,4 +1,5 @@
 import type * as Snappy from 'snappy';
+import { addon } from '../base/addon.js';
 import { type ByteBuilder, VarintReader } from '../base/bytes.js';
 import { type Codec, checkDecodedSize, lazyPackage } from './codec.js';
 
@@ -12,19 +13,21 @@ export const snappy: Codec = {
     out.append(library().compressSync(input, { copyOutputData: true }));
   },
 
-  store(input: Uint8Array, out: ByteBuilder): void {
+  store(input: ByteBuilder, out: ByteBuilder): void {
     // The size, then one literal.
     out.byte(input.length);
     out.byte((input.length - 1) << 2);
-    out.append(input);
+    out.appendBuilt(input);
   },
 
   decompress(input: Uint8Array, out: Uint8Array): void {
-    // The library allocates whatever size the stream states.
+    // The library is the kernel's twin, and says what is wrong when the kernel fails.
+    if (addon?.decodeSnappy(input, out)) return;
+    // It allocates whatever size the stream states.
     checkDecodedSize(new VarintReader(input, 0, input.length).next(), out.length);
     out.set(library().uncompressSync(input, { asBuffer: true, copyOutputData: true }) as Uint8Array);
   },
 
-  decodeCost: [3000, 1],
+  decodeCost: addon ? [300, 1] : [3000, 1],
   encodeCost: () => [3000, 2],
 };

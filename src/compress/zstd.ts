@@ -25,6 +25,8 @@ export const zstdBinding: () => Binding = lazyPackage(
   'With install scripts allowed, and a network or a C++ compiler, run `npm install zstd-napi && npm rebuild zstd-napi`.',
 );
 
+const STORED_HEAD = { bytes: Uint8Array.of(...ZSTD_MAGIC, 0x20, 0, 0, 0, 0), length: 9 };
+
 // One context of each kind serves a whole thread: no call here is ever interrupted.
 let decompressor: Decompressor | undefined;
 let compressor: { context: Compressor; level: number; windowLog: number | undefined } | undefined;
@@ -52,11 +54,13 @@ export const zstd: Codec = {
     out.length += compressorFor(settings).compress2(part(out.bytes, out.length, out.length + bound), input);
   },
 
-  store(input: Uint8Array, out: ByteBuilder): void {
+  store(input: ByteBuilder, out: ByteBuilder): void {
     // A single-segment frame with a one-byte content size, then one raw block, marked last.
-    out.append(ZSTD_MAGIC);
-    for (const byte of [0x20, input.length, (input.length << 3) | 1, 0, 0]) out.byte(byte);
-    out.append(input);
+    const start = out.length;
+    out.appendBuilt(STORED_HEAD);
+    out.bytes[start + 5] = input.length;
+    out.bytes[start + 6] = (input.length << 3) | 1;
+    out.appendBuilt(input);
   },
 
   // Decoding in one pass uses `out` as the window, so no window size is too large for it.
@@ -66,6 +70,6 @@ export const zstd: Codec = {
   },
 
   canJoin: isWholeFrame,
-  decodeCost: [1500, 1.5],
-  encodeCost: (level) => [3000, level <= 4 ? 6 : level <= 12 ? 30 : 300],
+  decodeCost: [2000, 1.5],
+  encodeCost: (level) => [3000, level <= 4 ? 8 : level <= 12 ? 30 : 300],
 };

@@ -76,6 +76,7 @@ export function takeContent(bytes: Uint8Array, at: number, position: number, beg
 
 /** `size` bytes of content from `bytes`, which lie at `position`. For content that has a check of its own. */
 export function contentOf(bytes: Uint8Array, position: number, size: number): Uint8Array {
+  if (advance(position, size) === position + size) return part(bytes, 0, size);
   const out = allocate(size);
   takeContent(bytes, 0, position, position, out);
   return out;

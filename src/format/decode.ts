@@ -24,6 +24,8 @@ export interface Shape {
   length: number;
   groupSize: number;
   maxChunkBytes: number;
+  /** A hint that chunks hold one uncompressed record each, so that unframing them may be all there is to do. */
+  isPlain?: boolean;
 }
 
 export interface Batch extends Records {
@@ -153,7 +155,8 @@ function decodeAll(source: Uint8Array | number, plan: Plan, shape: Shape, budget
   const planned = plan.length / PLAN_WIDTH;
   const stored = storedBytes(plan);
   scratch ??= { out: allocate(SCRATCH_BYTES), found: new Float64Array(SCRATCH_ROWS * FOUND_WIDTH) };
-  const input = stored <= SCRATCH_BYTES ? scratch.out : allocate(stored);
+  let isDone = shape.isPlain === true && planned > 1;
+  const input = stored <= SCRATCH_BYTES && !isDone ? scratch.out : allocate(stored);
   const found = planned <= SCRATCH_ROWS ? scratch.found : new Float64Array(planned * FOUND_WIDTH);
   const result = unframe(source, plan, input, found);
   if (result % FAULTS !== Fault.none) throw kernelFault(Math.floor(result / FAULTS), result % FAULTS);
@@ -174,9 +177,10 @@ function decodeAll(source: Uint8Array | number, plan: Plan, shape: Shape, budget
     if (count === 1) offsets[first + 1] = offsets[first] + found[index * FOUND_WIDTH + DECODED_SIZE];
     else decodeSizes(input, found, index, offsets, first);
     first += count;
+    isDone &&= count === 1 && found[index * FOUND_WIDTH + CODEC] === 0;
   }
-  const bytes = allocate(size);
-  decodeValues(input, found, chunks, bytes, join);
+  const bytes = isDone ? part(input.fill(0, size), 0, size) : allocate(size);
+  if (!isDone) decodeValues(input, found, chunks, bytes, join);
   return { bytes, offsets, chunks, nextSize: chunks < planned ? found[chunks * FOUND_WIDTH + DECODED_SIZE] : 0 };
 }
 

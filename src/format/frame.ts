@@ -79,11 +79,12 @@ export function frameTwin(
 
 const kernel = addon?.frame ?? frameTwin;
 
-/** The bytes of `chunks` at `position`. `placed` hears where each chunk begins. */
+/** The bytes of `chunks` at `position`. `placed` hears where each chunk begins, and `room` gives the memory. */
 export function frame(
   position: number,
   { heads, bodies, rows }: Chunks,
   placed?: (begin: number, records: number, decodedSize: number) => void,
+  room: (size: number) => Uint8Array = allocate,
 ): Uint8Array {
   let end = position;
   for (let row = 0, before = 0; row < rows.length; row += FRAME_WIDTH) {
@@ -92,7 +93,7 @@ export function frame(
     end = chunkEnd(end, through - before, rows[row + RECORDS]);
     before = through;
   }
-  const out = allocate(end - position);
+  const out = room(end - position);
   kernel(position, heads, bodies, rows, out);
   return out;
 }

@@ -13,6 +13,7 @@ import {
 } from './extras.js';
 import { type Footer, joinedError, readFooter } from './footer.js';
 import { ADVICE, HEAD_SIZE, identify } from './identify.js';
+import { MAX_CHUNKS } from './limits.js';
 import { type Postscript, parsePostscript } from './postscript.js';
 import { SeekGeometry } from './seek-table.js';
 
@@ -66,7 +67,9 @@ function findSeekTable(summary: Summary): SeekTable | undefined {
   if (!extra) return undefined;
   const chunks = Math.ceil(summary.length / summary.groupSize);
   const geometry = new SeekGeometry(chunks, extra.entrySize ?? 0, extra.pageEntries ?? 0);
-  return geometry.isValid && geometry.size === extra.size ? { chunkOffset: extra.chunkOffset, geometry } : undefined;
+  return chunks <= MAX_CHUNKS && geometry.isValid && geometry.size === extra.size
+    ? { chunkOffset: extra.chunkOffset, geometry }
+    : undefined;
 }
 
 function* readMetadata(summary: Summary | undefined, footerOffset: number): Reads<Metadata | undefined> {

@@ -1,4 +1,4 @@
-import { copyOf, view } from '../base/bytes.js';
+import { copyOf, View } from '../base/bytes.js';
 
 /** Records in one slab. Record `i` is `bytes[offsets[i]..offsets[i + 1])`. */
 export interface Records {
@@ -21,5 +21,5 @@ export function copyRecords({ bytes, offsets }: Records, start: number, end: num
 /** Appends a view of each of records `start` to `end` to `out`. */
 export function pushViews({ bytes, offsets }: Records, start: number, end: number, out: Uint8Array[]): void {
   const { buffer, byteOffset } = bytes;
-  for (let i = start; i < end; i++) out.push(view(buffer, byteOffset + offsets[i], offsets[i + 1] - offsets[i]));
+  for (let i = start; i < end; i++) out.push(new View(buffer, byteOffset + offsets[i], offsets[i + 1] - offsets[i]));
 }

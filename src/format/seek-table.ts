@@ -62,10 +62,13 @@ export class SeekTableBuilder {
     const payload = allocate(geometry.size);
     for (let page = 0; page < geometry.pages; page++) {
       const bytes = part(payload, geometry.pageStart(page), geometry.pageStart(page + 1));
+      const words = new DataView(bytes.buffer, bytes.byteOffset, bytes.length);
       const base = offsets[page * PAGE_ENTRIES];
       writeUint(bytes, 0, BASE_SIZE, base);
       for (let at = BASE_SIZE, next = page * PAGE_ENTRIES + 1; at < bytes.length - CRC_SIZE; at += entrySize) {
-        writeUint(bytes, at, entrySize, offsets[next++] - base);
+        const end = offsets[next++] - base;
+        if (entrySize === 4) words.setUint32(at, end, true);
+        else writeUint(bytes, at, entrySize, end);
       }
       writeUint(bytes, bytes.length - CRC_SIZE, CRC_SIZE, pageCrc(bytes, page));
     }

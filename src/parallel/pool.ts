@@ -1,9 +1,11 @@
 // One pool of worker threads serves every reader and writer. The calling thread takes short jobs
 // too, one for each turn of the event loop, so nothing waits for a worker to start.
+
 import { availableParallelism } from 'node:os';
 import { ignore, nextTurn } from '../base/async.js';
 import { ArrayRecordError, messageOf } from '../base/errors.js';
 import { warn } from '../base/text.js';
+import { linger } from './linger.js';
 import { runTask, type TaskInput, type TaskName, type TaskResult } from './tasks.js';
 import { type Job, Thread } from './thread.js';
 
@@ -15,6 +17,7 @@ const LONG_JOB = 8000;
 const WORTH_WORKERS = 20_000;
 /** A worker has its next jobs at hand while this thread is busy with one of its own. */
 const JOBS_PER_THREAD = 3;
+const LINGER_MS = 0.25;
 const IDLE_MS = 10_000;
 
 interface LaneJob extends Job {
@@ -107,6 +110,9 @@ function help(): void {
     break;
   }
   dispatch();
+  // With nothing left to start, the workers' shares of a batch end at about the same time as this one.
+  if (queues.size === 0 && threads.some((thread) => thread.jobs.length > 0))
+    linger(LINGER_MS, () => threads.some((thread) => thread.poll()));
 }
 
 function stopIdleThreads(): void {

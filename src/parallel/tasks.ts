@@ -1,9 +1,10 @@
 // The work that may run on any thread. Inputs and results are plain data.
+import { addon } from '../base/addon.js';
 import type { Compression } from '../compress/codec.js';
 import { type Batch, decodeBatch, type Shape } from '../format/decode.js';
 import { encodeBatch } from '../format/encode.js';
 import type { Chunks } from '../format/frame.js';
-import { gatherSync, type Plan } from '../format/plan.js';
+import { gatherSync, PLAN_WIDTH, type Plan } from '../format/plan.js';
 import type { Records } from '../format/records.js';
 import { readFileSync } from '../storage/file-source.js';
 import type { SharedFile } from '../storage/source.js';
@@ -29,12 +30,13 @@ export const tasks = {
 
   decode({ source, plan, shape, budget }: DecodeInput): Batch {
     if (ArrayBuffer.isView(source)) return decodeBatch(source, plan, shape, budget);
+    if (source.mapping && plan.length > PLAN_WIDTH) addon?.announce(source.mapping, plan);
     const bytes = source.mapping || gatherSync(plan, (offset, out) => readFileSync(source.fd, offset, out));
     return decodeBatch(bytes, plan, shape, budget);
   },
 
   encode(input: EncodeInput): Chunks {
-    return encodeBatch(input, input.groupSize, input.compression);
+    return encodeBatch(input, input.groupSize, input.compression, true);
   },
 };
 

@@ -10,24 +10,35 @@ export interface Job extends Request {
   reject(error: unknown): void;
 }
 
+let loaded: typeof WorkerThreads | undefined;
+
+function threadsModule(): typeof WorkerThreads {
+  loaded ??= load('node:worker_threads') as typeof WorkerThreads;
+  return loaded;
+}
+
 /** One worker thread, and the jobs that it has been given. */
 export class Thread<J extends Job> {
   readonly jobs: J[] = [];
   /** It is given no job before it has loaded, so a thread that cannot start loses none. */
   ready = false;
   readonly #worker: WorkerThreads.Worker;
+  readonly #port: WorkerThreads.MessagePort;
+  readonly #onFree: () => void;
   #stopped = false;
 
   constructor(onFree: () => void, onLost: (thread: Thread<J>, cause: unknown) => void) {
-    const { Worker } = load('node:worker_threads') as typeof WorkerThreads;
+    const { MessageChannel, Worker } = threadsModule();
+    const { port1, port2 } = new MessageChannel();
+    this.#port = port1;
+    this.#onFree = onFree;
     // The application's flags, such as a loader or --input-type, do not suit this entry.
-    this.#worker = new Worker(packagePath('dist', 'parallel', 'worker.js'), { execArgv: [] });
-    this.#worker.on('message', (reply: Reply) => {
-      if (reply === 'ready') this.ready = true;
-      else if ('result' in reply) this.jobs.shift()?.resolve(reply.result);
-      else this.jobs.shift()?.reject(fromFailure(reply.failure));
-      onFree();
+    this.#worker = new Worker(packagePath('dist', 'worker.cjs'), {
+      execArgv: [],
+      workerData: port2,
+      transferList: [port2],
     });
+    port1.on('message', (reply: Reply) => this.#receive(reply)).unref();
     const lose = (cause: unknown): void => {
       if (this.#stopped) return;
       this.stop();
@@ -41,11 +52,18 @@ export class Thread<J extends Job> {
 
   give(job: J): void {
     try {
-      this.#worker.postMessage({ task: job.task, input: job.input } satisfies Request, job.moved);
+      this.#port.postMessage({ task: job.task, input: job.input } satisfies Request, job.moved);
       this.jobs.push(job);
     } catch (error) {
       job.reject(error);
     }
+  }
+
+  /** Takes a reply that has arrived, without waiting for the event loop to bring it. */
+  poll(): boolean {
+    const next = this.jobs.length > 0 ? threadsModule().receiveMessageOnPort(this.#port) : undefined;
+    if (next) this.#receive(next.message);
+    return next !== undefined;
   }
 
   keepProcessAlive(keep: boolean): void {
@@ -55,6 +73,14 @@ export class Thread<J extends Job> {
 
   stop(): void {
     this.#stopped = true;
+    this.#port.close();
     void this.#worker.terminate();
+  }
+
+  #receive(reply: Reply): void {
+    if (reply === 'ready') this.ready = true;
+    else if ('result' in reply) this.jobs.shift()?.resolve(reply.result);
+    else this.jobs.shift()?.reject(fromFailure(reply.failure));
+    this.#onFree();
   }
 }

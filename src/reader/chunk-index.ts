@@ -18,7 +18,7 @@ class PageCache {
   readonly #table: SeekTable;
   readonly #limit: number;
   readonly #entries: number;
-  readonly #pages: Float64Array;
+  readonly #pages: Int32Array;
   readonly #bases: Float64Array;
   readonly #ends: Uint32Array | Float64Array;
 
@@ -28,17 +28,19 @@ class PageCache {
     this.#table = table;
     this.#limit = limit;
     this.#entries = pageEntries;
-    this.#pages = new Float64Array(slots).fill(-1);
+    this.#pages = new Int32Array(slots).fill(-1);
     this.#bases = new Float64Array(slots);
     this.#ends = new (entrySize === 4 ? Uint32Array : Float64Array)(slots * pageEntries);
   }
 
   /** Fills in a row of the plan, if its page is here. */
   locate(plan: Plan, row: number): boolean {
-    const page = Math.floor(plan[row + CHUNK] / this.#entries);
+    // A file has under 2^31 chunks, and saying so spares a floating-point division.
+    const chunk = plan[row + CHUNK] | 0;
+    const page = (chunk / this.#entries) | 0;
     const slot = page % this.#pages.length;
     if (this.#pages[slot] !== page) return false;
-    const entry = plan[row + CHUNK] - page * this.#entries;
+    const entry = chunk - page * this.#entries;
     const at = slot * this.#entries + entry;
     const base = this.#bases[slot];
     setRange(plan, row, entry === 0 ? base : base + this.#ends[at - 1], base + this.#ends[at]);

@@ -6,12 +6,12 @@ import { withRemedy } from '../format/damage.js';
 import type { Batch, Shape } from '../format/decode.js';
 import { type Layout, readLayout } from '../format/layout.js';
 import { MAX_BATCH_BYTES, maxStoredBytes } from '../format/limits.js';
-import { BEGIN, CHUNK, gather, gatherSync, PLAN_WIDTH, type Plan, storedBytes } from '../format/plan.js';
+import { BEGIN, CHUNK, gather, gatherSync, PLAN_WIDTH, type Plan, setRange, storedBytes } from '../format/plan.js';
 import { parseStoredOptions } from '../format/writer-options.js';
 import { Lane } from '../parallel/pool.js';
 import { tasks } from '../parallel/tasks.js';
 import { openSource } from '../storage/locations.js';
-import { runReads, runReadsSync } from '../storage/reads.js';
+import { type Range, runReads, runReadsSync } from '../storage/reads.js';
 import { changedError, type Location, type ReadSync, type Source } from '../storage/source.js';
 import { ChunkIndex } from './chunk-index.js';
 import type { ReaderSettings } from './options.js';
@@ -23,9 +23,9 @@ const AUTO_CONCURRENCY = 32;
 const CHECK_COST = addon ? [250, 0.15] : [3000, 5];
 
 /** A job of this many microseconds is not worth handing over. */
-const TINY_JOB = 100;
+export const TINY_JOB = 400;
 /** A job this long makes the hand-over cheap, and still leaves the event loop free. */
-const GOOD_JOB = 1200;
+const GOOD_JOB = 2200;
 const LARGEST_PIECE = 1 << 20;
 
 /**
@@ -52,7 +52,8 @@ export class Container {
     const { length, groupSize, recordBytes, footerOffset } = layout;
     this.source = source;
     this.layout = layout;
-    this.shape = { length, groupSize, maxChunkBytes };
+    const { codec = 'zstd' } = parseStoredOptions(layout.writerOptions);
+    this.shape = { length, groupSize, maxChunkBytes, isPlain: groupSize === 1 && codec === 'uncompressed' };
     this.lane = new Lane(maxParallelism);
     this.chunkCount = Math.ceil(length / groupSize);
     this.expansion = Math.max(1, Math.min(recordBytes, this.chunkCount * maxChunkBytes) / footerOffset);
@@ -60,7 +61,7 @@ export class Container {
     this.#readSync = source.readSync as ReadSync;
     this.#maxStored = maxStoredBytes(maxChunkBytes, groupSize);
 
-    const [call, byte] = CODECS[parseStoredOptions(layout.writerOptions).codec ?? 'zstd'].decodeCost;
+    const [call, byte] = CODECS[codec].decodeCost;
     this.#chunkCost = (CHECK_COST[0] + call + 5 * Math.min(groupSize, length)) / 1000;
     this.#byteCost = (CHECK_COST[1] + byte * this.expansion) / 1000;
     const perByte = this.#byteCost + (this.#chunkCost * this.chunkCount) / footerOffset;
@@ -88,7 +89,7 @@ export class Container {
 
   locateSync(plan: Plan): void {
     try {
-      if (!this.#index.tryLocate(plan)) runReadsSync(this.#readSync, this.#index.locate(plan));
+      if (!this.#index.tryLocate(plan)) runReadsSync(this.#readSync, this.#index.locate(plan), this.#announceRanges);
     } catch (error) {
       throw this.#explain(error);
     }
@@ -133,6 +134,12 @@ export class Container {
     await this.lane.close();
     await this.source.close();
   }
+
+  readonly #announceRanges = (ranges: readonly Range[]): void => {
+    const plan = new Float64Array(ranges.length * PLAN_WIDTH);
+    for (const [i, [begin, end]] of ranges.entries()) setRange(plan, i * PLAN_WIDTH, begin, end);
+    if (this.source.shared?.mapping) addon?.announce(this.source.shared.mapping, plan);
+  };
 
   async #fetch(plan: Plan): Promise<Uint8Array> {
     const { slab, reads } = gather(plan);

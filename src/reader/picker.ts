@@ -1,15 +1,13 @@
-import { copyOf, view } from '../base/bytes.js';
+import { copyOf, View } from '../base/bytes.js';
 import type { Batch } from '../format/decode.js';
 import { CHUNK, PLAN_WIDTH, type Plan, planOf, splitPlan, storedBytes } from '../format/plan.js';
 import { copyRecord, copyRecords, type Records } from '../format/records.js';
-import type { Container } from './container.js';
+import { type Container, TINY_JOB } from './container.js';
 import { GroupCache } from './group-cache.js';
 
 const CACHE_BYTES = 32 << 20;
 /** What one job may decode, unless a single chunk is larger. */
 const JOB_BYTES = 16 << 20;
-/** A share of a batch is worth another thread from this many microseconds on. */
-const LEAST_SHARE = 150;
 /** A single read that takes longer than this goes to a worker, where it may. */
 const LONGEST_INLINE = 4000;
 
@@ -113,7 +111,7 @@ export class Picker {
 
     const plan = planOf(ranks.length, (i) => request.chunkAt(ranks[i]));
     await container.locate(plan);
-    const shares = Math.max(1, Math.min(container.lane.width, Math.floor(container.costOf(plan) / LEAST_SHARE)));
+    const shares = Math.max(1, Math.min(container.lane.width, Math.floor(container.costOf(plan) / (1.1 * TINY_JOB))));
     let first = 0;
     const jobs = splitPlan(plan, Math.min(container.pieceBytes, storedBytes(plan) / shares + 1)).map((piece) => {
       const start = first;
@@ -145,7 +143,7 @@ export class Picker {
     for (let i = 0; i < chunks; i++) {
       const rank = ranks[first + i];
       if (size === 1) {
-        request.takeSingle(rank, view(buffer, offsets[i], offsets[i + 1] - offsets[i]));
+        request.takeSingle(rank, new View(buffer, offsets[i], offsets[i + 1] - offsets[i]));
         continue;
       }
       const group = chunks === 1 ? batch : copyRecords(batch, i * size, Math.min((i + 1) * size, offsets.length - 1));

@@ -5,7 +5,7 @@ import type { Records } from '../format/records.js';
 import type { Container } from './container.js';
 
 /** The most chunks that are looked up at once. */
-const LOOKUP_CHUNKS = 8192;
+const LOOKUP_CHUNKS = 2048;
 /** A piece may decode to this many times its estimate before it is cut short. */
 const ESTIMATE_SLACK = 2;
 
@@ -105,6 +105,8 @@ export class Scan {
         this.#pieces.push(piece);
         planned += piece.weight;
       }
+      this.#startAhead();
+      await breathe();
     }
   }
 

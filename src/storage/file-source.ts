@@ -60,7 +60,10 @@ class FileSource implements Source {
     }
   }
 
-  readonly readSync = (offset: number, out: Uint8Array): void => readFileSync(this.shared.fd, offset, out);
+  readonly readSync = (offset: number, out: Uint8Array): void => {
+    const { fd, mapping } = this.shared;
+    if (!mapping || !addon?.read(mapping, offset, out)) readFileSync(fd, offset, out);
+  };
 
   hasChanged(): boolean {
     try {

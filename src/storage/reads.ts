@@ -1,6 +1,6 @@
 // A parser that needs bytes yields the ranges that it wants. So one parser serves both
 // synchronous and asynchronous reads, and does no I/O itself.
-import { allocate } from '../base/bytes.js';
+import { allocate, part } from '../base/bytes.js';
 import type { ReadSync, Source } from './source.js';
 
 export type Range = readonly [begin: number, end: number];
@@ -22,11 +22,16 @@ export async function runReads<T>(source: Pick<Source, 'read'>, reads: Reads<T>)
   return step.value;
 }
 
-export function runReadsSync<T>(read: ReadSync, reads: Reads<T>): T {
+/** `announce` hears of ranges that are about to be read one after another. */
+export function runReadsSync<T>(read: ReadSync, reads: Reads<T>, announce: (ranges: readonly Range[]) => void): T {
   let step = reads.next();
   while (!step.done) {
+    if (step.value.length > 1) announce(step.value);
+    const slab = allocate(step.value.reduce((sum, [begin, end]) => sum + end - begin, 0));
+    let at = 0;
     const results = step.value.map(([begin, end]) => {
-      const out = allocate(end - begin);
+      const out = part(slab, at, at + end - begin);
+      at += out.length;
       read(begin, out);
       return out;
     });

@@ -6,6 +6,7 @@ import { ioError } from '../base/errors.js';
 export interface Sink {
   /** For messages. */
   readonly name: string;
+  /** Once it resolves, the caller may overwrite the buffers. */
   write(buffers: readonly Uint8Array[]): Promise<void>;
   /** Makes all that was written survive a crash. */
   sync(): Promise<void>;

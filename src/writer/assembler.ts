@@ -1,3 +1,4 @@
+import { breathe } from '../base/async.js';
 import { BLOCK_SIZE, paddingToBoundary } from '../format/blocks.js';
 import { ChecksumTableBuilder } from '../format/checksum-table.js';
 import { ChunkType } from '../format/chunk.js';
@@ -39,12 +40,12 @@ export class Assembler {
     );
   }
 
-  addChunks(chunks: Chunks): void {
+  addChunks(chunks: Chunks, room: (size: number) => Uint8Array): void {
     const placed = (begin: number, records: number, decodedSize: number): void => {
       this.#footer.add(begin, records, decodedSize);
       this.#seekTable.add(begin);
     };
-    this.#put(frame(this.#position, chunks, placed));
+    this.#put(frame(this.#position, chunks, placed, room));
   }
 
   /** The footer's records. The caller encodes them as one chunk, and hands that to `finish`. */
@@ -52,13 +53,16 @@ export class Assembler {
     return this.#footer.finish(this.#writerOptions);
   }
 
-  finish(footer: Chunks): void {
+  /** In a large file each step takes a while, so the event loop gets turns in between. */
+  async finish(footer: Chunks): Promise<void> {
     const footerOffset = this.#position;
     this.#put(frame(footerOffset, footer));
     const checksums = (this.#checksums as ChecksumTableBuilder).finish();
     this.#checksums = undefined;
 
+    await breathe();
     const { payload, geometry } = this.#seekTable.finish(footerOffset);
+    await breathe();
     const { entrySize, pageEntries } = geometry;
     const extras = [
       this.#putExtra(ExtraType.checksums, checksums),

@@ -32,7 +32,7 @@ export class ContainerWriter implements Writer {
     this.#sink = sink;
     this.settings = settings;
     this.#pipeline = new Pipeline(sink, settings);
-    this.#staging = new Staging(settings, (chunks, bytes) => this.#pipeline.costOf(chunks, bytes));
+    this.#staging = new Staging(settings, this.#pipeline);
   }
 
   write(record: RecordInput): Promise<void> {

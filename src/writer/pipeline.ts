@@ -1,4 +1,5 @@
-import { breathe, ignore } from '../base/async.js';
+import { ignore } from '../base/async.js';
+import { allocate } from '../base/bytes.js';
 import { CODECS } from '../compress/codecs.js';
 import type { Chunks } from '../format/frame.js';
 import type { Records } from '../format/records.js';
@@ -7,11 +8,15 @@ import { tasks } from '../parallel/tasks.js';
 import type { Sink } from '../storage/sink.js';
 import { Assembler } from './assembler.js';
 import type { WriterSettings } from './options.js';
+import { Spares } from './spares.js';
 
 /** Backpressure: the batches that may wait for each thread, their bytes in all, and the bytes that may wait for the disk. */
 const BATCHES_PER_THREAD = 4;
 const MOST_ENCODING_BYTES = 48 << 20;
-const MOST_UNWRITTEN_BYTES = 8 << 20;
+const MOST_UNWRITTEN_BYTES = 12 << 20;
+
+/** Room for a batch, the record that takes it past its size, and its framing. */
+const SLAB_BYTES = 640 * 1024;
 
 /** A job of this many microseconds is not worth handing over. */
 const TINY_JOB = 200;
@@ -22,6 +27,7 @@ const TINY_JOB = 200;
  */
 export class Pipeline {
   failure: { error: unknown } | undefined;
+  readonly spares = new Spares(SLAB_BYTES);
   readonly #sink: Sink;
   readonly #settings: WriterSettings;
   readonly #lane: Lane;
@@ -65,7 +71,11 @@ export class Pipeline {
     this.#encodingBytes += size;
     encoded.catch(ignore);
     this.#placed = this.#after(this.#placed, async () => {
-      this.#assembler.addChunks(await encoded);
+      const chunks = await encoded;
+      this.#assembler.addChunks(chunks, (size) =>
+        size <= SLAB_BYTES ? new Uint8Array(this.spares.take(), 0, size) : allocate(size),
+      );
+      this.spares.give(chunks.bodies);
       this.#encodingBatches--;
       this.#encodingBytes -= size;
     });
@@ -96,12 +106,12 @@ export class Pipeline {
     this.#placed = this.#after(this.#placed, async () => {
       const records = this.#assembler.footerRecords();
       const footer = await this.#encode(records, records.offsets.length - 1);
-      await breathe();
-      this.#assembler.finish(footer);
+      await this.#assembler.finish(footer);
     });
     await this.#placed;
     await this.#store(() => this.#sink.publish());
     await this.#lane.close();
+    this.spares.clear();
     this.#check();
   }
 
@@ -120,12 +130,15 @@ export class Pipeline {
 
   /** What is emitted while a write is under way goes out together in the next. */
   #emit(bytes: Uint8Array): void {
-    this.#unwrittenBytes += bytes.length;
+    this.#unwrittenBytes += bytes.buffer.byteLength;
     if (this.#unwritten.push(bytes) > 1) return;
     void this.#store(async () => {
       const buffers = this.#unwritten.splice(0);
       await this.#sink.write(buffers);
-      for (const written of buffers) this.#unwrittenBytes -= written.length;
+      for (const written of buffers) {
+        this.#unwrittenBytes -= written.buffer.byteLength;
+        this.spares.give(written);
+      }
     });
   }
 

@@ -3,6 +3,7 @@ import { ArrayRecordError } from '../base/errors.js';
 import { MAX_CHUNK_RECORDS, MAX_CHUNKS } from '../format/limits.js';
 import type { Records } from '../format/records.js';
 import type { WriterSettings } from './options.js';
+import type { Pipeline } from './pipeline.js';
 
 /** A job this long, in microseconds, makes the hand-over cheap and still leaves the event loop free. */
 const GOOD_JOB = 2000;
@@ -15,16 +16,16 @@ export class Staging {
   /** The records taken so far, in this batch and all before it. */
   total = 0;
   readonly #settings: WriterSettings;
-  readonly #costOf: (chunks: number, bytes: number) => number;
+  readonly #pipeline: Pick<Pipeline, 'costOf' | 'spares'>;
   #slab = new ByteBuilder(16 * 1024);
   #offsets = new Uint32Array(1024);
   #count = 0;
   /** The records here that are in whole groups. */
   #grouped = 0;
 
-  constructor(settings: WriterSettings, costOf: (chunks: number, bytes: number) => number) {
+  constructor(settings: WriterSettings, pipeline: Pick<Pipeline, 'costOf' | 'spares'>) {
     this.#settings = settings;
-    this.#costOf = costOf;
+    this.#pipeline = pipeline;
   }
 
   /** Gives true when a batch is ready to take. A record that is refused leaves no trace. */
@@ -47,7 +48,7 @@ export class Staging {
     this.total++;
     if (this.#count - this.#grouped < groupSize) return false;
     this.#grouped = this.#count;
-    const cost = this.#costOf(this.#count / groupSize, slab.length);
+    const cost = this.#pipeline.costOf(this.#count / groupSize, slab.length);
     return slab.length >= LARGEST_BATCH || this.#count >= MOST_RECORDS || cost >= GOOD_JOB;
   }
 
@@ -65,7 +66,7 @@ export class Staging {
     const size = this.#offsets[count];
     const records = { bytes: part(bytes, 0, size), offsets: this.#offsets.slice(0, count + 1) };
 
-    this.#slab = new ByteBuilder(Math.ceil(1.25 * Math.min(size, LARGEST_BATCH)) + 1024);
+    this.#slab = new ByteBuilder(all ? 0 : this.#pipeline.spares.take());
     this.#slab.append(part(bytes, size, length));
     this.#count -= count;
     this.#grouped = 0;

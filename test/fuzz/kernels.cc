@@ -1,4 +1,4 @@
-// Fuzzes Frame and Unframe. Usage: kernels SEED ROUNDS. Prints how often each fault came up.
+// Fuzzes Frame, Unframe and DecodeSnappy. Usage: kernels SEED ROUNDS. Prints how often each outcome came up.
 //
 // Chunks are framed from random data, so their hashes hold and the parser is reached. Headers are
 // then changed and sealed again. Every buffer is allocated at its exact size, for the sanitizers.
@@ -9,6 +9,7 @@
 #include <vector>
 
 #include "chunks.h"
+#include "codecs.h"
 #include "highway.h"
 
 using namespace arrayrecord;
@@ -24,9 +25,30 @@ static double Hostile(double usual) {
 
 static uint64_t Advance(uint64_t at, uint64_t size) { return at + size + (size + (at + 65511) % 65536) / 65512 * 24; }
 
+// Valid elements, then perhaps damage. Gives whether the decoder took the stream.
+static bool FuzzSnappy() {
+  std::vector<uint8_t> stream(2);
+  size_t size = 0;
+  for (uint64_t count = Below(12); count > 0; --count) {
+    const size_t step = 1 + Below(60), distance = size ? 1 + Below(size) : 0;
+    if (size == 0 || Below(2)) {
+      stream.resize(stream.size() + 1 + step, uint8_t((step - 1) << 2));
+    } else {
+      stream.insert(stream.end(), {uint8_t((step - 1) << 2 | 2), uint8_t(distance), uint8_t(distance >> 8)});
+    }
+    size += step;
+  }
+  stream[0] = uint8_t(size | 0x80);
+  stream[1] = uint8_t(size >> 7);
+  for (uint64_t count = Below(3); count > 0; --count) stream[Below(stream.size())] = uint8_t(generator());
+  const std::vector<uint8_t> input(stream.begin(), stream.end() - (Below(8) ? 0 : Below(stream.size())));
+  std::vector<uint8_t> out(size + (size == 0));
+  return DecodeSnappy({input.data(), input.size()}, {out.data(), size});
+}
+
 int main(int, char** argv) {
   generator.seed(std::strtoull(argv[1], nullptr, 10));
-  size_t faults[9] = {};
+  size_t faults[9] = {}, streams[2] = {};
   for (long round = std::atol(argv[2]); round > 0; --round) {
     const uint64_t origin = Below(2) ? 65536 * Below(70000) : 65536 * Below(70000) + 65535 - Below(300);
     std::vector<uint8_t> heads, bodies(1);
@@ -70,6 +92,8 @@ int main(int, char** argv) {
       }
     }
     ++faults[progress.fault];
+    ++streams[FuzzSnappy()];
   }
   for (uint32_t fault = 0; fault < kUnreadable; ++fault) std::printf("%zu ", faults[fault]);
+  std::printf("%zu %zu ", streams[0], streams[1]);
 }

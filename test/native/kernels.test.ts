@@ -1,5 +1,7 @@
 import { closeSync, openSync, truncateSync, writeFileSync } from 'node:fs';
+import { brotliCompressSync, brotliDecompressSync } from 'node:zlib';
 import fc from 'fast-check';
+import { compressSync, uncompressSync } from 'snappy';
 import { describe, expect, test } from 'vitest';
 import { absence, addon } from '../../src/base/addon.js';
 import { crc32cTwin } from '../../src/checksum/crc32c-twin.js';
@@ -122,6 +124,26 @@ test('blockCrcs agrees with its twin, and survives a file that shrinks', () => {
   expect(() => blockCrcs({ fd, mapping }, 0, 300_000)).toThrow(/shortened/);
   addon.unmap(mapping);
   closeSync(fd);
+});
+
+test.each([
+  ['decodeSnappy', compressSync, (input) => uncompressSync(input)],
+  ['decodeBrotli', (bytes) => brotliCompressSync(bytes, { params: { 1: 4 } }), brotliDecompressSync],
+])('%s agrees with its twin, on whole and damaged streams', (kernel, compress, twin) => {
+  const run = fc
+    .tuple(fc.nat(3000), fc.integer({ min: 1, max: 300 }), fc.nat(9))
+    .map(([at, size, times]) => Buffer.alloc(size * times, data.subarray(at, at + size)));
+  const property = fc.property(fc.array(run), fc.nat(), fc.nat(7), (runs, at, bit) => {
+    const bytes = Buffer.concat(runs);
+    const [input, out] = [Buffer.from(compress(bytes)), Buffer.alloc(bytes.length)];
+    expect([addon[kernel](input, out), out.equals(bytes)]).toEqual([1, true]);
+    expect([addon[kernel](input, Buffer.alloc(bytes.length + 1)), addon[kernel](input.subarray(0, -1), out)]).toEqual([
+      0, 0,
+    ]);
+    input[at % input.length] ^= 1 << bit;
+    if (addon[kernel](input, out)) expect(out.equals(twin(input))).toBe(true);
+  });
+  fc.assert(property, { seed: 8, numRuns: 500 });
 });
 
 test('the kernels refuse arguments that do not fit', () => {

@@ -34,10 +34,10 @@ needs('g++', hasCommand('g++'))('under ASan and UBSan', () => {
 
   test('the chunk kernels survive a fuzz run that reaches every fault', () => {
     const { FUZZ_SEED = '1', FUZZ_SCALE = '1' } = process.env;
-    const result = run(compile('g++', flags, 'test/fuzz/kernels.cc', ['chunks']), [
+    const result = run(compile('g++', flags, 'test/fuzz/kernels.cc', ['chunks', 'codecs']), [
       FUZZ_SEED,
       `${40_000 * FUZZ_SCALE}`,
     ]);
-    expect(result).toMatchObject({ status: 0, stderr: '', stdout: expect.stringMatching(/^([1-9]\d* ){8}$/) });
+    expect(result).toMatchObject({ status: 0, stderr: '', stdout: expect.stringMatching(/^([1-9]\d* ){10}$/) });
   }, 3_600_000);
 });

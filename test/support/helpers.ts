@@ -8,7 +8,7 @@ import { afterAll, expect } from 'vitest';
 import { createWriter, openReader } from '../../src/index.js';
 
 export const ROOT = fileURLToPath(new URL('../..', import.meta.url));
-export const CLI = join(ROOT, 'dist/cli/main.js');
+export const CLI = join(ROOT, 'dist/cli.cjs');
 export const CODECS = ['zstd', 'brotli', 'snappy', 'uncompressed'];
 
 const scratch = mkdtempSync(join(tmpdir(), 'arrayrecord-test-'));

@@ -1,0 +1,89 @@
+import { type Command, InvalidArgumentError } from 'commander';
+import { formatBytes, formatCount, printable } from '../../base/text.js';
+import type { ReaderOptions } from '../../reader/options.js';
+import type { BenchReport, Measurement } from '../../tools/bench.js';
+import { maxChunkOption } from '../arguments.js';
+import { examples } from '../help.js';
+import { printJson, printText } from '../print.js';
+
+interface Flags {
+  seconds: number;
+  json?: boolean;
+  maxChunkBytes?: string;
+}
+
+function positiveNumber(text: string): number {
+  if (Number(text) > 0 && Number.isFinite(Number(text))) return Number(text);
+  throw new InvalidArgumentError('Expected a number above 0.');
+}
+
+function duration(microseconds: number): string {
+  return microseconds < 1000
+    ? `${Number(microseconds.toPrecision(3))} us`
+    : `${Number((microseconds / 1000).toPrecision(3))} ms`;
+}
+
+function asCode(options: ReaderOptions): string {
+  const pairs = Object.entries(options).map(
+    ([key, value]) => `${key}: ${typeof value === 'string' ? `'${value}'` : value}`,
+  );
+  return `{ ${pairs.join(', ')} }`;
+}
+
+function row(name: string, threads: string, ...figures: string[]): string {
+  return name.padEnd(12) + threads.padEnd(8) + figures.map((figure) => figure.padStart(12)).join('');
+}
+
+function measurementRow({ pattern, options, recordsPerSecond, bytesPerSecond, latency }: Measurement): string {
+  const threads = options.access === 'random' || options.maxParallelism === 0 ? 'one' : 'all';
+  const rates = [Math.round(recordsPerSecond).toLocaleString('en-US'), `${formatBytes(bytesPerSecond)}/s`];
+  return row(pattern, threads, ...rates, ...Object.values(latency).map(duration));
+}
+
+function describe({ file, batchSize, patterns, settings }: BenchReport): string[] {
+  const groups = [
+    `A random read decodes a whole group of ${file.groupSize}, unless it is among the last 32 MiB decoded.`,
+    'For random reads of much more than that, write it anew: arrayrecord convert FILE -o OUT --group-size 1',
+  ];
+  return [
+    `${file.path}: ${formatCount(file.records, 'record')}, ${formatBytes(file.bytes)}, ${file.codec ?? 'codec not stated'}, group size ${file.groupSize}`,
+    '',
+    row('reads', 'threads', 'records/s', 'bytes', 'p50', 'p90', 'p99'),
+    ...patterns.map(measurementRow),
+    '',
+    `Latency is that of one call: a record for random reads, and a batch of ${batchSize} for the others.`,
+    'What the system had in its cache was read from there.',
+    '',
+    'Settings to use',
+    `  a scan, with batches()        openReader(path, ${asCode(settings.sequential)})`,
+    `  single reads, with get()      openReader(path, ${asCode(settings.random)})`,
+    `  batches, with getMany()       openReader(path, ${asCode(settings.batched)})`,
+    ...(file.groupSize > 1 ? groups.map((line) => `  ${line}`) : []),
+  ];
+}
+
+async function run(path: string, { seconds, json, maxChunkBytes }: Flags): Promise<void> {
+  if (path === '-') throw new TypeError('bench times a file where it lies, so it cannot take standard input.');
+  const { bench } = await import('../../tools/bench.js');
+  const report = await bench(path, seconds, maxChunkBytes);
+  await (json
+    ? printJson(report)
+    : printText(
+        describe(report)
+          .map((line) => `${printable(line)}\n`)
+          .join(''),
+      ));
+}
+
+export function benchCommand(program: Command): void {
+  program
+    .command('bench')
+    .summary('time the ways to read a file, and suggest settings')
+    .description('Compare sequential, random and batched reads of your own file, with latency percentiles.')
+    .argument('<file>', 'an ArrayRecord file')
+    .option('--seconds <n>', 'how long to time each way', positiveNumber, 1)
+    .option('--json', 'print one JSON object')
+    .addOption(maxChunkOption())
+    .addHelpText('after', examples('bench corpus.array_record', 'bench corpus.array_record --seconds 5 --json'))
+    .action(run);
+}

@@ -1,0 +1,116 @@
+import { ArrayRecordError } from '../base/errors.js';
+import type { ReaderOptions } from '../reader/options.js';
+import { openReader, type Reader } from '../reader/reader.js';
+import { type FileInfo, inspect } from './inspect.js';
+
+export type Pattern = 'sequential' | 'random' | 'batched';
+
+export interface Measurement {
+  pattern: Pattern;
+  options: ReaderOptions;
+  recordsPerSecond: number;
+  bytesPerSecond: number;
+  /** The time of one call, in microseconds: for one record if the pattern is random, else for a batch. */
+  latency: { p50: number; p90: number; p99: number };
+}
+
+export interface BenchReport {
+  file: FileInfo;
+  batchSize: number;
+  patterns: Measurement[];
+  /** The reader options that measured best for each pattern. */
+  settings: Record<Pattern, ReaderOptions>;
+}
+
+const BATCH_SIZE = 256;
+/** Threads must gain this much to be worth their cores. */
+const MARGIN = 1.1;
+
+/** For each pattern, the plainest settings first. */
+const CANDIDATES: [Pattern, ReaderOptions][] = [
+  ['sequential', { access: 'sequential', maxParallelism: 0 }],
+  ['sequential', { access: 'sequential' }],
+  ['random', { access: 'random' }],
+  ['batched', { access: 'random' }],
+  ['batched', { access: 'batch', maxParallelism: 'auto' }],
+];
+
+/** One call of a pattern, to repeat. */
+function callFor(pattern: Pattern, reader: Reader, size: number): () => Promise<Uint8Array[]> {
+  const anywhere = (): number => Math.floor(Math.random() * reader.length);
+  if (pattern === 'random') return async () => [await reader.get(anywhere())];
+  if (pattern === 'batched') return () => reader.getMany(Array.from({ length: size }, anywhere));
+  let batches = reader.batches({ size });
+  return async () => {
+    const next = await batches.next();
+    if (!next.done) return next.value;
+    batches = reader.batches({ size });
+    return (await batches.next()).value;
+  };
+}
+
+async function measure(
+  path: string,
+  [pattern, options]: [Pattern, ReaderOptions],
+  size: number,
+  seconds: number,
+  maxChunkBytes?: string,
+): Promise<Measurement> {
+  const reader = await openReader(path, { ...options, maxChunkBytes });
+  try {
+    const call = callFor(pattern, reader, size);
+    // Compiling and starting threads are left out.
+    for (const until = performance.now() + 300 * seconds; performance.now() < until; ) await call();
+    const times: number[] = [];
+    let records = 0;
+    let bytes = 0;
+    const start = performance.now();
+    let now = start;
+    do {
+      const before = now;
+      for (const record of await call()) {
+        records++;
+        bytes += record.length;
+      }
+      now = performance.now();
+      times.push(1000 * (now - before));
+    } while (now - start < 1000 * seconds);
+    const sorted = Float64Array.from(times).sort();
+    const [p50, p90, p99] = [0.5, 0.9, 0.99].map((share) => sorted[Math.floor(share * sorted.length)]);
+    const took = (now - start) / 1000;
+    return {
+      pattern,
+      options,
+      recordsPerSecond: records / took,
+      bytesPerSecond: bytes / took,
+      latency: { p50, p90, p99 },
+    };
+  } finally {
+    await reader.close();
+  }
+}
+
+/** Times sequential, random and batched reads of a file, each for `seconds`, as the cache now holds it. */
+export async function bench(path: string, seconds: number, maxChunkBytes?: string): Promise<BenchReport> {
+  const file = await inspect(path);
+  if (file.records === 0)
+    throw new ArrayRecordError('BAD_INPUT', 'it holds no records, so there is nothing to time.', { path });
+  // A batch of large records stays under 64 MiB.
+  const batchSize = Math.max(
+    1,
+    Math.min(BATCH_SIZE, file.records, Math.floor((2 ** 26 * file.records) / (file.recordBytes + 1))),
+  );
+  const patterns: Measurement[] = [];
+  for (const candidate of CANDIDATES) patterns.push(await measure(path, candidate, batchSize, seconds, maxChunkBytes));
+
+  const best = (pattern: Pattern): ReaderOptions =>
+    patterns
+      .filter((each) => each.pattern === pattern)
+      .reduce((a, b) => (b.recordsPerSecond > MARGIN * a.recordsPerSecond ? b : a)).options;
+  return {
+    file,
+    batchSize,
+    patterns,
+    settings: { sequential: best('sequential'), random: best('random'), batched: best('batched') },
+  };
+}
