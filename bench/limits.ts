@@ -1,43 +1,51 @@
-// What no reader can beat: the codec alone on all cores, and a plain read of the file. Both give records a second.
+// The part of some work that cannot be avoided, done alone. Each gives records a second.
 import { once } from 'node:events';
 import { openSync, readSync } from 'node:fs';
 import { availableParallelism } from 'node:os';
-import { isMainThread, parentPort, Worker, workerData } from 'node:worker_threads';
-import { ByteBuilder } from '#internal/base/bytes.js';
+import { isMainThread, type MessagePort, parentPort, Worker, workerData } from 'node:worker_threads';
+import { ByteBuilder, View } from '#internal/base/bytes.js';
 import { zstd } from '#internal/compress/zstd.js';
 import { loadNumbers, loadRecords } from './corpus.js';
 import { pageAligned, rateOf } from './measure.js';
-import type { Trial } from './trial.js';
+import type { Limit, Trial } from './trial.js';
 
-const FRAMES_A_CALL = 128;
+const BATCH = 256;
 const SAMPLE = 8192;
 
-/** Decodes zstd:3 frames that lie end to end in memory into a reused buffer, with no other work. */
-async function decodeForAWhile({ corpus, seconds }: Trial): Promise<void> {
-  const records = loadRecords(corpus).slice(0, SAMPLE);
-  const out = Buffer.alloc(FRAMES_A_CALL * Math.max(...records.map((record) => record.length)));
-  const calls = Array.from({ length: Math.ceil(records.length / FRAMES_A_CALL) }, (_, i) => {
-    const some = records.slice(i * FRAMES_A_CALL, (i + 1) * FRAMES_A_CALL);
-    const frames = new ByteBuilder();
-    for (const record of some) zstd.compress(record, frames, { codec: 'zstd', level: 3, windowLog: 20 });
-    return [
-      frames.filled(),
-      out.subarray(
-        0,
-        some.reduce((sum, record) => sum + record.length, 0),
-      ),
-    ];
-  });
-  const port = parentPort as NonNullable<typeof parentPort>;
-  port.postMessage('ready');
-  await once(port, 'message');
-  const decodeAll = (): void => {
-    for (const [frames, into] of calls) zstd.decompress(frames, into);
-  };
-  port.postMessage(await rateOf(records.length, seconds, decodeAll));
+const sizeOf = (records: Uint8Array[]): number => records.reduce((sum, record) => sum + record.length, 0);
+
+function inBatches<T>(items: T[]): T[][] {
+  return Array.from({ length: Math.ceil(items.length / BATCH) }, (_, i) => items.slice(i * BATCH, (i + 1) * BATCH));
 }
 
-export async function codecLimit(trial: Trial): Promise<number> {
+function framesOf(records: Uint8Array[], out = new ByteBuilder()): Uint8Array {
+  out.length = 0;
+  for (const record of records) zstd.compress(record, out, { codec: 'zstd', level: 3, windowLog: 20 });
+  return out.filled();
+}
+
+async function warmRate(amount: number, seconds: number, work: () => void): Promise<number> {
+  await rateOf(amount, seconds / 2, work);
+  return rateOf(amount, seconds, work);
+}
+
+/** zstd:3 from memory into a reused buffer. The decoder takes a batch of frames in each call. */
+async function runCodec({ corpus, seconds, work }: Trial, port: MessagePort): Promise<void> {
+  const records = loadRecords(corpus).slice(0, SAMPLE);
+  const batches = inBatches(records);
+  const out = new ByteBuilder(Math.max(...batches.map(sizeOf)));
+  const frames =
+    work === 'decoder' ? batches.map((batch) => [framesOf(batch), out.bytes.subarray(0, sizeOf(batch))]) : [];
+  port.postMessage('ready');
+  await once(port, 'message');
+  const pass = (): void => {
+    if (work === 'encoder') for (const batch of batches) framesOf(batch, out);
+    else for (const [input, into] of frames) zstd.decompress(input, into);
+  };
+  port.postMessage(await warmRate(records.length, seconds, pass));
+}
+
+async function codecOnAllCores(trial: Trial): Promise<number> {
   const workers = Array.from(
     { length: availableParallelism() },
     () => new Worker(new URL(import.meta.url), { workerData: trial }),
@@ -48,12 +56,48 @@ export async function codecLimit(trial: Trial): Promise<number> {
   return rates.reduce((sum, [rate]) => sum + rate, 0);
 }
 
-export function plainReadLimit({ file, corpus, seconds }: Trial): Promise<number> {
-  const fd = openSync(file, 'r');
-  const buffer = pageAligned(1 << 18);
-  return rateOf(loadNumbers(`${corpus}.ends`).length, seconds, () => {
-    for (let at = 0; readSync(fd, buffer, 0, buffer.length, at) > 0; ) at += buffer.length;
-  });
+function picked({ corpus, positions }: Trial): Uint8Array[] {
+  const records = loadRecords(corpus);
+  return loadNumbers(positions).map((position) => records[position]);
 }
 
-if (!isMainThread) await decodeForAWhile(workerData);
+export const MEASURE_LIMIT: Record<Limit, (trial: Trial) => Promise<number>> = {
+  decoder: codecOnAllCores,
+  encoder: codecOnAllCores,
+
+  /** Each record is decoded, or copied, from memory into a Buffer of its own. No index, no hash. */
+  'bare-single'(trial) {
+    const records = picked(trial);
+    const frames = trial.options === 'uncompressed' ? undefined : records.map((record) => framesOf([record]));
+    return warmRate(records.length, trial.seconds, () => {
+      for (let i = 0; i < records.length; i++) {
+        const out = Buffer.allocUnsafeSlow(records[i].length);
+        if (frames) zstd.decompress(frames[i], out);
+        else out.set(records[i]);
+      }
+    });
+  },
+
+  /** Each batch is copied from memory into a new slab, with a view for each record. No index, no hash. */
+  'bare-batches'(trial) {
+    const batches = inBatches(picked(trial)).map((batch) => ({ batch, size: sizeOf(batch) }));
+    return warmRate(loadNumbers(trial.positions).length, trial.seconds, () => {
+      for (const { batch, size } of batches) {
+        const { buffer } = Buffer.allocUnsafeSlow(size);
+        for (let i = 0, at = 0; i < batch.length; at += batch[i++].length)
+          new View(buffer, at, batch[i].length).set(batch[i]);
+      }
+    });
+  },
+
+  /** The file is read into one reused buffer. No record is handed over. */
+  'plain-read'({ file, corpus, seconds }) {
+    const fd = openSync(file, 'r');
+    const buffer = pageAligned(1 << 18);
+    return rateOf(loadNumbers(`${corpus}.ends`).length, seconds, () => {
+      for (let at = 0; readSync(fd, buffer, 0, buffer.length, at) > 0; ) at += buffer.length;
+    });
+  },
+};
+
+if (!isMainThread) await runCodec(workerData, parentPort as MessagePort);

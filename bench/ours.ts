@@ -4,8 +4,8 @@ import { rmSync } from 'node:fs';
 import { crc32 } from 'node:zlib';
 import { createWriter, openReader, type Reader } from 'arrayrecord';
 import { loadNumbers, loadRecords } from './corpus.js';
-import { codecLimit, plainReadLimit } from './limits.js';
-import type { Outcome, Trial } from './trial.js';
+import { MEASURE_LIMIT } from './limits.js';
+import { isLimit, type Outcome, type Trial } from './trial.js';
 
 type Use = (record: Uint8Array) => void;
 type Read = (reader: Reader, use: Use) => Promise<void>;
@@ -110,9 +110,10 @@ async function measure(): Promise<Outcome> {
     crc = crc32(record, crc);
   };
   await (trial.work === 'write' ? readPass(reads.scan, check) : pass(check));
+  // The compiler takes about this long to settle. The peers have none.
+  if (trial.seconds > 0 && trial.work !== 'write') await rateOver(2 * trial.seconds);
   return { ...watched, firstRate, crc, rate: trial.seconds > 0 ? await rateOver(trial.seconds) : firstRate };
 }
 
-const limit = { codec: codecLimit, 'plain-read': plainReadLimit }[trial.work as string];
-const limitRate = await limit?.(trial);
-console.log(JSON.stringify(limitRate ? { rate: limitRate, firstRate: limitRate, crc: 0 } : await measure()));
+const limit = isLimit(trial.work) ? await MEASURE_LIMIT[trial.work](trial) : undefined;
+console.log(JSON.stringify(limit ? { rate: limit, firstRate: limit, crc: 0 } : await measure()));

@@ -59,13 +59,7 @@ export const CHECKS: Check[] = [
     ratio(`\`for await\` to \`batches\`, ${options}`, { least: 0.8 }, job('for-await', options), job('scan', options)),
   ]),
   ratio('2,048 overlapping `get` calls to `getMany`', undefined, job('overlapping-gets'), job('batches')),
-  ratio('zstd scan to the codec alone on all cores', { least: 0.8 }, job('scan'), job('codec')),
-  ratio(
-    'Uncompressed scan to a plain read of the file',
-    undefined,
-    job('scan', 'uncompressed'),
-    job('plain-read', 'uncompressed'),
-  ),
+  ratio('zstd scan to the codec alone on all cores', { least: 0.8 }, job('scan'), job('decoder')),
   ...(['single', 'batches', 'scan'] as const).map((work) =>
     ratio(`Cost of a record at ten times the records, ${work}`, { most: 1.3 }, job(work), large(work)),
   ),

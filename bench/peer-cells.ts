@@ -1,6 +1,6 @@
 // Us beside Google's array-record and Bagz.
 import { alternate, ratioOf, type Spread, spreadOf } from './measure.js';
-import type { Contender, Outcome, SharedWork, Trial } from './trial.js';
+import type { Contender, Limit, Outcome, SharedWork, Trial } from './trial.js';
 import type { CorpusName, Job, Workshop } from './workshop.js';
 
 export interface Cell extends Job {
@@ -16,6 +16,8 @@ export interface CellResult extends Cell {
   toDocumented?: Spread;
   toGoogle: Spread;
   toBagz?: Spread;
+  /** To the part of the work that cannot be avoided. */
+  toLimit?: Spread;
   /** The same three, with us reading the file that Google's writer made. */
   onTheirFile?: Pick<CellResult, 'toDocumented' | 'toGoogle' | 'toBagz'>;
   /** The very first pass of a process, ours to Google's. */
@@ -51,12 +53,23 @@ export const CELLS: Cell[] = [
   ...cells('100 KB of noise', '100 KB', 'zstd:3', { batches: [], scan: [] }),
 ];
 
+const LIMIT_OF: Record<string, Limit> = {
+  'zstd, single': 'bare-single',
+  'zstd, batches': 'decoder',
+  'zstd, scan': 'decoder',
+  'zstd, write': 'encoder',
+  'uncompressed, single': 'bare-single',
+  'uncompressed, batches': 'bare-batches',
+  'uncompressed, scan': 'plain-read',
+};
+
 export const USER_CELLS: Cell[] = cells('your corpus', 'yours', 'zstd:3', UNTARGETED);
 
 export async function measureCell(shop: Workshop, cell: Cell): Promise<CellResult> {
   const isRandom = ['single', 'batches', 'cold'].includes(cell.work);
   // Bagz has neither groups, nor other codecs, nor an index to load.
   const hasBagz = ['zstd:3', 'uncompressed'].includes(cell.options) && cell.work !== 'open';
+  const limit = LIMIT_OF[cell.name];
   const settings: CellResult['settings'] = {};
   const firstRates: Record<string, number[]> = {};
 
@@ -74,6 +87,7 @@ export async function measureCell(shop: Workshop, cell: Cell): Promise<CellResul
     ...(isRandom ? { documented: side('documented', 'google', { setting: 'documented' }) } : {}),
     google: side('google', 'google'),
     ours: side('ours', 'ours'),
+    ...(limit ? { limit: async () => (await shop.run({ ...cell, work: limit }, 'ours')).rate } : {}),
     ...(hasBagz ? { bagz: side('bagz', 'bagz') } : {}),
     ...(cell.work === 'write' ? {} : { theirs: side('theirs', 'ours', { writer: 'google' }) }),
   });
@@ -87,6 +101,7 @@ export async function measureCell(shop: Workshop, cell: Cell): Promise<CellResul
     ...cell,
     rate: spreadOf(rates.ours).median,
     ...ratiosOf(rates.ours),
+    toLimit: rates.limit && ratioOf(rates.ours, rates.limit),
     onTheirFile: rates.theirs && ratiosOf(rates.theirs),
     firstPass: ratioOf(firstRates.ours, firstRates.google),
     settings,

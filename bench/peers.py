@@ -26,6 +26,7 @@ class Setting:
 
     open: Callable[[], Any]
     run: Callable[[Any], Records]
+    read_back: Callable[[], Records] | None = None
 
 
 def load_numbers(path: str) -> list[int]:
@@ -40,17 +41,21 @@ LENGTH = Path(f"{TRIAL['corpus']}.ends").stat().st_size // 8
 COUNT = {"open": 1, "scan": LENGTH, "write": LENGTH}.get(WORK, len(POSITIONS))
 
 
-def writing(create: Callable[[], Any]) -> dict[str, Setting]:
+def load_records() -> list[bytes]:
     data, ends = Path(TRIAL["corpus"]).read_bytes(), load_numbers(f"{TRIAL['corpus']}.ends")
-    records = [data[start:end] for start, end in zip([0, *ends], ends, strict=False)]
+    return [data[start:end] for start, end in zip([0, *ends], ends, strict=False)]
+
+
+def writing(create: Callable[[], Any], read_back: Callable[[], Records]) -> dict[str, Setting]:
+    records = load_records()
 
     def run(_: None) -> Records:
         writer = create()
         deque(map(writer.write, records), 0)
         writer.close()
-        return records
+        return []
 
-    return {"default": Setting(lambda: Path(FILE).unlink(missing_ok=True), run)}
+    return {"default": Setting(lambda: Path(FILE).unlink(missing_ok=True), run, read_back)}
 
 
 def ranges(read: Callable[[int, int], Records], step: int) -> Records:
@@ -80,7 +85,7 @@ def google() -> dict[str, Setting]:
         return [reader.read()]
 
     if WORK == "write":
-        return writing(partial(ArrayRecordWriter, FILE, TRIAL["options"]))
+        return writing(partial(ArrayRecordWriter, FILE, TRIAL["options"]), lambda: ArrayRecordReader(FILE).read_all())
     if WORK == "open":
         openers = {kind: opener(f"{RANDOM},index_storage_option:{kind}", 32768) for kind in ("in_memory", "offloaded")}
         return {kind: Setting(partial(lambda each: each, open_it), open_and_read) for kind, open_it in openers.items()}
@@ -106,7 +111,8 @@ def bagz() -> dict[str, Setting]:
 
     compression = bagz.CompressionNone() if "uncompressed" in TRIAL["options"] else bagz.CompressionZstd(level=3)
     if WORK == "write":
-        return writing(partial(bagz.Writer, FILE, bagz.Writer.Options(compression=compression)))
+        create = partial(bagz.Writer, FILE, bagz.Writer.Options(compression=compression))
+        return writing(create, lambda: bagz.Reader(FILE, bagz.Reader.Options(compression=compression)).read())
 
     def in_ranges(step: int, reader: Any) -> Records:
         return ranges(lambda start, end: reader.read_range(start, end - start), step)
@@ -161,7 +167,7 @@ def main() -> None:
         name = names[0]
     setting = settings[name]
     first_rate, crc = rate_of(setting, 0), 0
-    for record in setting.run(setting.open()) if seconds > 0 else []:
+    for record in (setting.read_back or (lambda: setting.run(setting.open())))() if seconds > 0 else []:
         crc = zlib.crc32(record, crc)
     rate = rate_of(setting, seconds) if seconds > 0 else first_rate
     print(json.dumps({"rate": rate, "firstRate": first_rate, "crc": crc, "setting": name}))

@@ -26,6 +26,7 @@ export const CELLS_HEAD = head(
   "To Google's, as documented",
   "To Google's best",
   'To Bagz',
+  'To the limit',
   "On Google's file",
   'First pass',
 );
@@ -36,6 +37,7 @@ export function cellRow({
   toDocumented,
   toGoogle,
   toBagz,
+  toLimit,
   targets,
   onTheirFile,
   firstPass,
@@ -47,6 +49,7 @@ export function cellRow({
     judged(toDocumented, targets.google),
     judged(toGoogle, targets.google),
     judged(toBagz, targets.bagz),
+    toLimit?.median.toFixed(2) ?? '',
     theirs.flatMap((ratio) => (ratio ? [ratio.median.toFixed(1)] : [])).join(' / '),
     firstPass.median.toFixed(1),
   );

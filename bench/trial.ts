@@ -6,9 +6,16 @@ export type Contender = 'ours' | 'google' | 'bagz';
 
 /** The kinds of work that the peers do too. */
 export type SharedWork = 'single' | 'batches' | 'cold' | 'scan' | 'write' | 'open';
-/** Other ways to use our reader, and the limits that it works under. */
-export type OwnWork = 'await-get' | 'overlapping-gets' | 'for-await' | 'codec' | 'plain-read';
-export type Work = SharedWork | OwnWork;
+/** Other ways to use our reader. */
+export type OwnWork = 'await-get' | 'overlapping-gets' | 'for-await';
+/** Only the part of some work that no reader or writer here can avoid; see limits.ts. */
+export const LIMITS = ['decoder', 'encoder', 'bare-single', 'bare-batches', 'plain-read'] as const;
+export type Limit = (typeof LIMITS)[number];
+export type Work = SharedWork | OwnWork | Limit;
+
+export function isLimit(work: Work): work is Limit {
+  return LIMITS.includes(work as Limit);
+}
 
 export interface Trial {
   contender: Contender;

@@ -5,7 +5,7 @@ import { join } from 'node:path';
 import { crc32 } from 'node:zlib';
 import { convert, openReader } from 'arrayrecord';
 import { loadRecords, noiseRecords, randomPositions, saveRecords, textRecords } from './corpus.js';
-import { type Contender, type Outcome, runTrial, type Trial, type Work } from './trial.js';
+import { type Contender, isLimit, type Outcome, runTrial, type Trial, type Work } from './trial.js';
 
 export type CorpusName = 'text' | 'text x10' | '16 B' | '100 KB' | '20 MB' | 'yours';
 
@@ -26,7 +26,7 @@ export interface Scale {
 
 /** Random reads take this many positions. A cold cache takes fewer, so that they stay cold. */
 const POSITIONS = 16_384;
-const COLD_POSITIONS = 2048;
+const COLD_POSITIONS = 8192;
 
 /** How a file came into the cache decides the size of its pages there, so every file comes the same way. */
 function recache(file: string): void {
@@ -53,9 +53,10 @@ export class Workshop {
       job.work === 'write'
         ? join(this.#folder, `written by ${contender}`)
         : await this.fileOf(job, more.writer ?? contender);
-    if (job.work !== 'write' && job.work !== 'cold' && this.scale.share === 1) recache(file);
+    if (!['write', 'cold', 'decoder', 'encoder', 'bare-single'].includes(job.work) && this.scale.share === 1)
+      recache(file);
     const outcome = runTrial({ ...trial, file, ...more });
-    if (job.work !== 'codec' && job.work !== 'plain-read' && outcome.crc !== this.#expectedCrc(job, trial.corpus)) {
+    if (!isLimit(job.work) && outcome.crc !== this.#expectedCrc(job, trial.corpus)) {
       throw new Error(`${contender} delivered wrong bytes in ${JSON.stringify(job)}.`);
     }
     return outcome;

@@ -93,8 +93,8 @@ napi_value ReadCall(napi_env env, napi_callback_info info) {
   const Span<uint8_t> out = args.Output(2);
   if (args.Refused()) return nullptr;
   if (!mapping || begin + out.size > mapping->random.size) return Number(env, 0);
-  const PlanRow range{0, double(begin), double(begin + out.size), 0};
-  const Bytes view = mapping->For({&range, 1});
+  // This serves the index, whose neighbouring pages will be wanted too.
+  const Bytes view = mapping->sequential;
   return Number(env, Guard(view, [&] { std::memcpy(out.data, view.data + begin, out.size); }));
 }
 

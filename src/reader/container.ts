@@ -6,12 +6,12 @@ import { withRemedy } from '../format/damage.js';
 import type { Batch, Shape } from '../format/decode.js';
 import { type Layout, readLayout } from '../format/layout.js';
 import { MAX_BATCH_BYTES, maxStoredBytes } from '../format/limits.js';
-import { BEGIN, CHUNK, gather, gatherSync, PLAN_WIDTH, type Plan, setRange, storedBytes } from '../format/plan.js';
+import { BEGIN, CHUNK, gather, gatherSync, PLAN_WIDTH, type Plan, storedBytes } from '../format/plan.js';
 import { parseStoredOptions } from '../format/writer-options.js';
 import { Lane } from '../parallel/pool.js';
 import { tasks } from '../parallel/tasks.js';
 import { openSource } from '../storage/locations.js';
-import { type Range, runReads, runReadsSync } from '../storage/reads.js';
+import { runReads, runReadsSync } from '../storage/reads.js';
 import { changedError, type Location, type ReadSync, type Source } from '../storage/source.js';
 import { ChunkIndex } from './chunk-index.js';
 import type { ReaderSettings } from './options.js';
@@ -89,7 +89,7 @@ export class Container {
 
   locateSync(plan: Plan): void {
     try {
-      if (!this.#index.tryLocate(plan)) runReadsSync(this.#readSync, this.#index.locate(plan), this.#announceRanges);
+      if (!this.#index.tryLocate(plan)) runReadsSync(this.#readSync, this.#index.locate(plan));
     } catch (error) {
       throw this.#explain(error);
     }
@@ -134,12 +134,6 @@ export class Container {
     await this.lane.close();
     await this.source.close();
   }
-
-  readonly #announceRanges = (ranges: readonly Range[]): void => {
-    const plan = new Float64Array(ranges.length * PLAN_WIDTH);
-    for (const [i, [begin, end]] of ranges.entries()) setRange(plan, i * PLAN_WIDTH, begin, end);
-    if (this.source.shared?.mapping) addon?.announce(this.source.shared.mapping, plan);
-  };
 
   async #fetch(plan: Plan): Promise<Uint8Array> {
     const { slab, reads } = gather(plan);

@@ -22,11 +22,9 @@ export async function runReads<T>(source: Pick<Source, 'read'>, reads: Reads<T>)
   return step.value;
 }
 
-/** `announce` hears of ranges that are about to be read one after another. */
-export function runReadsSync<T>(read: ReadSync, reads: Reads<T>, announce: (ranges: readonly Range[]) => void): T {
+export function runReadsSync<T>(read: ReadSync, reads: Reads<T>): T {
   let step = reads.next();
   while (!step.done) {
-    if (step.value.length > 1) announce(step.value);
     const slab = allocate(step.value.reduce((sum, [begin, end]) => sum + end - begin, 0));
     let at = 0;
     const results = step.value.map(([begin, end]) => {
