@@ -91,10 +91,11 @@ napi_value ReadCall(napi_env env, napi_callback_info info) {
   const Mapping mapping = FindMapping(uint32_t(args.Integer(0)));
   const uint64_t begin = args.Integer(1);
   const Span<uint8_t> out = args.Output(2);
+  const bool scattered = args.Integer(3) != 0;
   if (args.Refused()) return nullptr;
   if (!mapping || begin + out.size > mapping->random.size) return Number(env, 0);
-  // This serves the index, whose neighbouring pages will be wanted too.
-  const Bytes view = mapping->sequential;
+  const PlanRow range{0, double(begin), double(begin + out.size), 0};
+  const Bytes view = scattered ? mapping->For({&range, 1}) : mapping->sequential;
   return Number(env, Guard(view, [&] { std::memcpy(out.data, view.data + begin, out.size); }));
 }
 
@@ -102,8 +103,7 @@ napi_value AnnounceCall(napi_env env, napi_callback_info info) {
   Arguments args(env, info);
   const Mapping mapping = FindMapping(uint32_t(args.Integer(0)));
   const auto plan = args.Rows<const PlanRow>(1);
-  if (!args.Refused() && mapping) mapping->Announce(plan);
-  return nullptr;
+  return args.Refused() ? nullptr : Number(env, mapping && mapping->Announce(plan));
 }
 
 napi_value DecodeCall(napi_env env, napi_callback_info info) {

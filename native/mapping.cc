@@ -88,17 +88,17 @@ Bytes Views::For(Span<const PlanRow> plan) const {
   return span >= kLongRun && (2 * stored >= span || stored >= kLongRun * double(plan.size)) ? sequential : random;
 }
 
-void Views::Announce([[maybe_unused]] Span<const PlanRow> plan) const {
+bool Views::Announce([[maybe_unused]] Span<const PlanRow> plan) const {
+  bool cold = false;
 #ifndef _WIN32
   constexpr size_t kSamples = 3;
-  if (For(plan).data == sequential.data) return;
+  if (For(plan).data == sequential.data) return false;
   static const uint64_t page = uint64_t(sysconf(_SC_PAGESIZE));
   const auto pages_of = [this](const PlanRow& row) -> Span<uint8_t> {
     if (!(row.begin >= 0 && row.begin < row.end && row.end <= double(random.size))) return {nullptr, 0};
     const uint64_t begin = uint64_t(row.begin) / page * page;
     return {const_cast<uint8_t*>(random.data) + begin, size_t(uint64_t(row.end) - begin)};
   };
-  bool cold = false;
   for (size_t i = 0; i < plan.size && !cold; i += plan.size / kSamples + 1) {
 #ifdef __linux__
     unsigned char resident = 1;
@@ -113,6 +113,7 @@ void Views::Announce([[maybe_unused]] Span<const PlanRow> plan) const {
     madvise(pages.data, pages.size, MADV_WILLNEED);
   }
 #endif
+  return cold;
 }
 
 uint32_t Map(int fd, uint64_t size, const void* owner) {

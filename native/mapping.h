@@ -16,7 +16,7 @@ struct Views {
   Bytes For(Span<const PlanRow> plan) const;
 
   // If the ranges are scattered and a sample of them is not in memory, has the disk start on all of them at once.
-  void Announce(Span<const PlanRow> plan) const;
+  bool Announce(Span<const PlanRow> plan) const;
 };
 
 // Unmaps when the last holder lets go, so closing a file never pulls it from under a kernel.

@@ -1,7 +1,7 @@
 // Compiles spec/*.proto to static modules, and src/ to dist/.
 
 import { execFileSync } from 'node:child_process';
-import { chmodSync, cpSync, mkdirSync, readFileSync, rmSync, writeFileSync } from 'node:fs';
+import { chmodSync, cpSync, mkdirSync, readdirSync, readFileSync, rmSync, writeFileSync } from 'node:fs';
 import { createRequire } from 'node:module';
 import { basename } from 'node:path';
 import { fileURLToPath } from 'node:url';
@@ -47,7 +47,10 @@ const { metafile } = buildSync({
 const bundled = new Set(
   Object.keys(metafile.inputs).flatMap((path) => /^.*node_modules\/(@[^/]+\/)?[^/]+/.exec(path)?.[0] ?? []),
 );
-const notices = [...bundled].map((folder) => `${basename(folder)}\n\n${readFileSync(`${folder}/LICENSE`, 'utf8')}`);
+const notices = [...bundled].map((folder) => {
+  const licence = readdirSync(folder).find((name) => /^licen[sc]e/i.test(name));
+  return `${basename(folder)}\n\n${readFileSync(`${folder}/${licence}`, 'utf8')}`;
+});
 writeFileSync('dist/cli.LICENSES.txt', ['cli.cjs contains these packages.', ...notices].join('\n\n'));
 rmSync('dist/cli', { recursive: true });
 chmodSync('dist/cli.cjs', 0o755);

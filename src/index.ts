@@ -1,7 +1,30 @@
 /// <reference lib="esnext.disposable" preserve="true" />
 export { ArrayRecordError, type ErrorCode } from './base/errors.js';
 export type { CodecName } from './compress/codec.js';
+export type { Dataset, DatasetOptions, Key, SampleOptions, SeedOptions, StratifiedOptions } from './dataset/dataset.js';
+export { type KeyIndex, type KeyIndexOptions, openKeyIndex } from './dataset/keys/key-index.js';
+export {
+  createLoader,
+  type Loader,
+  type LoaderOptions,
+  type LoaderSource,
+  type WeightedSource,
+} from './dataset/loader.js';
+export type { LoaderState } from './dataset/loader-state.js';
+export type { DatasetPart, Selection } from './dataset/patterns.js';
+export { shardStream, shuffleStream } from './dataset/streams.js';
+export { openDataset } from './dataset/view.js';
 export type { Damage } from './format/damage.js';
+export { decodeExample, decodeSequenceExample, type SequenceExample } from './interop/example/decode.js';
+export { encodeExample, encodeSequenceExample } from './interop/example/encode.js';
+export type {
+  Feature,
+  FeatureDescription,
+  FeatureInput,
+  Features,
+  FeatureType,
+  SequenceDescription,
+} from './interop/example/types.js';
 export type { FormatName } from './interop/formats.js';
 export type { BatchOptions } from './reader/batches.js';
 export type { Access, ReaderOptions } from './reader/options.js';

@@ -17,9 +17,9 @@ export interface Addon {
   /** Maps a file, and gives a number that any thread can pass to `unframe`, or 0 if it cannot. */
   map(fd: number, size: number): number;
   /** Copies from a mapped file. Gives 0 if it cannot. */
-  read(mapping: number, offset: number, out: Uint8Array): number;
-  /** If the ranges of a plan seem not to be in memory, has the disk start on all of them at once. */
-  announce(mapping: number, plan: Float64Array): void;
+  read(mapping: number, offset: number, out: Uint8Array, scattered: number): number;
+  /** If the ranges of a plan seem not to be in memory, has the disk start on all of them at once, and gives 1. */
+  announce(mapping: number, plan: Float64Array): number;
   /** These give 0 unless `input` is valid and fills `out` exactly. */
   decodeSnappy(input: Uint8Array, out: Uint8Array): number;
   decodeBrotli?(input: Uint8Array, out: Uint8Array): number;

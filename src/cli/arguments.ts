@@ -1,4 +1,5 @@
 import { type Command, InvalidArgumentError, Option } from 'commander';
+import type { Dataset, DatasetOptions } from '../dataset/dataset.js';
 import type { Location } from '../storage/source.js';
 
 export const RECORD_STYLES = ['text', 'example', 'base64', 'hex', 'raw'] as const;
@@ -37,4 +38,10 @@ export function addOutputFlags(command: Command): Command {
   return command
     .requiredOption('-o, --output <file>', 'the file to write, or - for standard output')
     .option('-f, --force', 'replace the output if it exists');
+}
+
+/** File arguments as one array of records. */
+export async function openFiles(files: readonly string[], options: DatasetOptions): Promise<Dataset> {
+  const { openDataset } = await import('../dataset/view.js');
+  return openDataset(await Promise.all(files.map(seekable)), options);
 }

@@ -7,7 +7,7 @@ export const Exit = { failed: 1, usage: 2, lost: 3 } as const;
 
 class Interrupted extends Error {
   constructor(readonly signal: NodeJS.Signals) {
-    super('interrupted; nothing was written.');
+    super('interrupted.');
   }
 }
 

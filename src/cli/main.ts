@@ -6,8 +6,10 @@ import { catCommand } from './commands/cat.js';
 import { convertCommand } from './commands/convert.js';
 import { getCommand } from './commands/get.js';
 import { infoCommand } from './commands/info.js';
+import { indexCommand } from './commands/key-index.js';
 import { mergeCommand } from './commands/merge.js';
 import { recoverCommand } from './commands/recover.js';
+import { sampleCommand } from './commands/sample.js';
 import { verifyCommand } from './commands/verify.js';
 import { note, report } from './exit.js';
 import { examples } from './help.js';
@@ -40,6 +42,8 @@ for (const define of [
   infoCommand,
   catCommand,
   getCommand,
+  sampleCommand,
+  indexCommand,
   verifyCommand,
   recoverCommand,
   mergeCommand,

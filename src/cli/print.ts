@@ -2,7 +2,7 @@ import { isUtf8 } from 'node:buffer';
 import { ByteBuilder } from '../base/bytes.js';
 import { ArrayRecordError } from '../base/errors.js';
 import { formatBytes, formatCount, printable } from '../base/text.js';
-import { exampleToJson } from '../interop/example.js';
+import { exampleToJson } from '../interop/example/json.js';
 import { streamSink } from '../storage/sink.js';
 import type { ConvertResult } from '../tools/convert.js';
 import type { RecordStyle } from './arguments.js';
@@ -56,17 +56,30 @@ export async function printRecords(
   records: readonly Uint8Array[],
   style: RecordStyle | undefined,
   path: string,
-  positionOf: (index: number) => number,
+  positionOf: (index: number) => number | undefined,
+  withPositions = false,
 ): Promise<void> {
   const out = new ByteBuilder(records.reduce((sum, record) => sum + record.length + 1, 0));
-  const misfit = records.findIndex((record) => !render(record as Buffer, style, out));
+  const misfit = records.findIndex((record, index) => {
+    const start = out.length;
+    if (withPositions) out.text(`${positionOf(index)}\t`);
+    if (render(record as Buffer, style, out)) return false;
+    out.length = start;
+    return true;
+  });
   await stdout.write([out.filled()]);
   if (misfit < 0) return;
   const reason = 'this is not a tf.train.Example. Try --as text or --as base64.';
   throw new ArrayRecordError('BAD_INPUT', reason, { path, record: positionOf(misfit) });
 }
 
-export function noteWritten(output: string, { records, recordBytes, bytes }: ConvertResult, verb = 'Wrote'): void {
+export function noteWritten(
+  output: string,
+  { records, recordBytes, bytes, shards }: ConvertResult,
+  verb = 'Wrote',
+): void {
   if (output === '-') return;
-  note(`${verb} ${formatCount(records, 'record')} (${formatBytes(recordBytes)}) to ${output} (${formatBytes(bytes)}).`);
+  note(
+    `${verb} ${formatCount(records, 'record')} (${formatBytes(recordBytes)}) to ${shards ? `${output}@${shards.length}` : output} (${formatBytes(bytes)}).`,
+  );
 }

@@ -5,17 +5,30 @@ const REDRAW_MS = 100;
 const BAR_WIDTH = 20;
 const ERASE_LINE = '\r\x1b[K';
 
-function describe({ records, bytes, totalBytes }: Progress, seconds: number): string {
-  const parts = [...(records > 0 ? [formatCount(records, 'record')] : []), `${formatBytes(bytes / seconds)}/s`];
-  if (!totalBytes) return [formatBytes(bytes), ...parts].join('  ');
-  const share = Math.min(1, bytes / totalBytes);
+/** Work that is measured in records has `totalRecords`, and no bytes. */
+type Shown = Progress & { totalRecords?: number };
+
+export function byRecords(
+  show: (progress: Shown) => void,
+): (progress: { records: number; totalRecords: number }) => void {
+  return (progress) => show({ ...progress, bytes: 0, totalBytes: undefined });
+}
+
+function describe({ records, bytes, totalBytes, totalRecords }: Shown, seconds: number): string {
+  const parts = [
+    ...(records > 0 ? [formatCount(records, 'record')] : []),
+    ...(bytes > 0 ? [`${formatBytes(bytes / seconds)}/s`] : []),
+  ];
+  const total = totalRecords ?? totalBytes;
+  if (!total) return [formatBytes(bytes), ...parts].join('  ');
+  const share = Math.min(1, (totalRecords ? records : bytes) / total);
   const bar = '#'.repeat(Math.round(share * BAR_WIDTH)).padEnd(BAR_WIDTH, '-');
   const left = share > 0 ? [`${Math.ceil((seconds * (1 - share)) / share)} s left`] : [];
   return [`[${bar}] ${String(Math.floor(100 * share)).padStart(3)}%`, ...parts, ...left].join('  ');
 }
 
 /** Runs `work` with a bar on standard error, if that is a terminal, and erases the bar after. */
-export async function withProgressBar<T>(work: (onProgress: (progress: Progress) => void) => Promise<T>): Promise<T> {
+export async function withProgressBar<T>(work: (onProgress: (progress: Shown) => void) => Promise<T>): Promise<T> {
   const { stderr } = process;
   const started = performance.now();
   let drawn = -Infinity;

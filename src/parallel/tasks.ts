@@ -1,4 +1,5 @@
 // The work that may run on any thread. Inputs and results are plain data.
+
 import { addon } from '../base/addon.js';
 import type { Compression } from '../compress/codec.js';
 import { type Batch, decodeBatch, type Shape } from '../format/decode.js';
@@ -9,6 +10,7 @@ import type { Records } from '../format/records.js';
 import { readFileSync } from '../storage/file-source.js';
 import type { SharedFile } from '../storage/source.js';
 import { blockCrcs } from './block-crcs.js';
+import { decodeAcross } from './decode-across.js';
 
 interface DecodeInput {
   /** A file to fetch the chunks from, or the slab that they were gathered into. */
@@ -34,6 +36,8 @@ export const tasks = {
     const bytes = source.mapping || gatherSync(plan, (offset, out) => readFileSync(source.fd, offset, out));
     return decodeBatch(bytes, plan, shape, budget);
   },
+
+  decodeAcross,
 
   encode(input: EncodeInput): Chunks {
     return encodeBatch(input, input.groupSize, input.compression, true);

@@ -8,8 +8,6 @@ import { CHUNK, PLAN_WIDTH, type Plan, setRange } from '../format/plan.js';
 import { parseSeekPage } from '../format/seek-table.js';
 import type { Range, Reads } from '../storage/reads.js';
 
-/** The most entries kept from a seek table, whatever the size of the file: 4 MiB of them. */
-const CACHED_ENTRIES = 1 << 20;
 /** Neighbouring pages are fetched together, up to this many. */
 const PAGES_PER_READ = 64;
 
@@ -22,9 +20,9 @@ class PageCache {
   readonly #bases: Float64Array;
   readonly #ends: Uint32Array | Float64Array;
 
-  constructor(table: SeekTable, limit: number) {
+  constructor(table: SeekTable, limit: number, capacity: number) {
     const { pages, pageEntries, entrySize } = table.geometry;
-    const slots = Math.min(pages, Math.floor(CACHED_ENTRIES / Math.max(pageEntries, 256)));
+    const slots = Math.min(pages, Math.ceil(capacity / Math.max(pageEntries, 256)));
     this.#table = table;
     this.#limit = limit;
     this.#entries = pageEntries;
@@ -100,9 +98,10 @@ export class ChunkIndex {
   #from: PageCache | Float64Array;
   #footerFault: unknown;
 
-  constructor(layout: Layout) {
+  constructor(layout: Layout, seekEntries: number) {
     this.#layout = layout;
-    this.#from = 'offsets' in layout.index ? layout.index.offsets : new PageCache(layout.index, layout.footerOffset);
+    this.#from =
+      'offsets' in layout.index ? layout.index.offsets : new PageCache(layout.index, layout.footerOffset, seekEntries);
   }
 
   /** Fills in the plan's ranges if that needs no read. */

@@ -48,7 +48,7 @@ export class Container {
   readonly #chunkCost: number;
   readonly #byteCost: number;
 
-  constructor(source: Source, layout: Layout, { maxChunkBytes, maxParallelism }: ReaderSettings) {
+  constructor(source: Source, layout: Layout, { maxChunkBytes, maxParallelism, seekEntries }: ReaderSettings) {
     const { length, groupSize, recordBytes, footerOffset } = layout;
     this.source = source;
     this.layout = layout;
@@ -57,7 +57,7 @@ export class Container {
     this.lane = new Lane(maxParallelism);
     this.chunkCount = Math.ceil(length / groupSize);
     this.expansion = Math.max(1, Math.min(recordBytes, this.chunkCount * maxChunkBytes) / footerOffset);
-    this.#index = new ChunkIndex(layout);
+    this.#index = new ChunkIndex(layout, seekEntries);
     this.#readSync = source.readSync as ReadSync;
     this.#maxStored = maxStoredBytes(maxChunkBytes, groupSize);
 
@@ -85,6 +85,11 @@ export class Container {
   /** A rough time to decode a located plan, in microseconds. */
   costOf(plan: Plan): number {
     return (plan.length / PLAN_WIDTH) * this.#chunkCost + storedBytes(plan) * this.#byteCost;
+  }
+
+  requireSync(): void {
+    if (this.source.readSync) return;
+    throw new TypeError('getSync needs a local file or bytes in memory. For this location, use `await get()`.');
   }
 
   locateSync(plan: Plan): void {

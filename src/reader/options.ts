@@ -41,6 +41,8 @@ export interface ReaderSettings {
   maxParallelism: number | 'auto';
   /** How many `get` calls must each follow the last before the reader reads ahead of them. */
   runLength: number;
+  /** The most entries to keep of a seek table, whatever the size of the file. Each takes 4 bytes. */
+  seekEntries: number;
   maxChunkBytes: number;
   signal: AbortSignal | undefined;
   onDamage: OnDamage;
@@ -56,7 +58,7 @@ const PRESETS: Record<Access, Pick<ReaderSettings, 'readahead' | 'maxParallelism
   batch: { readahead: 4 * MIB, maxParallelism: 2, runLength: 4 },
 };
 
-const KEYS = ['access', 'readaheadBufferSize', 'maxParallelism', 'maxChunkBytes', 'signal', 'onDamage'];
+export const READER_KEYS = ['access', 'readaheadBufferSize', 'maxParallelism', 'maxChunkBytes', 'signal', 'onDamage'];
 const STRING_KEYS = ['readahead_buffer_size', 'max_parallelism', 'index_storage_option', 'footer_prefetch_bytes'];
 
 function parseString(text: string): ReaderOptions {
@@ -73,12 +75,13 @@ function parseString(text: string): ReaderOptions {
 
 export function readerSettings(given: ReaderOptions | string): ReaderSettings {
   const options = typeof given === 'string' ? parseString(given) : given;
-  checkKeys('reader', options, KEYS);
+  checkKeys('reader', options, READER_KEYS);
   const preset = PRESETS[checkChoice('access', options.access ?? 'auto', Object.keys(PRESETS) as Access[])];
   return {
     readahead: checkSize('readaheadBufferSize', options.readaheadBufferSize ?? preset.readahead, 0, MAX_READAHEAD),
     maxParallelism: checkParallelism('maxParallelism', options.maxParallelism ?? preset.maxParallelism),
     runLength: preset.runLength,
+    seekEntries: 1 << 20,
     maxChunkBytes: checkSize('maxChunkBytes', options.maxChunkBytes ?? DEFAULT_CHUNK_BYTES, 1, MAX_CHUNK_BYTES),
     signal: checkSignal(options.signal),
     onDamage: checkOnDamage(options.onDamage ?? 'throw'),

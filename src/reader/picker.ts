@@ -5,14 +5,14 @@ import { copyRecord, copyRecords, type Records } from '../format/records.js';
 import { type Container, TINY_JOB } from './container.js';
 import { GroupCache } from './group-cache.js';
 
-const CACHE_BYTES = 32 << 20;
+export const GROUP_CACHE_BYTES = 32 << 20;
 /** What one job may decode, unless a single chunk is larger. */
 const JOB_BYTES = 16 << 20;
 /** A single read that takes longer than this goes to a worker, where it may. */
 const LONGEST_INLINE = 4000;
 
 /** The indices of `positions`, ordered by position. */
-function sortedOrder(positions: Float64Array, length: number): Uint32Array {
+export function sortedOrder(positions: Float64Array, length: number): Uint32Array {
   const count = positions.length;
   const order = new Uint32Array(count);
   if (length * count > Number.MAX_SAFE_INTEGER)
@@ -65,10 +65,14 @@ class Request {
 export class Picker {
   readonly #container: Container;
   readonly #groupSize: number;
-  readonly #cache = new GroupCache(CACHE_BYTES);
+  readonly #cache: GroupCache;
+  readonly #cacheKey: number;
   readonly #plan: Plan = new Float64Array(PLAN_WIDTH);
 
-  constructor(container: Container) {
+  /** Pickers may share a cache, if each adds a `cacheKey` of its own to the numbers of its chunks. */
+  constructor(container: Container, cache = new GroupCache(GROUP_CACHE_BYTES), cacheKey = 0) {
+    this.#cache = cache;
+    this.#cacheKey = cacheKey;
     this.#container = container;
     this.#groupSize = container.shape.groupSize;
   }
@@ -78,14 +82,14 @@ export class Picker {
   pickSync(position: number, longest: number): Uint8Array | undefined;
   pickSync(position: number, longest = Infinity): Uint8Array | undefined {
     const chunk = Math.floor(position / this.#groupSize);
-    let group = this.#groupSize === 1 ? undefined : this.#cache.get(chunk);
+    let group = this.#groupSize === 1 ? undefined : this.#cache.get(this.#cacheKey + chunk);
     if (!group) {
       this.#plan[CHUNK] = chunk;
       this.#container.locateSync(this.#plan);
       if (longest !== Infinity && this.#container.costOf(this.#plan) > longest) return undefined;
       group = this.#container.decodeSync(this.#plan);
       if (this.#groupSize === 1) return group.bytes;
-      this.#cache.add(chunk, group);
+      this.#cache.add(this.#cacheKey + chunk, group);
     }
     return copyRecord(group, position - chunk * this.#groupSize);
   }
@@ -104,7 +108,7 @@ export class Picker {
       const chunk = request.chunkAt(rank);
       if (chunk === previous) continue;
       previous = chunk;
-      const group = this.#groupSize === 1 ? undefined : this.#cache.get(chunk);
+      const group = this.#groupSize === 1 ? undefined : this.#cache.get(this.#cacheKey + chunk);
       if (group) request.takeFromGroup(rank, group);
       else ranks.push(rank);
     }
@@ -147,7 +151,7 @@ export class Picker {
         continue;
       }
       const group = chunks === 1 ? batch : copyRecords(batch, i * size, Math.min((i + 1) * size, offsets.length - 1));
-      this.#cache.add(request.chunkAt(rank), group);
+      this.#cache.add(this.#cacheKey + request.chunkAt(rank), group);
       request.takeFromGroup(rank, group);
     }
   }

@@ -1,12 +1,12 @@
 import { flatten } from '../base/async.js';
-import { describe } from '../base/options.js';
-import { formatCount, warn } from '../base/text.js';
+import { warn } from '../base/text.js';
 import type { Location } from '../storage/source.js';
 import { type BatchOptions, checkBatchOptions, readBatches } from './batches.js';
 import { Container } from './container.js';
 import { Lifetime } from './lifetime.js';
 import { type ReaderOptions, type ReaderSettings, readerSettings } from './options.js';
 import { Picker } from './picker.js';
+import { checkPosition, checkPositions } from './positions.js';
 import { SingleReads } from './single-reads.js';
 
 /**
@@ -87,21 +87,14 @@ class ContainerReader implements Reader {
 
   getSync(position: number): Uint8Array {
     this.#lifetime.check();
-    if (!this.#container.source.readSync) {
-      throw new TypeError('getSync needs a local file or bytes in memory. For this location, use `await get()`.');
-    }
+    this.#container.requireSync();
     return this.#picker.pickSync(this.#checkPosition(position));
   }
 
   getMany(positions: ArrayLike<number> | ArrayLike<bigint>): Promise<Uint8Array[]> {
-    return this.#lifetime.track(() => {
-      if (typeof positions !== 'object' || !Number.isSafeInteger(positions?.length)) {
-        throw new TypeError(`getMany takes an array of positions; got ${describe(positions)}.`);
-      }
-      const checked = new Float64Array(positions.length);
-      for (let i = 0; i < checked.length; i++) checked[i] = this.#checkPosition(positions[i]);
-      return this.#picker.pickMany(checked);
-    });
+    return this.#lifetime.track(() =>
+      this.#picker.pickMany(checkPositions(positions, this.length, this.#container.source.name)),
+    );
   }
 
   batches(options: BatchOptions = {}): AsyncGenerator<Uint8Array[]> {
@@ -122,12 +115,7 @@ class ContainerReader implements Reader {
   }
 
   #checkPosition(given: unknown): number {
-    const position = typeof given === 'bigint' ? Number(given) : given;
-    if (typeof position !== 'number') throw new TypeError(`A position must be a number; got ${describe(given)}.`);
-    if (Number.isInteger(position) && position >= 0 && position < this.length) return position;
-    const valid = this.length === 0 ? 'no position is valid' : `a position is an integer from 0 to ${this.length - 1}`;
-    const holds = `${this.#container.source.name} holds ${formatCount(this.length, 'record')}`;
-    throw new RangeError(`${holds}, so ${valid}; got ${position}.`);
+    return checkPosition(given, this.length, this.#container.source.name);
   }
 }
 

@@ -30,7 +30,7 @@ function alreadyExists(path: string): ArrayRecordError {
 }
 
 /** Makes a new name in `folder` survive a crash, where the system can. */
-async function syncFolder(folder: string): Promise<void> {
+export async function syncFolder(folder: string): Promise<void> {
   let handle: FileHandle | undefined;
   try {
     handle = await fs.open(folder, 'r');
@@ -43,7 +43,7 @@ async function syncFolder(folder: string): Promise<void> {
 }
 
 /** Writes to `NAME.<random>.partial`, and renames it once it is whole and on disk. */
-class FileSink implements Sink {
+export class FileSink implements Sink {
   readonly name: string;
   readonly partialPath: string;
   readonly #target: string;
@@ -157,7 +157,7 @@ class FileSink implements Sink {
 }
 
 /** A file that is replaced keeps its permissions, and a symbolic link to it stays a link. */
-export async function createFileSink(path: string, replace: Replace): Promise<Sink> {
+export async function createFileSink(path: string, replace: Replace): Promise<FileSink> {
   try {
     const earlier = await statIfPresent(path);
     if (earlier ? !earlier.isFile() : /[/\\]$/.test(path)) {

@@ -21,6 +21,13 @@ export function readFileSync(fd: number, offset: number, out: Uint8Array): void 
   }
 }
 
+/** Copies from a file, by its mapping if it has one. Unless the read is one of `scattered` ones, the system reads around it. */
+export function readShared({ fd, mapping }: SharedFile, offset: number, out: Uint8Array, scattered = false): void {
+  if (mapping && addon?.read(mapping, offset, out, Number(scattered))) return;
+  if (fd < 0) throw new ArrayRecordError('IO', 'cannot read it: the disk reported an error.', { offset });
+  readFileSync(fd, offset, out);
+}
+
 /** Lets go of the files of readers that were dropped without `close`. */
 const forgotten = new FinalizationRegistry<() => Promise<void>>((release) => void release().catch(ignore));
 
@@ -35,13 +42,13 @@ class FileSource implements Source {
   readonly name: string;
   readonly size: number;
   readonly shared: SharedFile;
-  readonly #modified: number;
+  readonly modified: number;
   readonly #release: () => Promise<void>;
 
   constructor(name: string, fd: number, stats: fs.Stats, closeFile: () => Promise<void>) {
     this.name = name;
     this.size = stats.size;
-    this.#modified = stats.mtimeMs;
+    this.modified = stats.mtimeMs;
     this.shared = { fd, mapping: addon?.map(fd, stats.size) ?? 0 };
     this.#release = releaser(this.shared, closeFile);
     forgotten.register(this, this.#release, this);
@@ -60,15 +67,12 @@ class FileSource implements Source {
     }
   }
 
-  readonly readSync = (offset: number, out: Uint8Array): void => {
-    const { fd, mapping } = this.shared;
-    if (!mapping || !addon?.read(mapping, offset, out)) readFileSync(fd, offset, out);
-  };
+  readonly readSync = (offset: number, out: Uint8Array): void => readShared(this.shared, offset, out);
 
   hasChanged(): boolean {
     try {
       const now = fs.fstatSync(this.shared.fd);
-      return now.size !== this.size || now.mtimeMs !== this.#modified;
+      return now.size !== this.size || now.mtimeMs !== this.modified;
     } catch {
       return false;
     }

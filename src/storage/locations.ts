@@ -76,10 +76,16 @@ function rangeSource(name: string, ranges: RangeSource, concurrency: number): So
 
 const alreadyOpen = new WeakMap<object, Source>();
 
-/** A location that stands for a source which is open already. Whoever opens it takes the source over. */
-export function opened(source: Source): Location {
+/** A location that stands for a source which is open already. Whoever opens it takes the source over, unless it is `borrowed`. */
+export function opened(source: Source, { borrowed = false } = {}): Location {
   const location: RangeSource = { size: source.size, read: (at, length) => fetchRange(source, [at, at + length]) };
-  alreadyOpen.set(location, source);
+  const lent: Source = {
+    name: source.name,
+    size: source.size,
+    read: (at, out) => source.read(at, out),
+    close: async () => {},
+  };
+  alreadyOpen.set(location, borrowed ? lent : source);
   return location;
 }
 

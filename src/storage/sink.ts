@@ -10,8 +10,8 @@ export interface Sink {
   write(buffers: readonly Uint8Array[]): Promise<void>;
   /** Makes all that was written survive a crash. */
   sync(): Promise<void>;
-  /** Makes the result appear under its name, whole. */
-  publish(): Promise<void>;
+  /** Makes the result appear under its name, whole. A sink that deals records out needs their count. */
+  publish(records?: number): Promise<void>;
   /** Ends without publishing, and removes what was written. It never fails. */
   discard(): Promise<void>;
   /** Ends after a failure. Gives the path of the partial file if it holds data that was promised safe. */

@@ -12,6 +12,7 @@ export type Location = string | URL | Uint8Array | ArrayBuffer | Blob | RangeSou
 
 /** An open file, as any thread of this process can reach it. */
 export interface SharedFile {
+  /** -1 if only the mapping is held. */
   fd: number;
   /** The addon's number for its mapping, or 0. */
   mapping: number;
@@ -24,6 +25,8 @@ export interface Source {
   /** For messages. */
   readonly name: string;
   readonly size: number;
+  /** For a local file, its time of last change when it was opened. */
+  readonly modified?: number;
   /** Fills `out`. */
   read(offset: number, out: Uint8Array): Promise<void>;
   /** Present where a read needs no waiting: local files and memory. */

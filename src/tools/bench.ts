@@ -1,6 +1,10 @@
 import { ArrayRecordError } from '../base/errors.js';
+import type { Dataset } from '../dataset/dataset.js';
+import { filesOf } from '../dataset/patterns.js';
+import { openDataset } from '../dataset/view.js';
 import type { ReaderOptions } from '../reader/options.js';
 import { openReader, type Reader } from '../reader/reader.js';
+import type { Location } from '../storage/source.js';
 import { type FileInfo, inspect } from './inspect.js';
 
 export type Pattern = 'sequential' | 'random' | 'batched';
@@ -15,7 +19,9 @@ export interface Measurement {
 }
 
 export interface BenchReport {
-  file: FileInfo;
+  /** For shards, their totals and the options of the first. */
+  file: Pick<FileInfo, 'path' | 'records' | 'bytes' | 'recordBytes' | 'codec' | 'groupSize'>;
+  shards: number;
   batchSize: number;
   patterns: Measurement[];
   /** The reader options that measured best for each pattern. */
@@ -36,7 +42,7 @@ const CANDIDATES: [Pattern, ReaderOptions][] = [
 ];
 
 /** One call of a pattern, to repeat. */
-function callFor(pattern: Pattern, reader: Reader, size: number): () => Promise<Uint8Array[]> {
+function callFor(pattern: Pattern, reader: Reader | Dataset, size: number): () => Promise<Uint8Array[]> {
   const anywhere = (): number => Math.floor(Math.random() * reader.length);
   if (pattern === 'random') return async () => [await reader.get(anywhere())];
   if (pattern === 'batched') return () => reader.getMany(Array.from({ length: size }, anywhere));
@@ -50,13 +56,15 @@ function callFor(pattern: Pattern, reader: Reader, size: number): () => Promise<
 }
 
 async function measure(
-  path: string,
+  paths: Location[],
   [pattern, options]: [Pattern, ReaderOptions],
   size: number,
   seconds: number,
   maxChunkBytes?: string,
 ): Promise<Measurement> {
-  const reader = await openReader(path, { ...options, maxChunkBytes });
+  const reader = await (paths.length > 1
+    ? openDataset(paths, { ...options, maxChunkBytes })
+    : openReader(paths[0], { ...options, maxChunkBytes }));
   try {
     const call = callFor(pattern, reader, size);
     // Compiling and starting threads are left out.
@@ -92,7 +100,13 @@ async function measure(
 
 /** Times sequential, random and batched reads of a file, each for `seconds`, as the cache now holds it. */
 export async function bench(path: string, seconds: number, maxChunkBytes?: string): Promise<BenchReport> {
-  const file = await inspect(path);
+  const paths = await filesOf('bench', path);
+  const { records, bytes, recordBytes, codec, groupSize } = await inspect(paths[0]);
+  const file = { path, records, bytes, recordBytes, codec, groupSize };
+  for (const other of paths.slice(1)) {
+    const info = await inspect(other);
+    for (const key of ['records', 'bytes', 'recordBytes'] as const) file[key] += info[key];
+  }
   if (file.records === 0)
     throw new ArrayRecordError('BAD_INPUT', 'it holds no records, so there is nothing to time.', { path });
   // A batch of large records stays under 64 MiB.
@@ -101,7 +115,7 @@ export async function bench(path: string, seconds: number, maxChunkBytes?: strin
     Math.min(BATCH_SIZE, file.records, Math.floor((2 ** 26 * file.records) / (file.recordBytes + 1))),
   );
   const patterns: Measurement[] = [];
-  for (const candidate of CANDIDATES) patterns.push(await measure(path, candidate, batchSize, seconds, maxChunkBytes));
+  for (const candidate of CANDIDATES) patterns.push(await measure(paths, candidate, batchSize, seconds, maxChunkBytes));
 
   const best = (pattern: Pattern): ReaderOptions =>
     patterns
@@ -109,6 +123,7 @@ export async function bench(path: string, seconds: number, maxChunkBytes?: strin
       .reduce((a, b) => (b.recordsPerSecond > MARGIN * a.recordsPerSecond ? b : a)).options;
   return {
     file,
+    shards: paths.length,
     batchSize,
     patterns,
     settings: { sequential: best('sequential'), random: best('random'), batched: best('batched') },

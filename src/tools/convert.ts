@@ -1,126 +1,80 @@
 import { ignore } from '../base/async.js';
-import { withPath } from '../base/errors.js';
-import { checkChoice, checkKeys, checkType } from '../base/options.js';
-import { splitWrapper } from '../compress/streams.js';
+import { ArrayRecordError, withPath } from '../base/errors.js';
+import { checkChoice, checkKeys } from '../base/options.js';
+import { filesOf } from '../dataset/patterns.js';
 import type { Metadata } from '../format/extras.js';
-import { outputOn } from '../interop/array-record.js';
-import type { RecordOutput } from '../interop/format.js';
-import { FORMAT_NAMES, FORMATS, type FormatName, formatByName, formatOfInput } from '../interop/formats.js';
+import { FORMAT_NAMES, FORMATS, type FormatName, formatOfInput } from '../interop/formats.js';
 import { openInput, STANDARD_STREAM, statInput } from '../interop/input.js';
-import type { Replace } from '../storage/file-sink.js';
-import { isPath, toPath } from '../storage/locations.js';
-import type { Sink } from '../storage/sink.js';
-import type { Location } from '../storage/source.js';
-import { appendingWriter } from '../writer/create.js';
-import { checkAppendOptions, WRITER_KEYS, type WriterOptions, writerSettings } from '../writer/options.js';
+import { spool } from '../interop/spool.js';
+import { isPath, opened, toPath } from '../storage/locations.js';
+import type { Location, Source } from '../storage/source.js';
+import { WRITER_KEYS } from '../writer/options.js';
 import { inspect } from './inspect.js';
 import { mergeMetadata } from './metadata.js';
-import { openOutput } from './output.js';
-import { checkRunOptions, listOf, type Progress, type RunOptions } from './progress.js';
+import { checkRunOptions, type Progress, type RunOptions } from './progress.js';
+import { Destination, type OutputOptions, type WriteResult } from './record-output.js';
 
 /** The writer's options apply to an ArrayRecord output. Without `metadata`, it gets that of its inputs. */
-export interface ConvertOptions extends WriterOptions, RunOptions {
+export interface ConvertOptions extends OutputOptions, RunOptions {
   /** The format of every input. By default, each one's content decides, then its extension. */
   from?: FormatName;
-  /** By default, the output's extension decides; any other name gets `array_record`. */
-  to?: FormatName;
-  /** Replace an existing output. Default false. */
-  force?: boolean;
+  /** Turn each record, a JSON object, into a `tf.train.Example`. The inputs are then read twice. */
+  encode?: 'example';
 }
 
-export interface ConvertResult {
-  records: number;
-  /** The sum of the records' sizes. */
-  recordBytes: number;
-  /** The size of the output. */
-  bytes: number;
+export type ConvertResult = WriteResult;
+
+const KEYS = ['from', 'to', 'encode', 'force', 'signal', 'onProgress', ...WRITER_KEYS];
+
+/** `undefined` for a stream. It also finds a missing input before hours go into the ones ahead of it. */
+async function sizeOf(input: Location): Promise<number | undefined> {
+  if (!isPath(input)) return (input as { size?: number }).size ?? (input as ArrayBuffer).byteLength;
+  const stats = input === STANDARD_STREAM ? undefined : await statInput(toPath(input));
+  return stats?.isFile() ? stats.size : undefined;
 }
 
-const KEYS = ['from', 'to', 'force', 'signal', 'onProgress', ...WRITER_KEYS];
-
-/** Also finds a missing input before hours go into the ones ahead of it. */
-async function totalSize(inputs: readonly Location[]): Promise<number | undefined> {
-  let total: number | undefined = 0;
-  for (const input of inputs) {
-    const stats = isPath(input) && input !== STANDARD_STREAM ? await statInput(toPath(input)) : undefined;
-    total = total !== undefined && stats?.isFile() ? total + stats.size : undefined;
-  }
-  return total;
-}
-
-/** An input that is no ArrayRecord file, or is a stream, has none. */
+/** An input that is no ArrayRecord file has none. What is wrong with one is reported when it is read. */
 async function metadataOf(inputs: readonly Location[]): Promise<Metadata> {
   const all: Metadata[] = [];
-  for (const input of inputs) {
-    const isStream = input === STANDARD_STREAM || (isPath(input) && !(await statInput(toPath(input))).isFile());
-    // What is wrong with an input is reported when it is read.
-    const info = isStream ? undefined : await inspect(input).catch(ignore);
-    all.push(info?.metadata ?? {});
-  }
+  for (const input of inputs) all.push((await inspect(input).catch(ignore))?.metadata ?? {});
   return mergeMetadata(all);
 }
 
-function formatOfOutput(path: string, stated: FormatName | undefined, shaping: string[]): FormatName {
-  const format = stated ?? formatByName(path) ?? 'array_record';
-  const { stem, wrapper } = splitWrapper(path);
-  if (!stated && /\.(json|csv|tsv|parquet|tfrecords?)$/i.test(stem)) {
-    throw new TypeError(
-      `${path} is named for a format that cannot be written. Pass --to with one of ${FORMAT_NAMES.join(', ')}.`,
-    );
-  }
-  if (format === 'array_record' && wrapper) {
-    throw new TypeError(
-      `An ArrayRecord file is compressed inside, and cannot be wrapped in ${wrapper}. Name it ${stem}.`,
-    );
-  }
-  if (format !== 'array_record' && shaping.length > 0) {
-    throw new TypeError(`${shaping.join(', ')} cannot apply to ${path}, which is written as ${format}.`);
-  }
-  return format;
+interface Pass {
+  from: FormatName | undefined;
+  maxRecordBytes: number;
+  signal: AbortSignal | undefined;
+  progress: Progress;
+  step(progress: Progress): void;
 }
 
-/**
- * Copies the records of `inputs`, in order, to a new file. An input may be compressed with gzip
- * or zstd, and `'-'` is standard input or output. If anything fails, no output appears.
- *
- * @example
- * const { records } = await convert(['a.jsonl.gz', 'b.jsonl.gz'], 'train.array_record', { level: 9 });
- */
-export async function convert(
-  inputs: Location | readonly Location[],
-  output: string | URL,
-  options: ConvertOptions = {},
-): Promise<ConvertResult> {
-  checkKeys('convert', options, KEYS);
-  const { from, to, force, signal, onProgress: _, ...writerOptions } = options;
-  if (from !== undefined) checkChoice('from', from, FORMAT_NAMES);
-  if (to !== undefined) checkChoice('to', to, FORMAT_NAMES);
-  checkType('force', force, 'boolean');
-  const step = checkRunOptions(options);
-  const locations = listOf('convert', inputs);
-  const settings = options.append ? checkAppendOptions(writerOptions) : writerSettings(writerOptions);
-  const path = toPath(output);
-  const shaping = (['groupSize', 'codec', 'level', 'windowLog', 'metadata', 'append'] as const).filter(
-    (key) => options[key] !== undefined && options[key] !== false,
-  );
-  const format = FORMATS[formatOfOutput(path, to, shaping)];
-
-  const progress: Progress = { records: 0, bytes: 0, totalBytes: await totalSize(locations) };
-  if (options.append && path === STANDARD_STREAM) throw new TypeError('append needs a file, not standard output.');
-  const inherits = options.metadata === undefined && !options.append && format === FORMATS.array_record;
-  if (inherits) settings.metadata = await metadataOf(locations);
-  const result: ConvertResult = { records: 0, recordBytes: 0, bytes: 0 };
-
-  async function copy(location: Location, out: RecordOutput): Promise<void> {
+/** The records of all inputs, each passed through `change`, whose errors get the input's name and the record's position. */
+async function* readAll(
+  inputs: readonly Location[],
+  pass: Pass,
+  change?: (record: Uint8Array) => Uint8Array,
+): AsyncGenerator<Uint8Array[]> {
+  const { from, signal, progress } = pass;
+  progress.records = 0;
+  for (const location of inputs) {
     const input = await openInput(location, signal);
     const before = progress.bytes;
+    let record = 0;
+    const changed = (bytes: Uint8Array): Uint8Array => {
+      try {
+        record++;
+        return change?.(bytes) ?? bytes;
+      } catch (error) {
+        throw error instanceof ArrayRecordError
+          ? new ArrayRecordError(error.code, error.reason, { record: record - 1 })
+          : error;
+      }
+    };
     try {
-      const context = { maxRecordBytes: settings.maxChunkBytes, signal };
-      for await (const records of FORMATS[formatOfInput(input, from)].read(input, context)) {
-        await out.write(records);
-        for (const record of records) result.recordBytes += record.length;
-        progress.records = result.records += records.length;
-        step({ ...progress, bytes: before + input.consumed });
+      for await (const records of FORMATS[formatOfInput(input, from)].read(input, pass)) {
+        yield change ? records.map(changed) : records;
+        progress.records += records.length;
+        pass.step({ ...progress, bytes: before + input.consumed });
       }
       progress.bytes = before + (input.size ?? input.consumed);
     } catch (error) {
@@ -130,17 +84,72 @@ export async function convert(
       await input.close();
     }
   }
+}
 
-  const openSink = (replace: Replace): Promise<Sink> => openOutput(path, replace, result);
-  const out = options.append
-    ? outputOn(await appendingWriter(path, writerOptions, openSink, () => signal?.throwIfAborted()))
-    : await format.write(() => openSink(force ?? false), settings);
+/** One pass finds each field's type, and a second encodes. A stream is saved to disk for that. */
+async function* asExamples(
+  inputs: readonly Location[],
+  sizes: readonly (number | undefined)[],
+  pass: Pass,
+): AsyncGenerator<Uint8Array[]> {
+  const { RowEncoder } = await import('../interop/example/rows.js');
+  const encoder = new RowEncoder();
+  const saved: Source[] = [];
   try {
-    for (const location of locations) await copy(location, out);
-    await out.close();
-    return result;
-  } catch (error) {
-    await out.abort();
-    throw error;
+    const repeatable: Location[] = [];
+    for (const [i, location] of inputs.entries()) {
+      if (sizes[i] === undefined) {
+        const input = await openInput(location, pass.signal);
+        saved.push(await spool(input).finally(input.close));
+      }
+      const source = saved.at(-1) as Source;
+      repeatable.push(sizes[i] === undefined ? opened(source, { borrowed: true }) : location);
+    }
+    const see = (record: Uint8Array): Uint8Array => {
+      encoder.see(record);
+      return record;
+    };
+    for await (const _ of readAll(repeatable, pass, see));
+    yield* readAll(repeatable, pass, (record) => encoder.encode(record));
+  } finally {
+    for (const source of saved) await source.close();
   }
+}
+
+/**
+ * Copies the records of `inputs`, in order, to a new file or set of shards. An input may be a pattern,
+ * or be compressed with gzip or zstd, and `'-'` is standard input or output. If anything fails, no output appears.
+ *
+ * @example
+ * const { records } = await convert('crawl/*.jsonl.gz', 'train.array_record', { level: 9, shards: 8 });
+ */
+export async function convert(
+  inputs: Location | readonly Location[],
+  output: string | URL,
+  options: ConvertOptions = {},
+): Promise<ConvertResult> {
+  checkKeys('convert', options, KEYS);
+  const { from, encode, signal, onProgress: _, ...outputOptions } = options;
+  if (from !== undefined) checkChoice('from', from, FORMAT_NAMES);
+  if (encode !== undefined) checkChoice('encode', encode, ['example']);
+  const step = checkRunOptions(options);
+  const destination = new Destination(output, outputOptions);
+  const locations = await filesOf('convert', inputs);
+
+  const sizes: (number | undefined)[] = [];
+  for (const location of locations) sizes.push(await sizeOf(location));
+  const totalBytes = sizes.includes(undefined)
+    ? undefined
+    : (encode ? 2 : 1) * (sizes as number[]).reduce((sum, size) => sum + size);
+  const pass = {
+    from,
+    signal,
+    step,
+    maxRecordBytes: destination.settings.maxChunkBytes,
+    progress: { records: 0, bytes: 0, totalBytes },
+  };
+  const metadata = destination.inheritsMetadata
+    ? await metadataOf(locations.filter((_, i) => sizes[i] !== undefined))
+    : {};
+  return destination.fill(encode ? asExamples(locations, sizes, pass) : readAll(locations, pass), metadata, signal);
 }

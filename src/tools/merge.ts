@@ -1,4 +1,5 @@
 import { checkKeys, checkType } from '../base/options.js';
+import { filesOf } from '../dataset/patterns.js';
 import { withRemedy } from '../format/damage.js';
 import { type Layout, readLayout } from '../format/layout.js';
 import { groupSizeOf } from '../format/writer-options.js';
@@ -12,7 +13,7 @@ import { type WriterOptions, writerSettings } from '../writer/options.js';
 import type { ConvertResult } from './convert.js';
 import { mergeMetadata } from './metadata.js';
 import { openOutput } from './output.js';
-import { checkRunOptions, listOf, type RunOptions } from './progress.js';
+import { checkRunOptions, type RunOptions } from './progress.js';
 
 export interface MergeOptions extends RunOptions, Pick<WriterOptions, 'metadata' | 'maxChunkBytes'> {
   /** Replace an existing output. Default false. */
@@ -50,7 +51,7 @@ export async function merge(
   checkKeys('merge', options, ['force', 'metadata', 'maxChunkBytes', 'signal', 'onProgress']);
   checkType('force', options.force, 'boolean');
   const step = checkRunOptions(options);
-  const locations = listOf('merge', inputs);
+  const locations = await filesOf('merge', inputs);
   const path = toPath(output);
 
   const files: { size: number; own: WriterOptions; metadata: Layout['metadata'] }[] = [];

@@ -1,5 +1,4 @@
 import { checkSignal, checkType } from '../base/options.js';
-import type { Location } from '../storage/source.js';
 
 export interface Progress {
   /** Records handled so far. */
@@ -26,10 +25,4 @@ export function checkRunOptions({ signal, onProgress }: RunOptions): (progress: 
     onProgress?.(progress);
     signal?.throwIfAborted();
   };
-}
-
-export function listOf(call: string, inputs: Location | readonly Location[]): readonly Location[] {
-  const locations: readonly Location[] = Array.isArray(inputs) ? [...inputs] : [inputs];
-  if (locations.length === 0) throw new TypeError(`${call} needs at least one input; got an empty array.`);
-  return locations;
 }

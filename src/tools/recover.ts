@@ -1,6 +1,7 @@
 import { ArrayRecordError, withPath } from '../base/errors.js';
 import { checkKeys, checkType } from '../base/options.js';
 import { codecWithId } from '../compress/codecs.js';
+import { filesOf } from '../dataset/patterns.js';
 import type { Damage } from '../format/damage.js';
 import { ADVICE, HEAD_SIZE, identify } from '../format/identify.js';
 import { MAX_GROUP_SIZE } from '../format/writer-options.js';
@@ -61,10 +62,12 @@ export async function recover(
   const step = checkRunOptions(options);
   const { maxChunkBytes } = writerSettings({ maxChunkBytes: options.maxChunkBytes });
   const path = toPath(output);
-  if (await isSameFile(input, path))
+  const [file, ...others] = await filesOf('recover', input);
+  if (others.length > 0) throw new TypeError('recover takes one file at a time. `verify` tells which shards need it.');
+  if (await isSameFile(file, path))
     throw new TypeError(`recover never changes its input, ${path}. Name another output.`);
 
-  const source = await openSource(input, 2);
+  const source = await openSource(file, 2);
   const tally = { bytes: 0 };
   let writer: ContainerWriter | undefined;
   try {

@@ -1,3 +1,4 @@
+import { firstWhere } from '../base/search.js';
 import { SIGNATURE_SIZE } from '../format/chunk.js';
 import type { Damage } from '../format/damage.js';
 import { holdsRecords } from './chunk-records.js';
@@ -61,12 +62,6 @@ export class Locator {
   /** How many boundaries lie at or before `position`. */
   #rank(position: number): number {
     const offsets = this.#survey.offsets ?? [];
-    let low = 0;
-    for (let high = offsets.length; low < high; ) {
-      const middle = (low + high) >>> 1;
-      if (offsets[middle] <= position) low = middle + 1;
-      else high = middle;
-    }
-    return low;
+    return firstWhere(offsets.length, (i) => offsets[i] > position);
   }
 }

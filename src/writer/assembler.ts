@@ -45,7 +45,7 @@ export class Assembler {
       this.#footer.add(begin, records, decodedSize);
       this.#seekTable.add(begin);
     };
-    this.#put(frame(this.#position, chunks, placed, room));
+    this.#put(frame(this.#position, chunks, this.#settings.sharding ? undefined : placed, room));
   }
 
   /** The footer's records. The caller encodes them as one chunk, and hands that to `finish`. */

@@ -42,16 +42,24 @@ export class ChunkCopier {
       if (records === groupSize && this.records % groupSize === 0 && decodedSize <= maxChunkBytes) {
         run.push(chunk);
         this.copied += records;
+        this.records += records;
+        this.recordBytes += decodedSize;
       } else {
         await this.#copy(run.splice(0));
-        const decoded: Uint8Array[] = [];
-        pushViews(recordsOf(chunk, maxChunkBytes), 0, records, decoded);
-        await this.#writer.writeAll(decoded);
+        await this.addPart(chunk, 0, records);
       }
-      this.records += records;
-      this.recordBytes += decodedSize;
     }
     await this.#copy(run);
+  }
+
+  /** Adds records `start` to `end` of a chunk, compressed anew. */
+  async addPart(chunk: WholeChunk, start: number, end: number): Promise<void> {
+    const records = recordsOf(chunk, this.#writer.settings.maxChunkBytes);
+    const decoded: Uint8Array[] = [];
+    pushViews(records, start, end, decoded);
+    await this.#writer.writeAll(decoded);
+    this.records += end - start;
+    this.recordBytes += records.offsets[end] - records.offsets[start];
   }
 
   /** Adds a whole file, checking every chunk's hashes. `onStep` hears how far into the file it is. */

@@ -142,7 +142,7 @@ export class ContainerWriter implements Writer {
   async #finish(): Promise<void> {
     await this.#queue;
     if (!this.#pipeline.failure) this.#submit(true);
-    await this.#pipeline.finish().catch(() => this.#failed());
+    await this.#pipeline.finish(this.#staging.total).catch(() => this.#failed());
   }
 
   async #discard(): Promise<void> {

@@ -14,6 +14,7 @@ import { ChunkCopier } from './chunk-copier.js';
 import { ContainerWriter } from './container-writer.js';
 import { optionsOfFile } from './inherit.js';
 import { checkAppendOptions, type WriterOptions, type WriterSettings, writerSettings } from './options.js';
+import { createShardingSink } from './sharding.js';
 import type { Writer } from './writer.js';
 
 /** A writer on any sink. It finds a codec that does not load before a record is taken. */
@@ -76,8 +77,13 @@ export async function appendingWriter(
  */
 export async function createWriter(location: string | URL, options: WriterOptions | string = {}): Promise<Writer> {
   const path = toPath(location);
-  if (typeof options === 'string' || !options?.append)
-    return writerOn(() => createFileSink(path, true), writerSettings(options));
+  if (typeof options === 'string' || !options?.append) {
+    const settings = writerSettings(options);
+    return writerOn(
+      () => (settings.sharding ? createShardingSink(path, true, settings) : createFileSink(path, true)),
+      settings,
+    );
+  }
   checkAppendOptions(options);
   return appendingWriter(path, options, (replace) => createFileSink(path, replace));
 }

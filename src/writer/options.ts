@@ -13,6 +13,7 @@ import { CODEC_NAMES, CODECS } from '../compress/codecs.js';
 import { encodeDescription, type Metadata } from '../format/extras.js';
 import { DEFAULT_CHUNK_BYTES, MAX_CHUNK_BYTES, MAX_METADATA_BYTES } from '../format/limits.js';
 import { MAX_GROUP_SIZE, parseWriterOptions } from '../format/writer-options.js';
+import { MAX_SHARDS } from '../storage/shard-names.js';
 
 export interface WriterOptions {
   /** Records in each chunk. 1, the default, suits random reads; larger groups compress better. */
@@ -34,6 +35,10 @@ export interface WriterOptions {
    * that you state override its own. `close` fails with `CHANGED` if the file was replaced meanwhile.
    */
   append?: boolean;
+  /** Write this many files, `NAME-00000-of-00008` and so on, with equal shares of the records in their order. */
+  shards?: number;
+  /** Write as many such files as it takes for each to hold at most this many bytes of compressed records. */
+  shardSize?: number | string;
 }
 
 export interface WriterSettings {
@@ -42,6 +47,8 @@ export interface WriterSettings {
   maxParallelism: number | 'auto';
   metadata: Metadata;
   maxChunkBytes: number;
+  /** Set for a writer of shards, which writes a spool with no index. It has one of the two. */
+  sharding: { count?: number; size?: number } | undefined;
 }
 
 export const WRITER_KEYS = [
@@ -53,6 +60,8 @@ export const WRITER_KEYS = [
   'metadata',
   'maxChunkBytes',
   'append',
+  'shards',
+  'shardSize',
 ];
 
 function checkTuning(
@@ -83,6 +92,14 @@ function checkMetadata(given: unknown): Metadata {
   throw new ArrayRecordError('LIMIT', `the metadata takes ${size} bytes, and the limit is ${MAX_METADATA_BYTES}.`);
 }
 
+function checkSharding({ shards, shardSize, append }: WriterOptions): WriterSettings['sharding'] {
+  if ([shards !== undefined, shardSize !== undefined, append].filter(Boolean).length > 1) {
+    throw new TypeError('Only one of shards, shardSize and append can be given.');
+  }
+  if (shards !== undefined) return { count: checkInteger('shards', shards, 1, MAX_SHARDS) };
+  return shardSize === undefined ? undefined : { size: checkSize('shardSize', shardSize, 1) };
+}
+
 export function writerSettings(given: WriterOptions | string): WriterSettings {
   const options: WriterOptions = typeof given === 'string' ? parseWriterOptions(given) : given;
   checkKeys('writer', options, WRITER_KEYS);
@@ -96,6 +113,7 @@ export function writerSettings(given: WriterOptions | string): WriterSettings {
       windowLog: checkTuning('windowLog', codec, options.windowLog, CODECS[codec].windowLogs),
     },
     maxParallelism: checkParallelism('maxParallelism', options.maxParallelism ?? 'auto'),
+    sharding: checkSharding(options),
     metadata: checkMetadata(options.metadata ?? {}),
     maxChunkBytes: checkSize('maxChunkBytes', options.maxChunkBytes ?? DEFAULT_CHUNK_BYTES, 1, MAX_CHUNK_BYTES),
   };

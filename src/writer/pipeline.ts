@@ -102,14 +102,15 @@ export class Pipeline {
   }
 
   /** Writes the indexes and publishes the file. */
-  async finish(): Promise<void> {
+  async finish(total: number): Promise<void> {
     this.#placed = this.#after(this.#placed, async () => {
+      if (this.#settings.sharding) return;
       const records = this.#assembler.footerRecords();
       const footer = await this.#encode(records, records.offsets.length - 1);
       await this.#assembler.finish(footer);
     });
     await this.#placed;
-    await this.#store(() => this.#sink.publish());
+    await this.#store(() => this.#sink.publish(total));
     await this.#lane.close();
     this.spares.clear();
     this.#check();

@@ -82,7 +82,7 @@ export class Staging {
   }
 
   #checkCounts(): void {
-    if (this.total >= MAX_CHUNKS * this.#settings.groupSize) this.#refuse(TOO_MANY_CHUNKS);
+    if (!this.#settings.sharding && this.total >= MAX_CHUNKS * this.#settings.groupSize) this.#refuse(TOO_MANY_CHUNKS);
     if (this.#count - this.#grouped >= MAX_CHUNK_RECORDS) {
       this.#refuse(`a chunk holds at most ${MAX_CHUNK_RECORDS} records. Use a smaller groupSize.`);
     }

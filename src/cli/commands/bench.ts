@@ -40,7 +40,8 @@ function measurementRow({ pattern, options, recordsPerSecond, bytesPerSecond, la
   return row(pattern, threads, ...rates, ...Object.values(latency).map(duration));
 }
 
-function describe({ file, batchSize, patterns, settings }: BenchReport): string[] {
+function describe({ file, shards, batchSize, patterns, settings }: BenchReport): string[] {
+  const open = shards > 1 ? 'openDataset' : 'openReader';
   const groups = [
     `A random read decodes a whole group of ${file.groupSize}, unless it is among the last 32 MiB decoded.`,
     'For random reads of much more than that, write it anew: arrayrecord convert FILE -o OUT --group-size 1',
@@ -55,9 +56,9 @@ function describe({ file, batchSize, patterns, settings }: BenchReport): string[
     'What the system had in its cache was read from there.',
     '',
     'Settings to use',
-    `  a scan, with batches()        openReader(path, ${asCode(settings.sequential)})`,
-    `  single reads, with get()      openReader(path, ${asCode(settings.random)})`,
-    `  batches, with getMany()       openReader(path, ${asCode(settings.batched)})`,
+    `  a scan, with batches()        ${open}(path, ${asCode(settings.sequential)})`,
+    `  single reads, with get()      ${open}(path, ${asCode(settings.random)})`,
+    `  batches, with getMany()       ${open}(path, ${asCode(settings.batched)})`,
     ...(file.groupSize > 1 ? groups.map((line) => `  ${line}`) : []),
   ];
 }
@@ -80,7 +81,7 @@ export function benchCommand(program: Command): void {
     .command('bench')
     .summary('time the ways to read a file, and suggest settings')
     .description('Compare sequential, random and batched reads of your own file, with latency percentiles.')
-    .argument('<file>', 'an ArrayRecord file')
+    .argument('<file>', 'an ArrayRecord file, or a pattern')
     .option('--seconds <n>', 'how long to time each way', positiveNumber, 1)
     .option('--json', 'print one JSON object')
     .addOption(maxChunkOption())

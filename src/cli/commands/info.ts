@@ -35,8 +35,10 @@ function describe(info: FileInfo): string {
   ]);
 }
 
-async function run(paths: string[], { json }: { json?: boolean }): Promise<void> {
+async function run(patterns: string[], { json }: { json?: boolean }): Promise<void> {
   const { inspect } = await import('../../tools/inspect.js');
+  const { filesOf } = await import('../../dataset/patterns.js');
+  const paths = (await filesOf('info', patterns)) as string[];
   const files: FileInfo[] = [];
   for (const path of paths)
     await seekable(path)
@@ -56,7 +58,7 @@ export function infoCommand(program: Command): void {
     .command('info')
     .summary('show record counts, sizes, options and metadata')
     .description('Describe ArrayRecord files from their indexes, without reading a record.')
-    .argument('<file...>', 'ArrayRecord files, or - for standard input')
+    .argument('<file...>', 'ArrayRecord files or patterns, or - for standard input')
     .option('--json', 'print one JSON object: the totals, and each file under "files"')
     .addHelpText('after', examples('info corpus.array_record', 'info train.array_record-* --json'))
     .action(run);

@@ -58,7 +58,7 @@ export function verifyCommand(program: Command): void {
     .command('verify')
     .summary('check every byte of files')
     .description('Check ArrayRecord files, and report damage as byte ranges and records. Exits with 1 if there is any.')
-    .argument('<file...>', 'ArrayRecord files, or - for standard input')
+    .argument('<file...>', 'ArrayRecord files or patterns, or - for standard input')
     .addOption(new Option('--backend <name>', 'where to compute CRC32C (default: auto)').choices(BACKENDS))
     .option('--deep', 'also decode every record, and check the indexes against the chunks')
     .option('--json', 'print one JSON object')

@@ -1,5 +1,6 @@
 import { part } from '../../base/bytes.js';
 import { ArrayRecordError } from '../../base/errors.js';
+import { firstWhere } from '../../base/search.js';
 import { extendCrc } from '../../checksum/crc32c.js';
 import { addDamage, causeIn, type Damage } from '../../format/damage.js';
 import { type Layout, readLayout } from '../../format/layout.js';
@@ -39,13 +40,7 @@ async function tryLayout(source: Source): Promise<Layout | ArrayRecordError> {
 }
 
 function overlaps(list: readonly Damage[], start: number, end: number): boolean {
-  let low = 0;
-  for (let high = list.length; low < high; ) {
-    const middle = (low + high) >>> 1;
-    if (list[middle].end <= start) low = middle + 1;
-    else high = middle;
-  }
-  return low < list.length && list[low].start < end;
+  return list[firstWhere(list.length, (i) => list[i].end > start)]?.start < end;
 }
 
 /** Checks the hashes of the chunks in some ranges of a file, in order. */

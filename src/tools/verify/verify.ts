@@ -1,6 +1,7 @@
 import { ignore, Limiter } from '../../base/async.js';
 import { ArrayRecordError, type ErrorCode, withPath } from '../../base/errors.js';
 import { checkChoice, checkKeys, checkType } from '../../base/options.js';
+import { filesOf } from '../../dataset/patterns.js';
 import type { Damage } from '../../format/damage.js';
 import { readerSettings } from '../../reader/options.js';
 import { statIfPresent } from '../../storage/commit.js';
@@ -8,7 +9,7 @@ import { isPath, openSource, toPath } from '../../storage/locations.js';
 import { changedError, type Location, type Source } from '../../storage/source.js';
 import { BACKENDS, type Backend, type BackendUsed } from '../backend.js';
 import { CrcEngine } from '../crc-engine.js';
-import { checkRunOptions, listOf, type RunOptions } from '../progress.js';
+import { checkRunOptions, type RunOptions } from '../progress.js';
 import { type FileCheck, verifyFile } from './file.js';
 
 const FILES_AT_ONCE = 4;
@@ -101,7 +102,7 @@ export async function verify(
   const backend = checkChoice('backend', options.backend ?? 'auto', BACKENDS);
   const { maxChunkBytes } = readerSettings({ maxChunkBytes: options.maxChunkBytes });
   const step = checkRunOptions(options);
-  const locations = listOf('verify', inputs);
+  const locations = await filesOf('verify', inputs);
   const sizes = await Promise.all(locations.map((location) => sizeOf(location).catch(ignore)));
   const totalBytes = sizes.reduce<number>((sum, size) => sum + (size ?? 0), 0);
 

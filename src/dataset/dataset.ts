@@ -1,0 +1,67 @@
+import type { BatchOptions } from '../reader/batches.js';
+import type { ReaderOptions } from '../reader/options.js';
+
+export type DatasetOptions = Omit<ReaderOptions, 'onDamage'>;
+
+export interface SeedOptions {
+  /** An integer from 0 to 2^53 - 1. It gives the same order on every platform and in every release. Default 0. */
+  seed?: number;
+}
+
+export interface SampleOptions extends SeedOptions {
+  /** Let a record be drawn more than once. Default false. */
+  withReplacement?: boolean;
+}
+
+/** A key or a label. A number stands for its decimal text, so `5` and `'5'` are the same. */
+export type Key = string | number | bigint | boolean | Uint8Array;
+
+export interface StratifiedOptions<T> extends SeedOptions {
+  /** A feature of an Example, a field of a JSON object (`'a.b'` for a nested one), or a function. */
+  by: string | ((record: T) => Key);
+  signal?: AbortSignal;
+  onProgress?: (progress: { records: number; totalRecords: number }) => void;
+}
+
+/**
+ * Records by position, from one file or many. Its views read nothing until they are read, take
+ * no memory to speak of, and share its files: closing any of them closes all.
+ */
+export interface Dataset<T = Uint8Array> extends AsyncIterable<T>, AsyncDisposable {
+  readonly length: number;
+  get(position: number): Promise<T>;
+  /** For local files and memory. */
+  getSync(position: number): T;
+  /** The records at `positions`, in that order, read as one batch. */
+  getMany(positions: ArrayLike<number> | ArrayLike<bigint>): Promise<T[]>;
+  batches(options?: Omit<BatchOptions, 'onDamage'>): AsyncIterableIterator<T[]>;
+
+  /** Where a record of this view lies in the dataset that `openDataset` gave. */
+  sourceIndex(position: number): number;
+
+  /** As for an array: the bounds are clamped, and a negative one counts from the end. */
+  slice(start?: number, end?: number): Dataset<T>;
+  shuffle(options?: SeedOptions): Dataset<T>;
+
+  /**
+   * A uniform sample. With the same seed, a larger one begins with a smaller one.
+   *
+   * @example
+   * const evalSet = data.sample(1000, { seed: 42 }).map(decodeExample);
+   */
+  sample(count: number, options?: SampleOptions): Dataset<T>;
+
+  /** Like `sample`, with each label in proportion to its share of the dataset. It reads every record once. */
+  stratifiedSample(count: number, options: StratifiedOptions<T>): Promise<Dataset<T>>;
+
+  /** Random parts that share no record and leave none out. The fractions must add up to 1. */
+  split(fractions: readonly number[], options?: SeedOptions): Dataset<T>[];
+
+  /** Every `count`th record, from `index` on. */
+  shard(options: { index: number; count: number }): Dataset<T>;
+
+  /** `transform` gets the record alone, each time that it is read. A promise that it gives is not awaited. */
+  map<U>(transform: (record: T) => U): Dataset<U>;
+
+  close(): Promise<void>;
+}

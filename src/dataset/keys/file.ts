@@ -1,0 +1,112 @@
+import { createHash } from 'node:crypto';
+import { existsSync } from 'node:fs';
+import { basename } from 'node:path';
+import { ArrayRecordError } from '../../base/errors.js';
+import { formatCount, warn } from '../../base/text.js';
+import { openReader, type Reader } from '../../reader/reader.js';
+import { parseShardName } from '../../storage/shard-names.js';
+import { createWriter } from '../../writer/create.js';
+import type { ShardSet } from '../shard-set.js';
+import { TableBuilder } from './table.js';
+
+const KIND = 'arrayrecord key index';
+const VERSION = '1';
+
+/** What an index is built from. */
+export interface Recipe {
+  set: ShardSet;
+  /** `field:` and its name, or `function:` and a digest of its source. */
+  key: string;
+  keysOf(record: Uint8Array): string[];
+  signal: AbortSignal | undefined;
+  onProgress: ((progress: { records: number; totalRecords: number }) => void) | undefined;
+}
+
+export function digestOf(value: unknown): string {
+  return createHash('sha256').update(JSON.stringify(value)).digest('hex');
+}
+
+function dataVersion({ spans }: ShardSet): string {
+  return digestOf(spans.map(({ shard, start, end }) => [shard.version, start, end]));
+}
+
+/** Beside the first file, under a name that differs for each key and each choice of files. */
+export function defaultPath({ set, key }: Recipe): string {
+  const { path } = set.shards[0];
+  if (!path) throw new TypeError('This dataset is not on disk, so its key index needs a `path`.');
+  const label = key
+    .replace(/^field:|:.*$/s, '')
+    .replace(/[^\w-]+/g, '_')
+    .slice(0, 32);
+  const ranges = set.spans
+    .filter(({ shard, start, end }) => end - start < shard.length)
+    .map(({ start, end }) => [start, end]);
+  const choice = digestOf([key, set.shards.map(({ name }) => basename(name)), ranges]).slice(0, 8);
+  return `${parseShardName(path)?.stem ?? path}.${label}-${choice}.keyindex`;
+}
+
+/** The index at `path`, if it is there and is current. A file of another kind is refused, so that it is never replaced. */
+export async function openIfCurrent(path: string, { set, key }: Recipe): Promise<Reader | undefined> {
+  if (!existsSync(path)) return undefined;
+  const reader = await openReader(path, { access: 'random' }).catch((error: unknown) => {
+    if (error instanceof ArrayRecordError && error.code !== 'IO' && path.endsWith('.keyindex')) return undefined;
+    throw error;
+  });
+  if (!reader) return undefined;
+  const { metadata } = reader;
+  if (
+    metadata.kind === KIND &&
+    metadata.version === VERSION &&
+    metadata.key === key &&
+    metadata.data === dataVersion(set)
+  )
+    return reader;
+  await reader.close();
+  if (metadata.kind === KIND) return undefined;
+  throw new ArrayRecordError('BAD_INPUT', 'this file is no key index, and will not be replaced by one. Name another.', {
+    path,
+  });
+}
+
+export async function build(path: string, { set, key, keysOf, signal, onProgress }: Recipe): Promise<Reader> {
+  // Tried first, so that a folder that cannot be written is found before the long scan.
+  await (await createWriter(path, 'uncompressed')).abort();
+  const table = new TableBuilder();
+  let position = 0;
+  let missing = 0;
+  let firstMissing = 0;
+  for await (const records of set.scan({ start: 0, end: set.length })) {
+    for (const record of records) {
+      const keys = keysOf(record);
+      if (keys.length === 0 && missing++ === 0) firstMissing = position;
+      for (const each of keys.length > 1 ? new Set(keys) : keys) table.add(each, position);
+      position++;
+    }
+    onProgress?.({ records: position, totalRecords: set.length });
+    signal?.throwIfAborted();
+  }
+
+  const what = key.startsWith('field:') ? `the key ${key.slice('field:'.length)}` : 'a key';
+  if (missing > 0 && missing === set.length) {
+    const reason = `no record has ${what}. A key is a feature of an Example, or a field of a JSON object.`;
+    throw new ArrayRecordError('BAD_INPUT', reason, { path: set.name });
+  }
+  if (missing > 0) {
+    const { shard, record } = set.placeOf(firstMissing);
+    warn(
+      `${formatCount(missing, 'record')} without ${what} cannot be looked up. The first is record ${record} of ${shard.name}.`,
+    );
+  }
+  const metadata = {
+    kind: KIND,
+    version: VERSION,
+    key,
+    data: dataVersion(set),
+    entries: `${table.entries}`,
+    missing: `${missing}`,
+  };
+  const writer = await createWriter(path, { codec: 'uncompressed', metadata });
+  await writer.writeAll(table.buckets());
+  await writer.close();
+  return openReader(path, { access: 'random' });
+}

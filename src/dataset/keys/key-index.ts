@@ -1,0 +1,142 @@
+import { ArrayRecordError } from '../../base/errors.js';
+import { checkKeys, checkSignal, checkType } from '../../base/options.js';
+import type { Reader } from '../../reader/reader.js';
+import { toPath } from '../../storage/locations.js';
+import type { Dataset, Key } from '../dataset.js';
+import { fieldOf, keysReader, keyText } from '../fields.js';
+import { View } from '../view.js';
+import { build, defaultPath, digestOf, openIfCurrent, type Recipe } from './file.js';
+import { bucketOf, hashOf, positionsIn } from './table.js';
+
+export interface KeyIndexOptions {
+  /**
+   * A feature of an Example, a field of a JSON object (`'a.b'` for a nested one), or a function.
+   * A list gives a record several keys. A function is known by its source text: if what it depends
+   * on changes, call `rebuild`.
+   */
+  key: string | ((record: Uint8Array) => Key | readonly Key[] | null | undefined);
+  /** Where the index is kept. By default, beside the first file. */
+  path?: string | URL;
+  /** These two act while the index is built. */
+  signal?: AbortSignal;
+  onProgress?: (progress: { records: number; totalRecords: number }) => void;
+}
+
+/** Looks records up by key. Each record that it finds is checked to have that key. */
+export interface KeyIndex extends AsyncDisposable {
+  readonly path: string;
+  /** How many records have no key. */
+  readonly missing: number;
+  /** The first record with this key. */
+  get(key: Key): Promise<Uint8Array | undefined>;
+  /** All records with this key, in the dataset's order. */
+  getAll(key: Key): Promise<Uint8Array[]>;
+  has(key: Key): Promise<boolean>;
+  /** A feature of the first record with this key, as `decodeExample` gives it, or a field if the record is JSON. */
+  getFeature(key: Key, name: string): Promise<unknown>;
+  /** Builds the index again, even if the data has not changed. */
+  rebuild(): Promise<void>;
+  /** It leaves the dataset open. */
+  close(): Promise<void>;
+}
+
+class FileKeyIndex implements KeyIndex {
+  readonly path: string;
+  readonly #dataset: Dataset;
+  readonly #recipe: Recipe;
+  #table: Reader;
+  #rebuilding: Promise<void> | undefined;
+  #closed = false;
+
+  constructor(path: string, dataset: Dataset, recipe: Recipe, table: Reader) {
+    this.path = path;
+    this.#dataset = dataset;
+    this.#recipe = recipe;
+    this.#table = table;
+  }
+
+  get missing(): number {
+    return Number(this.#table.metadata.missing);
+  }
+
+  async get(key: Key): Promise<Uint8Array | undefined> {
+    const text = keyText(key);
+    for (const position of await this.#candidates(text)) {
+      const record = await this.#dataset.get(position);
+      if (this.#recipe.keysOf(record).includes(text)) return record;
+    }
+    return undefined;
+  }
+
+  async getAll(key: Key): Promise<Uint8Array[]> {
+    const text = keyText(key);
+    const records = await this.#dataset.getMany(await this.#candidates(text));
+    return records.filter((record) => this.#recipe.keysOf(record).includes(text));
+  }
+
+  async has(key: Key): Promise<boolean> {
+    return (await this.get(key)) !== undefined;
+  }
+
+  async getFeature(key: Key, name: string): Promise<unknown> {
+    checkType('name', name ?? null, 'string');
+    return fieldOf(await this.get(key), name);
+  }
+
+  async rebuild(): Promise<void> {
+    if (this.#closed) throw new ArrayRecordError('CLOSED', 'the key index is closed.', { path: this.path });
+    this.#rebuilding ??= build(this.path, this.#recipe)
+      .then((table) => {
+        const old = this.#table;
+        this.#table = table;
+        return old.close();
+      })
+      .finally(() => {
+        this.#rebuilding = undefined;
+      });
+    await this.#rebuilding;
+  }
+
+  async close(): Promise<void> {
+    this.#closed = true;
+    await Promise.allSettled([this.#rebuilding]);
+    await this.#table.close();
+  }
+
+  [Symbol.asyncDispose](): Promise<void> {
+    return this.close();
+  }
+
+  /** The index holds nothing that the data does not, so one that is damaged is built again. */
+  async #candidates(key: string): Promise<number[]> {
+    const hash = hashOf(key);
+    const read = (): Promise<Uint8Array> => this.#table.get(bucketOf(hash, this.#table.length));
+    const bucket = await read().catch(async (error: unknown) => {
+      if (!(error instanceof ArrayRecordError) || error.code !== 'CORRUPT') throw error;
+      await this.rebuild();
+      return read();
+    });
+    return positionsIn(bucket, hash);
+  }
+}
+
+/**
+ * Opens the index of a dataset's keys. It is built on first use, and again when the data has changed.
+ *
+ * @param dataset As `openDataset` gave it, not a view.
+ * @example
+ * const byId = await openKeyIndex(data, { key: 'id' });
+ * const record = await byId.get('doc-17');
+ */
+export async function openKeyIndex(dataset: Dataset, options: KeyIndexOptions): Promise<KeyIndex> {
+  const set = View.filesOf(dataset);
+  if (!set) throw new TypeError('openKeyIndex takes a dataset as openDataset gave it, not a view or a reader.');
+  checkKeys('key index', options, ['key', 'path', 'signal', 'onProgress']);
+  const { key, onProgress } = options;
+  checkType('onProgress', onProgress, 'function');
+  const keysOf = keysReader('key', key);
+  const name = typeof key === 'string' ? `field:${key}` : `function:${digestOf(String(key))}`;
+  const recipe: Recipe = { set, key: name, keysOf, signal: checkSignal(options.signal), onProgress };
+  const path = options.path === undefined ? defaultPath(recipe) : toPath(options.path);
+  return new FileKeyIndex(path, dataset, recipe, (await openIfCurrent(path, recipe)) ?? (await build(path, recipe)));
+}

@@ -1,0 +1,173 @@
+import { breathe, ignore } from '../base/async.js';
+import { checkInteger, checkKeys, checkType, describe } from '../base/options.js';
+import type { SeedOptions } from './dataset.js';
+import { type LoaderState, stateOf, takenIn } from './loader-state.js';
+import { seedOf } from './seeds.js';
+import { Sequence, type SequenceSettings } from './sequence.js';
+
+/** A dataset, a view or a reader. */
+export interface LoaderSource<T> {
+  readonly length: number;
+  getMany(positions: ArrayLike<number>): Promise<T[]>;
+}
+
+export interface WeightedSource<T> {
+  dataset: LoaderSource<T>;
+  /** Its share of the records, relative to the other weights. */
+  weight: number;
+}
+
+export interface LoaderOptions extends SeedOptions {
+  /** Records in a batch, for each rank. Default 1. */
+  batchSize?: number;
+  /** A new global order for each epoch. Default true. */
+  shuffle?: boolean;
+  /** How often each source gives each of its records. Default 1; `Infinity` never ends. */
+  epochs?: number;
+  /** Default 0. */
+  rank?: number;
+  /** Default 1. */
+  worldSize?: number;
+  /** Leave out a last batch that would be short. Default false. */
+  dropRemainder?: boolean;
+  /** Batches to read ahead. Default 2. */
+  prefetch?: number;
+  /** Go on from what `state()` gave. The seed defaults to that of the state. */
+  state?: LoaderState | null;
+}
+
+/** Batches for one rank. A loop that is left and begun again goes on where it was. */
+export interface Loader<T> extends AsyncIterable<T[]> {
+  /** Where the run stands after the batches that were handed over. What was read ahead does not count. */
+  state(): LoaderState;
+}
+
+type Pace = Required<Pick<LoaderOptions, 'batchSize' | 'rank' | 'worldSize' | 'dropRemainder' | 'prefetch'>>;
+
+interface Step<T> {
+  records: Promise<T[]>;
+  takenAfter: number[];
+}
+
+const KEYS = ['batchSize', 'shuffle', 'epochs', 'rank', 'worldSize', 'dropRemainder', 'prefetch', 'state'];
+
+class SequenceLoader<T> implements Loader<T> {
+  readonly #sources: readonly LoaderSource<T>[];
+  readonly #settings: SequenceSettings;
+  readonly #pace: Pace;
+  #taken: number[];
+
+  constructor(sources: readonly LoaderSource<T>[], settings: SequenceSettings, pace: Pace, taken: number[]) {
+    this.#sources = sources;
+    this.#settings = settings;
+    this.#pace = pace;
+    this.#taken = taken;
+  }
+
+  state(): LoaderState {
+    return stateOf(this.#settings, this.#taken);
+  }
+
+  async *[Symbol.asyncIterator](): AsyncGenerator<T[]> {
+    let taken = this.#taken;
+    const sequence = new Sequence(this.#settings, taken);
+    const ahead: Step<T>[] = [];
+    for (;;) {
+      while (ahead.length <= this.#pace.prefetch) {
+        const step = this.#nextStep(sequence);
+        if (!step) break;
+        ahead.push(step);
+      }
+      const step = ahead.shift();
+      if (!step) return;
+      const records = await step.records;
+      await breathe();
+      if (this.#taken !== taken)
+        throw new TypeError('Another loop has taken batches from this loader. It serves one loop at a time.');
+      taken = step.takenAfter;
+      this.#taken = taken;
+      yield records;
+    }
+  }
+
+  /** Each rank takes its stretch of the next records. In the last step they share what is left, evenly. */
+  #nextStep(sequence: Sequence): Step<T> | undefined {
+    const { batchSize, rank, worldSize, dropRemainder } = this.#pace;
+    const size = Math.min(batchSize, Math.floor(sequence.remaining / worldSize));
+    if (size < (dropRemainder ? batchSize : 1)) return undefined;
+    sequence.skip(rank * size);
+    const wanted: number[][] = this.#sources.map(() => []);
+    const order = new Array<number>(size);
+    for (let i = 0; i < size; i++) {
+      order[i] = sequence.step();
+      wanted[order[i]].push(sequence.latest(order[i]));
+    }
+    sequence.skip((worldSize - 1 - rank) * size);
+
+    const reads = wanted.map(async (positions, source) =>
+      positions.length > 0 ? this.#sources[source].getMany(positions) : [],
+    );
+    const records = Promise.all(reads).then((lists) => {
+      const next = lists.map(() => 0);
+      return lists.length === 1 ? lists[0] : order.map((source) => lists[source][next[source]++]);
+    });
+    records.catch(ignore);
+    return { records, takenAfter: [...sequence.taken] };
+  }
+}
+
+function checkSource<T>({ dataset, weight }: WeightedSource<T>): WeightedSource<T> {
+  if (typeof dataset?.getMany !== 'function' || !Number.isSafeInteger(dataset.length)) {
+    throw new TypeError(`A loader reads a dataset, or an array of { dataset, weight }; got ${describe(dataset)}.`);
+  }
+  if (typeof weight === 'number' && weight >= 1e-100 && weight <= 1e100) return { dataset, weight };
+  throw new (typeof weight === 'number' ? RangeError : TypeError)(
+    `A weight must be a finite number above 0; got ${describe(weight)}.`,
+  );
+}
+
+/**
+ * Batches for training, from one dataset or a weighted mix. All ranks take the same number of steps and
+ * share no record. It does not close its datasets.
+ *
+ * @example
+ * const loader = createLoader(data, { batchSize: 32, seed: 1, epochs: Infinity, rank, worldSize, state });
+ * for await (const batch of loader) save(loader.state());
+ */
+export function createLoader<T>(
+  sources: LoaderSource<T> | readonly WeightedSource<T>[],
+  options: LoaderOptions = {},
+): Loader<T> {
+  const seed = seedOf('loader', options, KEYS);
+  const { shuffle = true, epochs = 1, dropRemainder = false, state } = options;
+  checkType('shuffle', shuffle, 'boolean');
+  checkType('dropRemainder', dropRemainder, 'boolean');
+  const given: readonly WeightedSource<T>[] = Array.isArray(sources) ? sources : [{ dataset: sources, weight: 1 }];
+  if (given.length === 0) throw new TypeError('A loader needs at least one dataset; got an empty array.');
+  const checked = given.map((source) => {
+    checkKeys('loader source', source, ['dataset', 'weight']);
+    return checkSource(source);
+  });
+  const settings: SequenceSettings = {
+    seed: options.seed === undefined && Number.isSafeInteger(state?.seed) ? (state?.seed as number) : seed,
+    shuffle,
+    epochs: epochs === Infinity ? epochs : checkInteger('epochs, unless Infinity,', epochs, 0),
+    lengths: checked.map(({ dataset }) => dataset.length),
+    weights: checked.map(({ weight }) => weight),
+  };
+  const worldSize = checkInteger('worldSize', options.worldSize ?? 1, 1);
+  const pace: Pace = {
+    batchSize: checkInteger('batchSize', options.batchSize ?? 1, 1),
+    rank: checkInteger('rank', options.rank ?? 0, 0, worldSize - 1),
+    worldSize,
+    dropRemainder,
+    prefetch: checkInteger('prefetch', options.prefetch ?? 2, 0, 1024),
+  };
+  const taken = state === undefined || state === null ? checked.map(() => 0) : takenIn(state, settings);
+  return new SequenceLoader(
+    checked.map(({ dataset }) => dataset),
+    settings,
+    pace,
+    taken,
+  );
+}

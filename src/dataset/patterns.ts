@@ -1,0 +1,153 @@
+// From what a user names to a list of files.
+
+import fs, { existsSync } from 'node:fs';
+import { basename, dirname } from 'node:path';
+import { ArrayRecordError } from '../base/errors.js';
+import { checkInteger, checkKeys } from '../base/options.js';
+import { warn } from '../base/text.js';
+import { parseShardName, shardName } from '../storage/shard-names.js';
+import type { Location } from '../storage/source.js';
+
+/** A location or pattern, and which of its records to use. */
+export interface Selection {
+  path: Location;
+  /** Default 0. */
+  skip?: number;
+  /** Default all that remain. */
+  take?: number;
+}
+
+/** A location, a glob, `name@8`, any of those with `[10:20]` after it, or a `Selection`. */
+export type DatasetPart = Location | Selection;
+
+/** Files that count as one array, and the range of it to use. */
+export interface Group {
+  label: string;
+  locations: Location[];
+  skip: number;
+  take: number | undefined;
+}
+
+/** What this library leaves beside data. */
+const NOT_DATA = /\.(partial|keyindex|positions)$/;
+
+/** By code unit, but runs of digits by value. It is the same in every locale. */
+export function compareNames(a: string, b: string): number {
+  const [left, right] = [a, b].map((name) => name.split(/(\d+)/));
+  for (let i = 0; i < Math.min(left.length, right.length); i++) {
+    const [x, y] = i % 2 ? [BigInt(left[i]), BigInt(right[i])] : [left[i], right[i]];
+    if (x !== y) return x < y ? -1 : 1;
+  }
+  return left.length - right.length || (a < b ? -1 : Number(a > b));
+}
+
+function missingError(missing: readonly string[]): ArrayRecordError {
+  const others = missing.length > 1 ? `, and so are ${missing.length - 1} more` : '';
+  return new ArrayRecordError('INCOMPLETE', `this shard is missing${others}. Copy or write the set again.`, {
+    path: missing[0],
+  });
+}
+
+/** The `-of-` sets that `paths` belong to, each with all of its names. */
+function setsAmong(paths: readonly string[]): { stem: string; members: number; names: string[] }[] {
+  const sets = new Map<string, { stem: string; members: number; names: string[] }>();
+  for (const shard of paths.map(parseShardName)) {
+    if (!shard) continue;
+    const { stem, count, suffix, digits } = shard;
+    const first = shardName(stem, 0, count, digits) + suffix;
+    const names = (): string[] => Array.from({ length: count }, (_, i) => shardName(stem, i, count, digits) + suffix);
+    const set = sets.get(first) ?? { stem: stem + suffix, members: 0, names: names() };
+    set.members++;
+    sets.set(first, set);
+  }
+  return [...sets.values()];
+}
+
+async function expandGlob(pattern: string): Promise<string[] | undefined> {
+  const { matchFiles } = await import('./glob.js');
+  const found = await matchFiles(pattern);
+  if (!found) return undefined;
+  const paths = found.paths.filter((path) => !NOT_DATA.test(path)).sort(compareNames);
+  if (paths.length === 0)
+    throw new ArrayRecordError('IO', 'no file matches this pattern. Check the path.', { path: pattern });
+
+  const present = new Set(paths);
+  const sets = setsAmong(paths);
+  for (const { stem, names } of sets) {
+    const rival = sets.find((other) => other.stem === stem && other.names !== names);
+    if (rival) {
+      const reason = `it matches two sets of one name, of ${names.length} and of ${rival.names.length} shards. Name one, as ${stem}@${names.length}.`;
+      throw new ArrayRecordError('BAD_INPUT', reason, { path: pattern });
+    }
+    // A pattern may choose some shards on purpose.
+    const missing = names.filter((name) => !present.has(name) && found.matches(name));
+    if (missing.length > 0) throw missingError(missing);
+  }
+  return paths;
+}
+
+/** A missing file is left for its opener to report, unless it is the name that a set of shards was written under. */
+async function unlessStem(path: string): Promise<string> {
+  const siblings = path === '-' ? [] : await fs.promises.readdir(dirname(path)).catch(() => []);
+  const shard = siblings.map(parseShardName).find((each) => each?.stem === basename(path) && each.suffix === '');
+  if (!shard) return path;
+  throw new ArrayRecordError(
+    'IO',
+    `no such file, but there are shards of that name. Name them as ${path}@${shard.count}.`,
+    { path },
+  );
+}
+
+async function expand(location: Location): Promise<Location[]> {
+  if (typeof location !== 'string' || location.includes('://') || existsSync(location)) return [location];
+  const [, stem, count] = /^(.+)@(\d{1,6})$/.exec(location) ?? [];
+  if (!stem) return (/[*?[{]/.test(location) && (await expandGlob(location))) || [await unlessStem(location)];
+  const length = checkInteger(`The count in ${location}`, Number(count), 1);
+  const paths = Array.from({ length }, (_, i) => shardName(stem, i, length));
+  const missing = paths.filter((path) => !existsSync(path));
+  if (missing.length > 0) throw missingError(missing);
+  return paths;
+}
+
+function asSelection(part: DatasetPart): Selection {
+  if (typeof part === 'object' && part !== null && 'path' in part && !('read' in part) && !(part instanceof Blob)) {
+    checkKeys('dataset part', part, ['path', 'skip', 'take']);
+    return part;
+  }
+  const match = typeof part === 'string' && /^(.+)\[(\d*):(\d*)]$/.exec(part);
+  if (!match || existsSync(part)) return { path: part as Location };
+  const skip = Number(match[2]);
+  return {
+    path: match[1],
+    skip,
+    take: match[3] ? checkInteger(`The end in ${part}`, Number(match[3]), skip) - skip : undefined,
+  };
+}
+
+/** A file that exists under the very name wins over any pattern. */
+export async function groupsOf(parts: readonly DatasetPart[]): Promise<Group[]> {
+  const groups: Group[] = [];
+  for (const { path, skip = 0, take } of parts.map(asSelection)) {
+    groups.push({
+      label: typeof path === 'string' || path instanceof URL ? String(path) : 'The source',
+      locations: await expand(path),
+      skip: checkInteger('skip', skip, 0),
+      take: take === undefined ? take : checkInteger('take', take, 0),
+    });
+  }
+  // A shell has already expanded a pattern that was not quoted, and a gap in it would go unseen.
+  for (const { members, names } of setsAmong(parts.filter((part) => typeof part === 'string'))) {
+    const absent = members > 1 && members < names.length ? names.filter((name) => !existsSync(name)) : [];
+    if (absent.length > 0) warn(missingError(absent).message);
+  }
+  return groups;
+}
+
+/** For work on whole files. */
+export async function filesOf(call: string, inputs: Location | readonly Location[]): Promise<Location[]> {
+  const groups = await groupsOf(Array.isArray(inputs) ? inputs : [inputs]);
+  if (groups.length === 0) throw new TypeError(`${call} needs at least one input; got an empty array.`);
+  const sliced = groups.find(({ skip, take }) => skip > 0 || take !== undefined);
+  if (sliced) throw new TypeError(`${call} works on whole files, and cannot take a range of ${sliced.label}.`);
+  return groups.flatMap((group) => group.locations);
+}

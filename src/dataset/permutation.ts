@@ -1,0 +1,70 @@
+// The keyed permutation of spec/sampling.md. Every seeded order comes from here, and none may ever change.
+
+/** What a seed is used for. Each use gets orders of its own. */
+export const Purpose = {
+  shuffle: 0,
+  split: 1,
+  replacement: 2,
+  loader: 3,
+  mix: 4,
+  stratum: 5,
+  offset: 6,
+  stream: 7,
+} as const;
+
+const ROUNDS = 12;
+/** Halves of fewer than 4 bits would mix too little. */
+const LEAST_BITS = 8;
+const GOLDEN = 0x9e3779b9;
+
+function mix(word: number): number {
+  const a = Math.imul(word ^ (word >>> 16), 0x85ebca6b);
+  const b = Math.imul(a ^ (a >>> 13), 0xc2b2ae35);
+  return b ^ (b >>> 16);
+}
+
+/** 32 bits from `round` and a list of integers below 2^53. */
+export function hash(round: number, key: readonly number[]): number {
+  let state = Math.imul(round + 1, GOLDEN);
+  for (const value of key) {
+    state = (mix(state ^ value) + GOLDEN) | 0;
+    state = (mix(state ^ (value / 2 ** 32)) + GOLDEN) | 0;
+  }
+  return mix(state) >>> 0;
+}
+
+/** A number strictly between 0 and 1. */
+export function fraction(key: readonly number[]): number {
+  return (hash(0, key) + 0.5) / 2 ** 32;
+}
+
+/** A permutation of 0 to `size - 1`, as a function. It takes the same small memory at any size. */
+export function permutation(size: number, key: readonly number[]): (index: number) => number {
+  let bits = LEAST_BITS;
+  while (2 ** bits < size) bits++;
+  const lowSize = 2 ** (bits >> 1);
+  const lowMask = lowSize - 1;
+  const highMask = 2 ** (bits - (bits >> 1)) - 1;
+  const whole = [...key, size];
+  const keys = new Int32Array(ROUNDS);
+  for (let round = 0; round < ROUNDS; round++) keys[round] = hash(round, whole);
+
+  return (index) => {
+    let low = index & lowMask;
+    let high = ((index - low) / lowSize) | 0;
+    // The rounds permute all numbers of `bits` bits. Going on from one that is too large ends at one that is not.
+    for (;;) {
+      for (let round = 0; round < ROUNDS; round += 2) {
+        high = (high + mix(low ^ keys[round])) & highMask;
+        low = (low + mix(high ^ keys[round + 1])) & lowMask;
+      }
+      const value = high * lowSize + low;
+      if (value < size) return value;
+    }
+  };
+}
+
+/** A uniform number below `size`. */
+export function draw(size: number, key: readonly number[]): number {
+  return permutation(size, key)(0);
+}

@@ -1,0 +1,81 @@
+// Stratified sampling, as spec/sampling.md defines it.
+import { ArrayRecordError } from '../base/errors.js';
+import { checkSignal, checkType } from '../base/options.js';
+import type { Dataset, StratifiedOptions } from './dataset.js';
+import { keysReader } from './fields.js';
+import { fraction, Purpose, permutation } from './permutation.js';
+
+interface Pick {
+  priority: number;
+  stratum: number;
+  /** Which of the stratum's records, in the dataset's order. */
+  member: number;
+}
+
+/** The first `count` picks. Each stratum's picks are evenly spaced from a random start, so every prefix is in proportion. */
+function firstPicks(sizes: readonly number[], count: number, seed: number): Pick[] {
+  const total = sizes.reduce((sum, size) => sum + size, 0);
+  // Up to this priority each stratum falls short of its share by less than one pick, so there are enough.
+  const reach = (count + sizes.length) / total;
+  const picks = sizes.flatMap((size, stratum) => {
+    const offset = fraction([seed, Purpose.offset, stratum]);
+    const length = Math.min(size, Math.ceil(reach * size) + 1);
+    return Array.from({ length }, (_, k) => ({ priority: (k + offset) / size, stratum, member: k }));
+  });
+  const chosen = picks.sort((a, b) => a.priority - b.priority || a.stratum - b.stratum).slice(0, count);
+  const orders = new Map<number, (index: number) => number>();
+  for (const pick of chosen) {
+    const order = orders.get(pick.stratum) ?? permutation(sizes[pick.stratum], [seed, Purpose.stratum, pick.stratum]);
+    orders.set(pick.stratum, order);
+    pick.member = order(pick.member);
+  }
+  return chosen;
+}
+
+/** The positions of a stratified sample. It holds 4 bytes for each record of the dataset while it works. */
+export async function stratify<T>(
+  dataset: Dataset<T>,
+  count: number,
+  seed: number,
+  { by, signal, onProgress }: StratifiedOptions<T>,
+  locate: (error: unknown, position: number) => unknown,
+): Promise<Float64Array> {
+  checkType('onProgress', onProgress, 'function');
+  checkSignal(signal)?.throwIfAborted();
+  const keysOf = keysReader('by', by);
+  const ids = new Uint32Array(dataset.length);
+  const labels = new Map<string, { id: number; size: number }>();
+  let position = 0;
+  for await (const records of dataset.batches()) {
+    for (const record of records) {
+      const keys = keysOf(record);
+      if (keys.length !== 1) {
+        const what = `it has ${keys.length === 0 ? 'no value' : `${keys.length} values`} for ${typeof by === 'string' ? by : 'its label'}`;
+        throw locate(
+          new ArrayRecordError('BAD_INPUT', `${what}, and a stratified sample needs exactly one.`),
+          position,
+        );
+      }
+      const label = labels.get(keys[0]) ?? { id: labels.size, size: 0 };
+      if (label.size++ === 0) labels.set(keys[0], label);
+      ids[position++] = label.id;
+    }
+    onProgress?.({ records: position, totalRecords: dataset.length });
+    signal?.throwIfAborted();
+  }
+
+  // Strata are numbered in the order in which their labels first appear.
+  const sizes = Array.from(labels.values(), (label) => label.size);
+  const slots = new Map<number, Map<number, number>>();
+  for (const [slot, { stratum, member }] of firstPicks(sizes, count, seed).entries()) {
+    slots.set(stratum, (slots.get(stratum) ?? new Map()).set(member, slot));
+  }
+  const positions = new Float64Array(count);
+  const seen = new Float64Array(sizes.length);
+  for (let at = 0; at < ids.length; at++) {
+    const member = seen[ids[at]]++;
+    const slot = slots.get(ids[at])?.get(member);
+    if (slot !== undefined) positions[slot] = at;
+  }
+  return positions;
+}

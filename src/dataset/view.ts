@@ -1,0 +1,232 @@
+import { breathe, flatten, ignore } from '../base/async.js';
+import { ArrayRecordError } from '../base/errors.js';
+import { checkInteger, checkKeys, checkType, describe } from '../base/options.js';
+import { checkBatchOptions } from '../reader/batches.js';
+import { READER_KEYS, readerSettings } from '../reader/options.js';
+import { checkPosition, checkPositions } from '../reader/positions.js';
+import type { Dataset, DatasetOptions, SampleOptions, SeedOptions, StratifiedOptions } from './dataset.js';
+import type { DatasetPart } from './patterns.js';
+import { draw, Purpose, permutation } from './permutation.js';
+import { checkShare, seedOf } from './seeds.js';
+import { ShardSet } from './shard-set.js';
+import { stratify } from './strata.js';
+
+/** A view that is out of order is read this many records at a time, unless the caller says otherwise. */
+const BATCH_SIZE = 256;
+const BATCH_BYTES = 4 << 20;
+
+/** From a position in a view to one in its shard set. A number is the start of a range in order. */
+type Order = number | ((position: number) => number);
+
+export class View<T> implements Dataset<T> {
+  readonly length: number;
+  readonly #set: ShardSet;
+  readonly #order: Order;
+  readonly #transform: ((record: Uint8Array) => T) | undefined;
+
+  constructor(set: ShardSet, length: number, order: Order, transform?: (record: Uint8Array) => T) {
+    this.#set = set;
+    this.length = length;
+    this.#order = order;
+    this.#transform = transform;
+  }
+
+  /** The files of a dataset that is no view of another. */
+  static filesOf(dataset: unknown): ShardSet | undefined {
+    const isWhole = dataset instanceof View && dataset.#order === 0 && !dataset.#transform;
+    return isWhole && dataset.length === dataset.#set.length ? dataset.#set : undefined;
+  }
+
+  async get(position: number): Promise<T> {
+    return (await this.getMany([position]))[0];
+  }
+
+  getSync(position: number): T {
+    const source = this.sourceIndex(position);
+    return this.#apply([this.#set.getSync(source)], () => source)[0];
+  }
+
+  async getMany(positions: ArrayLike<number> | ArrayLike<bigint>): Promise<T[]> {
+    const sources = checkPositions(positions, this.length, this.#name);
+    for (let i = 0; i < sources.length; i++) sources[i] = this.#sourceOf(sources[i]);
+    return this.#apply(await this.#set.lifetime.track(() => this.#set.getMany(sources)), (i) => sources[i]);
+  }
+
+  batches(options = {}): AsyncGenerator<T[]> {
+    checkKeys('batches', options, ['start', 'end', 'size']);
+    const { start, end, size } = checkBatchOptions(options, this.length, 'throw');
+    return typeof this.#order === 'number'
+      ? this.#inOrder(this.#order + start, this.#order + end, size)
+      : this.#byPosition(start, end, size);
+  }
+
+  [Symbol.asyncIterator](): AsyncIterableIterator<T> {
+    return flatten(this.batches(), () => this.#set.lifetime.check());
+  }
+
+  sourceIndex(position: number): number {
+    return this.#sourceOf(checkPosition(position, this.length, this.#name));
+  }
+
+  slice(start = 0, end = this.length): View<T> {
+    const [from, to] = [start, end].map((bound, i) => {
+      checkInteger(i ? 'end' : 'start', bound === Infinity ? 0 : bound, -Number.MAX_SAFE_INTEGER);
+      return bound < 0 ? Math.max(0, this.length + bound) : Math.min(bound, this.length);
+    });
+    const length = Math.max(0, to - from);
+    if (typeof this.#order !== 'number') return this.#reorder(length, (position) => from + position);
+    return new View(this.#set, length, this.#order + from, this.#transform);
+  }
+
+  shuffle(options: SeedOptions = {}): View<T> {
+    return this.#reorder(this.length, permutation(this.length, [seedOf('shuffle', options), Purpose.shuffle]));
+  }
+
+  sample(count: number, options: SampleOptions = {}): View<T> {
+    const seed = seedOf('sample', options, ['withReplacement']);
+    checkType('withReplacement', options.withReplacement, 'boolean');
+    if (!options.withReplacement || this.length === 0) return this.shuffle({ seed }).slice(0, this.#checkCount(count));
+    return this.#reorder(checkInteger('count', count, 0), (position) =>
+      draw(this.length, [seed, Purpose.replacement, position]),
+    );
+  }
+
+  async stratifiedSample(count: number, options: StratifiedOptions<T>): Promise<View<T>> {
+    const seed = seedOf('stratifiedSample', options, ['by', 'signal', 'onProgress']);
+    const positions = await stratify(this, this.#checkCount(count), seed, options, (error, at) =>
+      this.#located(error, this.#sourceOf(at)),
+    );
+    return this.#reorder(count, (position) => positions[position]);
+  }
+
+  split(fractions: readonly number[], options: SeedOptions = {}): View<T>[] {
+    if (!Array.isArray(fractions))
+      throw new TypeError(`split takes an array of fractions; got ${describe(fractions)}.`);
+    const total = fractions.reduce((sum, fraction) => sum + fraction, 0);
+    if (!fractions.every((fraction) => fraction >= 0) || !(Math.abs(total - 1) < 1e-6)) {
+      throw new RangeError(`The fractions must be 0 or more, and add up to 1; got ${fractions.join(', ')}.`);
+    }
+    const shuffled = this.#reorder(this.length, permutation(this.length, [seedOf('split', options), Purpose.split]));
+    let sum = 0;
+    const ends = fractions.map((fraction) => {
+      sum += fraction;
+      return Math.round((sum / total) * this.length);
+    });
+    return ends.map((end, i) => shuffled.slice(ends[i - 1] ?? 0, end));
+  }
+
+  shard(options: { index: number; count: number }): View<T> {
+    const { index, count } = checkShare('shard', options);
+    return count === 1
+      ? this
+      : this.#reorder(Math.max(0, Math.ceil((this.length - index) / count)), (position) => index + position * count);
+  }
+
+  map<U>(transform: (record: T) => U): View<U> {
+    if (typeof transform !== 'function') throw new TypeError(`map takes a function; got ${describe(transform)}.`);
+    const before = this.#transform ?? ((record: Uint8Array): T => record as T);
+    return new View(this.#set, this.length, this.#order, (record) => transform(before(record)));
+  }
+
+  close(): Promise<void> {
+    return this.#set.lifetime.close();
+  }
+
+  [Symbol.asyncDispose](): Promise<void> {
+    return this.close();
+  }
+
+  get #name(): string {
+    return this.length === this.#set.length ? this.#set.name : `This view of ${this.#set.name}`;
+  }
+
+  #sourceOf(position: number): number {
+    return typeof this.#order === 'number' ? this.#order + position : this.#order(position);
+  }
+
+  #reorder(length: number, order: (position: number) => number): View<T> {
+    return new View(this.#set, length, (position) => this.#sourceOf(order(position)), this.#transform);
+  }
+
+  #checkCount(count: number): number {
+    if (checkInteger('count', count, 0) <= this.length) return count;
+    throw new RangeError(
+      `${this.#name} holds ${this.length} records, too few for a sample of ${count} without replacement.`,
+    );
+  }
+
+  #apply(records: Uint8Array[], sourceOf: (index: number) => number): T[] {
+    const transform = this.#transform;
+    if (!transform) return records as T[];
+    return records.map((record, i) => {
+      try {
+        return transform(record);
+      } catch (error) {
+        throw this.#located(error, sourceOf(i));
+      }
+    });
+  }
+
+  /** A decoder sees only bytes. This tells its error which record of which file they were. */
+  #located(error: unknown, source: number): unknown {
+    if (!(error instanceof ArrayRecordError) || error.path !== undefined) return error;
+    const { shard, record } = this.#set.placeOf(source);
+    return new ArrayRecordError(error.code, error.reason, { path: shard.name, record, cause: error.cause });
+  }
+
+  async *#inOrder(start: number, end: number, size: number | undefined): AsyncGenerator<T[]> {
+    let position = start;
+    for await (const records of this.#set.scan({ start, end, size })) {
+      const first = position;
+      position += records.length;
+      yield this.#apply(records, (i) => first + i);
+    }
+  }
+
+  /** One batch is read ahead. Without a stated size, batches grow as far as the records' sizes allow. */
+  async *#byPosition(start: number, end: number, size: number | undefined): AsyncGenerator<T[]> {
+    const set = this.#set;
+    const read = (
+      from: number,
+      count: number,
+    ): { sources: Float64Array; records: Promise<Uint8Array[]> } | undefined => {
+      if (from >= end) return undefined;
+      const sources = new Float64Array(Math.min(count, end - from)).map((_, i) => this.#sourceOf(from + i));
+      const records = set.lifetime.track(() => set.getMany(sources));
+      records.catch(ignore);
+      return { sources, records };
+    };
+    for (let from = start, batch = read(from, size ?? 8); batch; ) {
+      const { sources } = batch;
+      const records = await batch.records;
+      from += records.length;
+      const average = records.reduce((sum, record) => sum + record.length, 1) / records.length;
+      const count = size ?? Math.min(BATCH_SIZE, Math.ceil(BATCH_BYTES / average));
+      const ahead = set.settings.readahead > 0 ? read(from, count) : undefined;
+      yield this.#apply(records, (i) => sources[i]);
+      await breathe();
+      batch = ahead ?? read(from, count);
+    }
+  }
+}
+
+/**
+ * Opens files as one array of records.
+ *
+ * @param parts A location, a glob, `name@8`, `name[10:20]`, `{ path, skip, take }`, or an array of these.
+ * @example
+ * const data = await openDataset('c4-train.array_record-*');
+ */
+export async function openDataset(
+  parts: DatasetPart | readonly DatasetPart[],
+  options: DatasetOptions | string = {},
+): Promise<Dataset> {
+  if (typeof options !== 'string')
+    checkKeys(
+      'dataset',
+      options,
+      READER_KEYS.filter((key) => key !== 'onDamage'),
+    );
+  const set = await ShardSet.open(Array.isArray(parts) ? parts : [parts], readerSettings(options));
+  return new View<Uint8Array>(set, set.length, 0);
+}

@@ -1,0 +1,16 @@
+// Shards are named as Google's tools name them: `train.array_record-00003-of-00008`.
+
+export const MAX_SHARDS = 99_999;
+
+export function shardName(stem: string, index: number, count: number, digits = 5): string {
+  return `${stem}-${String(index).padStart(digits, '0')}-of-${String(count).padStart(digits, '0')}`;
+}
+
+/** Other tools put an extension after the count. */
+export function parseShardName(
+  name: string,
+): { stem: string; count: number; digits: number; suffix: string } | undefined {
+  const [, stem, index, count, suffix = ''] = /^(.*)-(\d{1,6})-of-(\d{1,6})(\.[^/\\]*)?$/.exec(name) ?? [];
+  const isShard = stem !== undefined && index.length === count.length && Number(index) < Number(count);
+  return isShard ? { stem, count: Number(count), digits: index.length, suffix } : undefined;
+}

@@ -1,0 +1,183 @@
+// Writes a set of shards. Where they are cut depends on all the records, so these go to one spool
+// first, compressed as they will be. On close its chunks are dealt out.
+import fs from 'node:fs/promises';
+import { basename, dirname, join } from 'node:path';
+import { ignore } from '../base/async.js';
+import { ArrayRecordError, ioError } from '../base/errors.js';
+import { MAX_CHUNKS } from '../format/limits.js';
+import { partialPathFor } from '../storage/commit.js';
+import { createFileSink, type FileSink, syncFolder } from '../storage/file-sink.js';
+import { openFile } from '../storage/file-source.js';
+import { MAX_SHARDS, parseShardName, shardName } from '../storage/shard-names.js';
+import type { Sink } from '../storage/sink.js';
+import { holdsRecords } from '../walk/chunk-records.js';
+import { type WholeChunk, walk } from '../walk/walker.js';
+import { ChunkCopier } from './chunk-copier.js';
+import { ContainerWriter } from './container-writer.js';
+import type { WriterSettings } from './options.js';
+
+/** Deals chunks out to finished files that still have partial names. */
+class Dealer {
+  readonly files: string[] = [];
+  readonly #stem: string;
+  readonly #settings: WriterSettings;
+  readonly #total: number;
+  #current: { writer: ContainerWriter; copier: ChunkCopier; records: number; bytes: number } | undefined;
+  #pending: WholeChunk[] = [];
+
+  constructor(stem: string, settings: WriterSettings, total: number) {
+    this.#stem = stem;
+    this.#settings = settings;
+    this.#total = total;
+  }
+
+  async deal(chunks: readonly WholeChunk[]): Promise<void> {
+    for (const chunk of chunks) {
+      const { records } = chunk.header;
+      const size = chunk.end - chunk.begin;
+      for (let done = 0; done < records; ) {
+        while (!this.#current || this.#room(size) === 0) await this.#next();
+        const current = this.#current;
+        const count = Math.min(records - done, this.#room(size));
+        if (count === records) this.#pending.push(chunk);
+        else {
+          await this.#flush();
+          await current.copier.addPart(chunk, done, done + count);
+        }
+        current.records += count;
+        current.bytes += size;
+        done += count;
+      }
+    }
+    await this.#flush();
+  }
+
+  async finish(): Promise<void> {
+    while (this.files.length < (this.#settings.sharding?.count ?? 1)) await this.#next();
+    await this.#current?.writer.close();
+  }
+
+  async discard(): Promise<void> {
+    await this.#current?.writer.abort();
+    for (const file of this.files) await fs.unlink(file).catch(ignore);
+  }
+
+  /** How many more records the current shard takes, if their chunk is of this size. */
+  #room(size: number): number {
+    const { count, size: most = Infinity } = this.#settings.sharding ?? {};
+    const { records = 0, bytes = 0 } = this.#current ?? {};
+    if (count !== undefined)
+      return Math.floor(this.#total / count) + Number(this.files.length <= this.#total % count) - records;
+    return records > 0 && (bytes + size > most || records >= MAX_CHUNKS * this.#settings.groupSize) ? 0 : Infinity;
+  }
+
+  async #flush(): Promise<void> {
+    await this.#current?.copier.add(this.#pending.splice(0));
+  }
+
+  async #next(): Promise<void> {
+    await this.#flush();
+    await this.#current?.writer.close();
+    if (this.files.length === MAX_SHARDS)
+      throw new ArrayRecordError('LIMIT', `a set has at most ${MAX_SHARDS} shards. Use a larger shard size.`);
+    const path = partialPathFor(this.#stem);
+    const writer = new ContainerWriter(await createFileSink(path, true), { ...this.#settings, sharding: undefined });
+    this.files.push(path);
+    this.#current = { writer, copier: new ChunkCopier(writer), records: 0, bytes: 0 };
+  }
+}
+
+/** The shards that already have this stem, whatever their count. Unless `replace`, there must be none. */
+async function earlierShards(stem: string, replace: boolean): Promise<string[]> {
+  const isOurs = (name: string): boolean =>
+    parseShardName(name)?.stem === basename(stem) && parseShardName(name)?.suffix === '';
+  const paths = (await fs.readdir(dirname(stem)))
+    .filter(isOurs)
+    .sort()
+    .map((name) => join(dirname(stem), name));
+  if (replace || paths.length === 0) return paths;
+  throw new ArrayRecordError(
+    'IO',
+    'a shard of this name already exists. Pass --force (`force: true`) to replace its set.',
+    { path: paths[0] },
+  );
+}
+
+/**
+ * The earlier shards step aside before any new one takes its name, so a set is never a mix of two
+ * runs. If a rename fails, all are undone.
+ */
+async function publishSet(stem: string, files: readonly string[], replace: boolean): Promise<string[]> {
+  const names = files.map((_, i) => shardName(stem, i, files.length));
+  const aside = (await earlierShards(stem, replace)).map((path) => [path, partialPathFor(path)]);
+  const done: string[][] = [];
+  try {
+    for (const [from, to] of [...aside, ...files.map((file, i) => [file, names[i]])]) {
+      await fs.rename(from, to);
+      done.push([from, to]);
+    }
+    await syncFolder(dirname(stem));
+  } catch (error) {
+    for (const [from, to] of done.reverse()) await fs.rename(to, from).catch(ignore);
+    throw error;
+  }
+  for (const [, path] of aside) await fs.unlink(path).catch(ignore);
+  return names;
+}
+
+export interface ShardingHooks {
+  /** May throw to stop the dealing. */
+  onStep?: () => void;
+  onPublished?: (paths: string[]) => Promise<void>;
+}
+
+/** The sink for a writer whose settings have `sharding`. */
+export async function createShardingSink(
+  stem: string,
+  replace: boolean,
+  settings: WriterSettings,
+  hooks: ShardingHooks = {},
+): Promise<Sink> {
+  await earlierShards(stem, replace).catch((error: unknown) => {
+    throw ioError(error, `create it in ${dirname(stem)}`, stem);
+  });
+  const spool: FileSink = await createFileSink(`${stem}-spool`, true);
+
+  async function publish(total = 0): Promise<void> {
+    const dealer = new Dealer(stem, settings, total);
+    const source = await openFile(spool.partialPath);
+    try {
+      let dealt = 0;
+      for await (const steps of walk(source)) {
+        const chunks = steps.filter((step) => holdsRecords(step) && step.data) as WholeChunk[];
+        for (const { header } of chunks) dealt += header.records;
+        await dealer.deal(chunks);
+        hooks.onStep?.();
+      }
+      if (dealt !== total)
+        throw new ArrayRecordError('CORRUPT', 'the spool did not read back as it was written.', {
+          path: spool.partialPath,
+        });
+      await dealer.finish();
+      const paths = await publishSet(stem, dealer.files, replace).catch((error: unknown) => {
+        throw ioError(error, 'give the shards their names', stem);
+      });
+      await hooks.onPublished?.(paths);
+    } catch (error) {
+      await dealer.discard();
+      throw error;
+    } finally {
+      await source.close();
+    }
+    await spool.discard();
+  }
+
+  return {
+    name: stem,
+    write: (buffers) => spool.write(buffers),
+    sync: () => spool.sync(),
+    publish,
+    discard: () => spool.discard(),
+    abandon: () => spool.abandon(),
+  };
+}
