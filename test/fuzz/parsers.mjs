@@ -7,7 +7,7 @@ import { join } from 'node:path';
 import { ChunkType } from '#internal/format/chunk.js';
 import { frame } from '#internal/format/frame.js';
 import { ArrayRecordError, createWriter, inspect, merge, openReader, recover, verify } from '#internal/index.js';
-import { exampleToJson } from '#internal/interop/example.js';
+import { exampleToJson } from '#internal/interop/example/json.js';
 import { openSource } from '#internal/storage/locations.js';
 import { walk } from '#internal/walk/walker.js';
 

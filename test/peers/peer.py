@@ -8,6 +8,7 @@ from pathlib import Path
 
 import extras
 import google_crc32c
+import sampling
 from array_record.python.array_record_module import ArrayRecordReader, ArrayRecordWriter
 
 
@@ -59,6 +60,6 @@ def crc32c(source):
     return [google_crc32c.value(record) for record in load(source)]
 
 
-JOBS = {job.__name__: job for job in (write, read, options, grain_read, crc32c, extras.read_extras)}
+JOBS = {job.__name__: job for job in (write, read, options, grain_read, crc32c, extras.read_extras, sampling.sampling)}
 
 json.dump([JOBS[job.pop("job")](**job) for job in json.load(sys.stdin)], sys.stdout)
