@@ -38,6 +38,8 @@ const { metafile } = buildSync({
   outdir: 'dist',
   outExtension: { '.js': '.cjs' },
   bundle: true,
+  // Most commands never load these, and every command would pay for parsing them.
+  external: ['lossless-json', 'picomatch', 'tinyglobby'],
   minify: true,
   metafile: true,
   platform: 'node',

@@ -9,7 +9,6 @@ import type { DatasetPart } from './patterns.js';
 import { draw, Purpose, permutation } from './permutation.js';
 import { checkShare, seedOf } from './seeds.js';
 import { ShardSet } from './shard-set.js';
-import { stratify } from './strata.js';
 
 /** A view that is out of order is read this many records at a time, unless the caller says otherwise. */
 const BATCH_SIZE = 256;
@@ -93,6 +92,7 @@ export class View<T> implements Dataset<T> {
 
   async stratifiedSample(count: number, options: StratifiedOptions<T>): Promise<View<T>> {
     const seed = seedOf('stratifiedSample', options, ['by', 'signal', 'onProgress']);
+    const { stratify } = await import('./strata.js');
     const positions = await stratify(this, this.#checkCount(count), seed, options, (error, at) =>
       this.#located(error, this.#sourceOf(at)),
     );
