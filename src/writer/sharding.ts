@@ -141,7 +141,7 @@ export async function createShardingSink(
   await earlierShards(stem, replace).catch((error: unknown) => {
     throw ioError(error, `create it in ${dirname(stem)}`, stem);
   });
-  const spool: FileSink = await createFileSink(`${stem}-spool`, true);
+  const spool: FileSink = await createFileSink(`${stem}.spool`, true);
 
   async function publish(total = 0): Promise<void> {
     const dealer = new Dealer(stem, settings, total);
