@@ -1,6 +1,7 @@
 // Reads a batch whose records lie in many shards.
-import { Limiter } from '../base/async.js';
+
 import { copyOf, View } from '../base/bytes.js';
+import { Limiter } from '../base/limiter.js';
 import type { Batch } from '../format/decode.js';
 import { CHUNK, PLAN_WIDTH, type Plan, splitPlan, storedBytes } from '../format/plan.js';
 import type { Lane } from '../parallel/pool.js';

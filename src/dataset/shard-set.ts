@@ -1,4 +1,4 @@
-import { Limiter } from '../base/async.js';
+import { Limiter } from '../base/limiter.js';
 import { firstWhere } from '../base/search.js';
 import type { Damage } from '../format/damage.js';
 import { Lane } from '../parallel/pool.js';

@@ -1,5 +1,5 @@
 // CRC32C on a WebGPU device. Nothing here is Node's: a browser runs it as it is.
-import { Limiter } from '../base/async.js';
+import { Limiter } from '../base/limiter.js';
 import { inversionTerm, Packer, SEGMENT_WORDS } from './packing.js';
 import { COMPARE_SHADER, SEGMENT_BYTES, SUM_SHADER, shaderConstants, WORKGROUP } from './shader.js';
 

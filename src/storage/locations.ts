@@ -1,7 +1,7 @@
 import { fileURLToPath } from 'node:url';
-import { Limiter } from '../base/async.js';
 import { isBytes, part } from '../base/bytes.js';
 import { ArrayRecordError, ioError } from '../base/errors.js';
+import { Limiter } from '../base/limiter.js';
 import { describe } from '../base/options.js';
 import { openFile } from './file-source.js';
 import { fetchRange } from './reads.js';

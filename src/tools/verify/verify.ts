@@ -1,5 +1,6 @@
-import { ignore, Limiter } from '../../base/async.js';
+import { ignore } from '../../base/async.js';
 import { ArrayRecordError, type ErrorCode, withPath } from '../../base/errors.js';
+import { Limiter } from '../../base/limiter.js';
 import { checkChoice, checkKeys, checkType } from '../../base/options.js';
 import { filesOf } from '../../dataset/patterns.js';
 import type { Damage } from '../../format/damage.js';
