@@ -21,6 +21,12 @@ export function breathe(): Promise<void> | undefined {
 
 export function ignore(): undefined {}
 
+/** Like `Promise.all`, but a failure is passed on only when none of the work is still under way. */
+export async function allToTheEnd<T>(work: readonly Promise<T>[]): Promise<T[]> {
+  await Promise.allSettled(work);
+  return Promise.all(work);
+}
+
 /** Settles as `work` does, or rejects as soon as `signal` is aborted. The work itself goes on. */
 export function unlessAborted<T>(work: Promise<T>, signal: AbortSignal | undefined): Promise<T> {
   if (!signal) return work;

@@ -2,7 +2,7 @@ import { type Command, InvalidArgumentError, Option } from 'commander';
 import type { Dataset, DatasetOptions } from '../dataset/dataset.js';
 import type { Location } from '../storage/source.js';
 
-export const RECORD_STYLES = ['text', 'example', 'base64', 'hex', 'raw'] as const;
+const RECORD_STYLES = ['text', 'example', 'base64', 'hex', 'raw'] as const;
 export type RecordStyle = (typeof RECORD_STYLES)[number];
 
 export function wholeNumber(text: string): number {

@@ -1,18 +1,17 @@
 import { absence, addon } from '../base/addon.js';
-import { ByteBuilder } from '../base/bytes.js';
 import { messageOf } from '../base/errors.js';
 import { load, packagePath } from '../base/package.js';
 import { printable } from '../base/text.js';
-import { CODECS } from '../compress/codecs.js';
+import { CODEC_NAMES, requireCodec } from '../compress/codecs.js';
 
 export function versionText(): string {
   const { version } = load(packagePath('package.json')) as { version: string };
   const kernels = addon
     ? `native (HighwayHash ${Object.keys(addon.highway)[0]}, CRC32C ${Object.keys(addon.crc32c)[0]}), because the addon loaded`
     : `TypeScript, because ${absence}`;
-  const missing = Object.values(CODECS).flatMap((codec) => {
+  const missing = CODEC_NAMES.flatMap((codec) => {
     try {
-      codec.compress(new Uint8Array(1), new ByteBuilder(), { codec: codec.name, level: 1, windowLog: undefined });
+      requireCodec({ codec, level: 1, windowLog: undefined });
       return [];
     } catch (error) {
       return [`warning: ${messageOf(error)}`];

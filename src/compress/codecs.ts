@@ -1,5 +1,6 @@
+import { ByteBuilder } from '../base/bytes.js';
 import { brotli } from './brotli.js';
-import { type Codec, type CodecName, checkDecodedSize } from './codec.js';
+import { type Codec, type CodecName, type Compression, checkDecodedSize } from './codec.js';
 import { snappy } from './snappy.js';
 import { zstd } from './zstd.js';
 
@@ -24,4 +25,9 @@ const BY_ID = new Map(Object.values(CODECS).map((codec) => [codec.id, codec]));
 
 export function codecWithId(id: number): Codec | undefined {
   return BY_ID.get(id);
+}
+
+/** Throws `UNSUPPORTED`, with the remedy, if the codec's package does not load. */
+export function requireCodec(compression: Compression): void {
+  CODECS[compression.codec].compress(new Uint8Array(1), new ByteBuilder(), compression);
 }

@@ -1,21 +1,20 @@
 // Reads a batch whose records lie in many shards.
 
+import { allToTheEnd } from '../base/async.js';
 import { copyOf, View } from '../base/bytes.js';
 import { Limiter } from '../base/limiter.js';
 import type { Batch } from '../format/decode.js';
-import { CHUNK, PLAN_WIDTH, type Plan, splitPlan, storedBytes } from '../format/plan.js';
+import { CHUNK, PLAN_WIDTH, storedBytes } from '../format/plan.js';
 import type { Lane } from '../parallel/pool.js';
 import { tasks } from '../parallel/tasks.js';
 import { TINY_JOB } from '../reader/container.js';
+import { JOB_BYTES, type Share, shareOut } from '../reader/shares.js';
 import type { OpenShard, Shard } from './shard.js';
 
 /** A batch is read in waves, each of which holds this many shards open at most. */
 const WAVE_SHARDS = 1024;
 const WAVE_DESCRIPTORS = 24;
 const waves = new Limiter(4);
-
-/** What one job may decode. The rest is left to its shard. */
-const JOB_BYTES = 16 << 20;
 
 /** What a batch wants of one shard: positions in ascending order, and where each record goes. */
 export interface Errand {
@@ -25,11 +24,6 @@ export interface Errand {
 }
 
 type Leased = Errand & OpenShard;
-
-async function settle(work: readonly Promise<unknown>[]): Promise<void> {
-  await Promise.allSettled(work);
-  await Promise.all(work);
-}
 
 async function pickAlone({ picker, positions, slots }: Leased, out: Uint8Array[]): Promise<void> {
   for (const [i, record] of (await picker.pickMany(Float64Array.from(positions))).entries()) out[slots[i]] = record;
@@ -58,12 +52,11 @@ async function pickTogether(errands: readonly Leased[], lane: Lane, out: Uint8Ar
 
   const { shape, pieceBytes } = errands[0].container;
   const stored = storedBytes(plan);
-  const shares = Math.max(1, Math.min(lane.width, Math.floor(cost / (1.1 * TINY_JOB))));
-  async function decode(piece: Plan, first: number): Promise<void> {
+  async function decode({ plan: piece, first, end }: Share): Promise<void> {
     if (storedBytes(piece) > JOB_BYTES) return;
     const ownCost = (cost * storedBytes(piece)) / stored;
     const input = {
-      files: files.slice(2 * first, 2 * (first + piece.length / PLAN_WIDTH)),
+      files: files.slice(2 * first, 2 * end),
       plan: piece,
       maxChunkBytes: shape.maxChunkBytes,
       budget: JOB_BYTES,
@@ -73,19 +66,15 @@ async function pickTogether(errands: readonly Leased[], lane: Lane, out: Uint8Ar
     const { buffer } = bytes;
     for (let i = 0; i < chunks; i++) out[slots[first + i]] = new View(buffer, offsets[i], offsets[i + 1] - offsets[i]);
   }
-  let first = 0;
-  await Promise.allSettled(
-    splitPlan(plan, Math.min(pieceBytes, stored / shares + 1)).map((piece) => {
-      first += piece.length / PLAN_WIDTH;
-      return decode(piece, first - piece.length / PLAN_WIDTH);
-    }),
-  );
+  await Promise.allSettled(shareOut(plan, cost, lane.width, pieceBytes).map(decode));
 }
 
 async function readWave(errands: readonly Leased[], lane: Lane, out: Uint8Array[]): Promise<void> {
   const joinable = errands.filter(({ shard }) => shard.groupSize === 1 && shard.path !== undefined);
   if (joinable.length > 1) await pickTogether(joinable, lane, out);
-  await settle(errands.filter(({ slots }) => slots.some((slot) => !out[slot])).map((errand) => pickAlone(errand, out)));
+  await allToTheEnd(
+    errands.filter(({ slots }) => slots.some((slot) => !out[slot])).map((errand) => pickAlone(errand, out)),
+  );
 }
 
 /** Fills `out`. `repeats` are pairs of slots: the first gets a copy of the second. */

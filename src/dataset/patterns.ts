@@ -32,7 +32,7 @@ export interface Group {
 const NOT_DATA = /\.(partial|keyindex|positions)$/;
 
 /** By code unit, but runs of digits by value. It is the same in every locale. */
-export function compareNames(a: string, b: string): number {
+function compareNames(a: string, b: string): number {
   const [left, right] = [a, b].map((name) => name.split(/(\d+)/));
   for (let i = 0; i < Math.min(left.length, right.length); i++) {
     const [x, y] = i % 2 ? [BigInt(left[i]), BigInt(right[i])] : [left[i], right[i]];

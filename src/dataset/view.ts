@@ -1,5 +1,5 @@
 import { breathe, flatten, ignore } from '../base/async.js';
-import { ArrayRecordError } from '../base/errors.js';
+import { ArrayRecordError, movedTo } from '../base/errors.js';
 import { checkInteger, checkKeys, checkType, describe } from '../base/options.js';
 import { checkBatchOptions } from '../reader/batches.js';
 import { READER_KEYS, readerSettings } from '../reader/options.js';
@@ -171,7 +171,7 @@ export class View<T> implements Dataset<T> {
   #located(error: unknown, source: number): unknown {
     if (!(error instanceof ArrayRecordError) || error.path !== undefined) return error;
     const { shard, record } = this.#set.placeOf(source);
-    return new ArrayRecordError(error.code, error.reason, { path: shard.name, record, cause: error.cause });
+    return movedTo(error, { path: shard.name, record });
   }
 
   async *#inOrder(start: number, end: number, size: number | undefined): AsyncGenerator<T[]> {

@@ -8,7 +8,7 @@ import { bareChunk, type Chunks } from './frame.js';
 import { MAX_CHUNK_BYTES, MAX_METADATA_BYTES } from './limits.js';
 import { Description as DescriptionMessage, Summary as SummaryMessage, toNumber, tryDecode } from './messages.js';
 
-export const EXTRAS_VERSION = 1;
+const EXTRAS_VERSION = 1;
 export const ExtraType = { checksums: 1, seek: 2, metadata: 3, preamble: 4 } as const;
 
 /** An extra's chunk data is a label, then the payload. */

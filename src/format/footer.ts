@@ -1,5 +1,5 @@
 import { ByteBuilder, concat, part, VarintReader } from '../base/bytes.js';
-import { ArrayRecordError } from '../base/errors.js';
+import { ArrayRecordError, movedTo } from '../base/errors.js';
 import { type Reads, readRange } from '../storage/reads.js';
 import { CHUNK_HEADER_SIZE } from './blocks.js';
 import { type ChunkHeader, ChunkType, readChunkHeader, SIGNATURE_SIZE } from './chunk.js';
@@ -79,7 +79,7 @@ function decodeFooterChunk(bytes: Uint8Array, { begin, end, records }: ChunkHead
   } catch (error) {
     if (!(error instanceof ArrayRecordError)) throw error;
     if (error.code === 'CORRUPT') throw damaged(causeIn(error), begin);
-    throw new ArrayRecordError(error.code, error.reason, { offset: begin, cause: error.cause });
+    throw movedTo(error, { offset: begin });
   }
 }
 

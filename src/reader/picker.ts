@@ -1,13 +1,12 @@
 import { copyOf, View } from '../base/bytes.js';
 import type { Batch } from '../format/decode.js';
-import { CHUNK, PLAN_WIDTH, type Plan, planOf, splitPlan, storedBytes } from '../format/plan.js';
+import { CHUNK, PLAN_WIDTH, type Plan, planOf } from '../format/plan.js';
 import { copyRecord, copyRecords, type Records } from '../format/records.js';
-import { type Container, TINY_JOB } from './container.js';
+import type { Container } from './container.js';
 import { GroupCache } from './group-cache.js';
+import { JOB_BYTES, shareOut } from './shares.js';
 
 export const GROUP_CACHE_BYTES = 32 << 20;
-/** What one job may decode, unless a single chunk is larger. */
-const JOB_BYTES = 16 << 20;
 /** A single read that takes longer than this goes to a worker, where it may. */
 const LONGEST_INLINE = 4000;
 
@@ -115,14 +114,8 @@ export class Picker {
 
     const plan = planOf(ranks.length, (i) => request.chunkAt(ranks[i]));
     await container.locate(plan);
-    const shares = Math.max(1, Math.min(container.lane.width, Math.floor(container.costOf(plan) / (1.1 * TINY_JOB))));
-    let first = 0;
-    const jobs = splitPlan(plan, Math.min(container.pieceBytes, storedBytes(plan) / shares + 1)).map((piece) => {
-      const start = first;
-      first += piece.length / PLAN_WIDTH;
-      return this.#decode(piece, request, ranks.slice(start, first));
-    });
-    await Promise.all(jobs);
+    const shares = shareOut(plan, container.costOf(plan), container.lane.width, container.pieceBytes);
+    await Promise.all(shares.map((share) => this.#decode(share.plan, request, ranks.slice(share.first, share.end))));
     return request.records;
   }
 

@@ -1,5 +1,6 @@
 import { part } from '../base/bytes.js';
 import { ArrayRecordError, systemCode } from '../base/errors.js';
+import { type Reads, runReads } from './reads.js';
 import type { Source } from './source.js';
 
 const SECTOR = 4096;
@@ -16,4 +17,9 @@ export async function salvageRead(source: Source, offset: number, out: Uint8Arra
     await salvageRead(source, offset, part(out, 0, cut));
     await salvageRead(source, offset + cut, part(out, cut, out.length));
   }
+}
+
+/** Like `runReads`, through `salvageRead`. */
+export function salvageReads<T>(source: Source, reads: Reads<T>): Promise<T> {
+  return runReads({ read: (offset, out) => salvageRead(source, offset, out) }, reads);
 }

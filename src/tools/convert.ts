@@ -1,5 +1,5 @@
 import { ignore } from '../base/async.js';
-import { ArrayRecordError, withPath } from '../base/errors.js';
+import { ArrayRecordError, movedTo, withPath } from '../base/errors.js';
 import { checkChoice, checkKeys } from '../base/options.js';
 import { filesOf } from '../dataset/patterns.js';
 import type { Metadata } from '../format/extras.js';
@@ -65,9 +65,7 @@ async function* readAll(
         record++;
         return change?.(bytes) ?? bytes;
       } catch (error) {
-        throw error instanceof ArrayRecordError
-          ? new ArrayRecordError(error.code, error.reason, { record: record - 1 })
-          : error;
+        throw error instanceof ArrayRecordError ? movedTo(error, { record: record - 1 }) : error;
       }
     };
     try {

@@ -1,4 +1,4 @@
-import { ArrayRecordError } from '../base/errors.js';
+import { ArrayRecordError, movedTo } from '../base/errors.js';
 import { ChunkType, SIGNATURE_SIZE } from '../format/chunk.js';
 import { decodeBatch } from '../format/decode.js';
 import { frame } from '../format/frame.js';
@@ -23,6 +23,6 @@ export function recordsOf({ begin, header, data }: WholeChunk, maxChunkBytes: nu
     return decodeBatch(bytes, plan, { length: records, groupSize: records, maxChunkBytes });
   } catch (error) {
     if (!(error instanceof ArrayRecordError)) throw error;
-    throw new ArrayRecordError(error.code, error.reason, { offset: begin, cause: error.cause });
+    throw movedTo(error, { offset: begin });
   }
 }

@@ -16,8 +16,8 @@ import { type Footer, readFooter } from '../format/footer.js';
 import { type Layout, readLayout } from '../format/layout.js';
 import { salvageSeekTable } from '../format/seek-table.js';
 import { groupSizeOf, parseStoredOptions } from '../format/writer-options.js';
-import { type Reads, runReads } from '../storage/reads.js';
-import { salvageRead } from '../storage/salvage-read.js';
+import type { Reads } from '../storage/reads.js';
+import { salvageReads } from '../storage/salvage-read.js';
 import type { Source } from '../storage/source.js';
 import { holdsRecords } from './chunk-records.js';
 import { findHiddenFooter } from './hidden-footer.js';
@@ -39,7 +39,7 @@ export interface Survey {
 /** What `reads` gives, or `undefined` if the file is too damaged for it. */
 export async function attempt<T>(source: Source, reads: Reads<T>): Promise<T | undefined> {
   try {
-    return await runReads({ read: (offset, out) => salvageRead(source, offset, out) }, reads);
+    return await salvageReads(source, reads);
   } catch (error) {
     if (error instanceof ArrayRecordError && ['CORRUPT', 'INCOMPLETE', 'NOT_ARRAY_RECORD'].includes(error.code))
       return undefined;
@@ -140,8 +140,9 @@ async function surveyIndexed(source: Source, layout: Layout): Promise<Survey> {
   return { ...known, offsets: footer?.offsets, guide: footer ? 'footer' : 'block headers' };
 }
 
-export async function survey(source: Source): Promise<Survey> {
-  const layout = await attempt(source, readLayout(source.size));
+/** A caller that has the file's layout passes it, which spares reading a footer again. */
+export async function survey(source: Source, known?: Layout): Promise<Survey> {
+  const layout = known ?? (await attempt(source, readLayout(source.size)));
   const found = layout ? await surveyIndexed(source, layout) : await surveyTail(source);
   const preamble = await attempt(source, readPreamble(source.size));
   const writerOptions = found.writerOptions || preamble?.writerOptions;

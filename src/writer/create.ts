@@ -1,6 +1,5 @@
-import { ByteBuilder } from '../base/bytes.js';
 import { ArrayRecordError, ioError } from '../base/errors.js';
-import { CODECS } from '../compress/codecs.js';
+import { requireCodec } from '../compress/codecs.js';
 import { withRemedy } from '../format/damage.js';
 import { readLayout } from '../format/layout.js';
 import { groupSizeOf } from '../format/writer-options.js';
@@ -19,8 +18,7 @@ import type { Writer } from './writer.js';
 
 /** A writer on any sink. It finds a codec that does not load before a record is taken. */
 export async function writerOn(openSink: () => Promise<Sink>, settings: WriterSettings): Promise<ContainerWriter> {
-  const { compression } = settings;
-  CODECS[compression.codec].compress(new Uint8Array(1), new ByteBuilder(), compression);
+  requireCodec(settings.compression);
   return new ContainerWriter(await openSink(), settings);
 }
 

@@ -1,4 +1,5 @@
 import { addon } from '../../base/addon.js';
+import { allToTheEnd } from '../../base/async.js';
 import { allocate, part, readUint, startsWith } from '../../base/bytes.js';
 import { extendCrc } from '../../checksum/crc32c.js';
 import { combineCrcs } from '../../checksum/crc32c-math.js';
@@ -92,9 +93,7 @@ export async function checkBlocks(
     }
   }
 
-  const workers = Array.from({ length: file ? SLABS * lane.width : SLABS }, work);
-  await Promise.allSettled(workers);
-  await Promise.all(workers);
+  await allToTheEnd(Array.from({ length: file ? SLABS * lane.width : SLABS }, work));
 
   const bad: Range[] = [];
   let crc = 0;

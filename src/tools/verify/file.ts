@@ -4,8 +4,8 @@ import { firstWhere } from '../../base/search.js';
 import { extendCrc } from '../../checksum/crc32c.js';
 import { addDamage, causeIn, type Damage } from '../../format/damage.js';
 import { type Layout, readLayout } from '../../format/layout.js';
-import { type Range, runReads } from '../../storage/reads.js';
-import { salvageRead } from '../../storage/salvage-read.js';
+import type { Range } from '../../storage/reads.js';
+import { salvageReads } from '../../storage/salvage-read.js';
 import type { Source } from '../../storage/source.js';
 import { Locator } from '../../walk/locator.js';
 import { type Survey, survey } from '../../walk/survey.js';
@@ -32,7 +32,7 @@ export interface Findings {
 /** The layout, or why a file that is an ArrayRecord file has none. */
 async function tryLayout(source: Source): Promise<Layout | ArrayRecordError> {
   try {
-    return await runReads({ read: (offset, out) => salvageRead(source, offset, out) }, readLayout(source.size));
+    return await salvageReads(source, readLayout(source.size));
   } catch (error) {
     if (error instanceof ArrayRecordError && (error.code === 'CORRUPT' || error.code === 'INCOMPLETE')) return error;
     throw error;
@@ -104,7 +104,9 @@ export async function verifyFile(
     : { bad: [] as Range[], crc: 0 };
 
   const isQuick = table && !deep && blocks.bad.length === 0;
-  const found: Survey = isQuick ? { guide: 'seek table', footerOffset: layout.footerOffset } : await survey(source);
+  const found: Survey = isQuick
+    ? { guide: 'seek table', footerOffset: layout.footerOffset }
+    : await survey(source, layout);
   const hashes = new HashCheck(source, found);
   const deepCheck = deep && layout ? new DeepCheck(source, layout, found, maxChunkBytes) : undefined;
   let { crc } = blocks;

@@ -1,4 +1,4 @@
-import { ignore } from '../../base/async.js';
+import { allToTheEnd, ignore } from '../../base/async.js';
 import { ArrayRecordError, type ErrorCode, withPath } from '../../base/errors.js';
 import { Limiter } from '../../base/limiter.js';
 import { checkChoice, checkKeys, checkType } from '../../base/options.js';
@@ -123,10 +123,8 @@ export async function verify(
       return file;
     }),
   );
-  await Promise.allSettled(reports);
   const { adapter } = engine;
-  engine.close();
-  const files = await Promise.all(reports);
+  const files = await allToTheEnd(reports).finally(() => engine.close());
   return {
     ok: files.every((file) => file.ok),
     files,
