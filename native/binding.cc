@@ -11,7 +11,7 @@ namespace arrayrecord {
 namespace {
 
 // Raise it here and in src/base/addon.ts when a signature or a row changes.
-constexpr double kAbi = 1;
+constexpr double kAbi = 2;
 
 napi_value Number(napi_env env, double value) {
   napi_value result;
@@ -34,6 +34,19 @@ napi_value CrcCall(napi_env env, napi_callback_info info) {
   const uint32_t seed = uint32_t(args.Integer(1));
   if (args.Refused()) return nullptr;
   return Number(env, reinterpret_cast<CrcFunction*>(args.data())(bytes.data, bytes.size, seed));
+}
+
+napi_value FirstFalseClaimCall(napi_env env, napi_callback_info info) {
+  Arguments args(env, info);
+  const Bytes bytes = args.Input(0);
+  const Span<uint32_t> claims = args.Rows<uint32_t>(1);
+  if (args.Refused()) return nullptr;
+  size_t index = 0;
+  for (; index < claims.size / 3; ++index) {
+    const uint32_t start = claims.data[3 * index], end = claims.data[3 * index + 1], crc = claims.data[3 * index + 2];
+    if (start > end || end > bytes.size || Crc32c(bytes.data + start, end - start, 0) != crc) break;
+  }
+  return Number(env, double(index));
 }
 
 napi_value BlockCrcsCall(napi_env env, napi_callback_info info) {
@@ -141,6 +154,7 @@ napi_value Init(napi_env env, napi_value exports) {
   napi_set_named_property(env, exports, "abi", Number(env, kAbi));
   ExportVariants(env, exports, "highway", HashCall, HighwayVariants());
   ExportVariants(env, exports, "crc32c", CrcCall, Crc32cVariants());
+  Export(env, exports, "firstFalseClaim", FirstFalseClaimCall);
   Export(env, exports, "blockCrcs", BlockCrcsCall);
   Export(env, exports, "unframe", UnframeCall);
   Export(env, exports, "frame", FrameCall);

@@ -11,6 +11,7 @@ constexpr uint64_t kBlock = 65536;
 constexpr uint64_t kBlockHeaderSize = 24;
 constexpr uint64_t kUsable = kBlock - kBlockHeaderSize;
 constexpr uint64_t kChunkHeaderSize = 40;
+constexpr uint64_t kTransposed = 256;
 constexpr uint64_t kTooLarge = uint64_t{1} << 53;
 
 // kTooLarge for anything that is not a safe, non-negative number.
@@ -81,11 +82,17 @@ Fault UnframeOne(Bytes source, const PlanRow& row, Span<uint8_t> out, uint64_t& 
   if (data_size > out.size - used || ChunkEnd(begin, data_size, records) > end) return kBounds;
   if (!cursor.Take(out.data + used, data_size)) return kBlockHeader;
   if (HighwayHash(out.data + used, data_size) != Load64(header + 16)) return kDataHash;
-  if (header[24] != 'r') return header[24] == 't' ? kTransposed : kChunkType;
+  if (header[24] != 'r' && header[24] != 't') return kChunkType;
   if (data_size == 0 || decoded_size >= kTooLarge) return kMalformed;
 
   const uint8_t codec = out.data[used];
   uint64_t data_end = used + data_size, sizes_start = used + 1;
+  if (header[24] == 't') {
+    found = {double(records), double(decoded_size), double(kTransposed + codec), double(used),
+             double(used),    double(used),         double(data_end)};
+    used = data_end;
+    return kNone;
+  }
   const uint64_t sizes_size = TakeVarint(out.data, sizes_start, data_end);
   if (sizes_size > data_end - sizes_start) return kMalformed;
   uint64_t sizes_end = sizes_start + sizes_size, values_start = sizes_end;

@@ -35,7 +35,6 @@ enum Fault : uint32_t {
   kBlockHeader,
   kHeaderHash,
   kDataHash,
-  kTransposed,
   kChunkType,
   kMalformed,
   kUnreadable,

@@ -2,7 +2,7 @@ import { existsSync, readFileSync } from 'node:fs';
 import { messageOf } from './errors.js';
 import { load, packagePath } from './package.js';
 
-const ABI = 1;
+const ABI = 2;
 
 /** The native kernels. The contract of each is stated at its twin. */
 export interface Addon {
@@ -10,6 +10,7 @@ export interface Addon {
   /** Each implementation that this CPU can run, by name, fastest first. */
   highway: Record<string, (bytes: Uint8Array, out: Uint8Array) => void>;
   crc32c: Record<string, (bytes: Uint8Array, seed: number) => number>;
+  firstFalseClaim(bytes: Uint8Array, claims: Uint32Array): number;
   /** Gives 0 if a page of the mapped file could not be read. */
   blockCrcs(mapping: number, begin: number, end: number, out: Uint32Array): number;
   unframe(source: Uint8Array | number, plan: Float64Array, out: Uint8Array, found: Float64Array): number;

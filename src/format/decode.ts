@@ -1,3 +1,4 @@
+import { decodeTransposed } from './transposed.js';
 import { allocate, part, VarintReader } from '../base/bytes.js';
 import { ArrayRecordError, type ErrorCode, messageOf } from '../base/errors.js';
 import type { Codec } from '../compress/codec.js';
@@ -14,6 +15,7 @@ import {
   RECORDS,
   SIZES_END,
   SIZES_START,
+  TRANSPOSED,
   unframe,
   VALUES_END,
   VALUES_START,
@@ -59,9 +61,7 @@ const DAMAGE: Record<number, string> = {
 
 function kernelFault(index: number, fault: number): ChunkFault {
   if (fault === Fault.unreadable) return new ChunkFault(index, 'IO', 'cannot read it: the disk reported an error.');
-  if (fault !== Fault.transposed) return damaged(index, DAMAGE[fault]);
-  const reason = 'it was written with `transpose`, which this release cannot read. Write it again without that option.';
-  return new ChunkFault(index, 'UNSUPPORTED', reason);
+  return damaged(index, DAMAGE[fault]);
 }
 
 // Scratch space for this thread. Larger needs get memory that is not kept.
@@ -86,7 +86,7 @@ function checkClaims(found: Float64Array, index: number, chunk: number, shape: S
 }
 
 function codecOf(found: Float64Array, index: number): Codec {
-  const id = found[index * FOUND_WIDTH + CODEC];
+  const id = found[index * FOUND_WIDTH + CODEC] % TRANSPOSED;
   const codec = codecWithId(id);
   if (!codec) throw new ChunkFault(index, 'UNSUPPORTED', `a chunk uses an unknown codec (0x${id.toString(16)}).`);
   return codec;
@@ -124,18 +124,37 @@ function decodeSizes(input: Uint8Array, found: Float64Array, index: number, offs
   }
 }
 
+/** Fills `out`, which begins at `offsets[first]`, and the offsets within it. */
+function untranspose(input: Uint8Array, found: Float64Array, index: number, out: Uint8Array, offsets: Uint32Array, first: number): void {
+  const row = index * FOUND_WIDTH;
+  const codec = codecOf(found, index);
+  const starts = new Uint32Array(found[row + RECORDS]);
+  try {
+    decodeTransposed(part(input, found[row + VALUES_START], found[row + VALUES_END]), codec, out, starts);
+  } catch (error) {
+    if (error instanceof ArrayRecordError) throw error;
+    throw damaged(index, `a transposed chunk does not decode (${messageOf(error)})`);
+  }
+  for (let i = 1; i < starts.length; i++) offsets[first + i] = offsets[first] + starts[i];
+}
+
 function canJoin(codec: Codec, input: Uint8Array, found: Float64Array, row: number): boolean {
   const size = found[row + DECODED_SIZE];
   return codec.canJoin?.(input, found[row + VALUES_START], found[row + VALUES_END], size) ?? false;
 }
 
 /** With `join`, neighbours share one call of the codec, and a fault is laid at the first of them. */
-function decodeValues(input: Uint8Array, found: Float64Array, count: number, out: Uint8Array, join: boolean): void {
+function decodeValues(input: Uint8Array, found: Float64Array, { bytes: out, offsets, chunks: count }: Batch, groupSize: number, join: boolean): void {
   for (let index = 0, at = 0; index < count; ) {
     const first = index++;
     const codec = codecOf(found, first);
     let row = first * FOUND_WIDTH;
     let size = found[row + DECODED_SIZE];
+    if (found[row + CODEC] >= TRANSPOSED) {
+      untranspose(input, found, first, part(out, at, at + size), offsets, first * groupSize);
+      at += size;
+      continue;
+    }
     if (join && canJoin(codec, input, found, row)) {
       for (; index < count; index++) {
         const next = row + FOUND_WIDTH;
@@ -174,14 +193,15 @@ function decodeAll(source: Uint8Array | number, plan: Plan, shape: Shape, budget
   const offsets = new Uint32Array(records + 1);
   for (let index = 0, first = 0; index < chunks; index++) {
     const count = found[index * FOUND_WIDTH + RECORDS];
-    if (count === 1) offsets[first + 1] = offsets[first] + found[index * FOUND_WIDTH + DECODED_SIZE];
+    if (count === 1 || found[index * FOUND_WIDTH + CODEC] >= TRANSPOSED) offsets[first + count] = offsets[first] + found[index * FOUND_WIDTH + DECODED_SIZE];
     else decodeSizes(input, found, index, offsets, first);
     first += count;
     isDone &&= count === 1 && found[index * FOUND_WIDTH + CODEC] === 0;
   }
   const bytes = isDone ? part(input.fill(0, size), 0, size) : allocate(size);
-  if (!isDone) decodeValues(input, found, chunks, bytes, join);
-  return { bytes, offsets, chunks, nextSize: chunks < planned ? found[chunks * FOUND_WIDTH + DECODED_SIZE] : 0 };
+  const batch = { bytes, offsets, chunks, nextSize: chunks < planned ? found[chunks * FOUND_WIDTH + DECODED_SIZE] : 0 };
+  if (!isDone) decodeValues(input, found, batch, shape.groupSize, join);
+  return batch;
 }
 
 /**

@@ -13,6 +13,8 @@ export const SIZES_END = 4;
 export const VALUES_START = 5;
 export const VALUES_END = 6;
 export const FOUND_WIDTH = 7;
+/** Added to the codec of a transposed chunk, whose values are then all of its data. */
+export const TRANSPOSED = 256;
 
 export const Fault = {
   none: 0,
@@ -20,11 +22,10 @@ export const Fault = {
   blockHeader: 2,
   headerHash: 3,
   dataHash: 4,
-  transposed: 5,
-  chunkType: 6,
-  malformed: 7,
+  chunkType: 5,
+  malformed: 6,
   /** A page of a mapped file is gone or cannot be read. Which chunk met it is not known. */
-  unreadable: 8,
+  unreadable: 7,
 } as const;
 
 /** A result is `done * FAULTS + fault`. */
@@ -49,11 +50,14 @@ function unframeOne(source: Uint8Array, plan: Plan, index: number, out: Uint8Arr
   const data = part(out, used, dataEnd);
   if (!takeContent(source, at + dataBegin - begin, dataBegin, begin, data)) return Fault.blockHeader;
   if (!matchesHeader(data, header)) return Fault.dataHash;
-  if (header.type === ChunkType.transposed) return Fault.transposed;
-  if (header.type !== ChunkType.simple) return Fault.chunkType;
+  if (header.type !== ChunkType.simple && header.type !== ChunkType.transposed) return Fault.chunkType;
   if (header.dataSize === 0 || header.decodedSize >= 2 ** 53) return Fault.malformed;
 
   const codec = data[0];
+  if (header.type === ChunkType.transposed) {
+    found.set([header.records, header.decodedSize, TRANSPOSED + codec, used, used, used, dataEnd], row);
+    return Fault.none;
+  }
   const varints = new VarintReader(out, used + 1, dataEnd);
   const sizesSize = varints.next();
   let sizesStart = varints.at;
@@ -72,7 +76,7 @@ function unframeOne(source: Uint8Array, plan: Plan, index: number, out: Uint8Arr
 }
 
 /**
- * Copies the planned simple chunks from `source` to `out` without their block headers, checks
+ * Copies the planned chunks from `source` to `out` without their block headers, checks
  * every hash, and fills a row of `found` for each. It stops at the first chunk that fails.
  *
  * A chunk of one record keeps only its compressed values, since its header gives the size. So

@@ -41,7 +41,7 @@ export class Salvage {
     }
     if (this.#sawEnd || step.begin >= (this.#survey.footerOffset ?? Infinity)) return false;
     let fault = step.data ? undefined : step.fault;
-    if (step.data && step.header.type === ChunkType.simple) {
+    if (step.data && (holdsRecords(step) || step.header.type === ChunkType.simple)) {
       try {
         const records = recordsOf(step, this.#maxChunkBytes);
         this.#sawEnd = !this.#survey.offsets && this.#isTrailer(step, records);
