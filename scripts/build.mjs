@@ -5,7 +5,7 @@ import { chmodSync, cpSync, mkdirSync, readdirSync, readFileSync, rmSync, writeF
 import { createRequire } from 'node:module';
 import { basename } from 'node:path';
 import { fileURLToPath } from 'node:url';
-import { buildSync } from 'esbuild';
+import { build } from 'esbuild';
 
 process.chdir(fileURLToPath(new URL('..', import.meta.url)));
 
@@ -33,13 +33,29 @@ for (const { folder, name, protos } of modules) {
 }
 run('typescript/bin/tsc', []);
 // Loading a hundred ES modules takes longer than most commands run, so these two entries are one file each.
-const { metafile } = buildSync({
+const { metafile } = await build({
   entryPoints: { cli: 'dist/cli/main.js', worker: 'dist/parallel/worker.js' },
   outdir: 'dist',
   outExtension: { '.js': '.cjs' },
   bundle: true,
   // Most commands never load these, and every command would pay for parsing them.
-  external: ['lossless-json', 'picomatch', 'tinyglobby'],
+  external: [
+    'csv-parse',
+    'hyparquet',
+    'hyparquet-compressors',
+    'lossless-json',
+    'picomatch',
+    'stream-chain',
+    'stream-json',
+    'tinyglobby',
+  ],
+  // Of protobufjs, only the minimal runtime is bundled.
+  plugins: [
+    {
+      name: 'reflection',
+      setup: (bundler) => bundler.onResolve({ filter: /^protobufjs$/ }, () => ({ external: true })),
+    },
+  ],
   minify: true,
   metafile: true,
   platform: 'node',

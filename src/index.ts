@@ -25,7 +25,9 @@ export type {
   FeatureType,
   SequenceDescription,
 } from './interop/example/types.js';
-export type { FormatName } from './interop/formats.js';
+export type { FormatOptions } from './interop/options.js';
+export type { InputOptions, OnInvalid } from './interop/reading.js';
+export type { FormatName } from './interop/table.js';
 export type { BatchOptions } from './reader/batches.js';
 export type { Access, ReaderOptions } from './reader/options.js';
 export { openReader, type Reader } from './reader/reader.js';
@@ -41,9 +43,11 @@ export {
   crc32cMask,
   crc32cUnmask,
 } from './tools/crc32c.js';
-export { type FileInfo, inspect } from './tools/inspect.js';
+export { type FileInfo, type InspectOptions, inspect } from './tools/inspect.js';
 export { type MergeOptions, type MergeResult, merge } from './tools/merge.js';
 export type { Progress, RunOptions } from './tools/progress.js';
+export type { WriteResult } from './tools/record-output.js';
+export { type ReadRecordsOptions, readRecords, type WriteRecordsOptions, writeRecords } from './tools/records.js';
 export { type RecoverOptions, type RecoverResult, recover } from './tools/recover.js';
 export { type FileReport, type VerifyOptions, type VerifyResult, verify } from './tools/verify/verify.js';
 export { createWriter } from './writer/create.js';

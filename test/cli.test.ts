@@ -92,7 +92,7 @@ test.each([
   [['convert', mixed, '-o', tempPath(), '--codec', 'lz4'], 2, /zstd, brotli/],
   [['convert', mixed, '-o', tempPath('a.jsonl'), '--group-size', '2'], 2, /cannot apply/],
   [['cat', tempPath()], 1, /no such file/],
-  [['info', mixed, CLI], 1, /text file/],
+  [['info', mixed, CLI], 1, /Pass --from/],
 ])('failure %#', (args, status, message) => {
   expect(cli(args)).toMatchObject({ status, stderr: expect.stringMatching(message) });
 });

@@ -4,16 +4,10 @@ import { gunzipSync, gzipSync } from 'node:zlib';
 import { describe, expect, test } from 'vitest';
 import { compress, decompress } from 'zstd-napi';
 import { convert, inspect } from '../src/index.js';
-import { expectRecords, failure, range, readAll, tempPath, writeFile } from './support/helpers.js';
+import { expectRecords, failure, range, readAll, saved, tempPath, writeFile } from './support/helpers.js';
 
 const rows = ['{"id": 12345678901234567890, "t": "é\\n"}', ' [1.50, 2] ', '"x"'];
 const clean = `${rows.join('\n')}\n`;
-
-function saved(name, content) {
-  const path = tempPath(name);
-  writeFileSync(path, content);
-  return path;
-}
 
 async function packed(inputs, options) {
   const out = tempPath();
@@ -120,6 +114,6 @@ test('progress is reported, and a signal leaves nothing', async () => {
   expect(
     await failure(convert(saved('a.txt', 'line\n'.repeat(200_000)), out, { signal: controller.signal, onProgress })),
   ).toBe('stop');
-  expect(seen[1]).toEqual({ records: 104_857, bytes: 524_288, totalBytes: 1e6 });
+  expect(seen[1]).toEqual({ records: 52_428, bytes: 262_144, totalBytes: 1e6 });
   expect(readdirSync(dirname(out))).toEqual([]);
 });

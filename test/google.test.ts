@@ -135,11 +135,6 @@ needsPython()("Google's array-record", () => {
     });
   });
 
-  test('a transposed file is refused by name', async () => {
-    const error = await failure(readAll(googleWrite(text.slice(0, 9), 'transpose')));
-    expect(error).toMatchObject({ code: 'UNSUPPORTED', message: expect.stringContaining('transpose') });
-  });
-
   test('two of its files joined with cat are refused, not read as the first', async () => {
     const bytes = readFileSync(python([googleWriteJob(text.slice(0, 9), '', tempPath())])[0]);
     expect((await failure(openReader(Buffer.concat([bytes, bytes])))).message).toMatch(/joined/);

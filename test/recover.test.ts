@@ -139,7 +139,7 @@ describe('skipping damage', () => {
     expect(skipping).toMatchObject({
       status: 3,
       stdout: `${without(5, 6, 999).join('\n')}\n`,
-      stderr: expect.stringMatching(/records 5-6.*\n.*record 999.*\nSkipped 3 records/),
+      stderr: expect.stringMatching(/record 5,.*costs 2 records.*\n.*record 999.*\nSkipped at least 3 records/),
     });
     const out = tempPath();
     expect(cli(['recover', path, '-o', out])).toMatchObject({

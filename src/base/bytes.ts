@@ -13,6 +13,11 @@ export function part(bytes: Uint8Array, start: number, end: number): Uint8Array 
   return new Uint8Array(bytes.buffer, bytes.byteOffset + start, end - start);
 }
 
+/** Like `part`, as callers get it. */
+export function view(bytes: Uint8Array, start: number, end: number): Uint8Array {
+  return new View(bytes.buffer, bytes.byteOffset + start, end - start);
+}
+
 export function copyOf(bytes: Uint8Array, start = 0, end = bytes.length): Uint8Array {
   const copy = allocate(end - start);
   copy.set(part(bytes, start, end));
@@ -48,6 +53,10 @@ export function readUint(bytes: Uint8Array, at: number, size: number): number {
   let value = 0;
   for (let i = at + size - 1; i >= at; i--) value = value * 256 + bytes[i];
   return value;
+}
+
+export function readUint32(bytes: Uint8Array, at: number): number {
+  return (bytes[at] | (bytes[at + 1] << 8) | (bytes[at + 2] << 16) | (bytes[at + 3] << 24)) >>> 0;
 }
 
 export function writeUint(bytes: Uint8Array, at: number, size: number, value: number): void {
@@ -102,6 +111,13 @@ export class ByteBuilder {
   byte(value: number): void {
     this.reserve(1);
     this.bytes[this.length++] = value;
+  }
+
+  /** Appends a little-endian integer. */
+  uint(size: number, value: number): void {
+    this.reserve(size);
+    writeUint(this.bytes, this.length, size, value);
+    this.length += size;
   }
 
   varint(value: number): void {

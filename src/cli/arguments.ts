@@ -1,18 +1,16 @@
 import { type Command, InvalidArgumentError, Option } from 'commander';
 import type { Dataset, DatasetOptions } from '../dataset/dataset.js';
+import { opened } from '../storage/locations.js';
 import type { Location } from '../storage/source.js';
-
-const RECORD_STYLES = ['text', 'example', 'base64', 'hex', 'raw'] as const;
-export type RecordStyle = (typeof RECORD_STYLES)[number];
+import { BACKENDS } from '../tools/backend.js';
 
 export function wholeNumber(text: string): number {
   if (/^\d+$/.test(text) && Number.isSafeInteger(Number(text))) return Number(text);
   throw new InvalidArgumentError('Expected a whole number, 0 or more.');
 }
 
-export function styleOption(): Option {
-  const description = 'how to print a record (default: text, else an Example as JSON, else base64)';
-  return new Option('--as <style>', description).choices(RECORD_STYLES);
+export function backendOption(): Option {
+  return new Option('--backend <name>', 'where to compute CRC32C (default: auto)').choices(BACKENDS);
 }
 
 export function maxChunkOption(): Option {
@@ -22,11 +20,8 @@ export function maxChunkOption(): Option {
 /** A file argument as a reader needs it. Standard input is saved to a temporary file first. */
 export async function seekable(file: string): Promise<Location> {
   if (file !== '-') return file;
-  const [{ openInput }, { seekableLocation }] = await Promise.all([
-    import('../interop/input.js'),
-    import('../interop/array-record.js'),
-  ]);
-  return seekableLocation(await openInput(file));
+  const [{ openInput }, { spool }] = await Promise.all([import('../interop/input.js'), import('../interop/spool.js')]);
+  return opened(await spool(await openInput(file)));
 }
 
 export interface OutputFlags {

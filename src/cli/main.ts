@@ -4,9 +4,10 @@ import { printable } from '../base/text.js';
 import { benchCommand } from './commands/bench.js';
 import { catCommand } from './commands/cat.js';
 import { convertCommand } from './commands/convert.js';
+import { formatsCommand } from './commands/formats.js';
 import { getCommand } from './commands/get.js';
 import { infoCommand } from './commands/info.js';
-import { indexCommand } from './commands/key-index.js';
+import { indexCommand } from './commands/make-index.js';
 import { mergeCommand } from './commands/merge.js';
 import { recoverCommand } from './commands/recover.js';
 import { sampleCommand } from './commands/sample.js';
@@ -48,6 +49,7 @@ for (const define of [
   recoverCommand,
   mergeCommand,
   benchCommand,
+  formatsCommand,
 ])
   define(program);
 program.parseAsync().catch(report);

@@ -1,17 +1,32 @@
-// Whole files wrapped in gzip or zstd, as opposed to the chunks inside an ArrayRecord file.
-import { pipeline, Readable } from 'node:stream';
-import { promisify } from 'node:util';
-import { createGunzip, gzip } from 'node:zlib';
-import { ignore } from '../base/async.js';
+// Whole files wrapped in gzip, zlib or zstd, as opposed to the chunks inside an ArrayRecord file.
 import { allocate, ByteBuilder, part, startsWith } from '../base/bytes.js';
 import { ArrayRecordError, messageOf, systemCode } from '../base/errors.js';
+import { bgzfWrapping, gzipWrapping, inflate, zlibWrapping } from './deflate.js';
 import { zstd, zstdBinding } from './zstd.js';
 import { ZSTD_MAGIC } from './zstd-frame.js';
 
-export type Wrapper = 'gzip' | 'zstd';
+/** BGZF is gzip in small members that state their sizes. It is read as gzip. */
+export const WRAPPERS = ['gzip', 'bgzf', 'zlib', 'zstd'] as const;
+export type Wrapper = (typeof WRAPPERS)[number];
+
+/** Compresses a file in steps. Each gives the bytes to write next. */
+export interface Wrapping {
+  add(bytes: Uint8Array): Promise<Uint8Array[]>;
+  finish(): Promise<Uint8Array[]>;
+}
 
 const PIECE = 256 * 1024;
+const SUFFIXES: Record<string, Wrapper> = {
+  gz: 'gzip',
+  gzip: 'gzip',
+  bgz: 'bgzf',
+  zz: 'zlib',
+  zlib: 'zlib',
+  zst: 'zstd',
+  zstd: 'zstd',
+};
 
+/** The wrapper whose magic number a file begins with. That of zlib is too short to go by. */
 export function wrapperOf(head: Uint8Array): Wrapper | undefined {
   if (startsWith(head, [0x1f, 0x8b, 0x08])) return 'gzip';
   // Parallel zstd tools begin with a skippable frame.
@@ -19,19 +34,18 @@ export function wrapperOf(head: Uint8Array): Wrapper | undefined {
   return skippable || startsWith(head, ZSTD_MAGIC) ? 'zstd' : undefined;
 }
 
-/** Splits `.gz` or `.zst` off a file name. */
+/** Splits a suffix such as `.gz` off a file name. */
 export function splitWrapper(name: string): { stem: string; wrapper?: Wrapper } {
-  const match = /\.(?:(gz|gzip)|zstd?)$/i.exec(name);
-  return match ? { stem: name.slice(0, match.index), wrapper: match[1] ? 'gzip' : 'zstd' } : { stem: name };
+  const suffix = /\.([a-z]+)$/i.exec(name)?.[1].toLowerCase() ?? '';
+  if (!Object.hasOwn(SUFFIXES, suffix)) return { stem: name };
+  return { stem: name.slice(0, -suffix.length - 1), wrapper: SUFFIXES[suffix] };
 }
+
+/** A fault of the wrapper, and not of what it holds. */
+export class WrapperError extends ArrayRecordError {}
 
 function cutShort(wrapper: Wrapper): ArrayRecordError {
-  return new ArrayRecordError('INCOMPLETE', `the ${wrapper} stream is cut short. Copy or download the file again.`);
-}
-
-async function* gunzip(pieces: AsyncIterable<Uint8Array>): AsyncGenerator<Uint8Array> {
-  const source = Readable.from(pieces, { highWaterMark: 1 });
-  yield* pipeline(source, createGunzip({ chunkSize: PIECE }), ignore);
+  return new WrapperError('INCOMPLETE', `the ${wrapper} stream is cut short. Copy or download the file again.`);
 }
 
 async function* unzstd(pieces: AsyncIterable<Uint8Array>): AsyncGenerator<Uint8Array> {
@@ -53,22 +67,29 @@ async function* unzstd(pieces: AsyncIterable<Uint8Array>): AsyncGenerator<Uint8A
   if (inFrame) throw cutShort('zstd');
 }
 
-/** Decompresses any number of gzip members or zstd frames. */
+/** Decompresses any number of gzip members or zstd frames, or one zlib stream. */
 export async function* unwrap(pieces: AsyncIterable<Uint8Array>, wrapper: Wrapper): AsyncGenerator<Uint8Array> {
   try {
-    yield* wrapper === 'gzip' ? gunzip(pieces) : unzstd(pieces);
+    yield* wrapper === 'zstd' ? unzstd(pieces) : inflate(pieces, wrapper === 'zlib');
   } catch (cause) {
     if (cause instanceof ArrayRecordError) throw cause;
     if (systemCode(cause) === 'Z_BUF_ERROR') throw cutShort(wrapper);
     const reason = `the ${wrapper} stream is damaged (${messageOf(cause)}). Copy or download the file again.`;
-    throw new ArrayRecordError('CORRUPT', reason, { cause });
+    throw new WrapperError('CORRUPT', reason, { cause });
   }
 }
 
-/** One gzip member or zstd frame. Laid end to end, they make a valid file. */
-export async function wrap(bytes: Uint8Array, wrapper: Wrapper): Promise<Uint8Array> {
-  if (wrapper === 'gzip') return promisify(gzip)(bytes);
-  const out = new ByteBuilder();
-  zstd.compress(bytes, out, { codec: 'zstd', level: 3, windowLog: undefined });
-  return out.filled();
+function zstdWrapping(): Wrapping {
+  return {
+    async add(bytes: Uint8Array): Promise<Uint8Array[]> {
+      const out = new ByteBuilder();
+      zstd.compress(bytes, out, { codec: 'zstd', level: 3, windowLog: undefined });
+      return [out.filled()];
+    },
+    finish: async () => [],
+  };
+}
+
+export function wrapping(wrapper: Wrapper): Wrapping {
+  return { gzip: gzipWrapping, bgzf: bgzfWrapping, zlib: zlibWrapping, zstd: zstdWrapping }[wrapper]();
 }

@@ -9,7 +9,8 @@ import type { Lane } from '../parallel/pool.js';
 import { tasks } from '../parallel/tasks.js';
 import { TINY_JOB } from '../reader/container.js';
 import { JOB_BYTES, type Share, shareOut } from '../reader/shares.js';
-import type { OpenShard, Shard } from './shard.js';
+import { ContainerShard, type OpenShard } from './container-shard.js';
+import type { Shard } from './shard.js';
 
 /** A batch is read in waves, each of which holds this many shards open at most. */
 const WAVE_SHARDS = 1024;
@@ -17,16 +18,16 @@ const WAVE_DESCRIPTORS = 24;
 const waves = new Limiter(4);
 
 /** What a batch wants of one shard: positions in ascending order, and where each record goes. */
-export interface Errand {
-  shard: Shard;
+export interface Errand<S = Shard> {
+  shard: S;
   positions: number[];
   slots: number[];
 }
 
-type Leased = Errand & OpenShard;
+type Leased = Errand<ContainerShard> & OpenShard;
 
-async function pickAlone({ picker, positions, slots }: Leased, out: Uint8Array[]): Promise<void> {
-  for (const [i, record] of (await picker.pickMany(Float64Array.from(positions))).entries()) out[slots[i]] = record;
+async function pickAlone({ shard, positions, slots }: Errand, out: Uint8Array[]): Promise<void> {
+  for (const [i, record] of (await shard.pickMany(positions)).entries()) out[slots[i]] = record;
 }
 
 /**
@@ -70,20 +71,18 @@ async function pickTogether(errands: readonly Leased[], lane: Lane, out: Uint8Ar
 }
 
 async function readWave(errands: readonly Leased[], lane: Lane, out: Uint8Array[]): Promise<void> {
-  const joinable = errands.filter(({ shard }) => shard.groupSize === 1 && shard.path !== undefined);
+  const joinable = errands.filter(({ shard }) => shard.groupSize === 1);
   if (joinable.length > 1) await pickTogether(joinable, lane, out);
   await allToTheEnd(
     errands.filter(({ slots }) => slots.some((slot) => !out[slot])).map((errand) => pickAlone(errand, out)),
   );
 }
 
-/** Fills `out`. `repeats` are pairs of slots: the first gets a copy of the second. */
-export async function gather(
-  errands: readonly Errand[],
-  repeats: readonly number[],
-  lane: Lane,
-  out: Uint8Array[],
-): Promise<void> {
+function isLocalContainer(errand: Errand): errand is Errand<ContainerShard> {
+  return errand.shard instanceof ContainerShard && errand.shard.path !== undefined;
+}
+
+async function readInWaves(errands: readonly Errand<ContainerShard>[], lane: Lane, out: Uint8Array[]): Promise<void> {
   let next = 0;
   async function wave(): Promise<void> {
     const leased: Leased[] = [];
@@ -103,7 +102,17 @@ export async function gather(
       for (const { shard } of leased) shard.release();
     }
   }
-  // Only files count against the limit. A user's source that never answers must not hold up other datasets.
-  while (next < errands.length) await (errands.every(({ shard }) => shard.path) ? waves.run(wave) : wave());
+  while (next < errands.length) await waves.run(wave);
+}
+
+/** Fills `out`. `repeats` are pairs of slots: the first gets a copy of the second. */
+export async function gather(
+  errands: readonly Errand[],
+  repeats: readonly number[],
+  lane: Lane,
+  out: Uint8Array[],
+): Promise<void> {
+  const others = errands.filter((errand) => !isLocalContainer(errand)).map((errand) => pickAlone(errand, out));
+  await allToTheEnd([readInWaves(errands.filter(isLocalContainer), lane, out), ...others]);
   for (let i = 0; i < repeats.length; i += 2) out[repeats[i]] = copyOf(out[repeats[i + 1]]);
 }

@@ -30,6 +30,7 @@ export interface Group {
 
 /** What this library leaves beside data. */
 const NOT_DATA = /\.(partial|keyindex|positions)$/;
+export const POSITION_INDEX = /\.tfindex(-\d+-of-\d+)?$/;
 
 /** By code unit, but runs of digits by value. It is the same in every locale. */
 function compareNames(a: string, b: string): number {
@@ -67,7 +68,7 @@ async function expandGlob(pattern: string): Promise<string[] | undefined> {
   const { matchFiles } = await import('./glob.js');
   const found = await matchFiles(pattern);
   if (!found) return undefined;
-  const paths = found.paths.filter((path) => !NOT_DATA.test(path)).sort(compareNames);
+  const paths = found.paths.filter((path) => !NOT_DATA.test(path) && !POSITION_INDEX.test(path)).sort(compareNames);
   if (paths.length === 0)
     throw new ArrayRecordError('IO', 'no file matches this pattern. Check the path.', { path: pattern });
 
@@ -124,10 +125,19 @@ function asSelection(part: DatasetPart): Selection {
   };
 }
 
+/** Gives where a group's range ends, if it lies within the `length` records that its files hold. */
+export function checkRange({ label, skip, take }: Omit<Group, 'locations'>, length: number): number {
+  const stop = take === undefined ? Math.max(skip, length) : skip + take;
+  if (stop <= length) return stop;
+  throw new RangeError(`${label} holds ${length} records, so it has no range from ${skip} to ${stop}.`);
+}
+
 /** A file that exists under the very name wins over any pattern. */
 export async function groupsOf(parts: readonly DatasetPart[]): Promise<Group[]> {
   const groups: Group[] = [];
-  for (const { path, skip = 0, take } of parts.map(asSelection)) {
+  // A shell's glob for TFRecord files also finds their indexes.
+  const data = parts.filter((part) => typeof part !== 'string' || !POSITION_INDEX.test(part));
+  for (const { path, skip = 0, take } of (data.length > 0 ? data : parts).map(asSelection)) {
     groups.push({
       label: typeof path === 'string' || path instanceof URL ? String(path) : 'The source',
       locations: await expand(path),

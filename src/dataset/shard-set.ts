@@ -1,15 +1,14 @@
 import { Limiter } from '../base/limiter.js';
 import { firstWhere } from '../base/search.js';
-import type { Damage } from '../format/damage.js';
 import { Lane } from '../parallel/pool.js';
-import { readBatches } from '../reader/batches.js';
 import { GroupCache } from '../reader/group-cache.js';
 import { Lifetime } from '../reader/lifetime.js';
 import type { ReaderSettings } from '../reader/options.js';
 import { GROUP_CACHE_BYTES, sortedOrder } from '../reader/picker.js';
 import { type Errand, gather } from './gather.js';
-import { type DatasetPart, type Group, groupsOf } from './patterns.js';
-import { Shard } from './shard.js';
+import { openShard } from './open-shard.js';
+import { checkRange, type DatasetPart, type Group, groupsOf } from './patterns.js';
+import type { ScanRange, Shard, ShardOpener } from './shard.js';
 
 const SURVEYS_AT_ONCE = 16;
 /** For a whole dataset: the entries kept of seek tables, and the bytes kept of footers. */
@@ -24,25 +23,16 @@ export interface Span {
   first: number;
 }
 
-export interface ScanRange {
-  start: number;
-  end: number;
-  size?: number;
-  /** Skips damage, and hears of it with positions in the file. */
-  onDamage?: (damage: Damage, path: string) => void;
-}
-
 function spansOf(groups: readonly Group[], shards: readonly Shard[]): Span[] {
   const spans: Span[] = [];
   let first = 0;
   let next = 0;
-  for (const { label, locations, skip, take } of groups) {
+  for (const group of groups) {
+    const { locations, skip } = group;
     const own = shards.slice(next, next + locations.length);
     next += own.length;
     const length = own.reduce((sum, shard) => sum + shard.length, 0);
-    const stop = take === undefined ? Math.max(skip, length) : skip + take;
-    if (stop > length)
-      throw new RangeError(`${label} holds ${length} records, so it has no range from ${skip} to ${stop}.`);
+    const stop = checkRange(group, length);
     let before = 0;
     for (const shard of own) {
       const [start, end] = [Math.max(0, skip - before), Math.min(shard.length, stop - before)];
@@ -64,7 +54,11 @@ export class ShardSet {
   readonly settings: ReaderSettings;
   readonly #lane: Lane;
 
-  static async open(parts: readonly DatasetPart[], given: ReaderSettings): Promise<ShardSet> {
+  static async open(
+    parts: readonly DatasetPart[],
+    given: ReaderSettings,
+    open: ShardOpener = openShard,
+  ): Promise<ShardSet> {
     const groups = await groupsOf(parts);
     const locations = groups.flatMap((group) => group.locations);
     if (locations.length === 0) throw new TypeError('A dataset needs at least one file; got an empty array.');
@@ -72,7 +66,7 @@ export class ShardSet {
     const commons = { settings, groups: new GroupCache(GROUP_CACHE_BYTES), footerBytes: FOOTER_BYTES };
     const limiter = new Limiter(SURVEYS_AT_ONCE);
     const results = await Promise.allSettled(
-      locations.map((location, i) => limiter.run(() => Shard.survey(location, i, commons))),
+      locations.map((location, i) => limiter.run(() => open(location, i, commons))),
     );
     const shards = results.flatMap((result) => (result.status === 'fulfilled' ? [result.value] : []));
     try {
@@ -111,13 +105,7 @@ export class ShardSet {
   getSync(position: number): Uint8Array {
     this.lifetime.check();
     const { shard, record } = this.placeOf(position);
-    const { container, picker } = shard.lease();
-    try {
-      container.requireSync();
-      return picker.pickSync(record);
-    } finally {
-      shard.release();
-    }
+    return shard.pickSync(record);
   }
 
   /** The caller keeps the set open, through `lifetime`. */
@@ -147,7 +135,7 @@ export class ShardSet {
   }
 
   /** Records in order, with readahead. A batch may run on from one shard into the next. */
-  async *scan({ start, end, size, onDamage }: ScanRange): AsyncGenerator<Uint8Array[]> {
+  async *scan({ start, end, size }: ScanRange): AsyncGenerator<Uint8Array[]> {
     let carried: Uint8Array[] = [];
     for (const span of start < end ? this.spans.slice(this.#spanIndex(start), this.#spanIndex(end - 1) + 1) : []) {
       const { shard, first } = span;
@@ -155,28 +143,17 @@ export class ShardSet {
       const to = Math.min(span.end, span.start + end - first);
       // The batch that is carried over is filled first.
       const cut = carried.length > 0 ? Math.min(to, from + (size ?? 0) - carried.length) : from;
-      this.lifetime.check();
-      const container = shard.beginScan();
-      try {
-        for (const [a, b] of [
-          [from, cut],
-          [cut, to],
-        ]) {
-          const range = {
-            start: a,
-            end: b,
-            size,
-            onDamage: onDamage ? (damage: Damage) => onDamage(damage, shard.name) : ('throw' as const),
-          };
-          for await (const batch of readBatches(container, this.lifetime, this.settings.readahead, range)) {
-            carried = carried.length > 0 ? carried.concat(batch) : batch;
-            if (size !== undefined && carried.length < size) continue;
-            yield carried;
-            carried = [];
-          }
+      for (const range of [
+        { start: from, end: cut, size },
+        { start: cut, end: to, size },
+      ]) {
+        this.lifetime.check();
+        for await (const batch of range.start < range.end ? shard.scan(range, this.lifetime) : []) {
+          carried = carried.length > 0 ? carried.concat(batch) : batch;
+          if (size !== undefined && carried.length < size) continue;
+          yield carried;
+          carried = [];
         }
-      } finally {
-        await shard.endScan(container);
       }
     }
     if (carried.length > 0) yield carried;

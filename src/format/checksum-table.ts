@@ -1,4 +1,4 @@
-import { ByteBuilder, part, writeUint } from '../base/bytes.js';
+import { ByteBuilder, part } from '../base/bytes.js';
 import { extendCrc } from '../checksum/crc32c.js';
 import { BLOCK_SIZE } from './blocks.js';
 
@@ -24,9 +24,7 @@ export class ChecksumTableBuilder {
   }
 
   #endBlock(): void {
-    this.#table.reserve(4);
-    writeUint(this.#table.bytes, this.#table.length, 4, this.#crc);
-    this.#table.length += 4;
+    this.#table.uint(4, this.#crc);
     this.#crc = this.#filled = 0;
   }
 }

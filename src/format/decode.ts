@@ -1,4 +1,3 @@
-import { decodeTransposed } from './transposed.js';
 import { allocate, part, VarintReader } from '../base/bytes.js';
 import { ArrayRecordError, type ErrorCode, messageOf } from '../base/errors.js';
 import type { Codec } from '../compress/codec.js';
@@ -6,6 +5,7 @@ import { codecWithId } from '../compress/codecs.js';
 import { MAX_BATCH_BYTES, MAX_CHUNK_RECORDS } from './limits.js';
 import { BEGIN, CHUNK, PLAN_WIDTH, type Plan, storedBytes } from './plan.js';
 import type { Records } from './records.js';
+import { decodeTransposed } from './transposed.js';
 import {
   CODEC,
   DECODED_SIZE,
@@ -125,7 +125,14 @@ function decodeSizes(input: Uint8Array, found: Float64Array, index: number, offs
 }
 
 /** Fills `out`, which begins at `offsets[first]`, and the offsets within it. */
-function untranspose(input: Uint8Array, found: Float64Array, index: number, out: Uint8Array, offsets: Uint32Array, first: number): void {
+function untranspose(
+  input: Uint8Array,
+  found: Float64Array,
+  index: number,
+  out: Uint8Array,
+  offsets: Uint32Array,
+  first: number,
+): void {
   const row = index * FOUND_WIDTH;
   const codec = codecOf(found, index);
   const starts = new Uint32Array(found[row + RECORDS]);
@@ -144,7 +151,13 @@ function canJoin(codec: Codec, input: Uint8Array, found: Float64Array, row: numb
 }
 
 /** With `join`, neighbours share one call of the codec, and a fault is laid at the first of them. */
-function decodeValues(input: Uint8Array, found: Float64Array, { bytes: out, offsets, chunks: count }: Batch, groupSize: number, join: boolean): void {
+function decodeValues(
+  input: Uint8Array,
+  found: Float64Array,
+  { bytes: out, offsets, chunks: count }: Batch,
+  groupSize: number,
+  join: boolean,
+): void {
   for (let index = 0, at = 0; index < count; ) {
     const first = index++;
     const codec = codecOf(found, first);
@@ -193,7 +206,8 @@ function decodeAll(source: Uint8Array | number, plan: Plan, shape: Shape, budget
   const offsets = new Uint32Array(records + 1);
   for (let index = 0, first = 0; index < chunks; index++) {
     const count = found[index * FOUND_WIDTH + RECORDS];
-    if (count === 1 || found[index * FOUND_WIDTH + CODEC] >= TRANSPOSED) offsets[first + count] = offsets[first] + found[index * FOUND_WIDTH + DECODED_SIZE];
+    if (count === 1 || found[index * FOUND_WIDTH + CODEC] >= TRANSPOSED)
+      offsets[first + count] = offsets[first] + found[index * FOUND_WIDTH + DECODED_SIZE];
     else decodeSizes(input, found, index, offsets, first);
     first += count;
     isDone &&= count === 1 && found[index * FOUND_WIDTH + CODEC] === 0;

@@ -10,7 +10,7 @@ import { bareChunk, frame } from './frame.js';
 export const HEAD_SIZE = 512;
 
 export type FileKind =
-  'empty' | 'riegeli' | 'lfs' | 'tfrecord' | 'gzip' | 'zstd' | 'parquet' | 'text' | 'zeros' | 'unknown';
+  'empty' | 'riegeli' | 'lfs' | 'tfrecord' | 'gzip' | 'zlib' | 'zstd' | 'parquet' | 'text' | 'zeros' | 'unknown';
 
 /** The 64 bytes with which every Riegeli file begins, and so every ArrayRecord file. */
 export function signature(): Uint8Array {
@@ -31,7 +31,8 @@ function isText(head: Uint8Array): boolean {
   return head.every((byte) => byte >= 0x20 || (byte >= 0x09 && byte <= 0x0d) || byte === 0x1b);
 }
 
-export function identify(head: Uint8Array): FileKind {
+export function identify(start: Uint8Array): FileKind {
+  const head = start.subarray(0, HEAD_SIZE);
   if (head.length === 0) return 'empty';
   if (head.length >= 4 && startsWith(head, signature().subarray(0, head.length))) return 'riegeli';
   if (startsWithText(head, 'version https://git-lfs.github.com/spec/')) return 'lfs';
@@ -40,20 +41,23 @@ export function identify(head: Uint8Array): FileKind {
   if (startsWith(head, ZSTD_MAGIC)) return 'zstd';
   if (startsWithText(head, 'PAR1\x15')) return 'parquet';
   if (head.every((byte) => byte === 0)) return 'zeros';
-  return isText(head) ? 'text' : 'unknown';
+  if (isText(head)) return 'text';
+  return head[0] === 0x78 && (256 * head[0] + head[1]) % 31 === 0 ? 'zlib' : 'unknown';
 }
 
-const PACK_IT = 'If it holds JSON or text lines, pack them with `arrayrecord convert FILE -o OUT`.';
+const CONVERT_IT = 'To read its records by position, it must be converted: `arrayrecord convert FILE -o OUT`.';
 
 /** What a file that is no ArrayRecord file seems to be, and what to do. */
 export const ADVICE: Record<Exclude<FileKind, 'riegeli'>, string> = {
   empty: 'the file is empty. Its writer or its download may have stopped early; write or copy it again.',
   lfs: 'this is a Git LFS pointer, not the file that it stands for. Run `git lfs pull` in its repository.',
-  tfrecord: 'this is a TFRecord file, not an ArrayRecord file. Read it with tf.data.TFRecordDataset.',
-  gzip: `this is a gzip file, not an ArrayRecord file. ${PACK_IT}`,
-  zstd: `this is a zstd file, not an ArrayRecord file. ${PACK_IT}`,
-  parquet: 'this is a Parquet file, not an ArrayRecord file. Export its rows as JSONL, and convert that.',
+  tfrecord: 'this is a TFRecord file, not an ArrayRecord file. Read it with openDataset, or run `arrayrecord convert`.',
+  gzip: `this is a gzip file, not an ArrayRecord file. ${CONVERT_IT}`,
+  zlib: `this seems to be a zlib file, not an ArrayRecord file. ${CONVERT_IT}`,
+  zstd: `this is a zstd file, not an ArrayRecord file. ${CONVERT_IT}`,
+  parquet: `this is a Parquet file, not an ArrayRecord file. ${CONVERT_IT}`,
   text: 'this is a text file, not an ArrayRecord file. Pack its lines with `arrayrecord convert FILE -o OUT`.',
   zeros: 'the file begins with zeros, as an unfinished download does. Copy it again.',
-  unknown: 'this is not an ArrayRecord file: it has neither the signature nor a postscript. Check the path.',
+  unknown:
+    'this is not an ArrayRecord file: it has neither the signature nor a postscript. Check the path, or run `arrayrecord convert`.',
 };

@@ -45,15 +45,23 @@ function* whyNoPostscript(size: number): Reads<ArrayRecordError> {
   const kind = identify(yield* readRange(0, Math.min(size, HEAD_SIZE)));
   if (kind !== 'riegeli') return new ArrayRecordError('NOT_ARRAY_RECORD', ADVICE[kind]);
   const reason =
-    'the file ends without a postscript. It was cut short, or its writer never finished, ' +
-    'or it is a plain Riegeli file. Copy it again, or save its records with `arrayrecord recover`.';
+    'the file ends without a postscript. It was cut short, or its writer never finished. Copy it again, or save ' +
+    'its records with `arrayrecord recover`. If it is a plain Riegeli file, `convert` and `cat` read it with --from riegeli.';
   return new ArrayRecordError('INCOMPLETE', reason, { offset: size });
+}
+
+function* findPostscript(size: number): Reads<Postscript | 'damaged' | undefined> {
+  const begin = size - BLOCK_SIZE;
+  return begin > 0 && offsetInBlock(size) === 0 ? parsePostscript(yield* readRange(begin, size), begin) : undefined;
+}
+
+export function* endsWithPostscript(size: number): Reads<boolean> {
+  return (yield* findPostscript(size)) !== undefined;
 }
 
 function* readPostscript(size: number): Reads<Postscript> {
   const begin = size - BLOCK_SIZE;
-  const whole = begin > 0 && offsetInBlock(size) === 0;
-  const postscript = whole ? parsePostscript(yield* readRange(begin, size), begin) : undefined;
+  const postscript = yield* findPostscript(size);
   if (postscript === undefined) throw yield* whyNoPostscript(size);
   if (postscript === 'damaged' || postscript.footerOffset < SIGNATURE_SIZE) {
     throw new ArrayRecordError('CORRUPT', 'the postscript, which locates the index, is damaged.', { offset: begin });

@@ -1,27 +1,38 @@
 import { createReadStream, type Stats } from 'node:fs';
 import { stat } from 'node:fs/promises';
 import { unlessAborted } from '../base/async.js';
-import { concat } from '../base/bytes.js';
-import { ArrayRecordError, ioError, withPath } from '../base/errors.js';
-import { unwrap, wrapperOf } from '../compress/streams.js';
-import { HEAD_SIZE } from '../format/identify.js';
+import { concat, copyOf, isBytes } from '../base/bytes.js';
+import { ioError, withPath } from '../base/errors.js';
+import { describe } from '../base/options.js';
+import { peekZlib } from '../compress/deflate.js';
+import { splitWrapper, unwrap, type Wrapper, WrapperError, wrapperOf } from '../compress/streams.js';
+import { identify } from '../format/identify.js';
+import { type FolderEntry, listFolder } from '../storage/folder.js';
 import { isPath, openSource, toPath } from '../storage/locations.js';
+import { piecesOf } from '../storage/pieces.js';
 import { fetchRange } from '../storage/reads.js';
-import type { Location } from '../storage/source.js';
+import type { Location, Source } from '../storage/source.js';
 
-const PIECE = 256 * 1024;
-
+/** A whole block of a LevelDB log, and enough rows of a table to tell its delimiter. */
+export const HEAD_BYTES = 32 * 1024;
+const READS_AT_ONCE = 4;
 /** The name of standard input or output, in place of a path. */
 export const STANDARD_STREAM = '-';
 
-/** Bytes to read once, from the start, with any gzip or zstd taken off. */
+/** A location, a folder, `'-'` for standard input, or a stream of bytes. */
+export type InputLocation = Location | AsyncIterable<Uint8Array>;
+
+/** Bytes to read once, from the start, with any gzip, zlib or zstd taken off. */
 export interface Input {
   readonly name: string;
-  /** The first `HEAD_SIZE` bytes, or all there are. */
+  /** The first `HEAD_BYTES`, or all there are. */
   readonly head: Uint8Array;
-  /** Set if the same bytes can be read by position there. */
-  readonly seekable: Location | undefined;
   readonly pieces: AsyncIterable<Uint8Array>;
+  readonly wrapper: Wrapper | undefined;
+  /** The bytes as stored, if they can be read by position. */
+  readonly stored: Source | undefined;
+  /** The files in it, if it is a folder. It then has no bytes of its own. */
+  readonly folder: readonly FolderEntry[] | undefined;
   /** The size as stored, where it is known. */
   readonly size: number | undefined;
   /** How many of the stored bytes have been read. A format that reads by position keeps it up itself. */
@@ -29,62 +40,105 @@ export interface Input {
   close(): Promise<void>;
 }
 
-interface Raw {
-  name: string;
-  size: number | undefined;
-  pieces: AsyncIterable<Uint8Array>;
-  close(): unknown;
+export interface InputOptions {
+  signal?: AbortSignal;
+  /** False takes the bytes as they are, however they begin. */
+  unwrap?: boolean;
+  /** Hears the stored bytes in order, as `pieces` is read. */
+  tap?: (bytes: Uint8Array) => void;
 }
 
-/** Fails, as opening it would, for a path that is missing or is a directory. */
-export async function statInput(path: string): Promise<Stats> {
-  const stats = await stat(path).catch((error: unknown) => {
+type Raw = Pick<Input, 'name' | 'pieces'> & Partial<Pick<Input, 'stored' | 'folder' | 'size'>> & { close(): unknown };
+
+export function isStream(location: unknown): location is AsyncIterable<Uint8Array> {
+  return typeof location === 'object' && location !== null && Symbol.asyncIterator in location && !('size' in location);
+}
+
+export function statInput(path: string): Promise<Stats> {
+  return stat(path).catch((error: unknown) => {
     throw ioError(error, 'open it', path);
   });
-  if (!stats.isDirectory()) return stats;
-  throw new ArrayRecordError('BAD_INPUT', 'this is a directory. Name the files inside it.', { path });
 }
 
-async function openRaw(location: Location): Promise<Raw> {
+/** The head comes alone, so that a caller who wants no more costs one small read. */
+async function* headFirst(source: Source): AsyncGenerator<Uint8Array> {
+  const head = await fetchRange(source, [0, Math.min(source.size, HEAD_BYTES)]);
+  yield head;
+  yield* piecesOf(source, head.length);
+}
+
+/** A stream's owner may use its buffers again. */
+async function* copies(stream: AsyncIterable<unknown> | Iterable<unknown>): AsyncGenerator<Uint8Array> {
+  for await (const piece of stream) {
+    if (!isBytes(piece)) throw new Error(`the stream gave ${describe(piece)}, not bytes`);
+    yield copyOf(piece);
+  }
+}
+
+async function openRaw(location: InputLocation): Promise<Raw> {
   if (location === STANDARD_STREAM) {
-    return { name: '(standard input)', size: undefined, pieces: process.stdin, close: () => process.stdin.destroy() };
+    return { name: '(standard input)', pieces: process.stdin, close: () => process.stdin.destroy() };
+  }
+  if (isStream(location)) {
+    const pieces = copies(location);
+    return { name: '(stream)', pieces, close: () => void pieces.return(undefined).catch(() => {}) };
   }
   if (isPath(location)) {
     const name = toPath(location);
     const stats = await statInput(name);
-    const stream = createReadStream(name, { highWaterMark: PIECE });
-    return { name, size: stats.isFile() ? stats.size : undefined, pieces: stream, close: () => stream.destroy() };
+    if (stats.isDirectory()) {
+      const folder = await listFolder(name);
+      return { name, folder, size: folder.reduce((sum, { size }) => sum + size, 0), pieces: copies([]), close() {} };
+    }
+    if (!stats.isFile()) {
+      const stream = createReadStream(name);
+      return { name, pieces: stream, close: () => stream.destroy() };
+    }
   }
-  const source = await openSource(location, 1);
-  async function* pieces(): AsyncGenerator<Uint8Array> {
-    for (let at = 0; at < source.size; at += PIECE) yield fetchRange(source, [at, Math.min(source.size, at + PIECE)]);
-  }
-  return { name: source.name, size: source.size, pieces: pieces(), close: () => source.close() };
+  const stored = await openSource(location, READS_AT_ONCE);
+  return { name: stored.name, size: stored.size, stored, pieces: headFirst(stored), close: () => stored.close() };
 }
 
-/** The first bytes of `pieces`, and all of them again. */
+/** The first bytes of `pieces`, and all of them again. A failure after the first byte, or of a wrapper, waits for its turn. */
 async function peek(pieces: AsyncGenerator<Uint8Array>): Promise<[Uint8Array, AsyncGenerator<Uint8Array>]> {
   const seen: Uint8Array[] = [];
-  for (let size = 0; size < HEAD_SIZE; ) {
-    const next = await pieces.next();
-    if (next.done) break;
-    seen.push(next.value);
-    size += next.value.length;
+  let failure: { error: unknown } | undefined;
+  try {
+    for (let size = 0; size < HEAD_BYTES; ) {
+      const next = await pieces.next();
+      if (next.done) break;
+      seen.push(next.value);
+      size += next.value.length;
+    }
+  } catch (error) {
+    if (seen.length === 0 && !(error instanceof WrapperError)) throw error;
+    failure = { error };
   }
-  const start = concat(seen);
   async function* again(): AsyncGenerator<Uint8Array> {
-    yield start;
+    yield* seen;
+    if (failure) throw failure.error;
     yield* pieces;
   }
-  return [start.subarray(0, HEAD_SIZE), again()];
+  return [(seen.length === 1 ? seen[0] : concat(seen)).subarray(0, HEAD_BYTES), again()];
 }
 
-export async function openInput(location: Location, signal?: AbortSignal): Promise<Input> {
-  const raw = await openRaw(location);
-  const { name, size } = raw;
+/** The length that a TFRecord file begins with can look like a magic number. Only TensorFlow writes zlib. */
+function wrapperFor(name: string, head: Uint8Array): Wrapper | undefined {
+  if (identify(head) === 'tfrecord') return undefined;
+  const isEmptyZlib = head.length === 8 && head[0] === 0x78 && head[7] === 1 && head[2] === 3;
+  const isZlib = isEmptyZlib || splitWrapper(name).wrapper === 'zlib' || identify(peekZlib(head)) === 'tfrecord';
+  return (
+    wrapperOf(head) ?? (isZlib && (head[0] & 0x8f) === 8 && (256 * head[0] + head[1]) % 31 === 0 ? 'zlib' : undefined)
+  );
+}
+
+export async function openInput(location: InputLocation, options: InputOptions = {}): Promise<Input> {
+  const { signal, tap } = options;
+  const raw = await unlessAborted(openRaw(location), signal);
+  const { name, size, stored, folder } = raw;
   const progress = { consumed: 0, close: async (): Promise<void> => void (await raw.close()) };
 
-  async function* stored(): AsyncGenerator<Uint8Array> {
+  async function* counted(): AsyncGenerator<Uint8Array> {
     const iterator = raw.pieces[Symbol.asyncIterator]();
     for (;;) {
       const reading = iterator.next().catch((error: unknown) => {
@@ -93,16 +147,17 @@ export async function openInput(location: Location, signal?: AbortSignal): Promi
       const next = await unlessAborted(reading, signal);
       if (next.done) return;
       progress.consumed += next.value.length;
+      tap?.(next.value);
       yield next.value;
     }
   }
 
   try {
-    let [head, pieces] = await peek(stored());
-    const wrapper = wrapperOf(head);
+    let [head, pieces] = await peek(counted());
+    const wrapper = options.unwrap === false ? undefined : wrapperFor(name, head);
     if (wrapper) [head, pieces] = await peek(unwrap(pieces, wrapper));
-    const seekable = wrapper || size === undefined ? undefined : location;
-    return Object.assign(progress, { name, size, head, pieces, seekable });
+    signal?.throwIfAborted();
+    return Object.assign(progress, { name, size, head, pieces, wrapper, stored, folder });
   } catch (error) {
     await raw.close();
     signal?.throwIfAborted();

@@ -4,7 +4,7 @@ import { join } from 'node:path';
 import { ignore } from '../base/async.js';
 import { ioError, withPath } from '../base/errors.js';
 import { sourceOnDescriptor } from '../storage/file-source.js';
-import type { Source } from '../storage/source.js';
+import { borrowed, type Source } from '../storage/source.js';
 import type { Input } from './input.js';
 
 /** Saves a stream to a temporary file, to read it by position. The file has no name, so nothing is ever left behind. */
@@ -21,4 +21,9 @@ export async function spool(input: Input): Promise<Source> {
     await handle?.close().catch(ignore);
     throw withPath(ioError(error, `save it in ${tmpdir()}`), input.name);
   }
+}
+
+/** The input's content by position, for a format whose index is at its end. Closing it leaves the input open. */
+export async function seekableContent(input: Input): Promise<Source> {
+  return input.stored && !input.wrapper ? borrowed(input.stored) : spool(input);
 }

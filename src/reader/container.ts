@@ -28,6 +28,11 @@ export const TINY_JOB = 400;
 const GOOD_JOB = 2200;
 const LARGEST_PIECE = 1 << 20;
 
+export function requireSync(source: Source): void {
+  if (source.readSync) return;
+  throw new TypeError('getSync needs a local file or bytes in memory. For this location, use `await get()`.');
+}
+
 /**
  * An open file at the level of chunks: where they are, and decoding them on the right thread.
  * The synchronous methods need a source that has `readSync`.
@@ -68,28 +73,33 @@ export class Container {
     this.pieceBytes = Math.min(LARGEST_PIECE / this.expansion, GOOD_JOB / perByte);
   }
 
-  static async open(location: Location, settings: ReaderSettings): Promise<Container> {
-    const { maxParallelism, signal } = settings;
+  static openSource(location: Location, { maxParallelism, signal }: ReaderSettings): Promise<Source> {
     signal?.throwIfAborted();
-    const source = await openSource(location, maxParallelism === 'auto' ? AUTO_CONCURRENCY : maxParallelism || 1);
+    return openSource(location, maxParallelism === 'auto' ? AUTO_CONCURRENCY : maxParallelism || 1);
+  }
+
+  /** If this fails, the source is still the caller's to close. */
+  static async over(source: Source, settings: ReaderSettings): Promise<Container> {
     try {
-      const layout = await unlessAborted(runReads(source, readLayout(source.size)), signal);
-      signal?.throwIfAborted();
+      const layout = await unlessAborted(runReads(source, readLayout(source.size)), settings.signal);
+      settings.signal?.throwIfAborted();
       return new Container(source, layout, settings);
     } catch (error) {
-      await source.close();
       throw withRemedy(error, source.name);
     }
+  }
+
+  static async open(location: Location, settings: ReaderSettings): Promise<Container> {
+    const source = await Container.openSource(location, settings);
+    return Container.over(source, settings).catch(async (error: unknown) => {
+      await source.close();
+      throw error;
+    });
   }
 
   /** A rough time to decode a located plan, in microseconds. */
   costOf(plan: Plan): number {
     return (plan.length / PLAN_WIDTH) * this.#chunkCost + storedBytes(plan) * this.#byteCost;
-  }
-
-  requireSync(): void {
-    if (this.source.readSync) return;
-    throw new TypeError('getSync needs a local file or bytes in memory. For this location, use `await get()`.');
   }
 
   locateSync(plan: Plan): void {

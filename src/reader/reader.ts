@@ -2,7 +2,7 @@ import { flatten } from '../base/async.js';
 import { warn } from '../base/text.js';
 import type { Location } from '../storage/source.js';
 import { type BatchOptions, checkBatchOptions, readBatches } from './batches.js';
-import { Container } from './container.js';
+import { Container, requireSync } from './container.js';
 import { Lifetime } from './lifetime.js';
 import { type ReaderOptions, type ReaderSettings, readerSettings } from './options.js';
 import { Picker } from './picker.js';
@@ -87,7 +87,7 @@ class ContainerReader implements Reader {
 
   getSync(position: number): Uint8Array {
     this.#lifetime.check();
-    this.#container.requireSync();
+    requireSync(this.#container.source);
     return this.#picker.pickSync(this.#checkPosition(position));
   }
 

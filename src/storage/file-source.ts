@@ -44,6 +44,9 @@ class FileSource implements Source {
   readonly shared: SharedFile;
   readonly modified: number;
   readonly #release: () => Promise<void>;
+  /** Reads that nobody waits for any more must not meet a descriptor that has since been reused. */
+  readonly #reads = new Set<Promise<void>>();
+  #closed = false;
 
   constructor(name: string, fd: number, stats: fs.Stats, closeFile: () => Promise<void>) {
     this.name = name;
@@ -55,6 +58,13 @@ class FileSource implements Source {
   }
 
   async read(offset: number, out: Uint8Array): Promise<void> {
+    if (this.#closed) throw new ArrayRecordError('CLOSED', 'the file is closed.', { path: this.name });
+    const reading = this.#read(offset, out);
+    this.#reads.add(reading);
+    await reading.finally(() => this.#reads.delete(reading));
+  }
+
+  async #read(offset: number, out: Uint8Array): Promise<void> {
     for (let done = 0; done < out.length; ) {
       const at = offset + done;
       const count = await new Promise<number>((resolve, reject) => {
@@ -79,7 +89,10 @@ class FileSource implements Source {
   }
 
   async close(): Promise<void> {
-    if (forgotten.unregister(this)) await this.#release();
+    this.#closed = true;
+    if (!forgotten.unregister(this)) return;
+    await Promise.allSettled(this.#reads);
+    await this.#release();
   }
 }
 

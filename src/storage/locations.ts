@@ -76,17 +76,16 @@ function rangeSource(name: string, ranges: RangeSource, concurrency: number): So
 
 const alreadyOpen = new WeakMap<object, Source>();
 
-/** A location that stands for a source which is open already. Whoever opens it takes the source over, unless it is `borrowed`. */
-export function opened(source: Source, { borrowed = false } = {}): Location {
+/** A location that stands for a source which is open already. Whoever opens it takes the source over. */
+export function opened(source: Source): Location {
   const location: RangeSource = { size: source.size, read: (at, length) => fetchRange(source, [at, at + length]) };
-  const lent: Source = {
-    name: source.name,
-    size: source.size,
-    read: (at, out) => source.read(at, out),
-    close: async () => {},
-  };
-  alreadyOpen.set(location, borrowed ? lent : source);
+  alreadyOpen.set(location, source);
   return location;
+}
+
+export async function readWhole(location: string): Promise<Uint8Array> {
+  const source = await openSource(location, 1);
+  return fetchRange(source, [0, source.size]).finally(() => source.close());
 }
 
 /** `concurrency` bounds the reads that a `Blob` or a user's source has under way. */

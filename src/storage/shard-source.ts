@@ -12,7 +12,13 @@ export interface ShardSource extends Source {
 }
 
 /** Fails with `CHANGED` unless the file is still the one that had this size and time. */
-export function reopenShard(path: string, name: string, size: number, modified: number | undefined): ShardSource {
+export function reopenShard(
+  path: string,
+  name: string,
+  size: number,
+  modified: number | undefined,
+  { map = true } = {},
+): ShardSource {
   const isSame = (stats: fs.Stats | undefined): boolean => stats?.size === size && stats.mtimeMs === modified;
   let fd: number;
   try {
@@ -23,7 +29,7 @@ export function reopenShard(path: string, name: string, size: number, modified: 
   let shared = { fd, mapping: 0 };
   try {
     if (!isSame(fs.fstatSync(fd))) throw changedError(name);
-    const mapping = addon?.map(fd, size) ?? 0;
+    const mapping = (map && addon?.map(fd, size)) || 0;
     if (mapping) shared = { fd: -1, mapping };
   } catch (error) {
     fs.closeSync(fd);

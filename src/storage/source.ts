@@ -41,3 +41,15 @@ export function changedError(path?: string, offset?: number): ArrayRecordError {
   const reason = 'the file was shortened or rewritten while it was open. Open it again.';
   return new ArrayRecordError('CHANGED', reason, { path, offset });
 }
+
+/** A source's bytes from `origin` on. Closing it leaves the source open. */
+export function borrowed(source: Source, origin = 0): Source {
+  const { name, size, modified, readSync, shared } = source;
+  const lent: Source = {
+    name,
+    size: size - origin,
+    read: (at, out) => source.read(origin + at, out),
+    close: async () => {},
+  };
+  return origin > 0 ? lent : { ...lent, modified, readSync, shared, hasChanged: source.hasChanged?.bind(source) };
+}

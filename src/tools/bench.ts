@@ -4,7 +4,6 @@ import { filesOf } from '../dataset/patterns.js';
 import { openDataset } from '../dataset/view.js';
 import type { ReaderOptions } from '../reader/options.js';
 import { openReader, type Reader } from '../reader/reader.js';
-import type { Location } from '../storage/source.js';
 import { type FileInfo, inspect } from './inspect.js';
 
 export type Pattern = 'sequential' | 'random' | 'batched';
@@ -20,7 +19,7 @@ export interface Measurement {
 
 export interface BenchReport {
   /** For shards, their totals and the options of the first. */
-  file: Pick<FileInfo, 'path' | 'records' | 'bytes' | 'recordBytes' | 'codec' | 'groupSize'>;
+  file: Pick<FileInfo, 'path' | 'format' | 'records' | 'bytes' | 'recordBytes' | 'codec' | 'groupSize'>;
   shards: number;
   batchSize: number;
   patterns: Measurement[];
@@ -56,15 +55,12 @@ function callFor(pattern: Pattern, reader: Reader | Dataset, size: number): () =
 }
 
 async function measure(
-  paths: Location[],
+  open: (options: ReaderOptions) => Promise<Reader | Dataset>,
   [pattern, options]: [Pattern, ReaderOptions],
   size: number,
   seconds: number,
-  maxChunkBytes?: string,
 ): Promise<Measurement> {
-  const reader = await (paths.length > 1
-    ? openDataset(paths, { ...options, maxChunkBytes })
-    : openReader(paths[0], { ...options, maxChunkBytes }));
+  const reader = await open(options);
   try {
     const call = callFor(pattern, reader, size);
     // Compiling and starting threads are left out.
@@ -101,8 +97,10 @@ async function measure(
 /** Times sequential, random and batched reads of a file, each for `seconds`, as the cache now holds it. */
 export async function bench(path: string, seconds: number, maxChunkBytes?: string): Promise<BenchReport> {
   const paths = await filesOf('bench', path);
-  const { records, bytes, recordBytes, codec, groupSize } = await inspect(paths[0]);
-  const file = { path, records, bytes, recordBytes, codec, groupSize };
+  // Opening them as a dataset first refuses a file that can only be read in order.
+  await (await openDataset(paths, { maxChunkBytes })).close();
+  const { format, records, bytes, recordBytes, codec, groupSize } = await inspect(paths[0]);
+  const file = { path, format, records, bytes, recordBytes, codec, groupSize };
   for (const other of paths.slice(1)) {
     const info = await inspect(other);
     for (const key of ['records', 'bytes', 'recordBytes'] as const) file[key] += info[key];
@@ -115,7 +113,11 @@ export async function bench(path: string, seconds: number, maxChunkBytes?: strin
     Math.min(BATCH_SIZE, file.records, Math.floor((2 ** 26 * file.records) / (file.recordBytes + 1))),
   );
   const patterns: Measurement[] = [];
-  for (const candidate of CANDIDATES) patterns.push(await measure(paths, candidate, batchSize, seconds, maxChunkBytes));
+  const open = (options: ReaderOptions): Promise<Reader | Dataset> =>
+    paths.length > 1 || format !== 'array_record'
+      ? openDataset(paths, { ...options, maxChunkBytes })
+      : openReader(paths[0], { ...options, maxChunkBytes });
+  for (const candidate of CANDIDATES) patterns.push(await measure(open, candidate, batchSize, seconds));
 
   const best = (pattern: Pattern): ReaderOptions =>
     patterns

@@ -1,122 +1,138 @@
-import { ignore } from '../base/async.js';
-import { ArrayRecordError, movedTo, withPath } from '../base/errors.js';
+import { allToTheEnd } from '../base/async.js';
+import { ArrayRecordError } from '../base/errors.js';
+import { Limiter } from '../base/limiter.js';
 import { checkChoice, checkKeys } from '../base/options.js';
 import { filesOf } from '../dataset/patterns.js';
 import type { Metadata } from '../format/extras.js';
-import { FORMAT_NAMES, FORMATS, type FormatName, formatOfInput } from '../interop/formats.js';
-import { openInput, STANDARD_STREAM, statInput } from '../interop/input.js';
-import { spool } from '../interop/spool.js';
-import { isPath, opened, toPath } from '../storage/locations.js';
-import type { Location, Source } from '../storage/source.js';
-import { WRITER_KEYS } from '../writer/options.js';
-import { inspect } from './inspect.js';
+import type { Format, Found } from '../interop/format.js';
+import type { Input } from '../interop/input.js';
+import { INPUT_KEYS, type InputOptions, type Placed, Reading } from '../interop/reading.js';
+import type { Row } from '../interop/row.js';
+import type { FormatName } from '../interop/table.js';
+import type { Location } from '../storage/source.js';
 import { mergeMetadata } from './metadata.js';
 import { checkRunOptions, type Progress, type RunOptions } from './progress.js';
-import { Destination, type OutputOptions, type WriteResult } from './record-output.js';
+import { Destination, OUTPUT_KEYS, type OutputOptions, type WriteResult } from './record-output.js';
+import { isOneShot, Spools } from './repeatable.js';
 
 /** The writer's options apply to an ArrayRecord output. Without `metadata`, it gets that of its inputs. */
-export interface ConvertOptions extends OutputOptions, RunOptions {
+export interface ConvertOptions extends InputOptions, OutputOptions, RunOptions {
   /** The format of every input. By default, each one's content decides, then its extension. */
   from?: FormatName;
-  /** Turn each record, a JSON object, into a `tf.train.Example`. The inputs are then read twice. */
+  /** Turn each row, JSON object or file into a `tf.train.Example`. Rows are then read twice. */
   encode?: 'example';
 }
 
-export type ConvertResult = WriteResult;
-
-const KEYS = ['from', 'to', 'encode', 'force', 'signal', 'onProgress', ...WRITER_KEYS];
-
-/** `undefined` for a stream. It also finds a missing input before hours go into the ones ahead of it. */
-async function sizeOf(input: Location): Promise<number | undefined> {
-  if (!isPath(input)) return (input as { size?: number }).size ?? (input as ArrayBuffer).byteLength;
-  const stats = input === STANDARD_STREAM ? undefined : await statInput(toPath(input));
-  return stats?.isFile() ? stats.size : undefined;
+export interface ConvertResult extends WriteResult {
+  /** With `onInvalid`, the records that were left out. Damage of unknown extent counts as one. */
+  skipped?: number;
 }
 
-/** An input that is no ArrayRecord file has none. What is wrong with one is reported when it is read. */
-async function metadataOf(inputs: readonly Location[]): Promise<Metadata> {
-  const all: Metadata[] = [];
-  for (const input of inputs) all.push((await inspect(input).catch(ignore))?.metadata ?? {});
-  return mergeMetadata(all);
+const KEYS = [...new Set(['from', 'encode', 'onProgress', ...INPUT_KEYS, ...OUTPUT_KEYS])];
+const SURVEYS_AT_ONCE = 16;
+
+/** A look at an input, which finds a missing or unknown one before hours go into those ahead of it. */
+async function survey(
+  location: Location,
+  reading: Reading,
+  wantsMetadata: boolean,
+): Promise<{ bytes?: number; isFolder?: boolean; metadata?: Metadata }> {
+  if (await isOneShot(location)) return {};
+  const { input, format } = await reading.open(location);
+  try {
+    const metadata = wantsMetadata ? await format.metadata?.(input, reading.context) : undefined;
+    return { bytes: input.size, isFolder: input.folder !== undefined, metadata };
+  } finally {
+    await input.close();
+  }
 }
 
-interface Pass {
-  from: FormatName | undefined;
-  maxRecordBytes: number;
-  signal: AbortSignal | undefined;
+interface Tracker {
   progress: Progress;
   step(progress: Progress): void;
 }
 
-/** The records of all inputs, each passed through `change`, whose errors get the input's name and the record's position. */
-async function* readAll(
-  inputs: readonly Location[],
-  pass: Pass,
-  change?: (record: Uint8Array) => Uint8Array,
-): AsyncGenerator<Uint8Array[]> {
-  const { from, signal, progress } = pass;
+/** One pass over all inputs. */
+async function* readAll<T>(
+  locations: readonly Location[],
+  reading: Reading,
+  { progress, step }: Tracker,
+  read: (input: Input, format: Format) => AsyncIterable<Found<T>>,
+): AsyncGenerator<Placed<T> & { path: string }> {
   progress.records = 0;
-  for (const location of inputs) {
-    const input = await openInput(location, signal);
-    const before = progress.bytes;
-    let record = 0;
-    const changed = (bytes: Uint8Array): Uint8Array => {
-      try {
-        record++;
-        return change?.(bytes) ?? bytes;
-      } catch (error) {
-        throw error instanceof ArrayRecordError ? movedTo(error, { record: record - 1 }) : error;
-      }
-    };
+  for (const location of locations) {
+    const { input, format } = await reading.open(location);
     try {
-      for await (const records of FORMATS[formatOfInput(input, from)].read(input, pass)) {
-        yield change ? records.map(changed) : records;
-        progress.records += records.length;
-        pass.step({ ...progress, bytes: before + input.consumed });
+      for await (const batch of reading.settle(input, format, read(input, format))) {
+        yield { ...batch, path: input.name };
+        progress.records += batch.records.length;
+        step({ ...progress, bytes: progress.bytes + input.consumed });
       }
-      progress.bytes = before + (input.size ?? input.consumed);
-    } catch (error) {
-      signal?.throwIfAborted();
-      throw withPath(error, input.name);
+      progress.bytes += input.size ?? input.consumed;
     } finally {
       await input.close();
     }
   }
 }
 
-/** One pass finds each field's type, and a second encodes. A stream is saved to disk for that. */
+async function* asTheyAre(
+  locations: readonly Location[],
+  reading: Reading,
+  tracker: Tracker,
+): AsyncGenerator<Uint8Array[]> {
+  for await (const { records } of readAll(locations, reading, tracker, (input, format) =>
+    format.read(input, reading.context),
+  ))
+    yield records;
+}
+
+/** Passes each row of some inputs through `change`. One that it refuses is rejected with its place. */
+async function* changed<T>(
+  locations: readonly Location[],
+  reading: Reading,
+  tracker: Tracker,
+  change: (row: Uint8Array | Row) => T,
+): AsyncGenerator<T[]> {
+  const read = (input: Input, format: Format): AsyncIterable<Found<Uint8Array | Row>> =>
+    (format.rows ?? format.read)(input, reading.context);
+  for await (const { records, first, lines, path } of readAll(locations, reading, tracker, read)) {
+    yield records.flatMap((row, i) => {
+      try {
+        return [change(row)];
+      } catch (error) {
+        if (!(error instanceof ArrayRecordError)) throw error;
+        const reason = lines ? `line ${lines[i]}: ${error.reason}` : error.reason;
+        reading.reject(new ArrayRecordError(error.code, reason, { path, record: first + i }));
+        return [];
+      }
+    });
+  }
+}
+
+/** One pass finds each field's type, and a second encodes. The fields of a folder's files are known. */
 async function* asExamples(
-  inputs: readonly Location[],
-  sizes: readonly (number | undefined)[],
-  pass: Pass,
+  given: readonly Location[],
+  isFolder: (index: number) => boolean,
+  reading: Reading,
+  tracker: Tracker,
 ): AsyncGenerator<Uint8Array[]> {
   const { RowEncoder } = await import('../interop/example/rows.js');
   const encoder = new RowEncoder();
-  const saved: Source[] = [];
+  const spools = new Spools();
   try {
-    const repeatable: Location[] = [];
-    for (const [i, location] of inputs.entries()) {
-      if (sizes[i] === undefined) {
-        const input = await openInput(location, pass.signal);
-        saved.push(await spool(input).finally(input.close));
-      }
-      const source = saved.at(-1) as Source;
-      repeatable.push(sizes[i] === undefined ? opened(source, { borrowed: true }) : location);
-    }
-    const see = (record: Uint8Array): Uint8Array => {
-      encoder.see(record);
-      return record;
-    };
-    for await (const _ of readAll(repeatable, pass, see));
-    yield* readAll(repeatable, pass, (record) => encoder.encode(record));
+    const locations: Location[] = [];
+    for (const location of given) locations.push(await spools.repeatable(location, reading.context.signal));
+    const untyped = locations.filter((_, i) => !isFolder(i));
+    for await (const _ of changed(untyped, reading.quiet(), tracker, (row) => encoder.see(row)));
+    yield* changed(locations, reading, tracker, (row) => encoder.encode(row));
   } finally {
-    for (const source of saved) await source.close();
+    await spools.close();
   }
 }
 
 /**
- * Copies the records of `inputs`, in order, to a new file or set of shards. An input may be a pattern,
- * or be compressed with gzip or zstd, and `'-'` is standard input or output. If anything fails, no output appears.
+ * Copies the records of `inputs`, in order, to a new file or set of shards. An input may be of any format, a
+ * pattern, or compressed with gzip or zstd, and `'-'` is standard input or output. If anything fails, no output appears.
  *
  * @example
  * const { records } = await convert('crawl/*.jsonl.gz', 'train.array_record', { level: 9, shards: 8 });
@@ -127,27 +143,21 @@ export async function convert(
   options: ConvertOptions = {},
 ): Promise<ConvertResult> {
   checkKeys('convert', options, KEYS);
-  const { from, encode, signal, onProgress: _, ...outputOptions } = options;
-  if (from !== undefined) checkChoice('from', from, FORMAT_NAMES);
+  const { from, encode, signal } = options;
   if (encode !== undefined) checkChoice('encode', encode, ['example']);
+  const reading = new Reading(from, options);
   const step = checkRunOptions(options);
-  const destination = new Destination(output, outputOptions);
+  const destination = new Destination(output, options);
   const locations = await filesOf('convert', inputs);
-
-  const sizes: (number | undefined)[] = [];
-  for (const location of locations) sizes.push(await sizeOf(location));
-  const totalBytes = sizes.includes(undefined)
-    ? undefined
-    : (encode ? 2 : 1) * (sizes as number[]).reduce((sum, size) => sum + size);
-  const pass = {
-    from,
-    signal,
-    step,
-    maxRecordBytes: destination.settings.maxChunkBytes,
-    progress: { records: 0, bytes: 0, totalBytes },
-  };
-  const metadata = destination.inheritsMetadata
-    ? await metadataOf(locations.filter((_, i) => sizes[i] !== undefined))
-    : {};
-  return destination.fill(encode ? asExamples(locations, sizes, pass) : readAll(locations, pass), metadata, signal);
+  const limiter = new Limiter(SURVEYS_AT_ONCE);
+  const surveys = await allToTheEnd(
+    locations.map((location) => limiter.run(() => survey(location, reading, destination.inheritsMetadata))),
+  );
+  const work = surveys.reduce((sum, { bytes = NaN, isFolder }) => sum + bytes * (encode && !isFolder ? 2 : 1), 0);
+  const tracker = { step, progress: { records: 0, bytes: 0, totalBytes: Number.isNaN(work) ? undefined : work } };
+  const batches = encode
+    ? asExamples(locations, (i) => surveys[i].isFolder === true, reading, tracker)
+    : asTheyAre(locations, reading, tracker);
+  const result = await destination.fill(batches, mergeMetadata(surveys.map(({ metadata }) => metadata ?? {})), signal);
+  return reading.context.goesOn ? { ...result, skipped: reading.skipped } : result;
 }

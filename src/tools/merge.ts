@@ -10,17 +10,17 @@ import { ChunkCopier } from '../writer/chunk-copier.js';
 import { writerOn } from '../writer/create.js';
 import { optionsOfFile } from '../writer/inherit.js';
 import { type WriterOptions, writerSettings } from '../writer/options.js';
-import type { ConvertResult } from './convert.js';
 import { mergeMetadata } from './metadata.js';
 import { openOutput } from './output.js';
 import { checkRunOptions, type RunOptions } from './progress.js';
+import type { WriteResult } from './record-output.js';
 
 export interface MergeOptions extends RunOptions, Pick<WriterOptions, 'metadata' | 'maxChunkBytes'> {
   /** Replace an existing output. Default false. */
   force?: boolean;
 }
 
-export interface MergeResult extends ConvertResult {
+export interface MergeResult extends WriteResult {
   /** The records whose chunks were copied as they are. The others were compressed anew. */
   copied: number;
 }

@@ -3,8 +3,13 @@ import { createFileSink, type Replace } from '../storage/file-sink.js';
 import { type Sink, streamSink } from '../storage/sink.js';
 
 /** A tool's output: a file, or standard output. `tally.bytes` counts what is written. */
-export async function openOutput(path: string, replace: Replace, tally: { bytes: number }): Promise<Sink> {
-  if (path === STANDARD_STREAM && process.stdout.isTTY) {
+export async function openOutput(
+  path: string,
+  replace: Replace,
+  tally: { bytes: number },
+  isText = false,
+): Promise<Sink> {
+  if (path === STANDARD_STREAM && process.stdout.isTTY && !isText) {
     throw new TypeError('Standard output is a terminal. Redirect it, or look at records with `arrayrecord cat`.');
   }
   const sink =

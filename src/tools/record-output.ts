@@ -1,21 +1,31 @@
 // Where a tool's records go: a file of some format, a set of shards, or the end of an existing file.
 import { stat } from 'node:fs/promises';
 import { checkChoice, checkType } from '../base/options.js';
-import { splitWrapper } from '../compress/streams.js';
+import { WRAPPERS, type Wrapper } from '../compress/streams.js';
 import type { Metadata } from '../format/extras.js';
-import { outputOn } from '../interop/array-record.js';
-import type { RecordOutput } from '../interop/format.js';
-import { FORMAT_NAMES, FORMATS, type FormatName, formatByName } from '../interop/formats.js';
+import type { Format, RecordOutput } from '../interop/format.js';
+import { outputOn } from '../interop/formats/array-record.js';
 import { STANDARD_STREAM } from '../interop/input.js';
+import { type FormatOptions, formatOptions } from '../interop/options.js';
+import { FORMAT_NAMES, FORMATS, type FormatName, formatByName, splitName } from '../interop/table.js';
+import { wrappedSink } from '../interop/wrapped-sink.js';
 import type { Replace } from '../storage/file-sink.js';
 import { toPath } from '../storage/locations.js';
 import type { Sink } from '../storage/sink.js';
 import { appendingWriter } from '../writer/create.js';
-import { checkAppendOptions, type WriterOptions, type WriterSettings, writerSettings } from '../writer/options.js';
+import {
+  checkAppendOptions,
+  WRITER_KEYS,
+  type WriterOptions,
+  type WriterSettings,
+  writerSettings,
+} from '../writer/options.js';
 import { createShardingSink } from '../writer/sharding.js';
 import { openOutput } from './output.js';
 
-export interface OutputOptions extends WriterOptions {
+export interface OutputOptions extends WriterOptions, Pick<FormatOptions, 'delimiter' | 'recordSize' | 'tag'> {
+  /** For the whole of an output that is no ArrayRecord file. By default a suffix such as `.gz` decides, then the format. */
+  compression?: Wrapper | 'none';
   /** By default, the output's extension decides; any other name gets `array_record`. */
   to?: FormatName;
   /** Replace an existing output. Default false. */
@@ -32,20 +42,20 @@ export interface WriteResult {
   shards?: string[];
 }
 
+export const OUTPUT_KEYS = ['to', 'force', 'compression', 'delimiter', 'recordSize', 'tag', ...WRITER_KEYS];
 const SHAPING = ['groupSize', 'codec', 'level', 'windowLog', 'metadata', 'append', 'shards', 'shardSize'] as const;
+const WRITABLE = FORMAT_NAMES.filter((name) => FORMATS[name].write);
 
 function formatOf(path: string, options: OutputOptions): FormatName {
+  const named = /[/\\]$/.test(path) ? 'files' : formatByName(path);
+  // An ArrayRecord file is a Riegeli file, and some are named so.
   const format =
-    options.to === undefined ? (formatByName(path) ?? 'array_record') : checkChoice('to', options.to, FORMAT_NAMES);
-  const { stem, wrapper } = splitWrapper(path);
-  if (!options.to && /\.(json|csv|tsv|parquet|tfrecords?)$/i.test(stem)) {
+    options.to === undefined
+      ? ((named === 'riegeli' ? undefined : named) ?? 'array_record')
+      : checkChoice('to', options.to, FORMAT_NAMES);
+  if (!WRITABLE.includes(format)) {
     throw new TypeError(
-      `${path} is named for a format that cannot be written. Pass --to with one of ${FORMAT_NAMES.join(', ')}.`,
-    );
-  }
-  if (format === 'array_record' && wrapper) {
-    throw new TypeError(
-      `An ArrayRecord file is compressed inside, and cannot be wrapped in ${wrapper}. Name it ${stem}.`,
+      `${path}: the format ${format} can be read, and not written. Pass --to with one of ${WRITABLE.join(', ')}.`,
     );
   }
   const shaping = SHAPING.filter((key) => options[key] !== undefined && options[key] !== false);
@@ -55,25 +65,43 @@ function formatOf(path: string, options: OutputOptions): FormatName {
   return format;
 }
 
-/** Making one checks the options. Nothing is touched until `fill`. */
+function wrapperOf(path: string, format: FormatName, stated: OutputOptions['compression']): Wrapper | undefined {
+  const chosen =
+    stated === undefined
+      ? (splitName(path).wrapper ?? FORMATS[format].wrapper)
+      : checkChoice('compression', stated, [...WRAPPERS, 'none']);
+  if (chosen === undefined || chosen === 'none') return undefined;
+  if (format === 'files') throw new TypeError(`A folder of files cannot be wrapped in ${chosen}.`);
+  if (format !== 'array_record') return chosen;
+  const remedy = stated ? 'Pass --codec instead.' : `Name it ${splitName(path).stem}.`;
+  throw new TypeError(`An ArrayRecord file is compressed inside, and cannot be wrapped in ${chosen}. ${remedy}`);
+}
+
+/** Making one checks the options, and ignores those that are not an output's. Nothing is touched until `fill`. */
 export class Destination {
   readonly settings: WriterSettings;
-  /** Whether it is a new ArrayRecord output that was given no metadata. */
+  /** Whether it is a new output that can keep metadata, and was given none. */
   readonly inheritsMetadata: boolean;
   readonly #path: string;
   readonly #format: FormatName;
+  readonly #wrapper: Wrapper | undefined;
+  readonly #formatOptions: FormatOptions;
   readonly #force: boolean;
   readonly #writerOptions: WriterOptions;
 
   constructor(output: string | URL, options: OutputOptions) {
-    const { to: _, force = false, ...writerOptions } = options;
+    const { force = false } = options;
+    const writerOptions = Object.fromEntries(Object.entries(options).filter(([key]) => WRITER_KEYS.includes(key)));
     checkType('force', force, 'boolean');
     this.settings = options.append ? checkAppendOptions(writerOptions) : writerSettings(writerOptions);
     this.#path = toPath(output);
     this.#format = formatOf(this.#path, options);
+    this.#wrapper = wrapperOf(this.#path, this.#format, options.compression);
+    this.#formatOptions = formatOptions(options);
     this.#force = force;
     this.#writerOptions = writerOptions;
-    this.inheritsMetadata = this.#format === 'array_record' && options.metadata === undefined && !options.append;
+    this.inheritsMetadata =
+      FORMATS[this.#format].metadata !== undefined && options.metadata === undefined && !options.append;
     if (this.#path === STANDARD_STREAM && (options.append || this.settings.sharding)) {
       throw new TypeError('Appending and sharding need a file, not standard output.');
     }
@@ -113,7 +141,19 @@ export class Destination {
       result.shards = paths;
       for (const path of paths) result.bytes += (await stat(path)).size;
     };
-    const sharded = (): Promise<Sink> => createShardingSink(this.#path, this.#force, settings, { onStep, onPublished });
-    return FORMATS[this.#format].write(settings.sharding ? sharded : () => openSink(this.#force), settings);
+    const open = async (): Promise<Sink> => {
+      if (settings.sharding) return createShardingSink(this.#path, this.#force, settings, { onStep, onPublished });
+      const sink = await openSink(this.#force);
+      return this.#wrapper ? wrappedSink(sink, this.#wrapper) : sink;
+    };
+    const { write } = FORMATS[this.#format] as Required<Format>;
+    return write({
+      ...this.#formatOptions,
+      path: this.#path,
+      force: this.#force,
+      settings,
+      openSink: open,
+      tally: result,
+    });
   }
 }

@@ -1,10 +1,11 @@
 import { ArrayRecordError, withPath } from '../base/errors.js';
-import { checkKeys, checkType } from '../base/options.js';
+import { checkChoice, checkKeys, checkType } from '../base/options.js';
 import { codecWithId } from '../compress/codecs.js';
 import { filesOf } from '../dataset/patterns.js';
 import type { Damage } from '../format/damage.js';
 import { ADVICE, HEAD_SIZE, identify } from '../format/identify.js';
 import { MAX_GROUP_SIZE } from '../format/writer-options.js';
+import { FORMAT_NAMES, type FormatName, formatByName } from '../interop/table.js';
 import { openSource, toPath } from '../storage/locations.js';
 import { fetchRange } from '../storage/reads.js';
 import type { Location, Source } from '../storage/source.js';
@@ -16,21 +17,30 @@ import type { ContainerWriter } from '../writer/container-writer.js';
 import { writerOn } from '../writer/create.js';
 import { optionsOfFile } from '../writer/inherit.js';
 import { type WriterOptions, writerSettings } from '../writer/options.js';
-import type { ConvertResult } from './convert.js';
+import { BACKENDS, type Backend } from './backend.js';
+import { CrcEngine } from './crc-engine.js';
 import { openOutput } from './output.js';
-import { checkRunOptions, type RunOptions } from './progress.js';
+import { checkRunOptions, type Progress, type RunOptions } from './progress.js';
+import { Destination, type WriteResult } from './record-output.js';
 import { isSameFile } from './same-file.js';
+import { type Foreign, noChecksums, openForeign, salvaging } from './verify/stream.js';
 
 export interface RecoverOptions extends RunOptions, Pick<WriterOptions, 'maxChunkBytes'> {
+  /** The input's format. By default, its content decides, then its extension. */
+  from?: FormatName;
+  /** For an input that is no ArrayRecord file. By default `.array_record` or `.tfrecord` in the name decides, else the input's format. */
+  to?: FormatName;
+  /** Where the CRC32Cs of TFRecord and LevelDB files are computed. Default `'auto'`. */
+  backend?: Backend;
   /** Replace an existing output. Default false. The input is never replaced. */
   force?: boolean;
 }
 
-export interface RecoverResult extends ConvertResult {
+export interface RecoverResult extends WriteResult {
   /** What could not be saved, with positions as they were in the input. Empty if nothing was lost. */
   lost: Damage[];
   /** What it found its way by. */
-  guide: 'seek table' | 'footer' | 'block headers';
+  guide: 'seek table' | 'footer' | 'block headers' | 'checksums';
 }
 
 /** The file's own options. Where they are lost too, its first intact chunk tells the group size and the codec. */
@@ -45,36 +55,25 @@ async function refuseForeign(source: Source): Promise<void> {
   if (kind !== 'riegeli') throw new ArrayRecordError('NOT_ARRAY_RECORD', ADVICE[kind]);
 }
 
-/**
- * Writes a new, valid file of every intact record of a damaged or unfinished one, with its options
- * and metadata. It never changes its input.
- *
- * @example
- * const { records, lost } = await recover('train.array_record.3f9a0c41d2e7.partial', 'saved.array_record');
- */
-export async function recover(
-  input: Location,
-  output: string | URL,
-  options: RecoverOptions = {},
-): Promise<RecoverResult> {
-  checkKeys('recover', options, ['force', 'maxChunkBytes', 'signal', 'onProgress']);
-  checkType('force', options.force, 'boolean');
-  const step = checkRunOptions(options);
-  const { maxChunkBytes } = writerSettings({ maxChunkBytes: options.maxChunkBytes });
-  const path = toPath(output);
-  const [file, ...others] = await filesOf('recover', input);
-  if (others.length > 0) throw new TypeError('recover takes one file at a time. `verify` tells which shards need it.');
-  if (await isSameFile(file, path))
-    throw new TypeError(`recover never changes its input, ${path}. Name another output.`);
+interface Job extends Omit<RecoverOptions, 'maxChunkBytes'> {
+  path: string;
+  maxChunkBytes: number;
+  step(progress: Progress): void;
+}
 
-  const source = await openSource(file, 2);
+async function recoverContainer(
+  source: Source,
+  { path, to, force = false, maxChunkBytes, step }: Job,
+): Promise<RecoverResult> {
+  if (to !== undefined && to !== 'array_record')
+    throw new TypeError('An ArrayRecord file is recovered as one. Convert the result.');
   const tally = { bytes: 0 };
   let writer: ContainerWriter | undefined;
   try {
     const found = await survey(source);
     const start = async (first?: WholeChunk): Promise<ChunkCopier> => {
       const settings = writerSettings({ ...optionsFor(found, first), maxChunkBytes });
-      writer = await writerOn(() => openOutput(path, options.force ?? false, tally), settings);
+      writer = await writerOn(() => openOutput(path, force, tally), settings);
       return new ChunkCopier(writer);
     };
     const salvage = new Salvage(found, maxChunkBytes);
@@ -96,8 +95,62 @@ export async function recover(
       lost: salvage.lost,
       guide: found.guide,
     };
-  } catch (error) {
+  } finally {
     await writer?.abort();
+  }
+}
+
+async function recoverStream({ input, name, format }: Foreign, job: Job): Promise<RecoverResult> {
+  const { path, force, maxChunkBytes, backend = 'auto', signal, step } = job;
+  if (!format.checksum) throw noChecksums(name, input.name);
+  const named = (['array_record', 'tfrecord'] as const).find((each) => each === formatByName(path));
+  const destination = new Destination(path, {
+    to: job.to ?? named ?? (format.write ? name : 'array_record'),
+    force,
+    maxChunkBytes,
+  });
+  const engine = await CrcEngine.open(backend, input.size ?? 0);
+  const lost: Damage[] = [];
+  async function* batches(): AsyncGenerator<Uint8Array[]> {
+    let count = 0;
+    for await (const { records } of salvaging(engine, maxChunkBytes, lost).records(input, format)) {
+      yield records;
+      count += records.length;
+      step({ records: count, bytes: input.consumed, totalBytes: input.size });
+    }
+  }
+  const result = await destination.fill(batches(), {}, signal).finally(() => engine.close());
+  return { ...result, lost: lost.filter(({ records }) => records !== 0), guide: 'checksums' };
+}
+
+/**
+ * Writes a new, valid file of every intact record of a damaged or unfinished one, with its options
+ * and metadata. It takes each format that has checksums, and never changes its input.
+ *
+ * @example
+ * const { records, lost } = await recover('train.array_record.3f9a0c41d2e7.partial', 'saved.array_record');
+ */
+export async function recover(
+  input: Location,
+  output: string | URL,
+  options: RecoverOptions = {},
+): Promise<RecoverResult> {
+  checkKeys('recover', options, ['from', 'to', 'backend', 'force', 'maxChunkBytes', 'signal', 'onProgress']);
+  checkType('force', options.force, 'boolean');
+  checkChoice('backend', options.backend ?? 'auto', BACKENDS);
+  if (options.from !== undefined) checkChoice('from', options.from, FORMAT_NAMES);
+  const { maxChunkBytes } = writerSettings({ maxChunkBytes: options.maxChunkBytes });
+  const job = { ...options, maxChunkBytes, step: checkRunOptions(options), path: toPath(output) };
+  const [file, ...others] = await filesOf('recover', input);
+  if (others.length > 0) throw new TypeError('recover takes one file at a time. `verify` tells which shards need it.');
+  if (await isSameFile(file, job.path))
+    throw new TypeError(`recover never changes its input, ${job.path}. Name another output.`);
+
+  const source = await openSource(file, 2);
+  try {
+    const foreign = await openForeign(source, options.from);
+    return await (foreign ? recoverStream(foreign, job) : recoverContainer(source, job));
+  } catch (error) {
     throw withPath(error, source.name);
   } finally {
     await source.close();

@@ -1,12 +1,59 @@
 import { existsSync } from 'node:fs';
 import { ArrayRecordError } from '../base/errors.js';
 import type { Dataset } from '../dataset/dataset.js';
+import { openShard } from '../dataset/open-shard.js';
+import type { ShardOpener } from '../dataset/shard.js';
+import { ShardSet } from '../dataset/shard-set.js';
+import { openStreamShard } from '../dataset/stream-shard.js';
+import { View } from '../dataset/view.js';
+import { identify } from '../format/identify.js';
+import type { Reading } from '../interop/reading.js';
+import { readerSettings } from '../reader/options.js';
 import { openOutput } from './output.js';
 import { Destination, type OutputOptions, type WriteResult } from './record-output.js';
+import { Spools } from './repeatable.js';
+
+/** A file that can only be read in order is passed over once for each batch of this many records. */
+const RECORDS_PER_PASS = 100_000;
+
+export interface Population {
+  data: Dataset;
+  /** How to read a sample of it. */
+  batchesOf(sample: Dataset): AsyncIterable<Uint8Array[]>;
+  close(): Promise<void>;
+}
+
+/** Opens files of any format as one dataset. Those without an index are counted first. */
+export async function openPopulation(files: readonly string[], reading: Reading): Promise<Population> {
+  const spools = new Spools();
+  let size: number | undefined;
+  const open: ShardOpener = async (given, number, commons) => {
+    const location = await spools.repeatable(given);
+    const { input, name } = await reading.open(location);
+    await input.close();
+    const hasIndex = name === 'array_record' || (name === 'tfrecord' && identify(input.head) === name);
+    if (hasIndex && !input.wrapper && !reading.context.goesOn) return openShard(location, number, commons);
+    size = RECORDS_PER_PASS;
+    return openStreamShard(location, input.name, reading);
+  };
+  try {
+    const set = await ShardSet.open(files, readerSettings({ maxChunkBytes: reading.context.maxRecordBytes }), open);
+    const data = new View<Uint8Array>(set, set.length, 0);
+    return {
+      data,
+      batchesOf: (sample) => sample.batches({ size }),
+      close: () => data.close().finally(() => spools.close()),
+    };
+  } catch (error) {
+    await spools.close();
+    throw error;
+  }
+}
 
 /** Writes a sample. `how` goes into the metadata. With `withPositions`, `OUTPUT.positions` lists where each record came from. */
 export async function writeSample(
   sample: Dataset,
+  batches: AsyncIterable<Uint8Array[]>,
   output: string,
   how: Record<string, string>,
   { withPositions, signal, ...options }: OutputOptions & { withPositions?: boolean; signal?: AbortSignal },
@@ -27,7 +74,7 @@ export async function writeSample(
       );
       await list.write([Buffer.from(lines.join(''))]);
     }
-    const result = await destination.fill(sample.batches(), how, signal);
+    const result = await destination.fill(batches, how, signal);
     await list?.publish();
     return result;
   } catch (error) {

@@ -49,7 +49,7 @@ export interface WalkOptions {
   tap?: Tap;
 }
 
-const CUT_SHORT = 'the file ends within a chunk';
+export const CUT_SHORT = 'the file ends within a chunk';
 
 /** The chunk that a block header says it interrupts, if the header is intact. */
 function interrupted(window: Window, block: number): { begin: number; end: number } | undefined {

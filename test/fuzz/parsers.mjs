@@ -2,23 +2,18 @@
 //
 // A chunk's data or header is changed and its hashes are made right again, so that the parsers
 // behind the hashes are reached. Anything but a result or an ArrayRecordError ends the run.
+
 import { readFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { ChunkType } from '#internal/format/chunk.js';
 import { frame } from '#internal/format/frame.js';
-import { ArrayRecordError, createWriter, inspect, merge, openReader, recover, verify } from '#internal/index.js';
+import { createWriter, inspect, merge, openReader, recover, verify } from '#internal/index.js';
 import { exampleToJson } from '#internal/interop/example/json.js';
 import { openSource } from '#internal/storage/locations.js';
 import { walk } from '#internal/walk/walker.js';
+import { attempt, below, folder, pick, report, rounds } from './support.mjs';
 
-const [seed, rounds, folder] = process.argv.slice(2);
 const limit = { maxChunkBytes: 1 << 24 };
-let state = Number(seed);
-function below(bound) {
-  state = (Math.imul(state, 1664525) + 1013904223) >>> 0;
-  return Math.floor((state / 2 ** 32) * bound);
-}
-const pick = (items) => items[below(items.length)];
 const hostile = (usual) =>
   pick([0, 1, usual + 1, Math.max(0, usual - 1), 2 * usual, 2 ** 24, 2 ** 31, 2 ** 32, 2 ** 52]);
 
@@ -27,7 +22,10 @@ async function sample(options) {
   const writer = await createWriter(path, { ...options, metadata: { key: 'value' } });
   for (let i = 0; i < 12; i++) await writer.write(`record ${i} `.repeat(below(30)));
   await writer.close();
-  const bytes = readFileSync(path);
+  return partsOf(readFileSync(path));
+}
+
+async function partsOf(bytes) {
   const chunks = [];
   for await (const steps of walk(await openSource(bytes, 1))) chunks.push(...steps);
   return { bytes, chunks: chunks.filter(({ data }) => data.length > 0 && data.length < 4000) };
@@ -57,23 +55,11 @@ function mutate({ bytes, chunks }) {
   return below(6) ? file : file.subarray(0, pick([65_536, below(3000)]));
 }
 
-const outcomes = {};
-async function attempt(work) {
-  let outcome = 'ok';
-  try {
-    await work();
-  } catch (error) {
-    if (!(error instanceof ArrayRecordError)) throw error;
-    outcome = error.code;
-  }
-  outcomes[outcome] = (outcomes[outcome] ?? 0) + 1;
-}
-
-process.removeAllListeners('warning');
 const samples = [];
 for (const codec of ['zstd', 'brotli', 'snappy', 'uncompressed']) {
   for (const groupSize of [1, 5]) samples.push(await sample({ codec, groupSize }));
 }
+samples.push(await partsOf(readFileSync(new URL('samples/transposed.array_record', import.meta.url))));
 const out = join(folder, 'out');
 for (let round = 0; round < Number(rounds); round++) {
   const file = mutate(pick(samples));
@@ -86,4 +72,4 @@ for (let round = 0; round < Number(rounds); round++) {
   await verify(file, { deep: true, ...limit });
   if (round % 3 === 0) await attempt(() => pick([recover, recover, merge])(file, out, { force: true, ...limit }));
 }
-console.log(JSON.stringify({ outcomes, peakMegabytes: process.resourceUsage().maxRSS / 1024 }));
+report();

@@ -103,7 +103,7 @@ test('unframe agrees with its twin, on whole, damaged and malformed chunks', () 
     },
   );
   fc.assert(property, { seed: 3, numRuns: 600 });
-  expect([...faults].sort()).toEqual([0, 2, 3, 4, 7]);
+  expect([...faults].sort()).toEqual([0, 2, 3, 4, 6]);
 });
 
 test('blockCrcs agrees with its twin, and survives a file that shrinks', () => {

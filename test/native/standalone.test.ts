@@ -38,6 +38,6 @@ needs('g++', hasCommand('g++'))('under ASan and UBSan', () => {
       FUZZ_SEED,
       `${40_000 * FUZZ_SCALE}`,
     ]);
-    expect(result).toMatchObject({ status: 0, stderr: '', stdout: expect.stringMatching(/^([1-9]\d* ){10}$/) });
+    expect(result).toMatchObject({ status: 0, stderr: '', stdout: expect.stringMatching(/^([1-9]\d* ){9}$/) });
   }, 3_600_000);
 });

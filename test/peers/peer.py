@@ -60,6 +60,10 @@ def crc32c(source):
     return [google_crc32c.value(record) for record in load(source)]
 
 
-JOBS = {job.__name__: job for job in (write, read, options, grain_read, crc32c, extras.read_extras, sampling.sampling)}
+def serve(*functions):
+    jobs = {job.__name__: job for job in functions}
+    json.dump([jobs[job.pop("job")](**job) for job in json.load(sys.stdin)], sys.stdout)
 
-json.dump([JOBS[job.pop("job")](**job) for job in json.load(sys.stdin)], sys.stdout)
+
+if __name__ == "__main__":
+    serve(write, read, options, grain_read, crc32c, extras.read_extras, sampling.sampling)

@@ -3,9 +3,9 @@ import { join } from 'node:path';
 import { lengthPrefixed, ROOT, run, tempPath } from './helpers.js';
 import { PYTHON } from './needs.js';
 
-/** Runs jobs of test/peers/peer.py in one process, and gives their results. */
-export function python(jobs) {
-  const result = run(PYTHON, [join(ROOT, 'test/peers/peer.py')], { input: JSON.stringify(jobs) });
+/** Runs jobs of a script in test/peers/ in one process, and gives their results. */
+export function python(jobs, script = 'peer.py') {
+  const result = run(PYTHON, [join(ROOT, 'test/peers', script)], { input: JSON.stringify(jobs) });
   if (result.status !== 0) throw new Error(result.stderr);
   return JSON.parse(result.stdout);
 }

@@ -1,6 +1,6 @@
 import { spawnSync } from 'node:child_process';
 import { createHash } from 'node:crypto';
-import { mkdtempSync, rmSync } from 'node:fs';
+import { mkdtempSync, rmSync, writeFileSync } from 'node:fs';
 import { tmpdir } from 'node:os';
 import { join } from 'node:path';
 import { fileURLToPath, pathToFileURL } from 'node:url';
@@ -12,10 +12,26 @@ export const CLI = join(ROOT, 'dist/cli.cjs');
 export const CODECS = ['zstd', 'brotli', 'snappy', 'uncompressed'];
 
 const scratch = mkdtempSync(join(tmpdir(), 'arrayrecord-test-'));
+process.env.ARRAYRECORD_CACHE_DIR = join(scratch, 'cache');
 afterAll(() => rmSync(scratch, { recursive: true, force: true }));
 
 /** A path in a new, empty folder. */
 export const tempPath = (name = 'file.array_record') => join(mkdtempSync(join(scratch, 't')), name);
+
+export function saved(name, content) {
+  const path = tempPath(name);
+  writeFileSync(path, content);
+  return path;
+}
+
+/** A stream that gives 1 to 7 bytes at a time. */
+export async function* dribble(bytes) {
+  const next = random(bytes.length);
+  for (let at = 0, size = 0; at < bytes.length; at += size) {
+    size = 1 + next(7);
+    yield bytes.subarray(at, at + size);
+  }
+}
 
 export const range = (count, from = 0) => Array.from({ length: count }, (_, i) => from + i);
 

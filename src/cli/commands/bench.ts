@@ -41,13 +41,14 @@ function measurementRow({ pattern, options, recordsPerSecond, bytesPerSecond, la
 }
 
 function describe({ file, shards, batchSize, patterns, settings }: BenchReport): string[] {
-  const open = shards > 1 ? 'openDataset' : 'openReader';
+  const open = shards > 1 || file.format !== 'array_record' ? 'openDataset' : 'openReader';
+  const layout = file.groupSize > 0 ? `${file.codec ?? 'codec not stated'}, group size ${file.groupSize}` : file.format;
   const groups = [
     `A random read decodes a whole group of ${file.groupSize}, unless it is among the last 32 MiB decoded.`,
     'For random reads of much more than that, write it anew: arrayrecord convert FILE -o OUT --group-size 1',
   ];
   return [
-    `${file.path}: ${formatCount(file.records, 'record')}, ${formatBytes(file.bytes)}, ${file.codec ?? 'codec not stated'}, group size ${file.groupSize}`,
+    `${file.path}: ${formatCount(file.records, 'record')}, ${formatBytes(file.bytes)}, ${layout}`,
     '',
     row('reads', 'threads', 'records/s', 'bytes', 'p50', 'p90', 'p99'),
     ...patterns.map(measurementRow),
@@ -81,7 +82,7 @@ export function benchCommand(program: Command): void {
     .command('bench')
     .summary('time the ways to read a file, and suggest settings')
     .description('Compare sequential, random and batched reads of your own file, with latency percentiles.')
-    .argument('<file>', 'an ArrayRecord file, or a pattern')
+    .argument('<file>', 'an ArrayRecord or plain TFRecord file, or a pattern')
     .option('--seconds <n>', 'how long to time each way', positiveNumber, 1)
     .option('--json', 'print one JSON object')
     .addOption(maxChunkOption())

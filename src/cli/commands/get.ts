@@ -1,16 +1,15 @@
 import type { Command } from 'commander';
 import { ArrayRecordError } from '../../base/errors.js';
 import type { Dataset } from '../../dataset/dataset.js';
-import { maxChunkOption, openFiles, type RecordStyle, styleOption, wholeNumber } from '../arguments.js';
+import { maxChunkOption, openFiles, wholeNumber } from '../arguments.js';
 import { report } from '../exit.js';
 import { examples } from '../help.js';
 import { openKeys } from '../keys.js';
-import { printRecords } from '../print.js';
+import { addStyleFlags, recordPrinter, type StyleFlags } from '../print-records.js';
 
-interface Flags {
+interface Flags extends StyleFlags {
   key?: string;
   index?: string;
-  as?: RecordStyle;
   maxChunkBytes?: string;
 }
 
@@ -25,13 +24,14 @@ function position(text: string): number {
 }
 
 async function printByKey(data: Dataset, path: string, values: string[], key: string, flags: Flags): Promise<void> {
+  const print = await recordPrinter(flags);
   const index = await openKeys(data, key, flags.index);
   try {
     for (const value of values) {
       const records = await index.getAll(value);
       if (records.length === 0)
         report(new ArrayRecordError('BAD_INPUT', `no record has ${key} ${JSON.stringify(value)}.`, { path }));
-      await printRecords(records, flags.as, path, () => undefined);
+      await print(records, path, () => undefined);
     }
   } finally {
     await index.close();
@@ -39,29 +39,29 @@ async function printByKey(data: Dataset, path: string, values: string[], key: st
 }
 
 async function run(path: string, values: string[], flags: Flags): Promise<void> {
-  const { key, as: style, maxChunkBytes } = flags;
+  const { key, maxChunkBytes } = flags;
   if (key === undefined && flags.index !== undefined) throw new TypeError('--index needs --key.');
   const positions = key === undefined ? values.map(position) : [];
   const data = await openFiles([path], { maxChunkBytes });
   try {
     if (key !== undefined) await printByKey(data, path, values, key, flags);
-    else await printRecords(await data.getMany(positions), style, path, (index) => positions[index]);
+    else await (await recordPrinter(flags))(await data.getMany(positions), path, (index) => positions[index]);
   } finally {
     await data.close();
   }
 }
 
 export function getCommand(program: Command): void {
-  program
+  const command = program
     .command('get')
     .summary('print records by position or by key')
     .description('Print the records at the given positions, in that order. The first record is 0.')
-    .argument('<file>', 'an ArrayRecord file or a pattern, or - for standard input')
+    .argument('<file>', 'an ArrayRecord or plain TFRecord file, a pattern, or - for standard input')
     .argument('<index...>', 'positions, or with --key the values to look up')
     .option('--key <name>', 'print every record whose Example feature or JSON field has the value')
     .option('--index <file>', 'where the key index is kept (default: beside the first file)')
-    .addOption(styleOption())
-    .addOption(maxChunkOption())
+    .addOption(maxChunkOption());
+  addStyleFlags(command)
     .addHelpText(
       'after',
       examples(

@@ -1,10 +1,12 @@
 import type { Command } from 'commander';
 import { formatBytes, printable } from '../../base/text.js';
 import type { FileInfo } from '../../tools/inspect.js';
-import { seekable } from '../arguments.js';
+import { maxChunkOption } from '../arguments.js';
 import { report } from '../exit.js';
+import { addFormatFlags, type FormatFlags, Skips } from '../format-flags.js';
 import { examples } from '../help.js';
 import { printJson, printText } from '../print.js';
+import { withProgressBar } from '../progress-bar.js';
 
 function size(bytes: number): string {
   return bytes < 1024 ? formatBytes(bytes) : `${formatBytes(bytes)} (${bytes.toLocaleString('en-US')} bytes)`;
@@ -20,30 +22,38 @@ function sizeRows({ records, recordBytes, bytes }: Pick<FileInfo, 'records' | 'r
     ['records', records.toLocaleString('en-US')],
     ['record bytes', size(recordBytes)],
     ['file size', size(bytes)],
-    ['ratio', `${(recordBytes / bytes).toFixed(2)} (record bytes to file size)`],
+    ['ratio', `${(recordBytes / Math.max(1, bytes)).toFixed(2)} (record bytes to file size)`],
   ];
 }
 
 function describe(info: FileInfo): string {
-  return table(info.path, [
-    ...sizeRows(info),
+  const own = [
     ['group size', String(info.groupSize)],
     ['codec', info.codec ?? 'not stated'],
     ['options', info.writerOptions || 'none stored'],
     ['extras', info.extras.join(', ') || 'none'],
+  ];
+  return table(info.path, [
+    ['format', info.compression ? `${info.format}, in ${info.compression}` : info.format],
+    ...sizeRows(info),
+    ...(info.format === 'array_record' ? own : []),
     ...Object.entries(info.metadata).map(([key, value]) => ['metadata', `${key} = ${value}`]),
   ]);
 }
 
-async function run(patterns: string[], { json }: { json?: boolean }): Promise<void> {
-  const { inspect } = await import('../../tools/inspect.js');
-  const { filesOf } = await import('../../dataset/patterns.js');
-  const paths = (await filesOf('info', patterns)) as string[];
+async function run(patterns: string[], { json, ...flags }: FormatFlags & { json?: boolean }): Promise<void> {
+  const [{ inspectWith }, { filesOf }, { Reading }] = await Promise.all([
+    import('../../tools/inspect.js'),
+    import('../../dataset/patterns.js'),
+    import('../../interop/reading.js'),
+  ]);
+  const skips = new Skips();
+  const reading = new Reading(flags.from, skips.optionsFor(flags));
+  const paths = await filesOf('info', patterns);
   const files: FileInfo[] = [];
   for (const path of paths)
-    await seekable(path)
-      .then(inspect)
-      .then((info) => files.push(info), report);
+    await withProgressBar((step) => inspectWith(path, reading, step)).then((info) => files.push(info), report);
+  if (files.length === paths.length) skips.finish(reading.skipped);
   if (files.length === 0) return;
 
   const sum = (key: 'records' | 'bytes' | 'recordBytes'): number => files.reduce((total, file) => total + file[key], 0);
@@ -54,12 +64,14 @@ async function run(patterns: string[], { json }: { json?: boolean }): Promise<vo
 }
 
 export function infoCommand(program: Command): void {
-  program
+  const command = program
     .command('info')
     .summary('show record counts, sizes, options and metadata')
-    .description('Describe ArrayRecord files from their indexes, without reading a record.')
-    .argument('<file...>', 'ArrayRecord files or patterns, or - for standard input')
+    .description('Describe files. For ArrayRecord that takes the index alone; any other format is read to its end.')
+    .argument('<file...>', 'files or patterns, or - for standard input')
     .option('--json', 'print one JSON object: the totals, and each file under "files"')
+    .addOption(maxChunkOption());
+  addFormatFlags(command)
     .addHelpText('after', examples('info corpus.array_record', 'info train.array_record-* --json'))
     .action(run);
 }

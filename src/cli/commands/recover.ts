@@ -1,15 +1,14 @@
 import type { Command } from 'commander';
-import { addOutputFlags, maxChunkOption, type OutputFlags, seekable } from '../arguments.js';
+import type { RecoverOptions } from '../../tools/recover.js';
+import { addOutputFlags, backendOption, maxChunkOption, type OutputFlags, seekable } from '../arguments.js';
 import { describeDamage, describeLoss } from '../damage.js';
 import { Exit, interruption, note } from '../exit.js';
+import { addFromFlag } from '../format-flags.js';
 import { examples } from '../help.js';
 import { noteWritten, printJson } from '../print.js';
 import { withProgressBar } from '../progress-bar.js';
 
-interface Flags extends OutputFlags {
-  json?: boolean;
-  maxChunkBytes?: string;
-}
+type Flags = OutputFlags & RecoverOptions & { json?: boolean };
 
 async function run(path: string, { output, json, ...options }: Flags): Promise<void> {
   if (json && output === '-') throw new TypeError('--json and `-o -` cannot share standard output.');
@@ -34,8 +33,10 @@ export function recoverCommand(program: Command): void {
     .description(
       'Write a new file of every intact record, and list what was lost. Exits with 3 if anything was, or may have been.',
     )
-    .argument('<file>', 'an ArrayRecord file or a partial file, which is never changed');
-  addOutputFlags(command)
+    .argument('<file>', 'a file that has checksums, or a partial file; it is never changed');
+  addFromFlag(addOutputFlags(command))
+    .option('--to <format>', "the output's format (default: .array_record or .tfrecord in its name, else the input's)")
+    .addOption(backendOption())
     .option('--json', 'print the result as one JSON object')
     .addOption(maxChunkOption())
     .addHelpText(

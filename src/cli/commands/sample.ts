@@ -1,38 +1,47 @@
 import type { Command } from 'commander';
-import type { Dataset } from '../../dataset/dataset.js';
-import { maxChunkOption, openFiles, type RecordStyle, styleOption, wholeNumber } from '../arguments.js';
+import { maxChunkOption, wholeNumber } from '../arguments.js';
 import { interruption, note } from '../exit.js';
+import { addFormatFlags, type FormatFlags, Skips } from '../format-flags.js';
 import { examples } from '../help.js';
-import { noteWritten, printRecords } from '../print.js';
+import { noteWritten } from '../print.js';
+import { addStyleFlags, recordPrinter, type StyleFlags } from '../print-records.js';
 import { byRecords, withProgressBar } from '../progress-bar.js';
 
-interface Flags {
+interface Flags extends FormatFlags, StyleFlags {
   count: number;
   seed?: number;
   by?: string;
   withReplacement?: boolean;
   withIndex?: boolean;
-  as?: RecordStyle;
   output?: string;
   force?: boolean;
-  maxChunkBytes?: string;
 }
 
-async function print(sample: Dataset, name: string, { as: style, withIndex }: Flags): Promise<void> {
-  let position = 0;
-  for await (const records of sample.batches()) {
-    await printRecords(records, style, name, (index) => sample.sourceIndex(position + index), withIndex);
-    position += records.length;
-  }
+/** What a written sample says of itself. */
+function metadataFor({ by, withReplacement }: Flags, seed: number, length: number): Record<string, string> {
+  return {
+    'sample.seed': `${seed}`,
+    'sample.of': `${length}`,
+    ...(by ? { 'sample.by': by } : {}),
+    ...(withReplacement ? { 'sample.withReplacement': 'true' } : {}),
+  };
 }
 
 async function run(paths: string[], flags: Flags): Promise<void> {
-  const { count, by, withReplacement, output, force, maxChunkBytes } = flags;
+  const { count, by, withReplacement, withIndex, output, force, maxChunkBytes } = flags;
   if (by !== undefined && withReplacement) throw new TypeError('--by and --with-replacement cannot be combined.');
-  if (flags.as !== undefined && output !== undefined)
-    throw new TypeError('--as is for printing. With -o, records are written as they are.');
+  if ((flags.as ?? flags.proto) !== undefined && output !== undefined) {
+    throw new TypeError('--as and --proto are for printing. With -o, records are written as they are.');
+  }
+  const [{ openPopulation, writeSample }, { Reading }] = await Promise.all([
+    import('../../tools/sample.js'),
+    import('../../interop/reading.js'),
+  ]);
+  const print = await recordPrinter(flags);
   const seed = flags.seed ?? crypto.getRandomValues(new Uint32Array(1))[0];
-  const data = await openFiles(paths, { maxChunkBytes });
+  const skips = new Skips();
+  const reading = new Reading(flags.from, skips.optionsFor(flags));
+  const { data, batchesOf, close } = await openPopulation(paths, reading);
   try {
     const sample =
       by === undefined
@@ -41,45 +50,42 @@ async function run(paths: string[], flags: Flags): Promise<void> {
             data.stratifiedSample(count, { seed, by, onProgress: byRecords(onProgress) }),
           );
     if (flags.seed === undefined) note(`Seed ${seed}. Pass --seed ${seed} to draw this sample again.`);
-    if (output === undefined) return await print(sample, paths.join(' '), flags);
-    const { writeSample } = await import('../../tools/sample.js');
-    const how = {
-      'sample.seed': `${seed}`,
-      'sample.of': `${data.length}`,
-      ...(by ? { 'sample.by': by } : {}),
-      ...(withReplacement ? { 'sample.withReplacement': 'true' } : {}),
-    };
-    noteWritten(
-      output,
-      await writeSample(sample, output, how, {
-        force,
-        maxChunkBytes,
-        withPositions: flags.withIndex,
-        signal: interruption(),
-      }),
-    );
+    if (output === undefined) {
+      let position = 0;
+      for await (const records of batchesOf(sample)) {
+        await print(records, paths.join(' '), (index) => sample.sourceIndex(position + index), withIndex);
+        position += records.length;
+      }
+    } else {
+      const options = { force, maxChunkBytes, withPositions: withIndex, signal: interruption() };
+      noteWritten(
+        output,
+        await writeSample(sample, batchesOf(sample), output, metadataFor(flags, seed, data.length), options),
+      );
+    }
+    skips.finish(reading.skipped);
   } finally {
-    await data.close();
+    await close();
   }
 }
 
 export function sampleCommand(program: Command): void {
-  program
+  const command = program
     .command('sample')
     .summary('draw a repeatable random sample')
     .description(
       'Draw records at random. A seed gives the same records however the corpus is sharded, and a larger sample begins with a smaller one.',
     )
-    .argument('<file...>', 'ArrayRecord files or patterns, taken as one array')
+    .argument('<file...>', 'files of any format or patterns, taken as one array')
     .requiredOption('-n, --count <n>', 'how many records', wholeNumber)
     .option('--seed <n>', 'the seed (default: a random one, which is printed)', wholeNumber)
     .option('--by <field>', 'keep each value of this Example feature or JSON field in proportion')
     .option('--with-replacement', 'let a record be drawn more than once')
     .option('--with-index', "print each record's position and a tab before it; with -o, list them in OUT.positions")
-    .addOption(styleOption())
     .option('-o, --output <file>', 'write the sample to a file instead of printing it')
     .option('-f, --force', 'replace the output if it exists')
-    .addOption(maxChunkOption())
+    .addOption(maxChunkOption());
+  addFormatFlags(addStyleFlags(command))
     .addHelpText(
       'after',
       examples(

@@ -1,30 +1,36 @@
-import { type Command, Option } from 'commander';
+import type { Command } from 'commander';
 import { formatBytes, formatCount, printable } from '../../base/text.js';
-import { BACKENDS, type Backend } from '../../tools/backend.js';
-import type { FileReport } from '../../tools/verify/verify.js';
-import { maxChunkOption, seekable } from '../arguments.js';
+import type { FileReport, VerifyOptions } from '../../tools/verify/verify.js';
+import { backendOption, maxChunkOption, seekable } from '../arguments.js';
 import { describeDamage, describeLoss } from '../damage.js';
 import { Exit, note } from '../exit.js';
+import { addFromFlag } from '../format-flags.js';
 import { examples } from '../help.js';
 import { printJson, printText } from '../print.js';
 import { withProgressBar } from '../progress-bar.js';
 
-interface Flags {
-  backend?: Backend;
-  deep?: boolean;
-  json?: boolean;
-  maxChunkBytes?: string;
-}
+type Flags = VerifyOptions & { json?: boolean };
 
 const MOST_LINES = 20;
 
-function describe({ path, ok, error, method, backend, damage, records, bytes, crc32c }: FileReport): string[] {
+function checkedBy({ format, method, backend }: FileReport): string {
+  const what = {
+    crc32c: format === 'array_record' ? 'checksum table' : 'CRC32Cs',
+    crc32: 'CRC-32s',
+    highwayhash: 'HighwayHashes',
+  };
+  return `by its ${what[method ?? 'crc32c']}${method === 'crc32c' ? ` on the ${backend.toUpperCase()}` : ''}`;
+}
+
+function describe(report: FileReport): string[] {
+  const { path, ok, error, format, damage, records, bytes, crc32c } = report;
   if (error) return [`FAILED   ${error.message}`];
   const facts = [
+    ...(format === 'array_record' ? [] : [format]),
     ...(records === null ? [] : [formatCount(records, 'record')]),
     formatBytes(bytes ?? 0),
     `crc32c ${crc32c}`,
-    method === 'crc32c' ? `by its checksum table on the ${backend.toUpperCase()}` : 'by its HighwayHashes',
+    checkedBy(report),
   ];
   if (ok) return [`ok       ${path}: ${facts.join(', ')}`];
   return [
@@ -46,7 +52,7 @@ async function run(paths: string[], { json, ...options }: Flags): Promise<void> 
   const lines = files.flatMap(describe);
   if (files.length > 1)
     lines.push(`${files.filter((file) => file.ok).length} of ${formatCount(files.length, 'file')} ok.`);
-  if (files.some((file) => file.ok && file.method === 'highwayhash')) {
+  if (files.some((file) => file.ok && file.format === 'array_record' && file.method === 'highwayhash')) {
     lines.push('A file that is verified by its HighwayHashes has no checksum table. `arrayrecord convert` adds one.');
   }
   await printText(lines.map((line) => `${printable(line)}\n`).join(''));
@@ -54,15 +60,18 @@ async function run(paths: string[], { json, ...options }: Flags): Promise<void> 
 }
 
 export function verifyCommand(program: Command): void {
-  program
+  const command = program
     .command('verify')
     .summary('check every byte of files')
-    .description('Check ArrayRecord files, and report damage as byte ranges and records. Exits with 1 if there is any.')
-    .argument('<file...>', 'ArrayRecord files or patterns, or - for standard input')
-    .addOption(new Option('--backend <name>', 'where to compute CRC32C (default: auto)').choices(BACKENDS))
+    .description(
+      'Check files that have checksums, and report damage as byte ranges and records. Exits with 1 if there is any.',
+    )
+    .argument('<file...>', 'files or patterns, or - for standard input')
+    .addOption(backendOption())
     .option('--deep', 'also decode every record, and check the indexes against the chunks')
     .option('--json', 'print one JSON object')
-    .addOption(maxChunkOption())
+    .addOption(maxChunkOption());
+  addFromFlag(command)
     .addHelpText('after', examples('verify train.array_record-*', 'verify corpus.array_record --deep --json'))
     .action(run);
 }

@@ -1,9 +1,9 @@
-import { createHash } from 'node:crypto';
 import { existsSync } from 'node:fs';
 import { basename } from 'node:path';
 import { ArrayRecordError } from '../../base/errors.js';
 import { formatCount, warn } from '../../base/text.js';
 import { openReader, type Reader } from '../../reader/reader.js';
+import { digestOf } from '../../storage/cache-folder.js';
 import { parseShardName } from '../../storage/shard-names.js';
 import { createWriter } from '../../writer/create.js';
 import type { ShardSet } from '../shard-set.js';
@@ -20,10 +20,6 @@ export interface Recipe {
   keysOf(record: Uint8Array): string[];
   signal: AbortSignal | undefined;
   onProgress: ((progress: { records: number; totalRecords: number }) => void) | undefined;
-}
-
-export function digestOf(value: unknown): string {
-  return createHash('sha256').update(JSON.stringify(value)).digest('hex');
 }
 
 function dataVersion({ spans }: ShardSet): string {
@@ -75,7 +71,7 @@ export async function build(path: string, { set, key, keysOf, signal, onProgress
   let position = 0;
   let missing = 0;
   let firstMissing = 0;
-  for await (const records of set.scan({ start: 0, end: set.length })) {
+  for await (const records of set.scan({ start: 0, end: set.length, size: undefined })) {
     for (const record of records) {
       const keys = keysOf(record);
       if (keys.length === 0 && missing++ === 0) firstMissing = position;

@@ -1,11 +1,12 @@
 import { ArrayRecordError } from '../../base/errors.js';
 import { checkKeys, checkSignal, checkType } from '../../base/options.js';
 import type { Reader } from '../../reader/reader.js';
+import { digestOf } from '../../storage/cache-folder.js';
 import { toPath } from '../../storage/locations.js';
 import type { Dataset, Key } from '../dataset.js';
 import { fieldOf, keysReader, keyText } from '../fields.js';
 import { View } from '../view.js';
-import { build, defaultPath, digestOf, openIfCurrent, type Recipe } from './file.js';
+import { build, defaultPath, openIfCurrent, type Recipe } from './file.js';
 import { bucketOf, hashOf, positionsIn } from './table.js';
 
 export interface KeyIndexOptions {

@@ -1,5 +1,5 @@
 // A key index is itself an ArrayRecord file: a hash table with one record for each bucket. See spec/key-index.md.
-import { ByteBuilder, readUint, writeUint } from '../../base/bytes.js';
+import { ByteBuilder, readUint } from '../../base/bytes.js';
 import { writeHash } from '../../checksum/highway.js';
 
 const FIELD = 6;
@@ -36,10 +36,8 @@ export class TableBuilder {
   add(key: string, position: number): void {
     const hash = hashOf(key);
     const part = this.#parts[bucketOf(hash, PARTS)];
-    part.reserve(ENTRY);
-    writeUint(part.bytes, part.length, FIELD, hash);
-    writeUint(part.bytes, part.length + FIELD, FIELD, position);
-    part.length += ENTRY;
+    part.uint(FIELD, hash);
+    part.uint(FIELD, position);
     this.entries++;
   }
 

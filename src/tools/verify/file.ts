@@ -4,6 +4,7 @@ import { firstWhere } from '../../base/search.js';
 import { extendCrc } from '../../checksum/crc32c.js';
 import { addDamage, causeIn, type Damage } from '../../format/damage.js';
 import { type Layout, readLayout } from '../../format/layout.js';
+import type { FormatName } from '../../interop/table.js';
 import type { Range } from '../../storage/reads.js';
 import { salvageReads } from '../../storage/salvage-read.js';
 import type { Source } from '../../storage/source.js';
@@ -16,6 +17,7 @@ import { DeepCheck } from './deep.js';
 
 export interface FileCheck {
   engine: CrcEngine;
+  from: FormatName | undefined;
   deep: boolean;
   maxChunkBytes: number;
   /** Hears of progress, in bytes of the file. It may throw to stop the work. */
@@ -23,7 +25,8 @@ export interface FileCheck {
 }
 
 export interface Findings {
-  method: 'crc32c' | 'highwayhash';
+  format: FormatName;
+  method: 'crc32c' | 'crc32' | 'highwayhash';
   records: number | null;
   crc: number;
   damage: Damage[];
@@ -85,6 +88,55 @@ function withNew(known: Damage[], others: readonly Damage[]): Damage[] {
   );
 }
 
+/** Adds what kept a file from opening, unless the last damage in the list is already that. */
+function addFaultOfOpening(damage: Damage[], fault: Damage, size: number): void {
+  const last = damage.at(-1);
+  if (!last || (last.end < size && last.end <= fault.start)) damage.push(fault);
+  else if (fault.records === null) last.records = null;
+}
+
+interface Blocks {
+  /** The bytes that the checksum table covers, their CRC32C, and the runs of blocks that differ from it. */
+  covered: number;
+  crc: number;
+  bad: Range[];
+}
+
+/** Walks the chunks that the table has not cleared, and the tail. Gives the CRC32C of the whole file. */
+async function walkUncleared(
+  hashes: HashCheck,
+  blocks: Blocks,
+  footerOffset: number,
+  onBytes: FileCheck['onBytes'],
+): Promise<number> {
+  // A bad block in the footer is left to the last walk, which then starts there.
+  for (const [begin, end] of blocks.bad.filter(([start]) => start < footerOffset)) {
+    await hashes.run({ from: hashes.locator.boundaryAt(begin), to: Math.min(end, footerOffset) }, async () =>
+      onBytes(0),
+    );
+  }
+  return walkFrom(blocks.bad.length === 0 ? blocks.covered : footerOffset, hashes, blocks, onBytes);
+}
+
+/** Walks to the end, and gives the CRC32C of the whole file. `onBytes` hears of the bytes past the table, then of those under it. */
+async function walkFrom(
+  from: number,
+  hashes: HashCheck,
+  { covered, crc: start }: Blocks,
+  onBytes: (uncovered: number, covered: number) => void,
+  deepCheck?: DeepCheck,
+): Promise<number> {
+  let crc = start;
+  const tap = (offset: number, bytes: Uint8Array): void => {
+    const uncovered = part(bytes, Math.min(bytes.length, Math.max(0, covered - offset)), bytes.length);
+    crc = extendCrc(uncovered, crc);
+    onBytes(uncovered.length, bytes.length - uncovered.length);
+  };
+  await hashes.run({ from, tap }, async (steps) => deepCheck?.follow(steps));
+  await deepCheck?.decodeUpTo(Infinity);
+  return crc;
+}
+
 /**
  * With a checksum table, blocks are compared with it, and only the tail and the blocks that differ
  * are looked at chunk by chunk. Without one, all chunks are.
@@ -97,37 +149,21 @@ export async function verifyFile(
   const opened = await tryLayout(source);
   const layout = opened instanceof ArrayRecordError ? undefined : opened;
   const table = layout && (await readChecksumTable(source, layout));
-  const covered = table?.covered ?? 0;
-  const share = table && deep ? 0.2 : 1;
-  const blocks = table
-    ? await checkBlocks(source, table, engine, (count) => onBytes(share * count))
-    : { bad: [] as Range[], crc: 0 };
+  // Of a deep check's time, the blocks take about this share.
+  const share = deep ? 0.2 : 1;
+  const blocks: Blocks = table
+    ? { covered: table.covered, ...(await checkBlocks(source, table, engine, (count) => onBytes(share * count))) }
+    : { covered: 0, crc: 0, bad: [] };
 
-  const isQuick = table && !deep && blocks.bad.length === 0;
-  const found: Survey = isQuick
-    ? { guide: 'seek table', footerOffset: layout.footerOffset }
-    : await survey(source, layout);
+  const footerOffset = layout?.footerOffset ?? 0;
+  const isCleared = table && !deep && blocks.bad.length === 0;
+  const found: Survey = isCleared ? { guide: 'seek table', footerOffset } : await survey(source, layout);
   const hashes = new HashCheck(source, found);
   const deepCheck = deep && layout ? new DeepCheck(source, layout, found, maxChunkBytes) : undefined;
-  let { crc } = blocks;
-  const tap = (offset: number, bytes: Uint8Array): void => {
-    const uncovered = part(bytes, Math.min(bytes.length, Math.max(0, covered - offset)), bytes.length);
-    crc = extendCrc(uncovered, crc);
-    onBytes(uncovered.length + (1 - share) * (bytes.length - uncovered.length));
-  };
-
   try {
-    // A bad block in the footer is left to the last walk, which then starts there.
-    const footerOffset = layout?.footerOffset ?? 0;
-    const isLocal = table && !deep && (isQuick || found.offsets);
-    for (const [begin, end] of isLocal ? blocks.bad.filter(([start]) => start < footerOffset) : []) {
-      await hashes.run({ from: hashes.locator.boundaryAt(begin), to: Math.min(end, footerOffset) }, async () =>
-        onBytes(0),
-      );
-    }
-    const from = !isLocal ? 0 : isQuick ? covered : footerOffset;
-    await hashes.run({ from, tap }, async (steps) => deepCheck?.follow(steps));
-    await deepCheck?.decodeUpTo(Infinity);
+    const crc = await (isCleared || (table && !deep && found.offsets)
+      ? walkUncleared(hashes, blocks, footerOffset, onBytes)
+      : walkFrom(0, hashes, blocks, (uncovered, covered) => onBytes(uncovered + (1 - share) * covered), deepCheck));
 
     const reason = 'a block fails its CRC32C';
     const unexplained = blocks.bad.map(([start, end]) => ({
@@ -137,15 +173,12 @@ export async function verifyFile(
       reason,
     }));
     const damage = withNew(withNew(hashes.damage, deepCheck?.unreadable ?? []), unexplained);
-    if (opened instanceof ArrayRecordError) {
-      const fault = faultOfOpening(opened, size, found, hashes.locator);
-      const last = damage.at(-1);
-      if (!last || (last.end < size && last.end <= fault.start)) damage.push(fault);
-      else if (fault.records === null) last.records = null;
-    }
+    if (opened instanceof ArrayRecordError)
+      addFaultOfOpening(damage, faultOfOpening(opened, size, found, hashes.locator), size);
     const wrong = damage.length === 0 ? await deepCheck?.indexFault() : undefined;
     if (wrong) damage.push({ start: footerOffset, end: size, firstRecord: null, records: 0, reason: wrong });
-    return { method: table ? 'crc32c' : 'highwayhash', records: found.length ?? layout?.length ?? null, crc, damage };
+    const records = found.length ?? layout?.length ?? null;
+    return { format: 'array_record', method: table ? 'crc32c' : 'highwayhash', records, crc, damage };
   } finally {
     await deepCheck?.close();
   }

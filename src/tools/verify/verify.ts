@@ -4,6 +4,7 @@ import { Limiter } from '../../base/limiter.js';
 import { checkChoice, checkKeys, checkType } from '../../base/options.js';
 import { filesOf } from '../../dataset/patterns.js';
 import type { Damage } from '../../format/damage.js';
+import { FORMAT_NAMES, type FormatName } from '../../interop/table.js';
 import { readerSettings } from '../../reader/options.js';
 import { statIfPresent } from '../../storage/commit.js';
 import { isPath, openSource, toPath } from '../../storage/locations.js';
@@ -12,6 +13,7 @@ import { BACKENDS, type Backend, type BackendUsed } from '../backend.js';
 import { CrcEngine } from '../crc-engine.js';
 import { checkRunOptions, type RunOptions } from '../progress.js';
 import { type FileCheck, verifyFile } from './file.js';
+import { verifyStream } from './stream.js';
 
 const FILES_AT_ONCE = 4;
 const READS_AT_ONCE = 4;
@@ -19,20 +21,24 @@ const READS_AT_ONCE = 4;
 export interface VerifyOptions extends RunOptions {
   /** Where CRC32Cs are computed. Default `'auto'`: on a GPU only for much work, and if it measures faster. */
   backend?: Backend;
+  /** The format of every input. By default, each one's content decides, then its extension. */
+  from?: FormatName;
   /** Also decode every record, and check the indexes against the chunks. Default false. */
   deep?: boolean;
-  /** As for a reader. It matters only with `deep`. */
+  /** As for a reader. For ArrayRecord it matters only with `deep`. */
   maxChunkBytes?: number | string;
 }
 
 export interface FileReport {
   path: string;
   ok: boolean;
-  /** By its checksum table, or by its chunks' own hashes where it has no intact table. `null` with `error`. */
-  method: 'crc32c' | 'highwayhash' | null;
+  /** `null` with `error`. */
+  format: FormatName | null;
+  /** For ArrayRecord, `crc32c` by its checksum table, or `highwayhash` where it has no intact one. `null` with `error`. */
+  method: 'crc32c' | 'crc32' | 'highwayhash' | null;
   backend: BackendUsed;
   damage: Damage[];
-  /** The number of records, where an index tells it. */
+  /** The number of records, where it can be known. */
   records: number | null;
   bytes: number | null;
   /** The CRC32C of the whole file as it is, as GCS and S3 show it: base64 of 4 big-endian bytes. */
@@ -63,12 +69,14 @@ async function report(location: Location, check: FileCheck): Promise<FileReport>
   let source: Source | undefined;
   try {
     source = await openSource(location, READS_AT_ONCE);
-    const { method, damage, records, crc } = await verifyFile(source, check);
+    const { format, method, damage, records, crc } =
+      (await verifyStream(source, check)) ?? (await verifyFile(source, check));
     if (source.hasChanged?.()) throw changedError();
     const backend = method === 'crc32c' ? used() : 'cpu';
     return {
       path: source.name,
       ok: damage.length === 0,
+      format,
       method,
       backend,
       damage,
@@ -80,7 +88,7 @@ async function report(location: Location, check: FileCheck): Promise<FileReport>
     if (!(thrown instanceof ArrayRecordError)) throw thrown;
     const path = source?.name ?? thrown.path ?? '';
     const { code, message } = withPath(thrown, path) as ArrayRecordError;
-    const unknown = { method: null, records: null, bytes: source?.size ?? null, crc32c: null };
+    const unknown = { format: null, method: null, records: null, bytes: source?.size ?? null, crc32c: null };
     return { path, ok: false, backend: 'cpu', damage: [], ...unknown, error: { code, message } };
   } finally {
     await source?.close();
@@ -88,7 +96,7 @@ async function report(location: Location, check: FileCheck): Promise<FileReport>
 }
 
 /**
- * Checks every byte of ArrayRecord files. Damage, and a file that cannot be checked, are in the
+ * Checks every byte of files that have checksums. Damage, and a file that cannot be checked, are in the
  * result; it rejects only for misuse, an abort, or `backend: 'gpu'` without an adapter.
  *
  * @example
@@ -98,9 +106,10 @@ export async function verify(
   inputs: Location | readonly Location[],
   options: VerifyOptions = {},
 ): Promise<VerifyResult> {
-  checkKeys('verify', options, ['backend', 'deep', 'maxChunkBytes', 'signal', 'onProgress']);
+  checkKeys('verify', options, ['backend', 'from', 'deep', 'maxChunkBytes', 'signal', 'onProgress']);
   checkType('deep', options.deep, 'boolean');
   const backend = checkChoice('backend', options.backend ?? 'auto', BACKENDS);
+  const from = options.from === undefined ? undefined : checkChoice('from', options.from, FORMAT_NAMES);
   const { maxChunkBytes } = readerSettings({ maxChunkBytes: options.maxChunkBytes });
   const step = checkRunOptions(options);
   const locations = await filesOf('verify', inputs);
@@ -118,7 +127,7 @@ export async function verify(
   const reports = locations.map((location) =>
     limiter.run(async () => {
       options.signal?.throwIfAborted();
-      const file = await report(location, { engine, deep: options.deep ?? false, maxChunkBytes, onBytes });
+      const file = await report(location, { engine, from, deep: options.deep ?? false, maxChunkBytes, onBytes });
       records += file.records ?? 0;
       return file;
     }),

@@ -1,0 +1,87 @@
+import { isUtf8 } from 'node:buffer';
+import { type Command, Option } from 'commander';
+import { ByteBuilder } from '../base/bytes.js';
+import { ArrayRecordError } from '../base/errors.js';
+import { printable } from '../base/text.js';
+import { exampleToJson } from '../interop/example/json.js';
+import { stdout } from './print.js';
+
+const STYLES = ['text', 'example', 'base64', 'hex', 'raw'] as const;
+/** A multiple of 3, so that base64 of the parts is base64 of the whole. */
+const ENCODE_STEP = 3 << 20;
+
+export interface StyleFlags {
+  as?: (typeof STYLES)[number];
+  proto?: string;
+  type?: string;
+}
+
+/** `path` and `positionOf` name a record that does not fit the style. */
+export type PrintRecords = (
+  records: readonly Uint8Array[],
+  path: string,
+  positionOf: (index: number) => number | undefined,
+  withPositions?: boolean,
+) => Promise<void>;
+
+export function addStyleFlags(command: Command): Command {
+  return command
+    .addOption(
+      new Option('--as <style>', 'how to print a record (default: text, else an Example as JSON, else base64)').choices(
+        STYLES,
+      ),
+    )
+    .addOption(new Option('--proto <file>', 'print records as JSON, by a message in this .proto file').conflicts('as'))
+    .option('--type <name>', 'the name of that message');
+}
+
+function isText(record: Buffer): boolean {
+  for (let i = 0; i < record.length; i++) {
+    const byte = record[i];
+    if (byte < 0x20 && (byte < 0x09 || byte > 0x0d) && byte !== 0x1b) return false;
+  }
+  return isUtf8(record);
+}
+
+/** In parts, since a record can be longer than any string. */
+function encode(record: Buffer, encoding: 'base64' | 'hex', out: ByteBuilder): void {
+  for (let at = 0; at < record.length; at += ENCODE_STEP) out.text(record.toString(encoding, at, at + ENCODE_STEP));
+}
+
+function renderJson(json: string | undefined, out: ByteBuilder): boolean {
+  if (json !== undefined) out.text(`${printable(json)}\n`);
+  return json !== undefined;
+}
+
+/** Gives false if the record does not fit the style. */
+function render(record: Buffer, style: StyleFlags['as'], out: ByteBuilder): boolean {
+  if (style === undefined) {
+    if (isText(record)) return render(record, 'text', out);
+    return render(record, 'example', out) || render(record, 'base64', out);
+  }
+  if (style === 'example') return renderJson(exampleToJson(record), out);
+  if (style === 'base64' || style === 'hex') encode(record, style, out);
+  else if (process.stdout.isTTY) out.text(printable(record.toString(), '\n\t'));
+  else out.append(record);
+  if (style !== 'raw') out.byte(0x0a);
+  return true;
+}
+
+export async function recordPrinter({ as: style, proto, type }: StyleFlags): Promise<PrintRecords> {
+  if ((proto === undefined) !== (type === undefined)) throw new TypeError('--proto and --type need each other.');
+  const toJson = proto && type ? (await import('../interop/proto-json.js')).messagePrinter(proto, type) : undefined;
+  return async (records, path, positionOf, withPositions = false) => {
+    const out = new ByteBuilder(records.reduce((sum, record) => sum + record.length + 1, 0));
+    const misfit = records.findIndex((record, index) => {
+      const start = out.length;
+      if (withPositions) out.text(`${positionOf(index)}\t`);
+      if (toJson ? renderJson(toJson(record), out) : render(record as Buffer, style, out)) return false;
+      out.length = start;
+      return true;
+    });
+    await stdout.write([out.filled()]);
+    if (misfit < 0) return;
+    const reason = `this is not a ${type ?? 'tf.train.Example'}. Try --as text or --as base64.`;
+    throw new ArrayRecordError('BAD_INPUT', reason, { path, record: positionOf(misfit) });
+  };
+}

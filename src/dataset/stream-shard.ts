@@ -1,0 +1,56 @@
+import { copyOf } from '../base/bytes.js';
+import type { Reading } from '../interop/reading.js';
+import { changedError, type Location } from '../storage/source.js';
+import { regroup, type Shard } from './shard.js';
+
+/** The records that are not skipped, in order. */
+async function* recordsIn(location: Location, reading: Reading): AsyncGenerator<Uint8Array[]> {
+  const { input, format } = await reading.open(location);
+  try {
+    for await (const { records } of reading.records(input, format)) yield records;
+  } finally {
+    await input.close();
+  }
+}
+
+/**
+ * A file of any format as a shard. It takes a pass over the file to count, and one for each call,
+ * so it suits a few large batches alone. Only the first pass reports what it skips.
+ */
+export async function openStreamShard(location: Location, name: string, reading: Reading): Promise<Shard> {
+  let length = 0;
+  for await (const records of recordsIn(location, reading)) length += records.length;
+  const again = reading.quiet();
+
+  async function* between(start: number, end: number): AsyncGenerator<Uint8Array[]> {
+    let first = 0;
+    for await (const records of start < end ? recordsIn(location, again) : []) {
+      if (first + records.length > start) yield records.slice(Math.max(0, start - first), end - first);
+      first += records.length;
+      if (first >= end) return;
+    }
+    if (start < end) throw changedError(name);
+  }
+
+  return {
+    name,
+    path: undefined,
+    length,
+    version: '',
+    pickSync(): never {
+      throw new TypeError(`${name} can only be read in order.`);
+    },
+    async pickMany(positions: readonly number[]): Promise<Uint8Array[]> {
+      const picked: Uint8Array[] = [];
+      let first = positions[0];
+      for await (const records of between(first, positions[positions.length - 1] + 1)) {
+        while (positions[picked.length] < first + records.length)
+          picked.push(copyOf(records[positions[picked.length] - first]));
+        first += records.length;
+      }
+      return picked;
+    },
+    scan: ({ start, end, size }) => regroup(between(start, end), size),
+    close: async () => {},
+  };
+}

@@ -1,0 +1,65 @@
+import { ignore } from '../../base/async.js';
+import { SIGNATURE_SIZE } from '../../format/chunk.js';
+import type { Damage } from '../../format/damage.js';
+import type { Metadata } from '../../format/extras.js';
+import { identify } from '../../format/identify.js';
+import { endsWithPostscript, readLayout } from '../../format/layout.js';
+import { openReader } from '../../reader/reader.js';
+import { opened } from '../../storage/locations.js';
+import { runReads } from '../../storage/reads.js';
+import { writerOn } from '../../writer/create.js';
+import type { Writer } from '../../writer/writer.js';
+import type { Fault, Format, Found, ReadContext, RecordOutput } from '../format.js';
+import type { Input } from '../input.js';
+import { seekableContent } from '../spool.js';
+
+export function outputOn(writer: Writer): RecordOutput {
+  return { write: (records) => writer.writeAll(records), close: () => writer.close(), abort: () => writer.abort() };
+}
+
+export function hasSignature({ head }: Input): boolean {
+  return head.length >= SIGNATURE_SIZE && identify(head) === 'riegeli';
+}
+
+export async function hasPostscript({ stored, wrapper }: Input): Promise<boolean> {
+  return stored !== undefined && !wrapper && runReads(stored, endsWithPostscript(stored.size));
+}
+
+export const arrayRecord: Format = {
+  summary: 'a record of an ArrayRecord file',
+  extensions: /\.(array_?record|array-record)(-\d+)?$/i,
+  checksum: 'highwayhash',
+
+  // Another format's last record can be an ArrayRecord file, but then its first bytes tell.
+  recognises: async (input) =>
+    hasSignature(input) || (['unknown', 'zeros'].includes(identify(input.head)) && hasPostscript(input)),
+
+  /** What is wrong with the file is reported when it is read. */
+  async metadata({ stored, wrapper }: Input): Promise<Metadata> {
+    const layout = stored && !wrapper ? await runReads(stored, readLayout(stored.size)).catch(ignore) : undefined;
+    return layout?.metadata ?? {};
+  },
+
+  async *read(input: Input, context: ReadContext): AsyncGenerator<Found> {
+    const { maxRecordBytes, signal, goesOn } = context;
+    const reader = await openReader(opened(await seekableContent(input)), { maxChunkBytes: maxRecordBytes, signal });
+    const faults: Fault[] = [];
+    const onDamage = (damage: Damage): void => void faults.push({ code: 'CORRUPT', ...damage });
+    try {
+      const [start, end] = [context.start, context.end].map((position) => Math.min(position, reader.length));
+      let done = start;
+      yield { passed: start };
+      for await (const records of reader.batches({ start, end, onDamage: goesOn ? onDamage : 'throw' })) {
+        done += records.length;
+        if (input.size) input.consumed = Math.round((input.size * done) / reader.length);
+        yield* faults.splice(0);
+        yield { records };
+      }
+      yield* faults;
+    } finally {
+      await reader.close();
+    }
+  },
+
+  write: async ({ openSink, settings }) => outputOn(await writerOn(openSink, settings)),
+};

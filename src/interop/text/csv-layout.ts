@@ -1,0 +1,114 @@
+// Finds a table's delimiter and header. Where two readings are possible, it names the flag that chooses.
+import { isUtf8 } from 'node:buffer';
+import { ArrayRecordError } from '../../base/errors.js';
+import { describe } from '../../base/options.js';
+import { type CsvRow, readCsvRows } from './csv-rows.js';
+import { NAME_THE_ENCODING } from './encoding.js';
+import { MAX_COLUMNS } from './limits.js';
+
+const DELIMITERS = [',', ';', '\t', '|'];
+
+export const JSON_NUMBER = /^-?(0|[1-9]\d*)(\.\d+)?([eE][+-]?\d+)?$/;
+
+function refusal(reason: string): ArrayRecordError {
+  return new ArrayRecordError('BAD_INPUT', reason);
+}
+
+function shown(delimiter: string): string {
+  return delimiter === '\t' ? 'tab' : `'${delimiter}'`;
+}
+
+interface Trial {
+  delimiter: string;
+  rows: CsvRow[];
+  /** The most usual number of fields, and the share of rows that have it. */
+  width: number;
+  share: number;
+}
+
+async function trial(
+  sample: Buffer,
+  isWhole: boolean,
+  delimiter: string,
+  quotes: boolean,
+  line: number,
+): Promise<Trial> {
+  const rows: CsvRow[] = [];
+  for await (const some of readCsvRows([sample], { delimiter, quotes }, line, 2 * sample.length + 1))
+    rows.push(...some);
+  if (!isWhole && rows.length > 1) rows.pop();
+  const counts = new Map<number, number>();
+  for (const { fields, problem } of rows) if (!problem) counts.set(fields.length, (counts.get(fields.length) ?? 0) + 1);
+  const [width = 0, count = 0] = [...counts].sort((a, b) => b[1] - a[1])[0] ?? [];
+  return { delimiter, rows, width, share: count / Math.max(1, rows.length) };
+}
+
+export interface Hints {
+  delimiter: string | undefined;
+  /** The delimiter that the file's name suggests. */
+  usual: string;
+  quotes: boolean;
+  /** Whether the first row is known to be the header, or there is known to be none. */
+  settled: boolean;
+}
+
+/** `sample` begins on line `line`. */
+export async function findDelimiter(
+  sample: Buffer,
+  isWhole: boolean,
+  line: number,
+  { delimiter, usual, quotes, settled }: Hints,
+): Promise<string> {
+  const trials = await Promise.all(
+    (delimiter ? [delimiter] : DELIMITERS).map((each) => trial(sample, isWhole, each, quotes, line)),
+  );
+  const headWidth = ({ rows }: Trial): number => rows[0]?.fields.length ?? 0;
+  const fitting = trials.filter((each) => each.width > 1 && each.width === headWidth(each));
+  const best = fitting.filter(({ share }) => fitting.every((other) => other.share <= share));
+  if (best.length > 1 && !(usual === '\t' && best.some((each) => each.delimiter === usual))) {
+    throw refusal(
+      `its rows split evenly at ${best.map((each) => shown(each.delimiter)).join(' and at ')}. Pass --delimiter.`,
+    );
+  }
+  if (best.length > 0) return best.length > 1 ? usual : best[0].delimiter;
+
+  const titled = trials
+    .filter((each) => each.width > headWidth(each) && each.share >= 0.5)
+    .sort((a, b) => b.share - a.share)[0];
+  if (titled && !settled) {
+    const header = titled.rows.find(({ fields }) => fields.length === titled.width) as CsvRow;
+    const what = `line ${titled.rows[0].line} has fewer fields than the ${titled.width} that follow it, so it may be a title`;
+    throw refusal(
+      `${what}. Pass --header-row ${header.line} if that line names the columns, or else --header-row ${titled.rows[0].line}.`,
+    );
+  }
+  const widest = Math.max(...trials.map(headWidth));
+  return delimiter ?? (widest > 1 ? (trials.find((each) => headWidth(each) === widest) as Trial).delimiter : usual);
+}
+
+/** The names of the columns. Those at the end that have none are left out, and must be empty. */
+export function columnNames({ line, fields, problem }: CsvRow, settled: boolean, next: CsvRow | undefined): string[] {
+  if (problem) throw refusal(`line ${line}, the header, ${problem}. Pass --header-row or --no-quotes.`);
+  if (fields.length > MAX_COLUMNS)
+    throw new ArrayRecordError('LIMIT', `line ${line} has more than ${MAX_COLUMNS} fields, the limit.`);
+  const bytes = fields.map((field) => Buffer.from(field, 'latin1'));
+  if (!bytes.every((field) => isUtf8(field))) throw refusal(`line ${line} is not UTF-8. ${NAME_THE_ENCODING}`);
+  const names = bytes.map((field) => field.toString().trim());
+  while (names.at(-1) === '') names.pop();
+  if (!settled && next?.fields.slice(names.length).some(Boolean) && next.fields.length <= fields.length) {
+    throw refusal(
+      `line ${line} leaves columns without a name, so it may be a title. Pass --header-row with the line that names them.`,
+    );
+  }
+  if (!settled && names.length > 0 && names.every((name) => JSON_NUMBER.test(name))) {
+    throw refusal(
+      `line ${line} holds only numbers. Pass --header-row 0 if there is no header, or --header-row ${line} if that is it.`,
+    );
+  }
+  const seen = new Set<string>();
+  const twice = names.find((name) => seen.size === seen.add(name).size);
+  if (twice === undefined) return names;
+  throw refusal(
+    `line ${line} names two columns ${describe(twice)}. Rename one, or pass --header-row if that line is no header.`,
+  );
+}

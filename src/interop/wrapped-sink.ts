@@ -1,0 +1,17 @@
+import { type Wrapper, wrapping } from '../compress/streams.js';
+import type { Sink } from '../storage/sink.js';
+
+/** A sink that compresses all that is written as one file. */
+export function wrappedSink(sink: Sink, wrapper: Wrapper): Sink {
+  const { add, finish } = wrapping(wrapper);
+  return {
+    ...sink,
+    async write(buffers: readonly Uint8Array[]): Promise<void> {
+      for (const bytes of buffers) await sink.write(await add(bytes));
+    },
+    async publish(): Promise<void> {
+      await sink.write(await finish());
+      await sink.publish();
+    },
+  };
+}

@@ -1,0 +1,46 @@
+import { ArrayRecordError } from '../base/errors.js';
+import { isPlainTfRecord } from '../dataset/open-shard.js';
+import { POSITION_INDEX } from '../dataset/patterns.js';
+import { besidePath, readIndex, writeIndex } from '../dataset/tfrecord/index-file.js';
+import { findPositions } from '../dataset/tfrecord/positions.js';
+import { ADVICE, HEAD_SIZE, identify } from '../format/identify.js';
+import { STANDARD_STREAM } from '../interop/input.js';
+import { openSource } from '../storage/locations.js';
+import { fetchRange } from '../storage/reads.js';
+import type { Source } from '../storage/source.js';
+import { openOutput } from './output.js';
+import { checkRunOptions, type RunOptions } from './progress.js';
+
+async function refuseOthers(source: Source): Promise<void> {
+  if (await isPlainTfRecord(source)) return;
+  const kind = identify(await fetchRange(source, [0, Math.min(source.size, HEAD_SIZE)]));
+  if (kind === 'riegeli') throw new TypeError(`${source.name} has an index of its own. For a key index, pass --key.`);
+  const reason = `a position index is for a plain TFRecord file, and ${ADVICE[kind].replace(/, not an ArrayRecord file/, '')}`;
+  throw new ArrayRecordError('BAD_INPUT', reason, { path: source.name });
+}
+
+/** Writes the position index of a TFRecord file, unless a current one is there. By default it goes beside the file. */
+export async function writePositionIndex(
+  file: string,
+  { output = besidePath(file), rebuild = false, ...run }: RunOptions & { output?: string; rebuild?: boolean },
+): Promise<{ path: string; records: number }> {
+  const step = checkRunOptions(run);
+  const source = await openSource(file, 4);
+  try {
+    await refuseOthers(source);
+    const stored = output === STANDARD_STREAM ? 'absent' : await readIndex(output, source);
+    if (stored === 'foreign' && !POSITION_INDEX.test(output)) {
+      throw new ArrayRecordError(
+        'BAD_INPUT',
+        'this file is no position index, and will not be replaced by one. Name another.',
+        { path: output },
+      );
+    }
+    if (stored instanceof Float64Array && !rebuild) return { path: output, records: stored.length - 1 };
+    const offsets = await findPositions(source, (bytes, records) => step({ records, bytes, totalBytes: source.size }));
+    await writeIndex(await openOutput(output, true, { bytes: 0 }, true), offsets);
+    return { path: output, records: offsets.length - 1 };
+  } finally {
+    await source.close();
+  }
+}
