@@ -66,14 +66,16 @@ await inTempFolder(async (folder) => {
 
   const peaks: Record<string, Record<string, number>> = {};
   for (const extension of 'memory'.includes(only ?? '') ? ['jsonl', 'tfrecord', 'json', 'csv'] : []) {
-    peaks[`pack ${extension}, peak MB`] = {};
+    const row: Record<string, number> = {};
     for (const bytes of [small, large]) {
       const input = join(folder, `in.${extension}`);
-      peaks[`pack ${extension}, peak MB`][`${bytes / 1e6} MB in`] = Math.round(
-        ours(await corpus(input, bytes), input, output).megabytes,
-      );
+      const count = await corpus(input, bytes);
+      row[`read ${bytes / 1e6} MB`] = Math.round(ours(count, input).megabytes);
+      if (extension === 'jsonl' || extension === 'tfrecord')
+        row[`pack ${bytes / 1e6} MB`] = Math.round(ours(count, input, output).megabytes);
       rmSync(input);
     }
+    peaks[`${extension}, peak MB`] = row;
   }
   console.table(peaks);
 });

@@ -112,8 +112,8 @@ test('progress is reported, and a signal leaves nothing', async () => {
   const [controller, out, seen] = [new AbortController(), tempPath(), []];
   const onProgress = (progress) => seen.push(progress) === 2 && controller.abort('stop');
   expect(
-    await failure(convert(saved('a.txt', 'line\n'.repeat(200_000)), out, { signal: controller.signal, onProgress })),
+    await failure(convert(saved('a.txt', 'line\n'.repeat(600_000)), out, { signal: controller.signal, onProgress })),
   ).toBe('stop');
-  expect(seen[1]).toEqual({ records: 52_428, bytes: 262_144, totalBytes: 1e6 });
+  expect(seen[1]).toEqual({ records: 209_715, bytes: 1 << 20, totalBytes: 3e6 });
   expect(readdirSync(dirname(out))).toEqual([]);
 });

@@ -54,7 +54,7 @@ export function flatten<T>(batches: AsyncGenerator<T[]>, check: () => void = ign
     return !result.done;
   }
 
-  async function next(): Promise<IteratorResult<T>> {
+  async function nextAfterRefill(): Promise<IteratorResult<T>> {
     while (at === batch.length) {
       refill ??= fetchBatch().finally(() => {
         refill = undefined;
@@ -66,7 +66,15 @@ export function flatten<T>(batches: AsyncGenerator<T[]>, check: () => void = ign
   }
 
   return {
-    next,
+    next(): Promise<IteratorResult<T>> {
+      if (at === batch.length) return nextAfterRefill();
+      try {
+        check();
+        return Promise.resolve({ done: false, value: batch[at++] });
+      } catch (error) {
+        return Promise.reject(error);
+      }
+    },
     async return(): Promise<IteratorResult<T>> {
       await batches.return(undefined);
       at = batch.length;

@@ -38,6 +38,6 @@ export function maskCrc(crc: number): number {
 }
 
 export function unmaskCrc(masked: number): number {
-  const rotated = masked - MASK_DELTA;
+  const rotated = (masked - MASK_DELTA) | 0;
   return ((rotated >>> 17) | (rotated << 15)) >>> 0;
 }

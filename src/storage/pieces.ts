@@ -1,20 +1,48 @@
-import { ignore } from '../base/async.js';
+import { breathe, ignore } from '../base/async.js';
+import { allocate } from '../base/bytes.js';
+import { readFileSync } from './file-source.js';
 import { fetchRange } from './reads.js';
 import type { Source } from './source.js';
 
-const PIECE = 256 * 1024;
+const PIECE = 1 << 20;
 const AHEAD = 4;
+/** A piece comes from the page cache in well under this many milliseconds. */
+const SLOW_MS = 3;
+const SLOW_READS = 3;
+
+function endOfPiece(source: Source, at: number): number {
+  return Math.min(source.size, at - (at % PIECE) + PIECE);
+}
+
+/**
+ * Handing a read of cached pages to another thread costs as much as doing it, so this thread reads
+ * until the disk proves slow. It leaves the mapping alone, whose pages would count as resident. Gives how far it got.
+ */
+async function* whileCached(source: Source, fd: number, from: number): AsyncGenerator<Uint8Array, number> {
+  let at = from;
+  for (let slow = 0; at < source.size && slow < SLOW_READS; at = endOfPiece(source, at)) {
+    const piece = allocate(endOfPiece(source, at) - at);
+    const start = performance.now();
+    try {
+      readFileSync(fd, at, piece);
+    } catch {
+      break;
+    }
+    slow = performance.now() - start > SLOW_MS ? slow + 1 : Math.max(0, slow - 0.25);
+    yield piece;
+    await breathe();
+  }
+  return at;
+}
 
 /** A source's bytes in order, from `from` on. The next pieces are read while one is used. */
 export async function* piecesOf(source: Source, from = 0): AsyncGenerator<Uint8Array> {
   const ahead: Promise<Uint8Array>[] = [];
-  for (let at = from; at < source.size || ahead.length > 0; ) {
-    while (at < source.size && ahead.length < AHEAD) {
-      const end = Math.min(source.size, at - (at % PIECE) + PIECE);
-      const piece = fetchRange(source, [at, end]);
-      piece.catch(ignore);
-      ahead.push(piece);
-      at = end;
+  let at = source.shared ? yield* whileCached(source, source.shared.fd, from) : from;
+  while (at < source.size || ahead.length > 0) {
+    for (; at < source.size && ahead.length < AHEAD; at = endOfPiece(source, at)) {
+      ahead.push(fetchRange(source, [at, endOfPiece(source, at)]));
+      ahead.at(-1)?.catch(ignore);
     }
     yield ahead.shift() as Promise<Uint8Array>;
   }

@@ -77,6 +77,7 @@ describe('CSV', () => {
     ['tabs named .csv', 'a.csv', split('\t')],
     ['bars', 'a.csv', split('|')],
     ["Excel's sep line", 'a.csv', `sep=;\r\n${split(';')}`],
+    ['a space after each delimiter', 'a.csv', csv.replace(/,(?! )/g, ', ')],
     ['CR line ends', 'a.csv', csv.replaceAll('\n', '\r')],
     ['rows of delimiters', 'a.csv', `,,\n${csv},,\n`],
     ['a delimiter after each row', 'a.csv', csv.replaceAll('\n', ',\n')],

@@ -8,7 +8,7 @@ import { bufferedOutput } from '../buffered-output.js';
 import type { Fault, Format, Found, ReadContext, RecordOutput, WriteContext } from '../format.js';
 import { HEAD_BYTES, type Input } from '../input.js';
 import { Decimal } from '../row.js';
-import { columnNames, findDelimiter, JSON_NUMBER } from '../text/csv-layout.js';
+import { columnNames, findDialect, JSON_NUMBER } from '../text/csv-layout.js';
 import { type CsvRow, readCsvRows } from '../text/csv-rows.js';
 import { asUtf8, lookAhead, NAME_THE_ENCODING } from '../text/encoding.js';
 import { MAX_COLUMNS, MAX_ROW_BYTES } from '../text/limits.js';
@@ -97,8 +97,8 @@ async function* rowsOf(
     quotes,
     settled: headerRow !== undefined,
   };
-  const delimiter = await findDelimiter(sample, sample.length < HEAD_BYTES, line, hints);
-  yield* readCsvRows(pieces, { delimiter, quotes }, line, Math.min(maxRecordBytes, MAX_ROW_BYTES));
+  const dialect = await findDialect(sample, sample.length < HEAD_BYTES, line, hints);
+  yield* readCsvRows(pieces, dialect, line, Math.min(maxRecordBytes, MAX_ROW_BYTES));
 }
 
 async function* read(input: Input, context: ReadContext): AsyncGenerator<Found> {
@@ -143,7 +143,7 @@ async function write({ path, delimiter: stated, openSink }: WriteContext): Promi
   const addRow = (fields: string[], out: ByteBuilder): void => {
     const isBlank = fields.every((field) => field.trim() === '');
     const needsQuotes = (field: string): boolean =>
-      isBlank || /["\r\n,;\t|\ufeff]/.test(field) || field.includes(delimiter);
+      isBlank || /^ |["\r\n,;\t|\ufeff]/.test(field) || field.includes(delimiter);
     out.text(
       `${fields.map((field) => (needsQuotes(field) ? `"${field.replaceAll('"', '""')}"` : field)).join(delimiter)}\n`,
     );

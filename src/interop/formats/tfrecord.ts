@@ -68,17 +68,18 @@ async function resync(feed: Feed): Promise<Fault> {
 
 /** Two claims for each record that lies whole in `bytes`: of its length, and of its data. The lengths are not checked yet. */
 function claimsIn(bytes: Uint8Array, maxRecordBytes: number, claims: Uint32Array): Uint32Array {
+  const words = new DataView(bytes.buffer, bytes.byteOffset, bytes.length);
   let row = 0;
   for (let at = 0; at + FRAME_SIZE <= bytes.length && row < claims.length; row += 2 * CLAIM_WIDTH) {
-    const length = readUint32(bytes, at);
+    const length = words.getUint32(at, true);
     const end = at + HEADER_SIZE + length;
-    if (end + CRC_SIZE > bytes.length || length > maxRecordBytes || readUint32(bytes, at + 4) !== 0) break;
+    if (end + CRC_SIZE > bytes.length || length > maxRecordBytes || words.getInt32(at + 4) !== 0) break;
     claims[row] = at;
     claims[row + 1] = at + LENGTH_SIZE;
-    claims[row + 2] = unmaskCrc(readUint32(bytes, at + LENGTH_SIZE));
+    claims[row + 2] = unmaskCrc(words.getInt32(at + LENGTH_SIZE, true));
     claims[row + 3] = at + HEADER_SIZE;
     claims[row + 4] = end;
-    claims[row + 5] = unmaskCrc(readUint32(bytes, end));
+    claims[row + 5] = unmaskCrc(words.getInt32(end, true));
     at = end + CRC_SIZE;
   }
   return claims.subarray(0, row);

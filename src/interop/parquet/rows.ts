@@ -9,6 +9,7 @@ import {
   type SchemaTree,
 } from 'hyparquet';
 import { decompressLz4, decompressLz4Raw } from 'hyparquet-compressors';
+import { ignore } from '../../base/async.js';
 import { allocate } from '../../base/bytes.js';
 import { ArrayRecordError, messageOf } from '../../base/errors.js';
 import type { Codec } from '../../compress/codec.js';
@@ -60,9 +61,15 @@ async function parsing<T>(what: string, work: () => T | Promise<T>): Promise<T> 
 function fileOn(source: Source): AsyncBuffer {
   return {
     byteLength: source.size,
-    async slice(start: number, end = source.size): Promise<ArrayBuffer> {
-      if (!(start >= 0 && start <= end && end <= source.size)) throw new Error('it points outside the file');
-      return (await fetchRange(source, [start, end])).buffer as ArrayBuffer;
+    slice(start: number, end = source.size): Promise<ArrayBuffer> {
+      const read = async (): Promise<ArrayBuffer> => {
+        if (!(start >= 0 && start <= end && end <= source.size)) throw new Error('it points outside the file');
+        return (await fetchRange(source, [start, end])).buffer as ArrayBuffer;
+      };
+      // The library reads ahead, and does not await all that it has asked for.
+      const reading = read();
+      reading.catch(ignore);
+      return reading;
     },
   };
 }

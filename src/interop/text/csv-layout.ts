@@ -2,7 +2,7 @@
 import { isUtf8 } from 'node:buffer';
 import { ArrayRecordError } from '../../base/errors.js';
 import { describe } from '../../base/options.js';
-import { type CsvRow, readCsvRows } from './csv-rows.js';
+import { type CsvRow, type Dialect, readCsvRows } from './csv-rows.js';
 import { NAME_THE_ENCODING } from './encoding.js';
 import { MAX_COLUMNS } from './limits.js';
 
@@ -18,12 +18,17 @@ function shown(delimiter: string): string {
   return delimiter === '\t' ? 'tab' : `'${delimiter}'`;
 }
 
-interface Trial {
-  delimiter: string;
+interface Trial extends Dialect {
   rows: CsvRow[];
   /** The most usual number of fields, and the share of rows that have it. */
   width: number;
   share: number;
+}
+
+async function rowsIn(sample: Buffer, dialect: Dialect, line: number): Promise<CsvRow[]> {
+  const batches: CsvRow[][] = [];
+  for await (const rows of readCsvRows([sample], dialect, line, 2 * sample.length + 1)) batches.push(rows);
+  return batches.flat();
 }
 
 async function trial(
@@ -33,14 +38,15 @@ async function trial(
   quotes: boolean,
   line: number,
 ): Promise<Trial> {
-  const rows: CsvRow[] = [];
-  for await (const some of readCsvRows([sample], { delimiter, quotes }, line, 2 * sample.length + 1))
-    rows.push(...some);
+  let rows = await rowsIn(sample, { delimiter, quotes }, line);
+  // Only the header can show that the spaces are no part of the values.
+  const spaced = rows[0]?.fields.length > 1 && rows[0].fields.slice(1).every((name) => name.startsWith(' '));
+  if (spaced) rows = await rowsIn(sample, { delimiter, quotes, spaced }, line);
   if (!isWhole && rows.length > 1) rows.pop();
   const counts = new Map<number, number>();
   for (const { fields, problem } of rows) if (!problem) counts.set(fields.length, (counts.get(fields.length) ?? 0) + 1);
   const [width = 0, count = 0] = [...counts].sort((a, b) => b[1] - a[1])[0] ?? [];
-  return { delimiter, rows, width, share: count / Math.max(1, rows.length) };
+  return { delimiter, quotes, spaced, rows, width, share: count / Math.max(1, rows.length) };
 }
 
 export interface Hints {
@@ -53,12 +59,12 @@ export interface Hints {
 }
 
 /** `sample` begins on line `line`. */
-export async function findDelimiter(
+export async function findDialect(
   sample: Buffer,
   isWhole: boolean,
   line: number,
   { delimiter, usual, quotes, settled }: Hints,
-): Promise<string> {
+): Promise<Dialect> {
   const trials = await Promise.all(
     (delimiter ? [delimiter] : DELIMITERS).map((each) => trial(sample, isWhole, each, quotes, line)),
   );
@@ -70,7 +76,7 @@ export async function findDelimiter(
       `its rows split evenly at ${best.map((each) => shown(each.delimiter)).join(' and at ')}. Pass --delimiter.`,
     );
   }
-  if (best.length > 0) return best.length > 1 ? usual : best[0].delimiter;
+  if (best.length > 0) return best.find((each) => each.delimiter === usual) ?? best[0];
 
   const titled = trials
     .filter((each) => each.width > headWidth(each) && each.share >= 0.5)
@@ -83,7 +89,8 @@ export async function findDelimiter(
     );
   }
   const widest = Math.max(...trials.map(headWidth));
-  return delimiter ?? (widest > 1 ? (trials.find((each) => headWidth(each) === widest) as Trial).delimiter : usual);
+  const widestTrials = trials.filter((each) => headWidth(each) === widest);
+  return widestTrials.find((each) => each.delimiter === usual) ?? widestTrials[0];
 }
 
 /** The names of the columns. Those at the end that have none are left out, and must be empty. */

@@ -7,6 +7,8 @@ import { MAX_COLUMNS } from './limits.js';
 export interface Dialect {
   delimiter: string;
   quotes: boolean;
+  /** Whether a space after the delimiter belongs to it. */
+  spaced?: boolean;
 }
 
 export interface CsvRow {
@@ -20,9 +22,9 @@ export interface CsvRow {
 
 const LINE_END = /\r\n|\r|\n/g;
 
-function optionsFor({ delimiter, quotes }: Dialect): Options {
+function optionsFor({ delimiter, quotes, spaced }: Dialect): Options {
   return {
-    delimiter: Buffer.from(delimiter),
+    delimiter: (spaced ? [`${delimiter} `, delimiter] : [delimiter]).map((text) => Buffer.from(text)),
     quote: quotes ? '"' : null,
     record_delimiter: ['\r\n', '\n', '\r'],
     encoding: 'latin1',
