@@ -32,6 +32,7 @@ export type { BatchOptions } from './reader/batches.js';
 export type { Access, ReaderOptions } from './reader/options.js';
 export { openReader, type Reader } from './reader/reader.js';
 export type { OnDamage } from './reader/skipping.js';
+export type { RemoteOptions } from './storage/remote/options.js';
 export type { Location, RangeSource } from './storage/source.js';
 export type { Backend, BackendUsed } from './tools/backend.js';
 export { type ConvertOptions, type ConvertResult, convert } from './tools/convert.js';

@@ -221,8 +221,8 @@ describe('misuse', () => {
     expect((await failure(createWriter(join(dirname(path), 'no/x')))).message).toMatch(
       /no\/x: cannot create it in .*no: no such/,
     );
-    expect((await failure(createWriter('s3://bucket/key?secret'))).message).toMatch(
-      /^s3:\/\/bucket\/key: s3:\/\/ is not supported/,
+    expect((await failure(createWriter('ftp://127.0.0.1/key?secret'))).message).toMatch(
+      /^ftp:..127.0.0.1.key: ftp:.. is not supported/,
     );
   });
 });

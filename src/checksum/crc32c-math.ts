@@ -41,3 +41,8 @@ export function unmaskCrc(masked: number): number {
   const rotated = (masked - MASK_DELTA) | 0;
   return ((rotated >>> 17) | (rotated << 15)) >>> 0;
 }
+
+/** A CRC as GCS and S3 show it: base64 of 4 big-endian bytes. */
+export function storeForm(crc: number): string {
+  return btoa(String.fromCharCode(crc >>> 24, (crc >>> 16) & 255, (crc >>> 8) & 255, crc & 255));
+}

@@ -30,7 +30,7 @@ function statusOf(error: unknown): number {
 }
 
 /** Prints an error for a person, and sets the exit status. */
-export function report(error: unknown): void {
+export function report(error: unknown): undefined {
   if (error instanceof CommanderError) {
     process.exitCode = error.exitCode === 0 ? 0 : Exit.usage;
     return;

@@ -7,6 +7,7 @@ import { convertCommand } from './commands/convert.js';
 import { formatsCommand } from './commands/formats.js';
 import { getCommand } from './commands/get.js';
 import { infoCommand } from './commands/info.js';
+import { lsCommand } from './commands/ls.js';
 import { indexCommand } from './commands/make-index.js';
 import { mergeCommand } from './commands/merge.js';
 import { recoverCommand } from './commands/recover.js';
@@ -14,6 +15,7 @@ import { sampleCommand } from './commands/sample.js';
 import { verifyCommand } from './commands/verify.js';
 import { note, report } from './exit.js';
 import { examples } from './help.js';
+import { addRemoteFlags } from './remote-flags.js';
 import { versionText } from './version.js';
 
 const program = new Command('arrayrecord')
@@ -49,7 +51,9 @@ for (const define of [
   recoverCommand,
   mergeCommand,
   benchCommand,
-  formatsCommand,
+  lsCommand,
 ])
   define(program);
+for (const command of program.commands) addRemoteFlags(command);
+formatsCommand(program);
 program.parseAsync().catch(report);

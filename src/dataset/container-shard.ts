@@ -52,7 +52,9 @@ export class ContainerShard implements Shard {
     this.#modified = source.modified;
     this.#cacheKey = number * 2 ** 27;
     const footer = 'offsets' in index ? index : undefined;
-    this.version = summary ? toHex(summary.fingerprint) : [source.size, footer?.sizesDigest, source.modified].join();
+    this.version = summary
+      ? toHex(summary.fingerprint)
+      : [source.size, footer?.sizesDigest, source.remote?.version ?? source.modified].join();
     commons.footerBytes -= footer?.offsets.byteLength ?? 0;
     this.#layout = !footer || commons.footerBytes >= 0 ? layout : undefined;
     if (!path) this.#open = this.#withPicker(container);
@@ -107,7 +109,7 @@ export class ContainerShard implements Shard {
     const container = this.path ? this.#reopen() : (this.#open as OpenShard).container;
     if (this.path) this.#scans.add(container);
     try {
-      yield* readBatches(container, lifetime, this.#commons.settings.readahead, { ...range, onDamage: 'throw' });
+      yield* readBatches(container, lifetime, { ...range, onDamage: 'throw' });
     } finally {
       await this.#endScan(container);
     }

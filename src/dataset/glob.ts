@@ -2,24 +2,53 @@ import { existsSync } from 'node:fs';
 import { join, relative, sep } from 'node:path';
 import picomatch from 'picomatch';
 import { glob } from 'tinyglobby';
+import type { Address } from '../storage/remote/address.js';
+import { listObjects } from '../storage/remote/listing.js';
+import type { Target } from '../storage/targets.js';
 
-/** The files that a glob matches, and a test for other names. `undefined` if the text is no glob. */
-export async function matchFiles(
-  pattern: string,
-): Promise<{ paths: string[]; matches(path: string): boolean } | undefined> {
+/** What a glob matches, and a test for other names. */
+export interface Matches {
+  found: Target[];
+  matches(name: string): boolean;
+}
+
+/** Only `*`, `?`, brackets and braces are special. */
+function escaped(pattern: string): string {
+  return pattern.replace(/[()!|]/g, (char, at, text) => (text[at - 1] === '[' ? char : `\\${char}`));
+}
+
+async function matchFiles(pattern: string): Promise<Matches | undefined> {
   // Folders that exist are taken as they are, whatever characters their names hold.
   const parts = pattern.replaceAll(sep, '/').split('/');
   let literal = parts.length - 1;
   while (literal > 0 && !existsSync(`${parts.slice(0, literal).join('/')}/`)) literal--;
   const folder = literal > 0 ? `${parts.slice(0, literal).join('/')}/` : '.';
-  const rest = parts
-    .slice(literal)
-    .join('/')
-    .replace(/[()!|]/g, (char, at, text) => (text[at - 1] === '[' ? char : `\\${char}`));
+  const rest = escaped(parts.slice(literal).join('/'));
   if (!picomatch.scan(rest).isGlob) return undefined;
   const test = picomatch(rest, { posix: true });
   return {
-    paths: (await glob(rest, { cwd: folder, expandDirectories: false })).map((path) => join(folder, path)),
+    found: (await glob(rest, { cwd: folder, expandDirectories: false })).map((path) => join(folder, path)),
     matches: (path) => test(relative(folder, path).replaceAll(sep, '/')),
   };
+}
+
+/** The store lists what begins with the text before the first special character. */
+async function matchObjects(pattern: Address): Promise<Matches | undefined> {
+  const { name } = pattern;
+  const special = name.search(/[*?[{]/);
+  const folder = name.lastIndexOf('/', special) + 1;
+  const test = picomatch(escaped(name.slice(folder)), { posix: true, windows: false });
+  const matches = (other: string): boolean => test(other.slice(folder));
+  const listed = await listObjects(
+    pattern.renamed(() => name.slice(0, special)),
+    /\/|\*\*/.test(name.slice(special)),
+  );
+  return listed.some((object) => object.name === name)
+    ? undefined
+    : { found: listed.filter((object) => matches(object.name)), matches };
+}
+
+/** `undefined` if the text is no glob, or is the very name of an object. */
+export function matchGlob(pattern: Target): Promise<Matches | undefined> {
+  return typeof pattern === 'string' ? matchFiles(pattern) : matchObjects(pattern);
 }

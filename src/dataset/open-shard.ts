@@ -4,7 +4,7 @@ import { HEAD_SIZE, identify } from '../format/identify.js';
 import { Container } from '../reader/container.js';
 import { isPath, toPath } from '../storage/locations.js';
 import { fetchRange } from '../storage/reads.js';
-import type { Location, Source } from '../storage/source.js';
+import type { Place, Source } from '../storage/source.js';
 import { ContainerShard } from './container-shard.js';
 import type { Commons, Shard } from './shard.js';
 
@@ -15,7 +15,7 @@ export async function isPlainTfRecord(source: Source): Promise<boolean> {
 }
 
 /** Opens an ArrayRecord file or a plain TFRecord file. A local one is closed again until it is read. */
-export async function openShard(location: Location, number: number, commons: Commons): Promise<Shard> {
+export async function openShard(location: Place, number: number, commons: Commons): Promise<Shard> {
   const source = await Container.openSource(location, commons.settings);
   const path = isPath(location) ? resolve(toPath(location)) : undefined;
   let shard: Shard | undefined;

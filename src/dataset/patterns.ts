@@ -5,8 +5,12 @@ import { basename, dirname } from 'node:path';
 import { ArrayRecordError } from '../base/errors.js';
 import { checkInteger, checkKeys } from '../base/options.js';
 import { warn } from '../base/text.js';
+import { nameOf } from '../storage/locations.js';
+import { Address, addressOf } from '../storage/remote/address.js';
+import { type RemoteOptions, type RemoteSettings, remoteSettings } from '../storage/remote/options.js';
 import { parseShardName, shardName } from '../storage/shard-names.js';
-import type { Location } from '../storage/source.js';
+import type { Location, Place } from '../storage/source.js';
+import { renamed, type Target } from '../storage/targets.js';
 
 /** A location or pattern, and which of its records to use. */
 export interface Selection {
@@ -23,7 +27,7 @@ export type DatasetPart = Location | Selection;
 /** Files that count as one array, and the range of it to use. */
 export interface Group {
   label: string;
-  locations: Location[];
+  locations: Place[];
   skip: number;
   take: number | undefined;
 }
@@ -64,14 +68,16 @@ function setsAmong(paths: readonly string[]): { stem: string; members: number; n
   return [...sets.values()];
 }
 
-async function expandGlob(pattern: string): Promise<string[] | undefined> {
-  const { matchFiles } = await import('./glob.js');
-  const found = await matchFiles(pattern);
-  if (!found) return undefined;
-  const paths = found.paths.filter((path) => !NOT_DATA.test(path) && !POSITION_INDEX.test(path)).sort(compareNames);
+async function expandGlob(glob: Target): Promise<Target[] | undefined> {
+  const matched = await (await import('./glob.js')).matchGlob(glob);
+  if (!matched) return undefined;
+  const pattern = `${glob}`;
+  const found = matched.found
+    .filter((each) => !NOT_DATA.test(`${each}`) && !POSITION_INDEX.test(`${each}`))
+    .sort((a, b) => compareNames(`${a}`, `${b}`));
+  const paths = found.map(String);
   if (paths.length === 0)
     throw new ArrayRecordError('IO', 'no file matches this pattern. Check the path.', { path: pattern });
-
   const present = new Set(paths);
   const sets = setsAmong(paths);
   for (const { stem, names } of sets) {
@@ -81,10 +87,10 @@ async function expandGlob(pattern: string): Promise<string[] | undefined> {
       throw new ArrayRecordError('BAD_INPUT', reason, { path: pattern });
     }
     // A pattern may choose some shards on purpose.
-    const missing = names.filter((name) => !present.has(name) && found.matches(name));
+    const missing = names.filter((name) => !present.has(name) && matched.matches(name));
     if (missing.length > 0) throw missingError(missing);
   }
-  return paths;
+  return found;
 }
 
 /** A missing file is left for its opener to report, unless it is the name that a set of shards was written under. */
@@ -99,15 +105,28 @@ async function unlessStem(path: string): Promise<string> {
   );
 }
 
-async function expand(location: Location): Promise<Location[]> {
-  if (typeof location !== 'string' || location.includes('://') || existsSync(location)) return [location];
-  const [, stem, count] = /^(.+)@(\d{1,6})$/.exec(location) ?? [];
-  if (!stem) return (/[*?[{]/.test(location) && (await expandGlob(location))) || [await unlessStem(location)];
-  const length = checkInteger(`The count in ${location}`, Number(count), 1);
-  const paths = Array.from({ length }, (_, i) => shardName(stem, i, length));
-  const missing = paths.filter((path) => !existsSync(path));
+/** `undefined` unless the name ends with a count, as in `train@8`. */
+function shardsOf(target: Target): Target[] | undefined {
+  const count = /.@(\d{1,6})$/.exec(`${target}`)?.[1];
+  if (count === undefined) return undefined;
+  const length = checkInteger(`The count in ${target}`, Number(count), 1);
+  return Array.from({ length }, (_, i) =>
+    renamed(target, (name) => shardName(name.slice(0, -count.length - 1), i, length)),
+  );
+}
+
+/** Only a string can be a pattern. In a store, a missing shard is found when it is opened. */
+async function expand(location: Location, remote: RemoteSettings): Promise<Place[]> {
+  const address = addressOf(location, remote);
+  if (typeof location !== 'string' || (!address && (location.includes('://') || existsSync(location))))
+    return [address ?? location];
+  const shards = shardsOf(address ?? location);
+  const missing = shards?.filter((shard): shard is string => !(shard instanceof Address) && !existsSync(shard)) ?? [];
   if (missing.length > 0) throw missingError(missing);
-  return paths;
+  const mayBeGlob = address?.scheme !== 'http' && /[*?[{]/.test(location);
+  return (
+    shards ?? ((mayBeGlob && (await expandGlob(address ?? location))) || [address ?? (await unlessStem(location))])
+  );
 }
 
 function asSelection(part: DatasetPart): Selection {
@@ -121,7 +140,9 @@ function asSelection(part: DatasetPart): Selection {
   return {
     path: match[1],
     skip,
-    take: match[3] ? checkInteger(`The end in ${part}`, Number(match[3]), skip) - skip : undefined,
+    take: match[3]
+      ? checkInteger(`The end of the range of ${nameOf(match[1])}`, Number(match[3]), skip) - skip
+      : undefined,
   };
 }
 
@@ -133,20 +154,23 @@ export function checkRange({ label, skip, take }: Omit<Group, 'locations'>, leng
 }
 
 /** A file that exists under the very name wins over any pattern. */
-export async function groupsOf(parts: readonly DatasetPart[]): Promise<Group[]> {
+export async function groupsOf(parts: readonly DatasetPart[], options?: RemoteOptions): Promise<Group[]> {
+  const remote = remoteSettings(options);
   const groups: Group[] = [];
   // A shell's glob for TFRecord files also finds their indexes.
   const data = parts.filter((part) => typeof part !== 'string' || !POSITION_INDEX.test(part));
   for (const { path, skip = 0, take } of (data.length > 0 ? data : parts).map(asSelection)) {
     groups.push({
-      label: typeof path === 'string' || path instanceof URL ? String(path) : 'The source',
-      locations: await expand(path),
+      label: typeof path === 'string' || path instanceof URL ? String(nameOf(path)) : 'The source',
+      locations: await expand(path, remote),
       skip: checkInteger('skip', skip, 0),
       take: take === undefined ? take : checkInteger('take', take, 0),
     });
   }
   // A shell has already expanded a pattern that was not quoted, and a gap in it would go unseen.
-  for (const { members, names } of setsAmong(parts.filter((part) => typeof part === 'string'))) {
+  for (const { members, names } of setsAmong(
+    parts.filter((part): part is string => typeof part === 'string' && !part.includes('://')),
+  )) {
     const absent = members > 1 && members < names.length ? names.filter((name) => !existsSync(name)) : [];
     if (absent.length > 0) warn(missingError(absent).message);
   }
@@ -154,8 +178,12 @@ export async function groupsOf(parts: readonly DatasetPart[]): Promise<Group[]> 
 }
 
 /** For work on whole files. */
-export async function filesOf(call: string, inputs: Location | readonly Location[]): Promise<Location[]> {
-  const groups = await groupsOf(Array.isArray(inputs) ? inputs : [inputs]);
+export async function filesOf(
+  call: string,
+  inputs: Location | readonly Location[],
+  remote?: RemoteOptions,
+): Promise<Place[]> {
+  const groups = await groupsOf(Array.isArray(inputs) ? inputs : [inputs], remote);
   if (groups.length === 0) throw new TypeError(`${call} needs at least one input; got an empty array.`);
   const sliced = groups.find(({ skip, take }) => skip > 0 || take !== undefined);
   if (sliced) throw new TypeError(`${call} works on whole files, and cannot take a range of ${sliced.label}.`);

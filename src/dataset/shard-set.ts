@@ -5,12 +5,15 @@ import { GroupCache } from '../reader/group-cache.js';
 import { Lifetime } from '../reader/lifetime.js';
 import type { ReaderSettings } from '../reader/options.js';
 import { GROUP_CACHE_BYTES, sortedOrder } from '../reader/picker.js';
+import { Address } from '../storage/remote/address.js';
+import type { Place } from '../storage/source.js';
 import { type Errand, gather } from './gather.js';
 import { openShard } from './open-shard.js';
 import { checkRange, type DatasetPart, type Group, groupsOf } from './patterns.js';
 import type { ScanRange, Shard, ShardOpener } from './shard.js';
 
 const SURVEYS_AT_ONCE = 16;
+const REMOTE_SURVEYS_AT_ONCE = 256;
 /** For a whole dataset: the entries kept of seek tables, and the bytes kept of footers. */
 const SEEK_ENTRIES = 8 << 20;
 const FOOTER_BYTES = 64 << 20;
@@ -59,14 +62,23 @@ export class ShardSet {
     given: ReaderSettings,
     open: ShardOpener = openShard,
   ): Promise<ShardSet> {
-    const groups = await groupsOf(parts);
+    const groups = await groupsOf(parts, given.remote);
     const locations = groups.flatMap((group) => group.locations);
     if (locations.length === 0) throw new TypeError('A dataset needs at least one file; got an empty array.');
     const settings = { ...given, seekEntries: Math.min(given.seekEntries, Math.ceil(SEEK_ENTRIES / locations.length)) };
     const commons = { settings, groups: new GroupCache(GROUP_CACHE_BYTES), footerBytes: FOOTER_BYTES };
-    const limiter = new Limiter(SURVEYS_AT_ONCE);
+    const [local, remote] = [SURVEYS_AT_ONCE, REMOTE_SURVEYS_AT_ONCE].map((limit) => new Limiter(limit));
+    let failure: { error: unknown } | undefined;
+    // After one failure, the shards that still wait do not each sit out their retries.
+    const survey = async (location: Place, i: number): Promise<Shard> => {
+      if (failure) throw failure.error;
+      return open(location, i, commons).catch((error: unknown) => {
+        failure ??= { error };
+        throw error;
+      });
+    };
     const results = await Promise.allSettled(
-      locations.map((location, i) => limiter.run(() => open(location, i, commons))),
+      locations.map((location, i) => (location instanceof Address ? remote : local).run(() => survey(location, i))),
     );
     const shards = results.flatMap((result) => (result.status === 'fulfilled' ? [result.value] : []));
     try {

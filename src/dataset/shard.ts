@@ -2,7 +2,7 @@ import { ByteBuilder, view } from '../base/bytes.js';
 import type { GroupCache } from '../reader/group-cache.js';
 import type { Lifetime } from '../reader/lifetime.js';
 import type { ReaderSettings } from '../reader/options.js';
-import type { Location } from '../storage/source.js';
+import type { Place } from '../storage/source.js';
 
 export interface ScanRange {
   start: number;
@@ -35,7 +35,7 @@ export interface Commons {
 }
 
 /** `number` is unique within the dataset. */
-export type ShardOpener = (location: Location, number: number, commons: Commons) => Promise<Shard>;
+export type ShardOpener = (location: Place, number: number, commons: Commons) => Promise<Shard>;
 
 /** The records in a buffer that holds nothing else. */
 export function ownCopies(records: readonly Uint8Array[]): Uint8Array[] {

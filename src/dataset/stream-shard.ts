@@ -1,10 +1,10 @@
 import { copyOf } from '../base/bytes.js';
 import type { Reading } from '../interop/reading.js';
-import { changedError, type Location } from '../storage/source.js';
+import { changedError, type Place } from '../storage/source.js';
 import { regroup, type Shard } from './shard.js';
 
 /** The records that are not skipped, in order. */
-async function* recordsIn(location: Location, reading: Reading): AsyncGenerator<Uint8Array[]> {
+async function* recordsIn(location: Place, reading: Reading): AsyncGenerator<Uint8Array[]> {
   const { input, format } = await reading.open(location);
   try {
     for await (const { records } of reading.records(input, format)) yield records;
@@ -17,7 +17,7 @@ async function* recordsIn(location: Location, reading: Reading): AsyncGenerator<
  * A file of any format as a shard. It takes a pass over the file to count, and one for each call,
  * so it suits a few large batches alone. Only the first pass reports what it skips.
  */
-export async function openStreamShard(location: Location, name: string, reading: Reading): Promise<Shard> {
+export async function openStreamShard(location: Place, name: string, reading: Reading): Promise<Shard> {
   let length = 0;
   for await (const records of recordsIn(location, reading)) length += records.length;
   const again = reading.quiet();

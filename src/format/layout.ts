@@ -1,5 +1,5 @@
 import { ArrayRecordError } from '../base/errors.js';
-import { type Reads, readRange } from '../storage/reads.js';
+import { inOneRead, type Reads, readRange } from '../storage/reads.js';
 import { BLOCK_SIZE, offsetInBlock } from './blocks.js';
 import { SIGNATURE_SIZE } from './chunk.js';
 import {
@@ -87,6 +87,13 @@ function* readMetadata(summary: Summary | undefined, footerOffset: number): Read
   return description?.metadata ?? (extra ? undefined : {});
 }
 
+/** Step by step that takes four reads or more. A postscript that lies could ask for the whole file, so there is a bound. */
+function readWholeFooter(begin: number, limit: number): Reads<Footer> {
+  return limit - begin <= 256 * BLOCK_SIZE
+    ? inOneRead(begin, limit, readFooter(begin, limit))
+    : readFooter(begin, limit);
+}
+
 /** Opens a file of `size` bytes. With a summary, that takes the last block and the metadata, whatever the size. */
 export function* readLayout(size: number): Reads<Layout> {
   const { footerOffset, summary: summaryBytes } = yield* readPostscript(size);
@@ -95,7 +102,7 @@ export function* readLayout(size: number): Reads<Layout> {
   if (summary && summary.fileSize !== size) throw joinedError(postscriptOffset);
 
   const seekTable = summary && findSeekTable(summary);
-  const contents = summary && seekTable ? summary : yield* readFooter(footerOffset, postscriptOffset);
+  const contents = summary && seekTable ? summary : yield* readWholeFooter(footerOffset, postscriptOffset);
   const { length, groupSize, recordBytes, writerOptions } = contents;
   const metadata = summaryBytes.length > 0 ? yield* readMetadata(summary, footerOffset) : {};
   const index = seekTable ?? (contents as Footer);

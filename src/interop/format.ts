@@ -1,6 +1,7 @@
 import type { Wrapper } from '../compress/streams.js';
 import type { Metadata } from '../format/extras.js';
 import type { Sink } from '../storage/sink.js';
+import type { Target } from '../storage/targets.js';
 import type { WriterSettings } from '../writer/options.js';
 import type { Input } from './input.js';
 import type { FormatOptions } from './options.js';
@@ -46,10 +47,10 @@ export interface RecordOutput {
 }
 
 export interface WriteContext extends FormatOptions {
-  path: string;
+  target: Target;
   force: boolean;
   settings: WriterSettings;
-  /** The file at `path`, with any gzip put on. */
+  /** The file at `target`, with any gzip put on. */
   openSink(): Promise<Sink>;
   /** For a format that makes its own files, to count their bytes. */
   tally: { bytes: number };

@@ -1,6 +1,6 @@
 import { createReadStream, type Stats } from 'node:fs';
 import { stat } from 'node:fs/promises';
-import { unlessAborted } from '../base/async.js';
+import { ignore, unlessAborted } from '../base/async.js';
 import { concat, copyOf, isBytes } from '../base/bytes.js';
 import { ioError, withPath } from '../base/errors.js';
 import { describe } from '../base/options.js';
@@ -8,10 +8,12 @@ import { peekZlib } from '../compress/deflate.js';
 import { splitWrapper, unwrap, type Wrapper, WrapperError, wrapperOf } from '../compress/streams.js';
 import { identify } from '../format/identify.js';
 import { type FolderEntry, listFolder } from '../storage/folder.js';
-import { isPath, openSource, toPath } from '../storage/locations.js';
+import { isPath, openSource, placeOf, toPath } from '../storage/locations.js';
 import { piecesOf } from '../storage/pieces.js';
 import { fetchRange } from '../storage/reads.js';
-import type { Location, Source } from '../storage/source.js';
+import { Address } from '../storage/remote/address.js';
+import { NoRanges } from '../storage/remote/probe.js';
+import type { Place, Source } from '../storage/source.js';
 
 /** A whole block of a LevelDB log, and enough rows of a table to tell its delimiter. */
 export const HEAD_BYTES = 32 * 1024;
@@ -20,7 +22,7 @@ const READS_AT_ONCE = 4;
 export const STANDARD_STREAM = '-';
 
 /** A location, a folder, `'-'` for standard input, or a stream of bytes. */
-export type InputLocation = Location | AsyncIterable<Uint8Array>;
+export type InputLocation = Place | AsyncIterable<Uint8Array>;
 
 /** Bytes to read once, from the start, with any gzip, zlib or zstd taken off. */
 export interface Input {
@@ -31,6 +33,8 @@ export interface Input {
   readonly wrapper: Wrapper | undefined;
   /** The bytes as stored, if they can be read by position. */
   readonly stored: Source | undefined;
+  /** Why it must not be saved whole just to be read by position, if so. */
+  readonly unseekable: Error | undefined;
   /** The files in it, if it is a folder. It then has no bytes of its own. */
   readonly folder: readonly FolderEntry[] | undefined;
   /** The size as stored, where it is known. */
@@ -48,7 +52,8 @@ export interface InputOptions {
   tap?: (bytes: Uint8Array) => void;
 }
 
-type Raw = Pick<Input, 'name' | 'pieces'> & Partial<Pick<Input, 'stored' | 'folder' | 'size'>> & { close(): unknown };
+type Raw = Pick<Input, 'name' | 'pieces'> &
+  Partial<Pick<Input, 'stored' | 'unseekable' | 'folder' | 'size'>> & { close(): unknown };
 
 export function isStream(location: unknown): location is AsyncIterable<Uint8Array> {
   return typeof location === 'object' && location !== null && Symbol.asyncIterator in location && !('size' in location);
@@ -75,28 +80,38 @@ async function* copies(stream: AsyncIterable<unknown> | Iterable<unknown>): Asyn
   }
 }
 
-async function openRaw(location: InputLocation): Promise<Raw> {
-  if (location === STANDARD_STREAM) {
+function ofStream(name: string, pieces: AsyncGenerator<Uint8Array>): Raw {
+  return { name, pieces, close: () => void pieces.return(undefined).catch(ignore) };
+}
+
+function ofFolder(name: string, folder: FolderEntry[]): Raw {
+  return { ...ofStream(name, copies([])), folder, size: folder.reduce((sum, { size }) => sum + size, 0) };
+}
+
+async function openRaw(given: InputLocation, signal: AbortSignal | undefined): Promise<Raw> {
+  if (given === STANDARD_STREAM)
     return { name: '(standard input)', pieces: process.stdin, close: () => process.stdin.destroy() };
-  }
-  if (isStream(location)) {
-    const pieces = copies(location);
-    return { name: '(stream)', pieces, close: () => void pieces.return(undefined).catch(() => {}) };
+  if (isStream(given)) return ofStream('(stream)', copies(given));
+  const location = placeOf(given);
+  if (location instanceof Address && location.isFolder) {
+    return ofFolder(location.name, await (await import('../storage/remote/folder.js')).listPrefix(location));
   }
   if (isPath(location)) {
     const name = toPath(location);
     const stats = await statInput(name);
-    if (stats.isDirectory()) {
-      const folder = await listFolder(name);
-      return { name, folder, size: folder.reduce((sum, { size }) => sum + size, 0), pieces: copies([]), close() {} };
-    }
+    if (stats.isDirectory()) return ofFolder(name, await listFolder(name));
     if (!stats.isFile()) {
       const stream = createReadStream(name);
       return { name, pieces: stream, close: () => stream.destroy() };
     }
   }
-  const stored = await openSource(location, READS_AT_ONCE);
-  return { name: stored.name, size: stored.size, stored, pieces: headFirst(stored), close: () => stored.close() };
+  try {
+    const stored = await openSource(location, READS_AT_ONCE, signal);
+    return { name: stored.name, size: stored.size, stored, pieces: headFirst(stored), close: () => stored.close() };
+  } catch (error) {
+    if (!(error instanceof NoRanges)) throw error;
+    return { ...ofStream(`${location}`, error.whole()), unseekable: error };
+  }
 }
 
 /** The first bytes of `pieces`, and all of them again. A failure after the first byte, or of a wrapper, waits for its turn. */
@@ -134,8 +149,8 @@ function wrapperFor(name: string, head: Uint8Array): Wrapper | undefined {
 
 export async function openInput(location: InputLocation, options: InputOptions = {}): Promise<Input> {
   const { signal, tap } = options;
-  const raw = await unlessAborted(openRaw(location), signal);
-  const { name, size, stored, folder } = raw;
+  const raw = await unlessAborted(openRaw(location, signal), signal);
+  const { name, size, stored, unseekable, folder } = raw;
   const progress = { consumed: 0, close: async (): Promise<void> => void (await raw.close()) };
 
   async function* counted(): AsyncGenerator<Uint8Array> {
@@ -157,7 +172,7 @@ export async function openInput(location: InputLocation, options: InputOptions =
     const wrapper = options.unwrap === false ? undefined : wrapperFor(name, head);
     if (wrapper) [head, pieces] = await peek(unwrap(pieces, wrapper));
     signal?.throwIfAborted();
-    return Object.assign(progress, { name, size, head, pieces, wrapper, stored, folder });
+    return Object.assign(progress, { name, size, head, pieces, wrapper, stored, unseekable, folder });
   } catch (error) {
     await raw.close();
     signal?.throwIfAborted();

@@ -7,6 +7,7 @@ import { falseClaims } from '../checksum/crc32c.js';
 import { WrapperError } from '../compress/streams.js';
 import type { Damage } from '../format/damage.js';
 import { readerSettings } from '../reader/options.js';
+import type { RemoteOptions } from '../storage/remote/options.js';
 import type { Fault, Format, Found, ReadContext } from './format.js';
 import { type Input, type InputLocation, openInput } from './input.js';
 import { FORMAT_KEYS, type FormatOptions, formatOptions } from './options.js';
@@ -23,10 +24,12 @@ export interface InputOptions extends FormatOptions {
   onInvalid?: OnInvalid;
   /** The largest record to accept. Default 1 GiB. */
   maxChunkBytes?: number | string;
+  /** For `https://`, `s3://` and `gs://`. */
+  remote?: RemoteOptions;
   signal?: AbortSignal;
 }
 
-export const INPUT_KEYS = [...FORMAT_KEYS, 'unwrap', 'onInvalid', 'maxChunkBytes', 'signal'];
+export const INPUT_KEYS = [...FORMAT_KEYS, 'unwrap', 'onInvalid', 'maxChunkBytes', 'remote', 'signal'];
 
 /** Records in a row. `first` is the position of the first, counting what was lost as far as that is known. */
 export interface Placed<T = Uint8Array> {
@@ -66,6 +69,10 @@ export class Reading {
       falseClaims,
       batchBytes: 0,
     };
+  }
+
+  get remote(): RemoteOptions | undefined {
+    return this.#options.remote;
   }
 
   /** The caller closes the input. */

@@ -25,5 +25,6 @@ export async function spool(input: Input): Promise<Source> {
 
 /** The input's content by position, for a format whose index is at its end. Closing it leaves the input open. */
 export async function seekableContent(input: Input): Promise<Source> {
+  if (input.unseekable) throw input.unseekable;
   return input.stored && !input.wrapper ? borrowed(input.stored) : spool(input);
 }

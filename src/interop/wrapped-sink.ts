@@ -1,11 +1,10 @@
 import { type Wrapper, wrapping } from '../compress/streams.js';
-import type { Sink } from '../storage/sink.js';
+import { around, type Sink } from '../storage/sink.js';
 
 /** A sink that compresses all that is written as one file. */
 export function wrappedSink(sink: Sink, wrapper: Wrapper): Sink {
   const { add, finish } = wrapping(wrapper);
-  return {
-    ...sink,
+  return around(sink, {
     async write(buffers: readonly Uint8Array[]): Promise<void> {
       for (const bytes of buffers) await sink.write(await add(bytes));
     },
@@ -13,5 +12,5 @@ export function wrappedSink(sink: Sink, wrapper: Wrapper): Sink {
       await sink.write(await finish());
       await sink.publish();
     },
-  };
+  });
 }

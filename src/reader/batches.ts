@@ -35,12 +35,11 @@ export function checkBatchOptions(options: BatchOptions, length: number, standar
 export async function* readBatches(
   container: Container,
   lifetime: Lifetime,
-  readahead: number,
   { start, end, size, onDamage }: BatchRange,
 ): AsyncGenerator<Uint8Array[]> {
   const { groupSize } = container.shape;
   const step = Math.ceil((size ?? 1) / groupSize);
-  const scan = new Scan(container, Math.floor(start / groupSize), Math.ceil(end / groupSize), { readahead, step });
+  const scan = new Scan(container, Math.floor(start / groupSize), Math.ceil(end / groupSize), { step });
   const skipper = new Skipper(onDamage);
   try {
     let batch: Uint8Array[] = [];

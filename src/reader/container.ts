@@ -10,9 +10,9 @@ import { BEGIN, CHUNK, gather, gatherSync, PLAN_WIDTH, type Plan, storedBytes } 
 import { parseStoredOptions } from '../format/writer-options.js';
 import { Lane } from '../parallel/pool.js';
 import { tasks } from '../parallel/tasks.js';
-import { openSource } from '../storage/locations.js';
+import { openSource, placeOf } from '../storage/locations.js';
 import { runReads, runReadsSync } from '../storage/reads.js';
-import { changedError, type Location, type ReadSync, type Source } from '../storage/source.js';
+import { changedError, type Place, type ReadSync, type Source } from '../storage/source.js';
 import { ChunkIndex } from './chunk-index.js';
 import type { ReaderSettings } from './options.js';
 
@@ -47,16 +47,19 @@ export class Container {
   readonly expansion: number;
   /** The stored bytes that make a good job. */
   readonly pieceBytes: number;
+  readonly readahead: number;
   readonly #index: ChunkIndex;
   readonly #readSync: ReadSync;
   readonly #maxStored: number;
   readonly #chunkCost: number;
   readonly #byteCost: number;
 
-  constructor(source: Source, layout: Layout, { maxChunkBytes, maxParallelism, seekEntries }: ReaderSettings) {
+  constructor(source: Source, layout: Layout, settings: ReaderSettings) {
+    const { maxChunkBytes, maxParallelism, seekEntries } = settings;
     const { length, groupSize, recordBytes, footerOffset } = layout;
     this.source = source;
     this.layout = layout;
+    this.readahead = source.remote ? settings.remoteReadahead : settings.readahead;
     const { codec = 'zstd' } = parseStoredOptions(layout.writerOptions);
     this.shape = { length, groupSize, maxChunkBytes, isPlain: groupSize === 1 && codec === 'uncompressed' };
     this.lane = new Lane(maxParallelism);
@@ -73,9 +76,13 @@ export class Container {
     this.pieceBytes = Math.min(LARGEST_PIECE / this.expansion, GOOD_JOB / perByte);
   }
 
-  static openSource(location: Location, { maxParallelism, signal }: ReaderSettings): Promise<Source> {
+  static openSource(location: Place, { maxParallelism, signal, remote }: ReaderSettings): Promise<Source> {
     signal?.throwIfAborted();
-    return openSource(location, maxParallelism === 'auto' ? AUTO_CONCURRENCY : maxParallelism || 1);
+    return openSource(
+      placeOf(location, remote),
+      maxParallelism === 'auto' ? AUTO_CONCURRENCY : maxParallelism || 1,
+      signal,
+    );
   }
 
   /** If this fails, the source is still the caller's to close. */
@@ -83,13 +90,14 @@ export class Container {
     try {
       const layout = await unlessAborted(runReads(source, readLayout(source.size)), settings.signal);
       settings.signal?.throwIfAborted();
+      source.remote?.opened();
       return new Container(source, layout, settings);
     } catch (error) {
       throw withRemedy(error, source.name);
     }
   }
 
-  static async open(location: Location, settings: ReaderSettings): Promise<Container> {
+  static async open(location: Place, settings: ReaderSettings): Promise<Container> {
     const source = await Container.openSource(location, settings);
     return Container.over(source, settings).catch(async (error: unknown) => {
       await source.close();

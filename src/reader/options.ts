@@ -8,6 +8,7 @@ import {
   splitOptionString,
 } from '../base/options.js';
 import { DEFAULT_CHUNK_BYTES, MAX_CHUNK_BYTES } from '../format/limits.js';
+import type { RemoteOptions } from '../storage/remote/options.js';
 import { checkOnDamage, type OnDamage } from './skipping.js';
 
 export type Access = 'auto' | 'sequential' | 'random' | 'batch';
@@ -17,7 +18,8 @@ export interface ReaderOptions {
   access?: Access;
   /**
    * How far a scan, or a run of `get` calls, reads and decodes ahead: bytes, or text such as
-   * `'64M'`. At most 1 GiB. Presets: 16 MiB for `auto` and `sequential`, 4 MiB for `batch`, 0 for `random`.
+   * `'64M'`. At most 1 GiB. Presets: 16 MiB for `auto` and `sequential`, 4 MiB for `batch`, 0 for `random`,
+   * and four times as much for a remote file.
    */
   readaheadBufferSize?: number | string;
   /**
@@ -34,10 +36,15 @@ export interface ReaderOptions {
    * on, and warns of the count at the end. A function goes on too, and hears what was lost.
    */
   onDamage?: OnDamage;
+  /** For `https://`, `s3://` and `gs://`. */
+  remote?: RemoteOptions;
 }
 
 export interface ReaderSettings {
   readahead: number;
+  /** The readahead for a remote source, which must cover a round trip. */
+  remoteReadahead: number;
+  remote: RemoteOptions | undefined;
   maxParallelism: number | 'auto';
   /** How many `get` calls must each follow the last before the reader reads ahead of them. */
   runLength: number;
@@ -58,7 +65,15 @@ const PRESETS: Record<Access, Pick<ReaderSettings, 'readahead' | 'maxParallelism
   batch: { readahead: 4 * MIB, maxParallelism: 2, runLength: 4 },
 };
 
-export const READER_KEYS = ['access', 'readaheadBufferSize', 'maxParallelism', 'maxChunkBytes', 'signal', 'onDamage'];
+export const READER_KEYS = [
+  'access',
+  'readaheadBufferSize',
+  'maxParallelism',
+  'maxChunkBytes',
+  'signal',
+  'onDamage',
+  'remote',
+];
 const STRING_KEYS = ['readahead_buffer_size', 'max_parallelism', 'index_storage_option', 'footer_prefetch_bytes'];
 
 function parseString(text: string): ReaderOptions {
@@ -77,8 +92,11 @@ export function readerSettings(given: ReaderOptions | string): ReaderSettings {
   const options = typeof given === 'string' ? parseString(given) : given;
   checkKeys('reader', options, READER_KEYS);
   const preset = PRESETS[checkChoice('access', options.access ?? 'auto', Object.keys(PRESETS) as Access[])];
+  const readahead = checkSize('readaheadBufferSize', options.readaheadBufferSize ?? preset.readahead, 0, MAX_READAHEAD);
   return {
-    readahead: checkSize('readaheadBufferSize', options.readaheadBufferSize ?? preset.readahead, 0, MAX_READAHEAD),
+    readahead,
+    remoteReadahead: options.readaheadBufferSize === undefined ? 4 * readahead : readahead,
+    remote: options.remote,
     maxParallelism: checkParallelism('maxParallelism', options.maxParallelism ?? preset.maxParallelism),
     runLength: preset.runLength,
     seekEntries: 1 << 20,

@@ -98,8 +98,11 @@ class ContainerReader implements Reader {
   }
 
   batches(options: BatchOptions = {}): AsyncGenerator<Uint8Array[]> {
-    const { readahead, onDamage } = this.#settings;
-    return readBatches(this.#container, this.#lifetime, readahead, checkBatchOptions(options, this.length, onDamage));
+    return readBatches(
+      this.#container,
+      this.#lifetime,
+      checkBatchOptions(options, this.length, this.#settings.onDamage),
+    );
   }
 
   [Symbol.asyncIterator](): AsyncIterableIterator<Uint8Array> {

@@ -6,6 +6,9 @@ import type { Container } from './container.js';
 
 /** The most chunks that are looked up at once. */
 const LOOKUP_CHUNKS = 2048;
+/** For a remote file a lookup is a round trip, so it reaches well past the window. The window starts small, since bytes cost. */
+const REMOTE_LOOKUP_CHUNKS = 65_536;
+const REMOTE_FIRST_WINDOW = 4 << 20;
 /** A piece may decode to this many times its estimate before it is cut short. */
 const ESTIMATE_SLACK = 2;
 
@@ -30,8 +33,6 @@ interface Piece {
 }
 
 export interface Pace {
-  /** The most bytes to hold ahead of the caller. */
-  readahead: number;
   /** How far to read ahead at first. It doubles with each stretch that is taken. */
   initial?: number;
   /** How many chunks the caller wants at a time, whatever the readahead. */
@@ -50,12 +51,13 @@ export class Scan {
   #expansion: number;
   #stopped = false;
 
-  constructor(container: Container, firstChunk: number, endChunk: number, { readahead, initial, step = 1 }: Pace) {
+  constructor(container: Container, firstChunk: number, endChunk: number, { initial, step = 1 }: Pace = {}) {
+    const { readahead, source } = container;
     this.#container = container;
     this.#unplanned = firstChunk;
     this.#end = endChunk;
     this.#readahead = readahead;
-    this.#window = Math.min(readahead, initial ?? readahead);
+    this.#window = Math.min(readahead, initial ?? (source.remote ? REMOTE_FIRST_WINDOW : readahead));
     this.#step = step;
     this.#expansion = container.expansion;
   }
@@ -92,12 +94,14 @@ export class Scan {
   }
 
   async #planAhead(): Promise<void> {
-    const { layout, chunkCount } = this.#container;
+    const { layout, chunkCount, source } = this.#container;
     let planned = this.#pieces.reduce((sum, piece) => sum + piece.weight, 0);
     while (this.#unplanned < this.#end && (planned < this.#window || this.#pieces.length === 0)) {
       const filling = Math.ceil(this.#window / ((this.#expansion * layout.footerOffset) / chunkCount));
       const first = this.#unplanned;
-      const plan = planOf(Math.min(Math.max(filling, this.#step), LOOKUP_CHUNKS, this.#end - first), (i) => first + i);
+      const wanted = Math.max(filling, this.#step);
+      const count = source.remote ? Math.min(16 * wanted, REMOTE_LOOKUP_CHUNKS) : Math.min(wanted, LOOKUP_CHUNKS);
+      const plan = planOf(Math.min(count, this.#end - first), (i) => first + i);
       const pieces = await this.#locate(plan);
       if (this.#stopped) return;
       for (const piece of pieces) {
@@ -135,6 +139,10 @@ export class Scan {
 
   /** The first piece is wanted now. The others start as far as the window reaches. */
   #startAhead(): void {
+    // Remote pieces start a quarter of a window at a time, so that they share large requests.
+    const started =
+      this.#container.source.remote && this.#pieces[0]?.result ? this.#pieces.filter(({ result }) => result) : [];
+    if (started.reduce((sum, { weight }) => sum + weight, 0) > 0.75 * this.#window) return;
     let held = 0;
     for (const piece of this.#pieces) {
       const isFirst = held === 0;

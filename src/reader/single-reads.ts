@@ -102,15 +102,15 @@ export class SingleReads {
     const index = stretch ? position - stretch.first : -1;
     if (stretch && index >= 0 && index < stretch.offsets.length - 1) return copyRecord(stretch, index);
 
-    const { readahead, runLength } = this.#settings;
+    const { runLength } = this.#settings;
     const continues = stretch !== undefined && index === stretch.offsets.length - 1;
-    if (readahead === 0 || this.#advancing || !(continues || this.#streak >= runLength))
+    if (this.#container.readahead === 0 || this.#advancing || !(continues || this.#streak >= runLength))
       return this.#picker.pick(position);
     if (!continues) {
       this.stop();
       const { chunkCount, shape } = this.#container;
       const chunk = Math.floor(position / shape.groupSize);
-      this.#scan = new Scan(this.#container, chunk, chunkCount, { readahead, initial: FIRST_WINDOW });
+      this.#scan = new Scan(this.#container, chunk, chunkCount, { initial: FIRST_WINDOW });
     }
     return this.#advance(position);
   }

@@ -4,30 +4,16 @@ import { dirname, resolve } from 'node:path';
 import { ignore } from '../base/async.js';
 import { part } from '../base/bytes.js';
 import { ArrayRecordError, ioError, systemCode } from '../base/errors.js';
-import { printable } from '../base/text.js';
 import { commitNew, commitOver, partialPathFor, statIfPresent } from './commit.js';
 import { LARGEST_IO } from './file-source.js';
-import type { Sink } from './sink.js';
+import { alreadyExists, replacedMeanwhile, type Sink } from './sink.js';
+import { markFinished, markUnfinished } from './unfinished.js';
 
 /** The disk starts on what was written after this much, so that the last sync has little left to do. */
 const WRITE_BACK_BYTES = 8 << 20;
 
 /** Whether a file of the same name may be replaced: any, none, or only the one that was seen `earlier`. */
 export type Replace = boolean | { earlier: BigIntStats | undefined };
-
-/** Holding the sinks also keeps the garbage collector from closing their files. */
-const unfinished = new Set<FileSink>();
-
-function reportUnfinished(): void {
-  for (const { name, partialPath } of unfinished) {
-    const message = `${name} was never closed, so it was not published. What reached the disk is in ${partialPath}`;
-    process.stderr.write(`ArrayRecordWarning: ${printable(message)}\n`);
-  }
-}
-
-function alreadyExists(path: string): ArrayRecordError {
-  return new ArrayRecordError('IO', 'the file already exists. Pass --force (`force: true`) to replace it.', { path });
-}
 
 /** Makes a new name in `folder` survive a crash, where the system can. */
 export async function syncFolder(folder: string): Promise<void> {
@@ -61,8 +47,7 @@ export class FileSink implements Sink {
     this.#target = target;
     this.#handle = handle;
     this.#replace = replace;
-    if (unfinished.size === 0) process.on('exit', reportUnfinished);
-    unfinished.add(this);
+    markUnfinished(this, `What reached the disk is in ${partialPath}`);
   }
 
   async write(buffers: readonly Uint8Array[]): Promise<void> {
@@ -125,10 +110,7 @@ export class FileSink implements Sink {
       await (earlier ? commitOver(this.partialPath, this.#target, earlier) : commitNew(this.partialPath, this.#target))
     )
       return;
-    if (replace === false) throw alreadyExists(this.name);
-    const reason =
-      'another writer replaced the file while this one was appending to it, so these records were not added.';
-    throw new ArrayRecordError('CHANGED', reason, { path: this.name });
+    throw (replace === false ? alreadyExists : replacedMeanwhile)(this.name);
   }
 
   async discard(): Promise<void> {
@@ -142,9 +124,7 @@ export class FileSink implements Sink {
   }
 
   async #end(): Promise<void> {
-    if (!unfinished.delete(this)) return;
-    if (unfinished.size === 0) process.off('exit', reportUnfinished);
-    await this.#handle.close();
+    if (markFinished(this)) await this.#handle.close();
   }
 
   async #attempt(action: string, work: () => Promise<void>): Promise<void> {

@@ -1,12 +1,13 @@
 import fs from 'node:fs/promises';
 import { join } from 'node:path';
 import { ioError } from '../base/errors.js';
+import type { Address } from './remote/address.js';
 
 export interface FolderEntry {
   /** From the folder down, with `/` between its parts. */
   name: string;
   size: number;
-  location: string;
+  location: string | Address;
 }
 
 /** By UTF-8 bytes, which is the same in every locale and on every system. */

@@ -5,23 +5,35 @@ import { Limiter } from '../base/limiter.js';
 import { describe } from '../base/options.js';
 import { openFile } from './file-source.js';
 import { fetchRange } from './reads.js';
-import { changedError, type Location, type RangeSource, type Source } from './source.js';
+import { Address, addressOf } from './remote/address.js';
+import { type RemoteOptions, remoteSettings } from './remote/options.js';
+import { changedError, type Location, type Place, type RangeSource, type Source } from './source.js';
 
+/** A string or URL that names something remote becomes an address, which carries the options. */
+export function placeOf(location: Place, remote?: RemoteOptions): Place {
+  return addressOf(location, remoteSettings(remote)) ?? location;
+}
+
+/** For work on what the store itself holds. */
+export function uncached(place: Place): Place {
+  return place instanceof Address ? place.uncached() : place;
+}
+
+/** Whether it names a local file. */
 export function isPath(location: unknown): location is string | URL {
-  return typeof location === 'string' || location instanceof URL;
+  return (typeof location === 'string' || location instanceof URL) && !addressOf(location, remoteSettings());
 }
 
 /** The local path that a string or URL names. */
 export function toPath(location: unknown): string {
-  if (!isPath(location) || location === '') {
-    throw new TypeError(`Expected a path or a file: URL; got ${describe(location)}.`);
-  }
-  if (typeof location === 'string' && !/^[a-z][a-z\d+.-]+:\/\//i.test(location)) return location;
-  const url = new URL(location);
-  if (url.protocol === 'file:') return fileURLToPath(url);
-  // The user name and the query may be secrets.
-  const path = `${url.protocol}//${url.host}${url.pathname}`;
-  throw new ArrayRecordError('UNSUPPORTED', `${url.protocol}// is not supported. Use a local copy.`, { path });
+  if (!isPath(location) || location === '')
+    throw new TypeError(`Expected a path or a URL; got ${describe(nameOf(location))}.`);
+  return typeof location === 'string' && !/^file:\/\//i.test(location) ? location : fileURLToPath(location);
+}
+
+/** What may be shown of a location that a user gave. */
+export function nameOf<T>(location: T): T | string {
+  return addressOf(location, remoteSettings())?.name ?? location;
 }
 
 function asBytes(value: unknown): Uint8Array | undefined {
@@ -83,13 +95,15 @@ export function opened(source: Source): Location {
   return location;
 }
 
-export async function readWhole(location: string): Promise<Uint8Array> {
+export async function readWhole(location: Place): Promise<Uint8Array> {
   const source = await openSource(location, 1);
   return fetchRange(source, [0, source.size]).finally(() => source.close());
 }
 
 /** `concurrency` bounds the reads that a `Blob` or a user's source has under way. */
-export async function openSource(location: Location, concurrency: number): Promise<Source> {
+export async function openSource(location: Place, concurrency: number, signal?: AbortSignal): Promise<Source> {
+  const address = addressOf(location, remoteSettings());
+  if (address) return (await import('./remote/source.js')).openRemote(address, signal);
   if (isPath(location)) return openFile(toPath(location));
   const open = alreadyOpen.get(location);
   if (open) return open;

@@ -6,6 +6,7 @@ import type { Source } from './source.js';
 
 const PIECE = 1 << 20;
 const AHEAD = 4;
+const REMOTE_AHEAD = 32;
 /** A piece comes from the page cache in well under this many milliseconds. */
 const SLOW_MS = 3;
 const SLOW_READS = 3;
@@ -39,8 +40,17 @@ async function* whileCached(source: Source, fd: number, from: number): AsyncGene
 export async function* piecesOf(source: Source, from = 0): AsyncGenerator<Uint8Array> {
   const ahead: Promise<Uint8Array>[] = [];
   let at = source.shared ? yield* whileCached(source, source.shared.fd, from) : from;
-  while (at < source.size || ahead.length > 0) {
-    for (; at < source.size && ahead.length < AHEAD; at = endOfPiece(source, at)) {
+  // It starts small, since the caller may want little. Refilling by quarters lets remote pieces share a request.
+  for (
+    let depth = 1;
+    at < source.size || ahead.length > 0;
+    depth = Math.min(2 * depth, source.remote ? REMOTE_AHEAD : AHEAD)
+  ) {
+    for (
+      const isDue = ahead.length <= 0.75 * depth;
+      isDue && at < source.size && ahead.length < depth;
+      at = endOfPiece(source, at)
+    ) {
       ahead.push(fetchRange(source, [at, endOfPiece(source, at)]));
       ahead.at(-1)?.catch(ignore);
     }

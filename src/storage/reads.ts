@@ -37,3 +37,11 @@ export function runReadsSync<T>(read: ReadSync, reads: Reads<T>): T {
   }
   return step.value;
 }
+
+/** Runs `reads`, all of whose ranges lie within `begin` to `end`, on a single read of that. */
+export function* inOneRead<T>(begin: number, end: number, reads: Reads<T>): Reads<T> {
+  const bytes = yield* readRange(begin, end);
+  let step = reads.next();
+  while (!step.done) step = reads.next(step.value.map(([from, to]) => part(bytes, from - begin, to - begin)));
+  return step.value;
+}

@@ -1,5 +1,7 @@
 // Shards are named as Google's tools name them: `train.array_record-00003-of-00008`.
 
+import { ArrayRecordError } from '../base/errors.js';
+
 export const MAX_SHARDS = 99_999;
 
 export function shardName(stem: string, index: number, count: number, digits = 5): string {
@@ -13,4 +15,12 @@ export function parseShardName(
   const [, stem, index, count, suffix = ''] = /^(.*)-(\d{1,6})-of-(\d{1,6})(\.[^/\\]*)?$/.exec(name) ?? [];
   const isShard = stem !== undefined && index.length === count.length && Number(index) < Number(count);
   return isShard ? { stem, count: Number(count), digits: index.length, suffix } : undefined;
+}
+
+export function shardExists(path: string): ArrayRecordError {
+  return new ArrayRecordError(
+    'IO',
+    'a shard of this name already exists. Pass --force (`force: true`) to replace its set.',
+    { path },
+  );
 }

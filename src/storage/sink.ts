@@ -1,21 +1,49 @@
 import type { Writable } from 'node:stream';
 import { ignore } from '../base/async.js';
-import { ioError } from '../base/errors.js';
+import { ArrayRecordError, ioError } from '../base/errors.js';
 
 /** Where a writer's bytes go. Calls must not overlap, except `discard`. */
 export interface Sink {
   /** For messages. */
   readonly name: string;
+  /** Set if nothing that is written survives before `publish`. */
+  readonly isVolatile?: boolean;
   /** Once it resolves, the caller may overwrite the buffers. */
   write(buffers: readonly Uint8Array[]): Promise<void>;
   /** Makes all that was written survive a crash. */
   sync(): Promise<void>;
   /** Makes the result appear under its name, whole. A sink that deals records out needs their count. */
   publish(records?: number): Promise<void>;
+  /** Makes a call that waits for a network fail at once. */
+  interrupt?(): void;
   /** Ends without publishing, and removes what was written. It never fails. */
   discard(): Promise<void>;
   /** Ends after a failure. Gives the path of the partial file if it holds data that was promised safe. */
   abandon(): Promise<string | undefined>;
+}
+
+export function alreadyExists(path: string): ArrayRecordError {
+  return new ArrayRecordError('IO', 'the file already exists. Pass --force (`force: true`) to replace it.', { path });
+}
+
+export function replacedMeanwhile(path: string): ArrayRecordError {
+  const reason =
+    'another writer replaced the file while this one was appending to it, so these records were not added.';
+  return new ArrayRecordError('CHANGED', reason, { path });
+}
+
+/** The same sink, with `write` and perhaps `publish` of the caller's. */
+export function around(sink: Sink, own: Pick<Sink, 'write'> & Partial<Pick<Sink, 'publish'>>): Sink {
+  return {
+    name: sink.name,
+    isVolatile: sink.isVolatile,
+    sync: () => sink.sync(),
+    publish: (records) => sink.publish(records),
+    interrupt: () => sink.interrupt?.(),
+    discard: () => sink.discard(),
+    abandon: () => sink.abandon(),
+    ...own,
+  };
 }
 
 /** A sink on a stream that the caller owns, such as standard output. */

@@ -4,6 +4,8 @@ import { filesOf } from '../dataset/patterns.js';
 import { openDataset } from '../dataset/view.js';
 import type { ReaderOptions } from '../reader/options.js';
 import { openReader, type Reader } from '../reader/reader.js';
+import { nameOf } from '../storage/locations.js';
+import type { Location } from '../storage/source.js';
 import { type FileInfo, inspect } from './inspect.js';
 
 export type Pattern = 'sequential' | 'random' | 'batched';
@@ -95,10 +97,11 @@ async function measure(
 }
 
 /** Times sequential, random and batched reads of a file, each for `seconds`, as the cache now holds it. */
-export async function bench(path: string, seconds: number, maxChunkBytes?: string): Promise<BenchReport> {
-  const paths = await filesOf('bench', path);
+export async function bench(files: string, seconds: number, maxChunkBytes?: string): Promise<BenchReport> {
+  const paths = (await filesOf('bench', files)) as Location[];
+  const path = nameOf(files);
   // Opening them as a dataset first refuses a file that can only be read in order.
-  await (await openDataset(paths, { maxChunkBytes })).close();
+  await (await openDataset(files, { maxChunkBytes })).close();
   const { format, records, bytes, recordBytes, codec, groupSize } = await inspect(paths[0]);
   const file = { path, format, records, bytes, recordBytes, codec, groupSize };
   for (const other of paths.slice(1)) {
@@ -115,7 +118,7 @@ export async function bench(path: string, seconds: number, maxChunkBytes?: strin
   const patterns: Measurement[] = [];
   const open = (options: ReaderOptions): Promise<Reader | Dataset> =>
     paths.length > 1 || format !== 'array_record'
-      ? openDataset(paths, { ...options, maxChunkBytes })
+      ? openDataset(files, { ...options, maxChunkBytes })
       : openReader(paths[0], { ...options, maxChunkBytes });
   for (const candidate of CANDIDATES) patterns.push(await measure(open, candidate, batchSize, seconds));
 

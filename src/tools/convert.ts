@@ -9,7 +9,7 @@ import type { Input } from '../interop/input.js';
 import { INPUT_KEYS, type InputOptions, type Placed, Reading } from '../interop/reading.js';
 import type { Row } from '../interop/row.js';
 import type { FormatName } from '../interop/table.js';
-import type { Location } from '../storage/source.js';
+import type { Location, Place } from '../storage/source.js';
 import { mergeMetadata } from './metadata.js';
 import { checkRunOptions, type Progress, type RunOptions } from './progress.js';
 import { Destination, OUTPUT_KEYS, type OutputOptions, type WriteResult } from './record-output.js';
@@ -33,7 +33,7 @@ const SURVEYS_AT_ONCE = 16;
 
 /** A look at an input, which finds a missing or unknown one before hours go into those ahead of it. */
 async function survey(
-  location: Location,
+  location: Place,
   reading: Reading,
   wantsMetadata: boolean,
 ): Promise<{ bytes?: number; isFolder?: boolean; metadata?: Metadata }> {
@@ -54,7 +54,7 @@ interface Tracker {
 
 /** One pass over all inputs. */
 async function* readAll<T>(
-  locations: readonly Location[],
+  locations: readonly Place[],
   reading: Reading,
   { progress, step }: Tracker,
   read: (input: Input, format: Format) => AsyncIterable<Found<T>>,
@@ -76,7 +76,7 @@ async function* readAll<T>(
 }
 
 async function* asTheyAre(
-  locations: readonly Location[],
+  locations: readonly Place[],
   reading: Reading,
   tracker: Tracker,
 ): AsyncGenerator<Uint8Array[]> {
@@ -88,7 +88,7 @@ async function* asTheyAre(
 
 /** Passes each row of some inputs through `change`. One that it refuses is rejected with its place. */
 async function* changed<T>(
-  locations: readonly Location[],
+  locations: readonly Place[],
   reading: Reading,
   tracker: Tracker,
   change: (row: Uint8Array | Row) => T,
@@ -111,7 +111,7 @@ async function* changed<T>(
 
 /** One pass finds each field's type, and a second encodes. The fields of a folder's files are known. */
 async function* asExamples(
-  given: readonly Location[],
+  given: readonly Place[],
   isFolder: (index: number) => boolean,
   reading: Reading,
   tracker: Tracker,
@@ -120,7 +120,7 @@ async function* asExamples(
   const encoder = new RowEncoder();
   const spools = new Spools();
   try {
-    const locations: Location[] = [];
+    const locations: Place[] = [];
     for (const location of given) locations.push(await spools.repeatable(location, reading.context.signal));
     const untyped = locations.filter((_, i) => !isFolder(i));
     for await (const _ of changed(untyped, reading.quiet(), tracker, (row) => encoder.see(row)));
@@ -148,7 +148,7 @@ export async function convert(
   const reading = new Reading(from, options);
   const step = checkRunOptions(options);
   const destination = new Destination(output, options);
-  const locations = await filesOf('convert', inputs);
+  const locations = await filesOf('convert', inputs, options.remote);
   const limiter = new Limiter(SURVEYS_AT_ONCE);
   const surveys = await allToTheEnd(
     locations.map((location) => limiter.run(() => survey(location, reading, destination.inheritsMetadata))),

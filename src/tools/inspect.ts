@@ -11,8 +11,8 @@ import { seekableContent } from '../interop/spool.js';
 import type { FormatName } from '../interop/table.js';
 import { Container } from '../reader/container.js';
 import { readerSettings } from '../reader/options.js';
-import { opened } from '../storage/locations.js';
-import type { Location } from '../storage/source.js';
+import { opened, placeOf } from '../storage/locations.js';
+import type { Location, Place } from '../storage/source.js';
 import { checkRunOptions, type Progress, type RunOptions } from './progress.js';
 
 export interface FileInfo {
@@ -68,7 +68,7 @@ async function fromIndex(input: Input): Promise<FileInfo> {
 }
 
 export async function inspectWith(
-  location: Location,
+  location: Place,
   reading: Reading,
   step: (progress: Progress) => void,
 ): Promise<FileInfo> {
@@ -114,5 +114,5 @@ export async function inspect(location: Location, options: InspectOptions | numb
   // `paths.map(inspect)` passes an index here.
   const given = typeof options === 'number' ? {} : options;
   checkKeys('inspect', given, ['from', 'onProgress', ...INPUT_KEYS]);
-  return inspectWith(location, new Reading(given.from, given), checkRunOptions(given));
+  return inspectWith(placeOf(location, given.remote), new Reading(given.from, given), checkRunOptions(given));
 }

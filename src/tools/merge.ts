@@ -3,9 +3,10 @@ import { filesOf } from '../dataset/patterns.js';
 import { withRemedy } from '../format/damage.js';
 import { type Layout, readLayout } from '../format/layout.js';
 import { groupSizeOf } from '../format/writer-options.js';
-import { openSource, toPath } from '../storage/locations.js';
+import { openSource } from '../storage/locations.js';
 import { runReads } from '../storage/reads.js';
-import type { Location, Source } from '../storage/source.js';
+import type { Location, Place, Source } from '../storage/source.js';
+import { toTarget } from '../storage/targets.js';
 import { ChunkCopier } from '../writer/chunk-copier.js';
 import { writerOn } from '../writer/create.js';
 import { optionsOfFile } from '../writer/inherit.js';
@@ -15,7 +16,7 @@ import { openOutput } from './output.js';
 import { checkRunOptions, type RunOptions } from './progress.js';
 import type { WriteResult } from './record-output.js';
 
-export interface MergeOptions extends RunOptions, Pick<WriterOptions, 'metadata' | 'maxChunkBytes'> {
+export interface MergeOptions extends RunOptions, Pick<WriterOptions, 'metadata' | 'maxChunkBytes' | 'remote'> {
   /** Replace an existing output. Default false. */
   force?: boolean;
 }
@@ -25,7 +26,7 @@ export interface MergeResult extends WriteResult {
   copied: number;
 }
 
-async function withFile<T>(location: Location, use: (source: Source, layout: Layout) => Promise<T>): Promise<T> {
+async function withFile<T>(location: Place, use: (source: Source, layout: Layout) => Promise<T>): Promise<T> {
   const source = await openSource(location, 2);
   try {
     return await use(source, await runReads(source, readLayout(source.size)));
@@ -48,11 +49,11 @@ export async function merge(
   output: string | URL,
   options: MergeOptions = {},
 ): Promise<MergeResult> {
-  checkKeys('merge', options, ['force', 'metadata', 'maxChunkBytes', 'signal', 'onProgress']);
+  checkKeys('merge', options, ['force', 'metadata', 'maxChunkBytes', 'remote', 'signal', 'onProgress']);
   checkType('force', options.force, 'boolean');
   const step = checkRunOptions(options);
-  const locations = await filesOf('merge', inputs);
-  const path = toPath(output);
+  const locations = await filesOf('merge', inputs, options.remote);
+  const path = toTarget(output, options.remote);
 
   const files: { size: number; own: WriterOptions; metadata: Layout['metadata'] }[] = [];
   for (const location of locations) {

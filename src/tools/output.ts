@@ -1,28 +1,20 @@
 import { STANDARD_STREAM } from '../interop/input.js';
-import { createFileSink, type Replace } from '../storage/file-sink.js';
-import { type Sink, streamSink } from '../storage/sink.js';
+import { around, type Sink, streamSink } from '../storage/sink.js';
+import { createSink, type Target } from '../storage/targets.js';
 
-/** A tool's output: a file, or standard output. `tally.bytes` counts what is written. */
-export async function openOutput(
-  path: string,
-  replace: Replace,
-  tally: { bytes: number },
-  isText = false,
-): Promise<Sink> {
-  if (path === STANDARD_STREAM && process.stdout.isTTY && !isText) {
-    throw new TypeError('Standard output is a terminal. Redirect it, or look at records with `arrayrecord cat`.');
-  }
-  const sink =
-    path === STANDARD_STREAM ? streamSink(process.stdout, '(standard output)') : await createFileSink(path, replace);
-  return {
-    name: sink.name,
+/** `tally.bytes` counts what is written. */
+export function counted(sink: Sink, tally: { bytes: number }): Sink {
+  return around(sink, {
     write(buffers: readonly Uint8Array[]): Promise<void> {
       for (const bytes of buffers) tally.bytes += bytes.length;
       return sink.write(buffers);
     },
-    sync: () => sink.sync(),
-    publish: () => sink.publish(),
-    discard: () => sink.discard(),
-    abandon: () => sink.abandon(),
-  };
+  });
+}
+
+/** A tool's output: a file, an object, or standard output. */
+export async function openOutput(target: Target, replace: boolean, tally = { bytes: 0 }): Promise<Sink> {
+  if (target !== STANDARD_STREAM) return counted(await createSink(target, replace), tally);
+  if (!process.stdout.isTTY) return counted(streamSink(process.stdout, '(standard output)'), tally);
+  throw new TypeError('Standard output is a terminal. Redirect it, or look at records with `arrayrecord cat`.');
 }

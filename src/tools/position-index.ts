@@ -1,14 +1,15 @@
 import { ArrayRecordError } from '../base/errors.js';
 import { isPlainTfRecord } from '../dataset/open-shard.js';
 import { POSITION_INDEX } from '../dataset/patterns.js';
-import { besidePath, readIndex, writeIndex } from '../dataset/tfrecord/index-file.js';
+import { indexBeside, readIndex, writeIndex } from '../dataset/tfrecord/index-file.js';
 import { findPositions } from '../dataset/tfrecord/positions.js';
 import { ADVICE, HEAD_SIZE, identify } from '../format/identify.js';
 import { STANDARD_STREAM } from '../interop/input.js';
 import { openSource } from '../storage/locations.js';
 import { fetchRange } from '../storage/reads.js';
+import { streamSink } from '../storage/sink.js';
 import type { Source } from '../storage/source.js';
-import { openOutput } from './output.js';
+import { createSink, type Target, toTarget } from '../storage/targets.js';
 import { checkRunOptions, type RunOptions } from './progress.js';
 
 async function refuseOthers(source: Source): Promise<void> {
@@ -21,25 +22,30 @@ async function refuseOthers(source: Source): Promise<void> {
 
 /** Writes the position index of a TFRecord file, unless a current one is there. By default it goes beside the file. */
 export async function writePositionIndex(
-  file: string,
-  { output = besidePath(file), rebuild = false, ...run }: RunOptions & { output?: string; rebuild?: boolean },
+  file: Target,
+  { output: stated, rebuild = false, ...run }: RunOptions & { output?: string; rebuild?: boolean },
 ): Promise<{ path: string; records: number }> {
+  const output = stated === undefined ? indexBeside(file) : toTarget(stated);
+  const path = `${output}`;
   const step = checkRunOptions(run);
   const source = await openSource(file, 4);
   try {
     await refuseOthers(source);
     const stored = output === STANDARD_STREAM ? 'absent' : await readIndex(output, source);
-    if (stored === 'foreign' && !POSITION_INDEX.test(output)) {
+    if (stored === 'foreign' && !POSITION_INDEX.test(path)) {
       throw new ArrayRecordError(
         'BAD_INPUT',
         'this file is no position index, and will not be replaced by one. Name another.',
-        { path: output },
+        { path },
       );
     }
-    if (stored instanceof Float64Array && !rebuild) return { path: output, records: stored.length - 1 };
+    if (stored instanceof Float64Array && !rebuild) return { path, records: stored.length - 1 };
     const offsets = await findPositions(source, (bytes, records) => step({ records, bytes, totalBytes: source.size }));
-    await writeIndex(await openOutput(output, true, { bytes: 0 }, true), offsets);
-    return { path: output, records: offsets.length - 1 };
+    await writeIndex(
+      output === STANDARD_STREAM ? streamSink(process.stdout, path) : await createSink(output, true),
+      offsets,
+    );
+    return { path, records: offsets.length - 1 };
   } finally {
     await source.close();
   }

@@ -1,5 +1,4 @@
 // Where a tool's records go: a file of some format, a set of shards, or the end of an existing file.
-import { stat } from 'node:fs/promises';
 import { checkChoice, checkType } from '../base/options.js';
 import { WRAPPERS, type Wrapper } from '../compress/streams.js';
 import type { Metadata } from '../format/extras.js';
@@ -9,9 +8,8 @@ import { STANDARD_STREAM } from '../interop/input.js';
 import { type FormatOptions, formatOptions } from '../interop/options.js';
 import { FORMAT_NAMES, FORMATS, type FormatName, formatByName, splitName } from '../interop/table.js';
 import { wrappedSink } from '../interop/wrapped-sink.js';
-import type { Replace } from '../storage/file-sink.js';
-import { toPath } from '../storage/locations.js';
 import type { Sink } from '../storage/sink.js';
+import { type Target, toTarget } from '../storage/targets.js';
 import { appendingWriter } from '../writer/create.js';
 import {
   checkAppendOptions,
@@ -21,7 +19,7 @@ import {
   writerSettings,
 } from '../writer/options.js';
 import { createShardingSink } from '../writer/sharding.js';
-import { openOutput } from './output.js';
+import { counted, openOutput } from './output.js';
 
 export interface OutputOptions extends WriterOptions, Pick<FormatOptions, 'delimiter' | 'recordSize' | 'tag'> {
   /** For the whole of an output that is no ArrayRecord file. By default a suffix such as `.gz` decides, then the format. */
@@ -82,27 +80,27 @@ export class Destination {
   readonly settings: WriterSettings;
   /** Whether it is a new output that can keep metadata, and was given none. */
   readonly inheritsMetadata: boolean;
-  readonly #path: string;
+  readonly #target: Target;
   readonly #format: FormatName;
   readonly #wrapper: Wrapper | undefined;
   readonly #formatOptions: FormatOptions;
   readonly #force: boolean;
   readonly #writerOptions: WriterOptions;
 
-  constructor(output: string | URL, options: OutputOptions) {
+  constructor(output: URL | Target, options: OutputOptions) {
     const { force = false } = options;
     const writerOptions = Object.fromEntries(Object.entries(options).filter(([key]) => WRITER_KEYS.includes(key)));
     checkType('force', force, 'boolean');
     this.settings = options.append ? checkAppendOptions(writerOptions) : writerSettings(writerOptions);
-    this.#path = toPath(output);
-    this.#format = formatOf(this.#path, options);
-    this.#wrapper = wrapperOf(this.#path, this.#format, options.compression);
+    this.#target = toTarget(output, options.remote);
+    this.#format = formatOf(`${this.#target}`, options);
+    this.#wrapper = wrapperOf(`${this.#target}`, this.#format, options.compression);
     this.#formatOptions = formatOptions(options);
     this.#force = force;
     this.#writerOptions = writerOptions;
     this.inheritsMetadata =
       FORMATS[this.#format].metadata !== undefined && options.metadata === undefined && !options.append;
-    if (this.#path === STANDARD_STREAM && (options.append || this.settings.sharding)) {
+    if (this.#target === STANDARD_STREAM && (options.append || this.settings.sharding)) {
       throw new TypeError('Appending and sharding need a file, not standard output.');
     }
   }
@@ -131,25 +129,22 @@ export class Destination {
   }
 
   async #open(inherited: Metadata, result: WriteResult, onStep: () => void): Promise<RecordOutput> {
-    const openSink = (replace: Replace): Promise<Sink> => openOutput(this.#path, replace, result);
+    const adapt = (sink: Sink): Sink => counted(sink, result);
     if (this.#writerOptions.append)
-      return outputOn(await appendingWriter(this.#path, this.#writerOptions, openSink, onStep));
+      return outputOn(await appendingWriter(this.#target, this.#writerOptions, { adapt, onStep }));
     const settings = this.inheritsMetadata
       ? writerSettings({ ...this.#writerOptions, metadata: inherited })
       : this.settings;
-    const onPublished = async (paths: string[]): Promise<void> => {
-      result.shards = paths;
-      for (const path of paths) result.bytes += (await stat(path)).size;
-    };
+    const onPublished = (shards: string[], bytes: number): void => void Object.assign(result, { shards, bytes });
     const open = async (): Promise<Sink> => {
-      if (settings.sharding) return createShardingSink(this.#path, this.#force, settings, { onStep, onPublished });
-      const sink = await openSink(this.#force);
+      if (settings.sharding) return createShardingSink(this.#target, this.#force, settings, { onStep, onPublished });
+      const sink = await openOutput(this.#target, this.#force, result);
       return this.#wrapper ? wrappedSink(sink, this.#wrapper) : sink;
     };
     const { write } = FORMATS[this.#format] as Required<Format>;
     return write({
       ...this.#formatOptions,
-      path: this.#path,
+      target: this.#target,
       force: this.#force,
       settings,
       openSink: open,

@@ -66,7 +66,7 @@ export async function* selectRecords(
 ): AsyncGenerator<Placed & { path: string }> {
   const groups: (Omit<Group, 'locations'> & { locations: InputLocation[] })[] = isStream(inputs)
     ? [{ label: 'The stream', locations: [inputs], skip: 0, take: undefined }]
-    : await groupsOf(Array.isArray(inputs) ? inputs : [inputs]);
+    : await groupsOf(Array.isArray(inputs) ? inputs : [inputs], reading.remote);
   let before = 0;
   for (const group of groups) {
     const { locations, skip, take = Infinity } = group;

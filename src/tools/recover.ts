@@ -6,9 +6,10 @@ import type { Damage } from '../format/damage.js';
 import { ADVICE, HEAD_SIZE, identify } from '../format/identify.js';
 import { MAX_GROUP_SIZE } from '../format/writer-options.js';
 import { FORMAT_NAMES, type FormatName, formatByName } from '../interop/table.js';
-import { openSource, toPath } from '../storage/locations.js';
+import { openSource, uncached } from '../storage/locations.js';
 import { fetchRange } from '../storage/reads.js';
 import type { Location, Source } from '../storage/source.js';
+import { type Target, toTarget } from '../storage/targets.js';
 import { Salvage } from '../walk/salvage.js';
 import { type Survey, survey } from '../walk/survey.js';
 import { type WholeChunk, walk } from '../walk/walker.js';
@@ -25,7 +26,7 @@ import { Destination, type WriteResult } from './record-output.js';
 import { isSameFile } from './same-file.js';
 import { type Foreign, noChecksums, openForeign, salvaging } from './verify/stream.js';
 
-export interface RecoverOptions extends RunOptions, Pick<WriterOptions, 'maxChunkBytes'> {
+export interface RecoverOptions extends RunOptions, Pick<WriterOptions, 'maxChunkBytes' | 'remote'> {
   /** The input's format. By default, its content decides, then its extension. */
   from?: FormatName;
   /** For an input that is no ArrayRecord file. By default `.array_record` or `.tfrecord` in the name decides, else the input's format. */
@@ -56,7 +57,7 @@ async function refuseForeign(source: Source): Promise<void> {
 }
 
 interface Job extends Omit<RecoverOptions, 'maxChunkBytes'> {
-  path: string;
+  path: Target;
   maxChunkBytes: number;
   step(progress: Progress): void;
 }
@@ -103,7 +104,7 @@ async function recoverContainer(
 async function recoverStream({ input, name, format }: Foreign, job: Job): Promise<RecoverResult> {
   const { path, force, maxChunkBytes, backend = 'auto', signal, step } = job;
   if (!format.checksum) throw noChecksums(name, input.name);
-  const named = (['array_record', 'tfrecord'] as const).find((each) => each === formatByName(path));
+  const named = (['array_record', 'tfrecord'] as const).find((each) => each === formatByName(`${path}`));
   const destination = new Destination(path, {
     to: job.to ?? named ?? (format.write ? name : 'array_record'),
     force,
@@ -135,18 +136,18 @@ export async function recover(
   output: string | URL,
   options: RecoverOptions = {},
 ): Promise<RecoverResult> {
-  checkKeys('recover', options, ['from', 'to', 'backend', 'force', 'maxChunkBytes', 'signal', 'onProgress']);
+  checkKeys('recover', options, ['from', 'to', 'backend', 'force', 'maxChunkBytes', 'remote', 'signal', 'onProgress']);
   checkType('force', options.force, 'boolean');
   checkChoice('backend', options.backend ?? 'auto', BACKENDS);
   if (options.from !== undefined) checkChoice('from', options.from, FORMAT_NAMES);
   const { maxChunkBytes } = writerSettings({ maxChunkBytes: options.maxChunkBytes });
-  const job = { ...options, maxChunkBytes, step: checkRunOptions(options), path: toPath(output) };
-  const [file, ...others] = await filesOf('recover', input);
+  const job = { ...options, maxChunkBytes, step: checkRunOptions(options), path: toTarget(output, options.remote) };
+  const [file, ...others] = await filesOf('recover', input, options.remote);
   if (others.length > 0) throw new TypeError('recover takes one file at a time. `verify` tells which shards need it.');
   if (await isSameFile(file, job.path))
     throw new TypeError(`recover never changes its input, ${job.path}. Name another output.`);
 
-  const source = await openSource(file, 2);
+  const source = await openSource(uncached(file), 2, options.signal);
   try {
     const foreign = await openForeign(source, options.from);
     return await (foreign ? recoverStream(foreign, job) : recoverContainer(source, job));

@@ -1,10 +1,10 @@
 import { openInput, STANDARD_STREAM, statInput } from '../interop/input.js';
 import { spool } from '../interop/spool.js';
 import { isPath, opened, toPath } from '../storage/locations.js';
-import { borrowed, type Location, type Source } from '../storage/source.js';
+import { borrowed, type Place, type Source } from '../storage/source.js';
 
 /** Whether it can be read only once, as a pipe can. It fails for a path that is missing. */
-export async function isOneShot(location: Location): Promise<boolean> {
+export async function isOneShot(location: Place): Promise<boolean> {
   if (location === STANDARD_STREAM) return true;
   const stats = isPath(location) ? await statInput(toPath(location)) : undefined;
   return stats !== undefined && !stats.isFile() && !stats.isDirectory();
@@ -14,7 +14,7 @@ export async function isOneShot(location: Location): Promise<boolean> {
 export class Spools {
   readonly #sources: Source[] = [];
 
-  async repeatable(location: Location, signal?: AbortSignal): Promise<Location> {
+  async repeatable(location: Place, signal?: AbortSignal): Promise<Place> {
     if (!(await isOneShot(location))) return location;
     const input = await openInput(location, { signal, unwrap: false });
     const source = await spool(input).finally(input.close);

@@ -9,6 +9,7 @@ import { View } from '../dataset/view.js';
 import { identify } from '../format/identify.js';
 import type { Reading } from '../interop/reading.js';
 import { readerSettings } from '../reader/options.js';
+import { toTarget } from '../storage/targets.js';
 import { openOutput } from './output.js';
 import { Destination, type OutputOptions, type WriteResult } from './record-output.js';
 import { Spools } from './repeatable.js';
@@ -65,7 +66,7 @@ export async function writeSample(
     throw new ArrayRecordError('IO', reason, { path: listPath });
   }
   const destination = new Destination(output, options);
-  const list = withPositions ? await openOutput(listPath, options.force ?? false, { bytes: 0 }) : undefined;
+  const list = withPositions ? await openOutput(toTarget(listPath), options.force ?? false) : undefined;
   try {
     for (let start = 0; list && start < sample.length; start += 65_536) {
       const lines = Array.from(

@@ -5,6 +5,7 @@ import { salvageRead } from '../storage/salvage-read.js';
 import type { Source } from '../storage/source.js';
 
 const STEP = 16 * BLOCK_SIZE;
+const REMOTE_STEP = 16 * STEP;
 
 /** Hears each byte once and in order, in runs that begin on a block boundary. */
 export type Tap = (offset: number, bytes: Uint8Array) => void | Promise<void>;
@@ -58,7 +59,7 @@ export class Window {
   }
 
   async #read(base: number, least: number): Promise<Uint8Array> {
-    const end = Math.max(base + STEP, Math.ceil(least / BLOCK_SIZE) * BLOCK_SIZE);
+    const end = Math.max(base + (this.#source.remote ? REMOTE_STEP : STEP), Math.ceil(least / BLOCK_SIZE) * BLOCK_SIZE);
     const bytes = allocate(Math.min(end, this.#source.size) - base);
     await salvageRead(this.#source, base, bytes);
     return bytes;

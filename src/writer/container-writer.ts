@@ -85,7 +85,7 @@ export class ContainerWriter implements Writer {
       const { total } = this.#staging;
       if (!this.#pipeline.failure) this.#submit(false);
       await this.#pipeline.sync().catch(() => this.#failed());
-      return total - (total % this.settings.groupSize);
+      return this.#sink.isVolatile ? 0 : total - (total % this.settings.groupSize);
     };
     return this.#queue ? this.#inTurn(flush) : flush();
   }
@@ -147,7 +147,9 @@ export class ContainerWriter implements Writer {
 
   async #discard(): Promise<void> {
     if (this.#closing) return this.#closing.catch(ignore);
-    await this.#pipeline.stop(this.#closedError());
+    const stopping = this.#pipeline.stop(this.#closedError());
+    this.#sink.interrupt?.();
+    await stopping;
     await this.#sink.discard();
   }
 

@@ -1,14 +1,11 @@
-import { ArrayRecordError, ioError } from '../base/errors.js';
+import { ArrayRecordError } from '../base/errors.js';
 import { requireCodec } from '../compress/codecs.js';
 import { withRemedy } from '../format/damage.js';
 import { readLayout } from '../format/layout.js';
 import { groupSizeOf } from '../format/writer-options.js';
-import { statIfPresent } from '../storage/commit.js';
-import { createFileSink, type Replace } from '../storage/file-sink.js';
-import { openFile } from '../storage/file-source.js';
-import { toPath } from '../storage/locations.js';
 import { runReads } from '../storage/reads.js';
 import type { Sink } from '../storage/sink.js';
+import { createSink, openEarlier, type Target, toTarget } from '../storage/targets.js';
 import { ChunkCopier } from './chunk-copier.js';
 import { ContainerWriter } from './container-writer.js';
 import { optionsOfFile } from './inherit.js';
@@ -26,20 +23,15 @@ function withoutUndefined(options: WriterOptions): WriterOptions {
   return Object.fromEntries(Object.entries(options).filter(([, value]) => value !== undefined));
 }
 
-/** A writer that starts with the records of the file at `path`, if there is one. `onStep` may throw to stop the copy. */
+/** A writer that starts with the records of the file at `target`, if there is one. `onStep` may throw to stop the copy. */
 export async function appendingWriter(
-  path: string,
+  target: Target,
   options: WriterOptions,
-  openSink: (replace: Replace) => Promise<Sink>,
-  onStep?: () => void,
+  { adapt = (sink) => sink, onStep }: { adapt?: (sink: Sink) => Sink; onStep?: () => void } = {},
 ): Promise<ContainerWriter> {
-  // Taken first: if the file is replaced before it is opened, the commit is refused.
-  const earlier = await statIfPresent(path).catch((error: unknown) => {
-    throw ioError(error, 'open it', path);
-  });
-  if (!earlier) return writerOn(() => openSink({ earlier }), writerSettings(options));
-
-  const source = await openFile(path);
+  const { source, ...earlier } = await openEarlier(target);
+  const openSink = (): Promise<Sink> => earlier.openSink().then(adapt);
+  if (!source) return writerOn(openSink, writerSettings(options));
   let writer: ContainerWriter | undefined;
   try {
     const layout = await runReads(source, readLayout(source.size));
@@ -53,12 +45,12 @@ export async function appendingWriter(
       ...given,
       metadata: { ...layout.metadata, ...options.metadata },
     });
-    writer = await writerOn(() => openSink({ earlier }), settings);
+    writer = await writerOn(openSink, settings);
     await new ChunkCopier(writer).addFile(source, layout, onStep);
     return writer;
   } catch (error) {
     await writer?.abort();
-    throw withRemedy(error, path);
+    throw withRemedy(error, source.name);
   } finally {
     await source.close();
   }
@@ -74,14 +66,14 @@ export async function appendingWriter(
  * await writer.close();
  */
 export async function createWriter(location: string | URL, options: WriterOptions | string = {}): Promise<Writer> {
-  const path = toPath(location);
+  const path = toTarget(location, typeof options === 'string' ? undefined : options?.remote);
   if (typeof options === 'string' || !options?.append) {
     const settings = writerSettings(options);
     return writerOn(
-      () => (settings.sharding ? createShardingSink(path, true, settings) : createFileSink(path, true)),
+      () => (settings.sharding ? createShardingSink(path, true, settings) : createSink(path, true)),
       settings,
     );
   }
   checkAppendOptions(options);
-  return appendingWriter(path, options, (replace) => createFileSink(path, replace));
+  return appendingWriter(path, options);
 }

@@ -13,6 +13,7 @@ import { CODEC_NAMES, CODECS } from '../compress/codecs.js';
 import { encodeDescription, type Metadata } from '../format/extras.js';
 import { DEFAULT_CHUNK_BYTES, MAX_CHUNK_BYTES, MAX_METADATA_BYTES } from '../format/limits.js';
 import { MAX_GROUP_SIZE, parseWriterOptions } from '../format/writer-options.js';
+import type { RemoteOptions } from '../storage/remote/options.js';
 import { MAX_SHARDS } from '../storage/shard-names.js';
 
 export interface WriterOptions {
@@ -39,6 +40,8 @@ export interface WriterOptions {
   shards?: number;
   /** Write as many such files as it takes for each to hold at most this many bytes of compressed records. */
   shardSize?: number | string;
+  /** For `s3://` and `gs://`. */
+  remote?: RemoteOptions;
 }
 
 export interface WriterSettings {
@@ -62,6 +65,7 @@ export const WRITER_KEYS = [
   'append',
   'shards',
   'shardSize',
+  'remote',
 ];
 
 function checkTuning(

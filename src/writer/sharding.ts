@@ -1,6 +1,8 @@
 // Writes a set of shards. Where they are cut depends on all the records, so these go to one spool
 // first, compressed as they will be. On close its chunks are dealt out.
+
 import fs from 'node:fs/promises';
+import { tmpdir } from 'node:os';
 import { basename, dirname, join } from 'node:path';
 import { ignore } from '../base/async.js';
 import { ArrayRecordError, ioError } from '../base/errors.js';
@@ -8,8 +10,9 @@ import { MAX_CHUNKS } from '../format/limits.js';
 import { partialPathFor } from '../storage/commit.js';
 import { createFileSink, type FileSink, syncFolder } from '../storage/file-sink.js';
 import { openFile } from '../storage/file-source.js';
-import { MAX_SHARDS, parseShardName, shardName } from '../storage/shard-names.js';
+import { MAX_SHARDS, parseShardName, shardExists, shardName } from '../storage/shard-names.js';
 import type { Sink } from '../storage/sink.js';
+import type { Target } from '../storage/targets.js';
 import { holdsRecords } from '../walk/chunk-records.js';
 import { type WholeChunk, walk } from '../walk/walker.js';
 import { ChunkCopier } from './chunk-copier.js';
@@ -96,11 +99,7 @@ async function earlierShards(stem: string, replace: boolean): Promise<string[]> 
     .sort()
     .map((name) => join(dirname(stem), name));
   if (replace || paths.length === 0) return paths;
-  throw new ArrayRecordError(
-    'IO',
-    'a shard of this name already exists. Pass --force (`force: true`) to replace its set.',
-    { path: paths[0] },
-  );
+  throw shardExists(paths[0]);
 }
 
 /**
@@ -128,19 +127,41 @@ async function publishSet(stem: string, files: readonly string[], replace: boole
 export interface ShardingHooks {
   /** May throw to stop the dealing. */
   onStep?: () => void;
-  onPublished?: (paths: string[]) => Promise<void>;
+  onPublished?: (names: string[], bytes: number) => void;
 }
 
-/** The sink for a writer whose settings have `sharding`. */
+/** Where shards are made, and how they then take their names. */
+interface Workplace {
+  stem: string;
+  publish(files: readonly string[]): Promise<string[]>;
+}
+
+async function workplaceFor(target: Target, replace: boolean, { onStep }: ShardingHooks): Promise<Workplace> {
+  if (typeof target === 'string') {
+    const failure =
+      (action: string) =>
+      (error: unknown): never => {
+        throw ioError(error, action, target);
+      };
+    await earlierShards(target, replace).catch(failure(`create it in ${dirname(target)}`));
+    return {
+      stem: target,
+      publish: (files) => publishSet(target, files, replace).catch(failure('give the shards their names')),
+    };
+  }
+  const { earlierObjects, uploadSet } = await import('./shard-upload.js');
+  await earlierObjects(target, replace);
+  return { stem: join(tmpdir(), 'arrayrecord'), publish: (files) => uploadSet(target, files, replace, onStep) };
+}
+
+/** The sink for a writer whose settings have `sharding`. For a store, the shards are made in the temporary folder. */
 export async function createShardingSink(
-  stem: string,
+  target: Target,
   replace: boolean,
   settings: WriterSettings,
   hooks: ShardingHooks = {},
 ): Promise<Sink> {
-  await earlierShards(stem, replace).catch((error: unknown) => {
-    throw ioError(error, `create it in ${dirname(stem)}`, stem);
-  });
+  const { stem, publish: publishFiles } = await workplaceFor(target, replace, hooks);
   const spool: FileSink = await createFileSink(`${stem}.spool`, true);
 
   async function publish(total = 0): Promise<void> {
@@ -159,21 +180,20 @@ export async function createShardingSink(
           path: spool.partialPath,
         });
       await dealer.finish();
-      const paths = await publishSet(stem, dealer.files, replace).catch((error: unknown) => {
-        throw ioError(error, 'give the shards their names', stem);
-      });
-      await hooks.onPublished?.(paths);
-    } catch (error) {
-      await dealer.discard();
-      throw error;
+      let bytes = 0;
+      for (const file of dealer.files) bytes += (await fs.stat(file)).size;
+      const names = await publishFiles(dealer.files);
+      hooks.onPublished?.(names, bytes);
     } finally {
+      // Shards that were renamed are no longer among its files.
+      await dealer.discard();
       await source.close();
     }
     await spool.discard();
   }
 
   return {
-    name: stem,
+    name: `${target}`,
     write: (buffers) => spool.write(buffers),
     sync: () => spool.sync(),
     publish,

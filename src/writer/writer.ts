@@ -12,7 +12,7 @@ export interface Writer extends AsyncDisposable {
   /** Adds every record. Later calls wait for it, so `records` must not itself await this writer. */
   writeAll(records: Iterable<RecordInput> | AsyncIterable<RecordInput>): Promise<void>;
 
-  /** Puts all full groups on disk, in the partial file, and gives the number of records in them. */
+  /** Puts all full groups on disk, in the partial file, and gives the number of records in them. An upload keeps none, and gives 0. */
   flush(): Promise<number>;
 
   /** Finishes the file, syncs it, and gives it its name. */

@@ -13,6 +13,15 @@ export const CODECS = ['zstd', 'brotli', 'snappy', 'uncompressed'];
 
 const scratch = mkdtempSync(join(tmpdir(), 'arrayrecord-test-'));
 process.env.ARRAYRECORD_CACHE_DIR = join(scratch, 'cache');
+// No cloud SDK may ask a metadata server or a real store, or find the user's credentials. Tests set their own endpoints.
+Object.assign(process.env, {
+  AWS_EC2_METADATA_DISABLED: 'true',
+  AWS_ENDPOINT_URL: 'http://127.0.0.1:1',
+  AWS_CONFIG_FILE: join(scratch, 'none'),
+  AWS_SHARED_CREDENTIALS_FILE: join(scratch, 'none'),
+  METADATA_SERVER_DETECTION: 'none',
+  STORAGE_EMULATOR_HOST: 'http://127.0.0.1:1',
+});
 afterAll(() => rmSync(scratch, { recursive: true, force: true }));
 
 /** A path in a new, empty folder. */

@@ -4,16 +4,17 @@ import { addOutputFlags, type OutputFlags, wholeNumber } from '../arguments.js';
 import { interruption } from '../exit.js';
 import { addFormatFlags, type FormatFlags, Skips } from '../format-flags.js';
 import { examples } from '../help.js';
-import { noteWritten } from '../print.js';
+import { noteWritten, printJson } from '../print.js';
 import { withProgressBar } from '../progress-bar.js';
 import { addWriterFlags, type WriterFlags, writerOptionsOf } from '../writer-flags.js';
 
-type Flags = WriterFlags &
+type Flags = { json?: boolean } & WriterFlags &
   OutputFlags &
   FormatFlags &
   Pick<ConvertOptions, 'to' | 'compression' | 'append' | 'encode' | 'shards' | 'shardSize'>;
 
 async function run(inputs: string[], flags: Flags): Promise<void> {
+  if (flags.json && flags.output === '-') throw new TypeError('--json and `-o -` cannot share standard output.');
   const { convert } = await import('../../tools/convert.js');
   const { output, to, compression, force, append, encode, shards, shardSize } = flags;
   const skips = new Skips();
@@ -30,7 +31,8 @@ async function run(inputs: string[], flags: Flags): Promise<void> {
     signal: interruption(),
   };
   const result = await withProgressBar((onProgress) => convert(inputs, output, { ...options, onProgress }));
-  noteWritten(output, result, append ? 'Added' : 'Wrote');
+  if (flags.json) await printJson(result);
+  else noteWritten(output, result, append ? 'Added' : 'Wrote');
   skips.finish(result.skipped);
 }
 
@@ -45,6 +47,7 @@ export function convertCommand(program: Command): void {
     .option('--shards <n>', 'write this many files, OUT-00000-of-0000N and so on', wholeNumber)
     .option('--shard-size <size>', 'write as many such files as it takes, of about this size, such as 1G')
     .option('--encode <kind>', 'example: turn each row or file into a tf.train.Example')
+    .option('--json', 'print the result as one JSON object')
     .option('--to <format>', "the output's format (default: by extension, else array_record)")
     .option('--compression <name>', 'for other formats: gzip, bgzf, zlib, zstd or none (default: by extension)');
   addFormatFlags(addWriterFlags(command))

@@ -1,6 +1,7 @@
 import type { Command } from 'commander';
 import { ArrayRecordError } from '../../base/errors.js';
 import type { Dataset } from '../../dataset/dataset.js';
+import { nameOf } from '../../storage/locations.js';
 import { maxChunkOption, openFiles, wholeNumber } from '../arguments.js';
 import { report } from '../exit.js';
 import { examples } from '../help.js';
@@ -38,11 +39,12 @@ async function printByKey(data: Dataset, path: string, values: string[], key: st
   }
 }
 
-async function run(path: string, values: string[], flags: Flags): Promise<void> {
+async function run(file: string, values: string[], flags: Flags): Promise<void> {
   const { key, maxChunkBytes } = flags;
   if (key === undefined && flags.index !== undefined) throw new TypeError('--index needs --key.');
   const positions = key === undefined ? values.map(position) : [];
-  const data = await openFiles([path], { maxChunkBytes });
+  const path = nameOf(file);
+  const data = await openFiles([file], { maxChunkBytes });
   try {
     if (key !== undefined) await printByKey(data, path, values, key, flags);
     else await (await recordPrinter(flags))(await data.getMany(positions), path, (index) => positions[index]);

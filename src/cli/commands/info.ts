@@ -1,5 +1,7 @@
 import type { Command } from 'commander';
+import { Limiter } from '../../base/limiter.js';
 import { formatBytes, printable } from '../../base/text.js';
+import { Address } from '../../storage/remote/address.js';
 import type { FileInfo } from '../../tools/inspect.js';
 import { maxChunkOption } from '../arguments.js';
 import { report } from '../exit.js';
@@ -50,9 +52,12 @@ async function run(patterns: string[], { json, ...flags }: FormatFlags & { json?
   const skips = new Skips();
   const reading = new Reading(flags.from, skips.optionsFor(flags));
   const paths = await filesOf('info', patterns);
-  const files: FileInfo[] = [];
-  for (const path of paths)
-    await withProgressBar((step) => inspectWith(path, reading, step)).then((info) => files.push(info), report);
+  // Remote files each take a round trip or two. Local ones may have to be read whole, and share the one bar.
+  const limiter = new Limiter(paths.some((path) => path instanceof Address) ? 32 : 1);
+  const results = await withProgressBar((step) =>
+    Promise.all(paths.map((path) => limiter.run(() => inspectWith(path, reading, step)).catch(report))),
+  );
+  const files = results.filter((info) => info !== undefined);
   if (files.length === paths.length) skips.finish(reading.skipped);
   if (files.length === 0) return;
 

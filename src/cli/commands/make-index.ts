@@ -1,5 +1,6 @@
 import type { Command } from 'commander';
 import { formatCount } from '../../base/text.js';
+import type { Target } from '../../storage/targets.js';
 import { maxChunkOption, openFiles } from '../arguments.js';
 import { Exit, interruption, note } from '../exit.js';
 import { examples } from '../help.js';
@@ -18,7 +19,7 @@ async function indexPositions(patterns: string[], { output, rebuild }: Flags): P
     import('../../tools/position-index.js'),
     import('../../dataset/patterns.js'),
   ]);
-  const files = (await filesOf('index', patterns)) as string[];
+  const files = (await filesOf('index', patterns)) as Target[];
   if (files.includes('-')) throw new TypeError('A position index is for a file, not for standard input.');
   if (files.length > 1 && output !== undefined)
     throw new TypeError('Each file has a position index of its own, so -o takes one file.');

@@ -1,4 +1,5 @@
 import type { Command } from 'commander';
+import { nameOf } from '../../storage/locations.js';
 import { maxChunkOption, wholeNumber } from '../arguments.js';
 import { interruption, note } from '../exit.js';
 import { addFormatFlags, type FormatFlags, Skips } from '../format-flags.js';
@@ -53,7 +54,7 @@ async function run(paths: string[], flags: Flags): Promise<void> {
     if (output === undefined) {
       let position = 0;
       for await (const records of batchesOf(sample)) {
-        await print(records, paths.join(' '), (index) => sample.sourceIndex(position + index), withIndex);
+        await print(records, paths.map(nameOf).join(' '), (index) => sample.sourceIndex(position + index), withIndex);
         position += records.length;
       }
     } else {

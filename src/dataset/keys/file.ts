@@ -1,9 +1,9 @@
-import { existsSync } from 'node:fs';
+import { mkdirSync } from 'node:fs';
 import { basename } from 'node:path';
-import { ArrayRecordError } from '../../base/errors.js';
+import { ArrayRecordError, systemCode } from '../../base/errors.js';
 import { formatCount, warn } from '../../base/text.js';
 import { openReader, type Reader } from '../../reader/reader.js';
-import { digestOf } from '../../storage/cache-folder.js';
+import { cacheFolder, digestOf } from '../../storage/cache-folder.js';
 import { parseShardName } from '../../storage/shard-names.js';
 import { createWriter } from '../../writer/create.js';
 import type { ShardSet } from '../shard-set.js';
@@ -26,9 +26,16 @@ function dataVersion({ spans }: ShardSet): string {
   return digestOf(spans.map(({ shard, start, end }) => [shard.version, start, end]));
 }
 
-/** Beside the first file, under a name that differs for each key and each choice of files. */
+/** Beside the first file, or in the cache folder if that is remote, under a name that differs for each key and each choice of files. */
 export function defaultPath({ set, key }: Recipe): string {
-  const { path } = set.shards[0];
+  const { path, name } = set.shards[0];
+  if (!path && name.includes('://')) {
+    mkdirSync(cacheFolder('keys'), { recursive: true, mode: 0o700 });
+    return cacheFolder(
+      'keys',
+      `${digestOf([key, set.spans.map(({ shard, start, end }) => [shard.name, start, end])])}.keyindex`,
+    );
+  }
   if (!path) throw new TypeError('This dataset is not on disk, so its key index needs a `path`.');
   const label = key
     .replace(/^field:|:.*$/s, '')
@@ -43,8 +50,8 @@ export function defaultPath({ set, key }: Recipe): string {
 
 /** The index at `path`, if it is there and is current. A file of another kind is refused, so that it is never replaced. */
 export async function openIfCurrent(path: string, { set, key }: Recipe): Promise<Reader | undefined> {
-  if (!existsSync(path)) return undefined;
-  const reader = await openReader(path, { access: 'random' }).catch((error: unknown) => {
+  const reader = await openReader(path, { access: 'random', remote: set.settings.remote }).catch((error: unknown) => {
+    if (systemCode((error as Error).cause) === 'ENOENT') return undefined;
     if (error instanceof ArrayRecordError && error.code !== 'IO' && path.endsWith('.keyindex')) return undefined;
     throw error;
   });
@@ -66,7 +73,8 @@ export async function openIfCurrent(path: string, { set, key }: Recipe): Promise
 
 export async function build(path: string, { set, key, keysOf, signal, onProgress }: Recipe): Promise<Reader> {
   // Tried first, so that a folder that cannot be written is found before the long scan.
-  await (await createWriter(path, 'uncompressed')).abort();
+  const { remote } = set.settings;
+  await (await createWriter(path, { codec: 'uncompressed', remote })).abort();
   const table = new TableBuilder();
   let position = 0;
   let missing = 0;
@@ -101,8 +109,8 @@ export async function build(path: string, { set, key, keysOf, signal, onProgress
     entries: `${table.entries}`,
     missing: `${missing}`,
   };
-  const writer = await createWriter(path, { codec: 'uncompressed', metadata });
+  const writer = await createWriter(path, { codec: 'uncompressed', metadata, remote });
   await writer.writeAll(table.buckets());
   await writer.close();
-  return openReader(path, { access: 'random' });
+  return openReader(path, { access: 'random', remote });
 }

@@ -2,7 +2,7 @@ import { ArrayRecordError } from '../../base/errors.js';
 import { checkKeys, checkSignal, checkType } from '../../base/options.js';
 import type { Reader } from '../../reader/reader.js';
 import { digestOf } from '../../storage/cache-folder.js';
-import { toPath } from '../../storage/locations.js';
+import { toTarget } from '../../storage/targets.js';
 import type { Dataset, Key } from '../dataset.js';
 import { fieldOf, keysReader, keyText } from '../fields.js';
 import { View } from '../view.js';
@@ -138,6 +138,6 @@ export async function openKeyIndex(dataset: Dataset, options: KeyIndexOptions): 
   const keysOf = keysReader('key', key);
   const name = typeof key === 'string' ? `field:${key}` : `function:${digestOf(String(key))}`;
   const recipe: Recipe = { set, key: name, keysOf, signal: checkSignal(options.signal), onProgress };
-  const path = options.path === undefined ? defaultPath(recipe) : toPath(options.path);
+  const path = options.path === undefined ? defaultPath(recipe) : `${toTarget(options.path)}`;
   return new FileKeyIndex(path, dataset, recipe, (await openIfCurrent(path, recipe)) ?? (await build(path, recipe)));
 }

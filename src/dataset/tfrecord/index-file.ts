@@ -1,4 +1,5 @@
 // Where a position index is kept. Reading adds no file to a data folder, where a glob of the user's might match it.
+
 import { mkdir, readdir, rm } from 'node:fs/promises';
 import { dirname, join } from 'node:path';
 import { ignore } from '../../base/async.js';
@@ -10,18 +11,21 @@ import { openSource } from '../../storage/locations.js';
 import { piecesOf } from '../../storage/pieces.js';
 import type { Sink } from '../../storage/sink.js';
 import { borrowed, type Source } from '../../storage/source.js';
+import { createSink, renamed, type Target } from '../../storage/targets.js';
 import { findPositions, fitsFile, formatPositions, parsePositions } from './positions.js';
 
 /** The name that `tfrecord2idx` gives, and one like it for a shard. */
-export function besidePath(path: string): string {
-  const renamed = path.replace(/\.tfrecord(-\d+-of-\d+)?$/, '.tfindex$1');
-  return renamed === path ? `${path}.tfindex` : renamed;
+export function indexBeside(file: Target): Target {
+  return renamed(file, (name) => {
+    const own = name.replace(/\.tfrecord(-\d+-of-\d+)?$/, '.tfindex$1');
+    return own === name ? `${name}.tfindex` : own;
+  });
 }
 
 type Stored = Float64Array | 'absent' | 'stale' | 'foreign';
 
 /** What `path` holds, as an index of `source`. */
-export async function readIndex(path: string, source: Source): Promise<Stored> {
+export async function readIndex(path: Target, source: Source): Promise<Stored> {
   const file = await openSource(path, 2).catch(ignore);
   if (!file) return 'absent';
   const offsets = await parsePositions(piecesOf(file)).finally(() => file.close());
@@ -51,29 +55,29 @@ async function writeCached(path: string, offsets: Float64Array): Promise<void> {
 
 /**
  * The index beside the file, else the one in the cache, else a new one. That replaces a stale one
- * beside the file, or else goes to the cache. What has no `path` is indexed each time.
+ * beside the file, or else goes to the cache. What has no name or no version is indexed each time.
+ * Nothing is written to a store.
  */
 export async function positionsOf(
   source: Source,
-  path: string | undefined,
+  path: Target | undefined,
   signal: AbortSignal | undefined,
 ): Promise<Float64Array> {
   const find = (): Promise<Float64Array> => findPositions(source, () => signal?.throwIfAborted());
   if (!path) return find();
-  const beside = await readIndex(besidePath(path), source);
+  const beside = await readIndex(indexBeside(path), source);
   if (beside instanceof Float64Array) return beside;
-  const cachePath = cacheFolder(
-    'positions',
-    digestOf(path),
-    `${digestOf([source.size, source.modified]).slice(0, 16)}.tfindex`,
-  );
+  const version = source.remote?.version ?? source.modified;
+  if (version === '') return find();
+  const id = digestOf(typeof path === 'string' ? path : path.text);
+  const cachePath = cacheFolder('positions', id, `${digestOf([source.size, version]).slice(0, 16)}.tfindex`);
   const cached = await readIndex(cachePath, { ...borrowed(source), modified: undefined });
   if (cached instanceof Float64Array) return cached;
 
   const offsets = await find();
-  const replace = async (): Promise<void> => writeIndex(await createFileSink(besidePath(path), true), offsets);
+  const replace = async (): Promise<void> => writeIndex(await createSink(indexBeside(path), true), offsets);
   const cache = (): Promise<void> => writeCached(cachePath, offsets);
-  await (beside === 'stale' ? replace().catch(cache) : cache()).catch((error: unknown) => {
+  await (beside === 'stale' && !source.remote ? replace().catch(cache) : cache()).catch((error: unknown) => {
     const why = error instanceof ArrayRecordError ? error.message : `${messageOf(error)}.`;
     warn(
       `The position index of ${source.name} is not kept: ${why} Set ARRAYRECORD_CACHE_DIR, or run \`arrayrecord index\`.`,

@@ -40,7 +40,7 @@ class TfRecordShard implements Shard {
     this.name = source.name;
     this.path = path;
     this.length = offsets.length - 1;
-    this.version = ['tfrecord', source.size, this.length, source.modified].join();
+    this.version = ['tfrecord', source.size, this.length, source.remote?.version ?? source.modified].join();
     this.#source = source;
     this.#offsets = offsets;
     this.#settings = settings;
@@ -69,7 +69,9 @@ class TfRecordShard implements Shard {
 
   async *#inOrder(start: number, end: number, lifetime: Lifetime): AsyncGenerator<Uint8Array[]> {
     const offsets = this.#offsets;
-    const depth = this.#source.readSync ? 1 : Math.max(1, this.#settings.readahead / PIECE_BYTES);
+    const depth = this.#source.readSync
+      ? 1
+      : Math.max(1, this.#settings[this.#source.remote ? 'remoteReadahead' : 'readahead'] / PIECE_BYTES);
     const ahead: Promise<Uint8Array[]>[] = [];
     for (let next = start; next < end || ahead.length > 0; await breathe()) {
       while (next < end && ahead.length < depth) {
@@ -140,5 +142,7 @@ export async function openTfRecordShard(
   path: string | undefined,
   settings: ReaderSettings,
 ): Promise<Shard> {
-  return new TfRecordShard(source, path, await positionsOf(source, path, settings.signal), settings);
+  const offsets = await positionsOf(source, source.remote?.address ?? path, settings.signal);
+  source.remote?.opened();
+  return new TfRecordShard(source, path, offsets, settings);
 }

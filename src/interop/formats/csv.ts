@@ -135,9 +135,9 @@ async function* read(input: Input, context: ReadContext): AsyncGenerator<Found> 
   if (waiting.length > 0) yield* convert();
 }
 
-async function write({ path, delimiter: stated, openSink }: WriteContext): Promise<RecordOutput> {
+async function write({ target, delimiter: stated, openSink }: WriteContext): Promise<RecordOutput> {
   const { parseExactly } = await import('../exact-json.js');
-  const delimiter = usualDelimiter(path) === '\t' ? '\t' : (stated ?? ',');
+  const delimiter = usualDelimiter(`${target}`) === '\t' ? '\t' : (stated ?? ',');
   const utf8 = new TextDecoder('utf-8', { fatal: true });
   let names: string[] = [];
   const addRow = (fields: string[], out: ByteBuilder): void => {

@@ -26,7 +26,7 @@ async function* readFiles<T>(
   const read = async (entry: FolderEntry): Promise<T> => {
     if (entry.size <= maxRecordBytes) return make(entry, await readWhole(entry.location));
     const reason = `it has ${entry.size} bytes, and the limit for a record (maxChunkBytes) is ${maxRecordBytes}.`;
-    throw new ArrayRecordError('LIMIT', reason, { path: entry.location });
+    throw new ArrayRecordError('LIMIT', reason, { path: `${entry.location}` });
   };
   yield { passed: Math.min(start, input.folder.length) };
   for (let next = 0; next < entries.length; ) {
@@ -53,9 +53,12 @@ function fileOf(record: Uint8Array, position: number): { name: string; bytes: Ui
   return { name: `${String(position).padStart(DIGITS, '0')}.${mediaOf(record)?.extension ?? 'bin'}`, bytes: record };
 }
 
-async function write({ path, force, tally }: WriteContext): Promise<RecordOutput> {
+async function write({ target, force, tally }: WriteContext): Promise<RecordOutput> {
+  const path = `${target}`;
   if (path === STANDARD_STREAM) throw new TypeError('The format files needs a folder, not standard output.');
-  const sink = await createFolderSink(path, force);
+  const sink = await (typeof target === 'string'
+    ? createFolderSink(target, force)
+    : (await import('../../storage/remote/folder.js')).createPrefixSink(target, force));
   const names = new Set<string>();
   const add = async (record: Uint8Array): Promise<void> => {
     const position = names.size;

@@ -26,7 +26,7 @@ export class DeepCheck {
   constructor(source: Source, layout: Layout, { offsets }: Survey, maxChunkBytes: number) {
     const settings = readerSettings({ access: 'sequential', maxChunkBytes });
     this.#container = new Container(source, layout, settings);
-    this.#scan = new Scan(this.#container, 0, this.#container.chunkCount, settings);
+    this.#scan = new Scan(this.#container, 0, this.#container.chunkCount);
     this.#offsets = offsets;
   }
 

@@ -2,13 +2,16 @@ import { allToTheEnd, ignore } from '../../base/async.js';
 import { ArrayRecordError, type ErrorCode, withPath } from '../../base/errors.js';
 import { Limiter } from '../../base/limiter.js';
 import { checkChoice, checkKeys, checkType } from '../../base/options.js';
+import { storeForm } from '../../checksum/crc32c-math.js';
 import { filesOf } from '../../dataset/patterns.js';
 import type { Damage } from '../../format/damage.js';
 import { FORMAT_NAMES, type FormatName } from '../../interop/table.js';
 import { readerSettings } from '../../reader/options.js';
 import { statIfPresent } from '../../storage/commit.js';
-import { isPath, openSource, toPath } from '../../storage/locations.js';
-import { changedError, type Location, type Source } from '../../storage/source.js';
+import { isPath, openSource, toPath, uncached } from '../../storage/locations.js';
+import { Address } from '../../storage/remote/address.js';
+import type { RemoteOptions } from '../../storage/remote/options.js';
+import { changedError, type Location, type Place, type Source } from '../../storage/source.js';
 import { BACKENDS, type Backend, type BackendUsed } from '../backend.js';
 import { CrcEngine } from '../crc-engine.js';
 import { checkRunOptions, type RunOptions } from '../progress.js';
@@ -27,6 +30,8 @@ export interface VerifyOptions extends RunOptions {
   deep?: boolean;
   /** As for a reader. For ArrayRecord it matters only with `deep`. */
   maxChunkBytes?: number | string;
+  /** For `https://`, `s3://` and `gs://`. Its cache is not used. */
+  remote?: RemoteOptions;
 }
 
 export interface FileReport {
@@ -54,17 +59,18 @@ export interface VerifyResult {
   adapter?: string;
 }
 
-function storeForm(crc: number): string {
-  return btoa(String.fromCharCode(crc >>> 24, (crc >>> 16) & 255, (crc >>> 8) & 255, crc & 255));
-}
-
-async function sizeOf(location: Location): Promise<number> {
+/** A remote file's size is then known, and is not asked for again. */
+async function sizeOf(location: Place, signal: AbortSignal | undefined): Promise<number> {
   if (isPath(location)) return Number((await statIfPresent(toPath(location)))?.size ?? 0);
+  if (location instanceof Address) {
+    await (await openSource(location, 1, signal)).close();
+    return location.stat?.size ?? 0;
+  }
   const { size, byteLength } = location as { size?: number; byteLength?: number };
   return size ?? byteLength ?? 0;
 }
 
-async function report(location: Location, check: FileCheck): Promise<FileReport> {
+async function report(location: Place, check: FileCheck): Promise<FileReport> {
   const used = check.engine.watch();
   let source: Source | undefined;
   try {
@@ -106,14 +112,14 @@ export async function verify(
   inputs: Location | readonly Location[],
   options: VerifyOptions = {},
 ): Promise<VerifyResult> {
-  checkKeys('verify', options, ['backend', 'from', 'deep', 'maxChunkBytes', 'signal', 'onProgress']);
+  checkKeys('verify', options, ['backend', 'from', 'deep', 'maxChunkBytes', 'remote', 'signal', 'onProgress']);
   checkType('deep', options.deep, 'boolean');
   const backend = checkChoice('backend', options.backend ?? 'auto', BACKENDS);
   const from = options.from === undefined ? undefined : checkChoice('from', options.from, FORMAT_NAMES);
   const { maxChunkBytes } = readerSettings({ maxChunkBytes: options.maxChunkBytes });
   const step = checkRunOptions(options);
-  const locations = await filesOf('verify', inputs);
-  const sizes = await Promise.all(locations.map((location) => sizeOf(location).catch(ignore)));
+  const locations = (await filesOf('verify', inputs, options.remote)).map(uncached);
+  const sizes = await Promise.all(locations.map((location) => sizeOf(location, options.signal).catch(ignore)));
   const totalBytes = sizes.reduce<number>((sum, size) => sum + (size ?? 0), 0);
 
   const engine = await CrcEngine.open(backend, totalBytes);

@@ -1,0 +1,22 @@
+import type { Command } from 'commander';
+import { printable } from '../../base/text.js';
+import { examples } from '../help.js';
+import { printJson, printText } from '../print.js';
+
+async function run(patterns: string[], { json }: { json?: boolean }): Promise<void> {
+  const files = await (await import('../../tools/list.js')).list(patterns);
+  await (json
+    ? printJson({ files })
+    : printText(files.map(({ path, bytes }) => `${bytes}\t${printable(path)}\n`).join('')));
+}
+
+export function lsCommand(program: Command): void {
+  program
+    .command('ls')
+    .summary('list the files that a pattern stands for')
+    .description('Print the size and the name of each file, in the order in which other commands take them.')
+    .argument('<file...>', 'files or patterns')
+    .option('--json', 'print one JSON object')
+    .addHelpText('after', examples("ls 's3://corpora/crawl/*.parquet'"))
+    .action(run);
+}

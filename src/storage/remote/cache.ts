@@ -1,0 +1,153 @@
+// Blocks of remote objects on disk, one file each. Any number of processes may share it, with no lock:
+// a file appears by a rename, names its content, and carries a CRC. A block belongs to one of many
+// sets, and a set holds a fixed number of files, so the whole is bounded with no count kept.
+import fs from 'node:fs/promises';
+import { join, resolve } from 'node:path';
+import { allToTheEnd, ignore } from '../../base/async.js';
+import { allocate, part, readUint32, writeUint } from '../../base/bytes.js';
+import { messageOf, systemCode } from '../../base/errors.js';
+import { Limiter } from '../../base/limiter.js';
+import { warn } from '../../base/text.js';
+import { extendCrc } from '../../checksum/crc32c.js';
+import { cacheFolder, digestOf } from '../cache-folder.js';
+import type { Source } from '../source.js';
+import type { RemoteSettings } from './options.js';
+
+const CRC_SIZE = 4;
+/** With its CRC, a block fills whole pages of the disk. */
+const FILE_BYTES = 128 * 1024;
+const BLOCK = FILE_BYTES - CRC_SIZE;
+const MOST_WAYS = 64;
+const OWN_FOLDER = /^blocks-\d+x\d+$/;
+
+const files = new Limiter(32);
+
+class BlockFiles {
+  readonly #folder: string;
+  readonly #sets: number;
+  readonly #ways: number;
+  readonly #ready: Promise<unknown>;
+  #warned = false;
+
+  constructor(root: string, maxBytes: number) {
+    const capacity = Math.floor(maxBytes / FILE_BYTES);
+    this.#sets = Math.ceil(capacity / MOST_WAYS);
+    this.#ways = Math.floor(capacity / this.#sets);
+    const own = `blocks-${this.#sets}x${this.#ways}`;
+    this.#folder = join(root, own);
+    // What was kept under another bound would lie outside this one.
+    const clear = (name: string): unknown =>
+      name !== own && OWN_FOLDER.test(name) && fs.rm(join(root, name), { recursive: true, force: true });
+    this.#ready = fs
+      .readdir(root)
+      .then((names) => Promise.all(names.map(clear)))
+      .catch(ignore);
+  }
+
+  async get(object: string, index: number, size: number): Promise<Uint8Array | undefined> {
+    const file = await files.run(() => fs.readFile(join(...this.#placeOf(object, index))).catch(ignore));
+    const isWhole =
+      file?.length === size + CRC_SIZE && extendCrc(part(file, 0, size), index >>> 0) === readUint32(file, size);
+    return isWhole ? part(file, 0, size) : undefined;
+  }
+
+  /** `file` is the block and room for its CRC. A failure costs only the speed of a later read. */
+  async put(object: string, index: number, file: Uint8Array): Promise<void> {
+    const [set, name] = this.#placeOf(object, index);
+    const partial = join(set, `${crypto.randomUUID()}.partial`);
+    const size = file.length - CRC_SIZE;
+    writeUint(file, size, CRC_SIZE, extendCrc(part(file, 0, size), index >>> 0));
+    await this.#ready;
+    await files.run(async () => {
+      try {
+        await fs.mkdir(set, { recursive: true, mode: 0o700 });
+        await fs.writeFile(partial, file);
+        await fs.rename(partial, join(set, name));
+        await this.#trim(set);
+      } catch (error) {
+        await fs.unlink(partial).catch(ignore);
+        // Another writer's trim may take a file before its rename.
+        if (systemCode(error) === 'ENOENT' || this.#warned) return;
+        this.#warned = true;
+        warn(`The cache in ${this.#folder} cannot be written: ${messageOf(error)}.`);
+      }
+    });
+  }
+
+  /** An object's blocks go round the sets, which fills them evenly. */
+  #placeOf(object: string, index: number): [set: string, name: string] {
+    return [
+      join(this.#folder, `${(Number.parseInt(object.slice(0, 10), 16) + index) % this.#sets}`),
+      `${object}-${index}`,
+    ];
+  }
+
+  /**
+   * Epochs come back to a block at the longest interval, so dropping the oldest would never give a hit.
+   * The order here is as good as random, and writers at the same moment agree on it.
+   */
+  async #trim(set: string): Promise<void> {
+    const names = await fs.readdir(set);
+    if (names.length <= this.#ways) return;
+    const salt = Math.floor(Date.now() / 1000);
+    const ranked = names
+      .map((name) => ({ name, rank: digestOf([salt, name]) }))
+      .sort((a, b) => (a.rank < b.rank ? -1 : 1));
+    for (const { name } of ranked.slice(this.#ways)) await fs.unlink(join(set, name)).catch(ignore);
+  }
+}
+
+const folders = new Map<string, BlockFiles>();
+
+export function cached(source: Source, { path, maxBytes }: NonNullable<RemoteSettings['cache']>): Source {
+  const root = path === undefined ? cacheFolder() : resolve(path);
+  const store = folders.get(`${maxBytes} ${root}`) ?? new BlockFiles(root, maxBytes);
+  folders.set(`${maxBytes} ${root}`, store);
+  const { name, size, modified } = source;
+  const remote = source.remote as NonNullable<Source['remote']>;
+  const object = digestOf([remote.address.text, remote.version, size]).slice(0, 40);
+  const sizeOf = (index: number): number => Math.min(BLOCK, size - index * BLOCK);
+  const loading = new Map<number, Promise<Uint8Array>>();
+  let looking: Promise<unknown>[] = [];
+
+  async function load(index: number): Promise<Uint8Array> {
+    const look = store.get(object, index, sizeOf(index));
+    if (looking.push(look) === 1) queueMicrotask(() => (looking = []));
+    const together = looking;
+    const found = await look;
+    if (found) return found;
+    // The misses of one batch go out together, so that they can share requests.
+    await Promise.all(together);
+    const file = allocate(sizeOf(index) + CRC_SIZE);
+    await source.read(index * BLOCK, part(file, 0, sizeOf(index)));
+    await store.put(object, index, file);
+    return file;
+  }
+
+  async function read(offset: number, out: Uint8Array): Promise<void> {
+    const copies: Promise<void>[] = [];
+    for (let index = Math.floor(offset / BLOCK); index * BLOCK < offset + out.length; index++) {
+      const block = loading.get(index) ?? load(index).finally(() => loading.delete(index));
+      loading.set(index, block);
+      const [from, to] = [Math.max(offset, index * BLOCK), Math.min(offset + out.length, (index + 1) * BLOCK)];
+      copies.push(block.then((bytes) => out.set(part(bytes, from - index * BLOCK, to - index * BLOCK), from - offset)));
+    }
+    await allToTheEnd(copies);
+  }
+
+  // What opens a file came with the request for its version, and is kept by the source.
+  let isOpen = false;
+  const opened = (): void => {
+    isOpen = true;
+    remote.opened();
+  };
+  return {
+    name,
+    size,
+    modified,
+    remote: { ...remote, opened },
+    read: (offset, out) =>
+      !isOpen && offset + out.length === size && out.length <= BLOCK ? source.read(offset, out) : read(offset, out),
+    close: () => source.close(),
+  };
+}

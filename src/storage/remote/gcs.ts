@@ -1,0 +1,187 @@
+// The SDK gives the endpoint and the credentials. The requests are those of the JSON API, made here,
+// since the SDK's streams can be neither timed out, cancelled nor resumed as ours must be.
+import type * as Sdk from '@google-cloud/storage';
+import { part } from '../../base/bytes.js';
+import { ArrayRecordError, messageOf } from '../../base/errors.js';
+import type { Address } from './address.js';
+import { refusalOf, replyOf } from './http.js';
+import { Broken } from './request.js';
+import { loadSdk } from './sdk.js';
+import type { Bucket, Part, Stat, Upload } from './store.js';
+
+/** Each chunk but the last must be a multiple of this. */
+const QUANTUM = 256 << 10;
+const CHUNK_SIZE = 64 * QUANTUM;
+const LARGEST_OBJECT = 5 * 2 ** 40;
+const INCOMPLETE = 308;
+
+interface Resource {
+  name: string;
+  size: string;
+  generation: string;
+  updated: string;
+  crc32c?: string;
+  contentEncoding?: string;
+}
+
+type Call = (url: string, init: RequestInit & { headers?: Record<string, string> }) => Promise<Response>;
+
+let standard: Promise<Sdk.Storage> | undefined;
+const anonymous = new WeakSet<Sdk.Storage>();
+
+/** As in the SDK, an emulator gets no credentials, and a user who has none may still read public objects. */
+async function credentials(storage: Sdk.Storage, url: string): Promise<Record<string, string>> {
+  const { customEndpoint, useAuthWithCustomEndpoint } = storage as unknown as Record<string, boolean>;
+  if ((customEndpoint && !useAuthWithCustomEndpoint) || anonymous.has(storage)) return {};
+  try {
+    return Object.fromEntries(new Headers(await storage.authClient.getRequestHeaders(url)));
+  } catch (error) {
+    if (/Could not load the default credentials/.test(messageOf(error))) {
+      anonymous.add(storage);
+      return {};
+    }
+    const { code, status = Number(code) } = error as { code?: string; status?: number };
+    if (status >= 500 || /^(ECONN|ETIMEDOUT|EAI_)/.test(code ?? '')) throw error;
+    const reason =
+      "Google's SDK cannot use your credentials. Check GOOGLE_APPLICATION_CREDENTIALS, or run `gcloud auth application-default login`.";
+    throw new ArrayRecordError('IO', reason);
+  }
+}
+
+async function jsonOf<T>(response: Response): Promise<T> {
+  if (!response.ok) throw refusalOf(response);
+  return (await response.json()) as T;
+}
+
+function statOf({ size, generation, updated, contentEncoding }: Resource): Stat {
+  return {
+    size: Number(size),
+    version: String(generation),
+    modified: Date.parse(updated) || undefined,
+    isTranscoded: contentEncoding === 'gzip',
+  };
+}
+
+function uploadOf(call: Call, start: string): Upload {
+  let session: string | undefined;
+  /** The bytes that the store has, or `undefined` if a failure has left that open. */
+  let stored: number | undefined = 0;
+
+  async function begin(signal: AbortSignal): Promise<void> {
+    const response = await call(start, {
+      method: 'POST',
+      headers: { 'content-type': 'application/json' },
+      body: '{}',
+      signal,
+    });
+    if (!response.ok) throw refusalOf(response);
+    await response.arrayBuffer();
+    session = response.headers.get('location') ?? undefined;
+  }
+
+  /** Gives the object if this has completed it. */
+  async function exchange(
+    headers: Record<string, string>,
+    body: Uint8Array | undefined,
+    signal: AbortSignal,
+  ): Promise<Resource | undefined> {
+    stored = undefined;
+    const response = await call(session as string, {
+      method: 'PUT',
+      headers,
+      body: body as Uint8Array<ArrayBuffer>,
+      signal,
+    });
+    if (response.status !== INCOMPLETE) return jsonOf<Resource>(response);
+    await response.arrayBuffer();
+    const kept = Number(response.headers.get('range')?.split('-')[1] ?? -1) + 1;
+    // The store ignores bytes that it has already.
+    stored = kept - (kept % QUANTUM);
+    return undefined;
+  }
+
+  /** The store may keep only the start of what it is sent, so this goes on from where that says. */
+  async function send(
+    { offset, bytes }: Part,
+    crc: string | undefined,
+    signal: AbortSignal,
+  ): Promise<Resource | undefined> {
+    const end = offset + bytes.length;
+    let done = stored === undefined ? await exchange({ 'content-range': 'bytes */*' }, undefined, signal) : undefined;
+    while (!done && (crc !== undefined || (stored as number) < end)) {
+      const from = stored as number;
+      if (from < offset || from > end)
+        throw new ArrayRecordError('IO', 'the store has lost its place in the upload. Try again.');
+      const headers = {
+        'content-range': `bytes ${from < end ? `${from}-${end - 1}` : '*'}/${crc === undefined ? '*' : end}`,
+        ...(crc === undefined ? {} : { 'x-goog-hash': `crc32c=${crc}` }),
+      };
+      done = await exchange(headers, part(bytes, from - offset, bytes.length), signal);
+      if (stored === from) throw new Broken('the store took no bytes');
+    }
+    return done;
+  }
+
+  return {
+    width: 1,
+    partSize: (index) => (index < LARGEST_OBJECT / CHUNK_SIZE ? CHUNK_SIZE : undefined),
+    begin,
+    put: async (chunk, signal) => void (await send(chunk, undefined, signal)),
+    async finish(last, crc, signal): Promise<string | undefined> {
+      if (!session) await begin(signal);
+      return (await send(last, crc, signal))?.crc32c;
+    },
+    // It answers 499 when this has worked.
+    abort: async (signal) =>
+      void (session && (await (await call(session, { method: 'DELETE', signal })).arrayBuffer())),
+  };
+}
+
+export async function openGcs({ bucket, key, name, settings }: Address): Promise<Bucket> {
+  if (!settings.gcs) {
+    // From version 8 on, the SDK needs Node 22.
+    const install = `@google-cloud/storage${Number.parseInt(process.versions.node, 10) < 22 ? '@7' : ''}`;
+    const { Storage } = await loadSdk<typeof Sdk>('@google-cloud/storage', name, install);
+    standard ??= Promise.resolve(new Storage());
+  }
+  const storage = (settings.gcs ?? (await standard)) as Sdk.Storage;
+  const call: Call = async (url, init) =>
+    fetch(url, { ...init, redirect: 'manual', headers: { ...(await credentials(storage, url)), ...init.headers } });
+  const origin = storage.apiEndpoint.replace(/\/storage\/v1$/, '');
+  const objects = `/storage/v1/b/${bucket}/o`;
+  const object = `${origin}${objects}/${encodeURIComponent(key)}`;
+  const resource = async (signal: AbortSignal): Promise<Resource> => jsonOf(await call(object, { signal }));
+  return {
+    async get(range, version, signal) {
+      const response = await call(`${object}?alt=media&ifGenerationMatch=${version}`, {
+        headers: range ? { range } : {},
+        signal,
+      });
+      return replyOf(response, response.headers.get('x-goog-generation') ?? version);
+    },
+    stat: (signal) => resource(signal).then(statOf),
+    crc: async (signal) => (await resource(signal)).crc32c,
+    async list(deep, next, signal) {
+      const query = Object.entries({ prefix: key, delimiter: deep ? '' : '/', pageToken: next ?? '' }).filter(
+        ([, value]) => value !== '',
+      );
+      const url = `${origin}${objects}?${query.map(([field, value]) => `${field}=${encodeURIComponent(value)}`).join('&')}`;
+      const { items = [], nextPageToken } = await jsonOf<{ items?: Resource[]; nextPageToken?: string }>(
+        await call(url, { signal }),
+      );
+      return { objects: items.map((item) => ({ ...statOf(item), key: item.name })), next: nextPageToken };
+    },
+    upload(version) {
+      const condition = version === undefined ? '' : `&ifGenerationMatch=${version || 0}`;
+      return uploadOf(
+        call,
+        `${origin}/upload${objects}?uploadType=resumable&name=${encodeURIComponent(key)}${condition}`,
+      );
+    },
+    async remove(signal) {
+      const response = await call(object, { method: 'DELETE', signal });
+      if (!response.ok) throw refusalOf(response);
+      await response.arrayBuffer();
+    },
+  };
+}

@@ -1,0 +1,77 @@
+import { ignore } from '../../base/async.js';
+import { ArrayRecordError } from '../../base/errors.js';
+import type { Address } from './address.js';
+import { Refusal, type Reply, type Store } from './store.js';
+
+const MOST_REDIRECTS = 10;
+
+async function* bodyOf({ body }: Response): AsyncGenerator<Uint8Array> {
+  const reader = body?.getReader();
+  for (let next = await reader?.read(); next && !next.done; next = await reader?.read()) yield next.value;
+}
+
+export function refusalOf(response: Response): Refusal {
+  response.body?.cancel().catch(ignore);
+  return new Refusal(response.status, '', response.headers.get('retry-after'));
+}
+
+export function replyOf(response: Response, version: string): Reply {
+  const { status, headers } = response;
+  if (status !== 200 && status !== 206) throw refusalOf(response);
+  const isEncoded = !['identity', null].includes(headers.get('content-encoding'));
+  return {
+    range: status === 206 && !isEncoded ? (headers.get('content-range') ?? '') : undefined,
+    length: isEncoded || !headers.has('content-length') ? undefined : Number(headers.get('content-length')),
+    version,
+    modified: Date.parse(headers.get('last-modified') ?? '') || undefined,
+    body: bodyOf(response),
+  };
+}
+
+/** Each answer's own `ETag` or time is held against the first, which also works where a server ignores `If-Match`. */
+export function openHttp(address: Address): Store {
+  const home = new URL(address.text);
+  const own = { ...address.settings.headers };
+  if (home.username || home.password) {
+    const octets = `${home.username}:${home.password}`.replace(/%([\da-f]{2})/gi, (_, hex) =>
+      String.fromCharCode(Number.parseInt(hex, 16)),
+    );
+    own.authorization ??= `Basic ${btoa(octets)}`;
+  }
+  home.username = home.password = '';
+  /** Where the last redirects ended. Asking there spares a round trip, until its signature expires. */
+  let shortcut: URL | undefined;
+
+  async function follow(start: URL, range: string | undefined, signal: AbortSignal): Promise<Response> {
+    for (let url = start, hops = 0; hops <= MOST_REDIRECTS && /^https?:$/.test(url.protocol); hops++) {
+      const headers = { ...(url.origin === home.origin ? own : {}), ...(range ? { range } : {}) };
+      // A browser hides where a redirect leads, and would hand the headers on.
+      const redirect = 'process' in globalThis || Object.keys(own).length > 0 ? 'manual' : 'follow';
+      const response = await fetch(url, { headers, redirect, signal });
+      const next = response.status >= 300 && response.status < 400 ? response.headers.get('location') : null;
+      if (response.type === 'opaqueredirect') break;
+      if (next === null) {
+        shortcut = response.ok && url !== home ? url : undefined;
+        return response;
+      }
+      await response.body?.cancel();
+      url = new URL(next, url);
+    }
+    throw new ArrayRecordError('IO', 'cannot follow its redirects: they go round, or lead where they must not.');
+  }
+
+  return {
+    async get(range, _, signal): Promise<Reply> {
+      const start = shortcut ?? home;
+      let response = await follow(start, range, signal);
+      if (start !== home && [400, 401, 403, 404, 410].includes(response.status)) {
+        await response.body?.cancel();
+        response = await follow(home, range, signal);
+      }
+      return replyOf(
+        response,
+        response.headers.get('etag')?.replace(/^W\//, '') ?? response.headers.get('last-modified') ?? '',
+      );
+    },
+  };
+}

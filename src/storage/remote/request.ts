@@ -1,0 +1,141 @@
+// Time-outs, retries, and errors that hold no secret.
+import { unlessAborted } from '../../base/async.js';
+import { ArrayRecordError, systemCode, withPath } from '../../base/errors.js';
+import type { Address } from './address.js';
+import { Refusal } from './store.js';
+
+const FIRST_WAIT_MS = 100;
+const LONGEST_WAIT_MS = 20_000;
+/** An upload shows no progress, so it gets a further time-out for each stretch of this size. */
+const UPLOAD_STRETCH = 2 << 20;
+/** Trying again would not mend these. */
+const LASTING = /^(ENOTFOUND|ERR_INVALID|ERR_TLS|ERR_SSL)|CERT|SIGNATURE/;
+
+export interface Attempt {
+  signal: AbortSignal;
+  /** Puts the time-out off. */
+  alive(): void;
+}
+
+export interface RequestOptions {
+  signal?: AbortSignal;
+  /** The bytes that it sends. */
+  sends?: number;
+  /** A bound on the retries, below that of the settings. */
+  retries?: number;
+}
+
+/** A failure of the connection that has no code of the system's. */
+export class Broken extends Error {}
+
+const STATUSES: Record<number, [code: string, meaning: string]> = {
+  401: ['EACCES', 'the server wants credentials'],
+  403: ['EACCES', 'access is denied'],
+  404: ['ENOENT', 'there is no such object or bucket'],
+};
+
+export function statusOf(error: unknown): number | undefined {
+  return ((error as Error | undefined)?.cause as { status?: number } | undefined)?.status;
+}
+
+function networkCode(error: unknown): string {
+  const code = systemCode((error as Error | undefined)?.cause) ?? systemCode(error);
+  return error instanceof Broken
+    ? error.message
+    : (code ?? (error as Error | undefined)?.name ?? 'unknown').replace(/\W/g, '');
+}
+
+function isPassing(error: unknown): boolean {
+  if (!(error instanceof Refusal)) return !LASTING.test(networkCode(error));
+  const { status, code } = error;
+  return (
+    status === 408 ||
+    status === 429 ||
+    (status >= 500 && status !== 501) ||
+    /^(RequestTimeout|BadDigest|ConditionalRequestConflict)$/.test(code)
+  );
+}
+
+/** A server's own text, and an SDK's error, may quote the request. So only a status and a code are passed on. */
+function explain(error: unknown, action: string, attempts: number, path: string): ArrayRecordError {
+  const tries = attempts > 1 ? `, after ${attempts} attempts` : '';
+  if (!(error instanceof Refusal)) {
+    const cause = Object.assign(new Error(networkCode(error)), { code: networkCode(error) });
+    return new ArrayRecordError('IO', `cannot ${action}: the connection failed (${cause.code})${tries}.`, {
+      path,
+      cause,
+    });
+  }
+  const { status } = error;
+  const [code, meaning] = STATUSES[status] ?? ['EREMOTE', 'the server refused'];
+  const word = /^[A-Za-z]{1,40}$/.test(error.code) ? ` ${error.code}` : '';
+  const advice = { EACCES: ' Check the credentials and the path.', ENOENT: ' Check the path.' }[code] ?? '';
+  const cause = Object.assign(new Error(error.message), { code, status });
+  return new ArrayRecordError('IO', `cannot ${action}: ${meaning} (${status}${word})${tries}.${advice}`, {
+    path,
+    cause,
+  });
+}
+
+function waitBefore(attempt: number, error: unknown, signal: AbortSignal | undefined): Promise<void> {
+  const asked = error instanceof Refusal ? (error.retryAfter ?? '') : '';
+  const least = (/^\d+$/.test(asked) ? 1000 * Number(asked) : Date.parse(asked) - Date.now()) || 0;
+  const backoff = FIRST_WAIT_MS * 2 ** (attempt - 1) * (0.5 + Math.random() / 2);
+  let timer: ReturnType<typeof setTimeout>;
+  const waiting = new Promise<void>((resolve) => {
+    timer = setTimeout(resolve, Math.min(LONGEST_WAIT_MS, Math.max(least, backoff)));
+  });
+  return unlessAborted(waiting, signal).finally(() => clearTimeout(timer));
+}
+
+/** Whatever `work` leaves unread is dropped with its connection. */
+async function attemptOnce<T>(
+  timeout: number,
+  signal: AbortSignal | undefined,
+  work: (attempt: Attempt) => Promise<T>,
+): Promise<T> {
+  signal?.throwIfAborted();
+  const controller = new AbortController();
+  let lastSign = performance.now();
+  const look = (): void => {
+    const left = lastSign + timeout - performance.now();
+    if (left > 0) timer = setTimeout(look, left);
+    else controller.abort(new Broken(`no answer for ${timeout} ms`));
+  };
+  let timer = setTimeout(look, timeout);
+  const alive = (): void => {
+    lastSign = performance.now();
+  };
+  try {
+    return await unlessAborted(unlessAborted(work({ signal: controller.signal, alive }), controller.signal), signal);
+  } catch (error) {
+    controller.abort();
+    throw error;
+  } finally {
+    clearTimeout(timer);
+  }
+}
+
+/** Runs `work` in its turn, and again after a failure that may pass. `action` completes "cannot ...". */
+export async function request<T>(
+  address: Address,
+  action: string,
+  work: (attempt: Attempt) => Promise<T>,
+  { signal, sends = 0, retries: most = Infinity }: RequestOptions = {},
+): Promise<T> {
+  const { limiter, timeout } = address.settings;
+  const retries = Math.min(most, address.settings.retries);
+  // The turn is kept while it waits, so a server that asks for less gets less.
+  return limiter.run(async () => {
+    for (let attempt = 1; ; attempt++) {
+      try {
+        return await attemptOnce(Math.min(2 ** 30, timeout * (1 + Math.floor(sends / UPLOAD_STRETCH))), signal, work);
+      } catch (error) {
+        signal?.throwIfAborted();
+        if (error instanceof ArrayRecordError) throw withPath(error, address.name);
+        if (attempt > retries || !isPassing(error)) throw explain(error, action, attempt, address.name);
+        await waitBefore(attempt, error, signal);
+      }
+    }
+  });
+}

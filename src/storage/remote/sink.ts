@@ -1,0 +1,167 @@
+import { ignore } from '../../base/async.js';
+import { ByteBuilder, part } from '../../base/bytes.js';
+import { ArrayRecordError } from '../../base/errors.js';
+import { warn } from '../../base/text.js';
+import { extendCrc } from '../../checksum/crc32c.js';
+import { combineCrcs, storeForm } from '../../checksum/crc32c-math.js';
+import { alreadyExists, replacedMeanwhile, type Sink } from '../sink.js';
+import { markFinished, markUnfinished } from '../unfinished.js';
+import type { Address } from './address.js';
+import { openBucket } from './buckets.js';
+import { removeObject } from './listing.js';
+import { request, statusOf } from './request.js';
+import type { Bucket, Part, Upload } from './store.js';
+
+/** The bytes of the parts under way, unless one alone is larger. */
+const MOST_SENDING = 64 << 20;
+
+let warnedOfNoCrc = false;
+
+/** Streams an object in parts. It appears on `publish`, and only if the store's CRC32C of it is ours. */
+class UploadSink implements Sink {
+  readonly name: string;
+  readonly isVolatile = true;
+  readonly #address: Address;
+  readonly #bucket: Bucket;
+  readonly #upload: Upload;
+  readonly #version: string | undefined;
+  readonly #stop = new AbortController();
+  readonly #sending: Promise<void>[] = [];
+  #part = new ByteBuilder(0);
+  #index = 0;
+  #offset = 0;
+  #crc = 0;
+
+  constructor(address: Address, bucket: Bucket, version: string | undefined) {
+    this.name = address.name;
+    this.#address = address;
+    this.#bucket = bucket;
+    this.#version = version;
+    this.#upload = bucket.upload(version);
+    markUnfinished(this, 'Its upload is left unfinished in the store');
+  }
+
+  async write(buffers: readonly Uint8Array[]): Promise<void> {
+    for (const bytes of buffers) {
+      for (let at = 0; at < bytes.length; ) {
+        // A full part waits for one more byte, so that the last is never empty.
+        if (this.#part.length === this.#partSize()) await this.#sendPart();
+        const step = Math.min(bytes.length - at, this.#partSize() - this.#part.length);
+        this.#part.append(part(bytes, at, at + step));
+        at += step;
+      }
+    }
+  }
+
+  async sync(): Promise<void> {}
+
+  async publish(): Promise<void> {
+    await Promise.all(this.#sending);
+    const last = this.#takePart();
+    const crc = storeForm(this.#crc);
+    let attempts = 0;
+    const finish = ({ signal }: { signal: AbortSignal }): Promise<string | undefined> => {
+      attempts++;
+      return this.#upload.finish(last, crc, signal);
+    };
+    const stored = await request(this.#address, 'write it', finish, {
+      sends: last.bytes.length,
+      signal: this.#stop.signal,
+    }).catch(async (error: unknown) => {
+      // An attempt may have worked though its answer was lost.
+      if (attempts > 1 && (await this.#storedCrc()) === crc) return crc;
+      if (statusOf(error) !== 412 || this.#version === undefined) throw error;
+      throw this.#version === '' ? alreadyExists(this.name) : replacedMeanwhile(this.name);
+    });
+    markFinished(this);
+    await this.#confirm(crc, stored ?? (await this.#storedCrc()));
+  }
+
+  interrupt(): void {
+    this.#stop.abort(new ArrayRecordError('CLOSED', 'the upload was called off.', { path: this.name }));
+  }
+
+  async discard(): Promise<void> {
+    this.interrupt();
+    if (!markFinished(this)) return;
+    await Promise.allSettled(this.#sending);
+    await request(this.#address, 'abort its upload', ({ signal }) => this.#upload.abort(signal), { retries: 2 }).catch(
+      (error: Error) => {
+        if (statusOf(error) !== 404)
+          warn(`${error.message} Its parts stay until a lifecycle rule or the store's own expiry removes them.`);
+      },
+    );
+  }
+
+  async abandon(): Promise<undefined> {
+    await this.discard();
+  }
+
+  #partSize(): number {
+    const size = this.#upload.partSize(this.#index);
+    if (size !== undefined) return size;
+    throw new ArrayRecordError('LIMIT', 'the object would be larger than the store allows. Write shards.', {
+      path: this.name,
+    });
+  }
+
+  #takePart(): Part {
+    const bytes = this.#part.filled();
+    const crc = extendCrc(bytes, 0);
+    const taken = { index: this.#index++, offset: this.#offset, bytes, crc: storeForm(crc) };
+    this.#crc = combineCrcs(this.#crc, crc, bytes.length);
+    this.#offset += bytes.length;
+    return taken;
+  }
+
+  async #sendPart(): Promise<void> {
+    // It is not called off, since only its answer tells which upload to abort.
+    if (this.#index === 0) await request(this.#address, 'write it', ({ signal }) => this.#upload.begin(signal));
+    const next = this.#takePart();
+    const width = Math.max(1, Math.min(this.#upload.width, MOST_SENDING / next.bytes.length));
+    while (this.#sending.length >= width) {
+      await this.#sending[0];
+      this.#sending.shift();
+    }
+    const options = { sends: next.bytes.length, signal: this.#stop.signal };
+    this.#sending.push(request(this.#address, 'write it', ({ signal }) => this.#upload.put(next, signal), options));
+    this.#sending.at(-1)?.catch(ignore);
+    this.#part = new ByteBuilder(this.#partSize());
+  }
+
+  #storedCrc(): Promise<string | undefined> {
+    return request(this.#address, 'check it', ({ signal }) => this.#bucket.crc(signal)).catch(ignore);
+  }
+
+  /** S3 and GCS refuse a wrong CRC themselves. This is for stores that only imitate them. */
+  async #confirm(crc: string, stored: string | undefined): Promise<void> {
+    if (stored === crc) return;
+    if (stored === undefined || stored.includes('-')) {
+      if (!warnedOfNoCrc)
+        warn(
+          `The store gives no CRC32C of all of ${this.name}, so the upload is unchecked. \`arrayrecord verify\` reads it back.`,
+        );
+      warnedOfNoCrc = true;
+      return;
+    }
+    await removeObject(this.#address);
+    const reason = `the store's CRC32C of the upload is ${stored}, and ours is ${crc}, so the object was removed. Try again.`;
+    throw new ArrayRecordError('CORRUPT', reason, { path: this.name });
+  }
+}
+
+/** It may replace the object of this `version` alone: none if that is empty, and any if it is `undefined`. */
+export async function createUploadSink(address: Address, version: string | undefined): Promise<Sink> {
+  const bucket = await openBucket(address);
+  if (address.isFolder)
+    throw new ArrayRecordError('IO', 'this is a directory. Name an object to write.', { path: address.name });
+  // The condition on the upload decides. This only spares sending it all first, and may be denied to one who can write.
+  if (version === '') {
+    const exists = await request(address, 'create it', ({ signal }) => bucket.crc(signal)).then(
+      () => true,
+      (error: unknown) => (statusOf(error) === 404 || statusOf(error) === 403 ? false : Promise.reject(error)),
+    );
+    if (exists) throw alreadyExists(address.name);
+  }
+  return new UploadSink(address, bucket, version);
+}

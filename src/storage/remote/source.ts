@@ -1,0 +1,162 @@
+import { nextTurn } from '../../base/async.js';
+import { allocate, part } from '../../base/bytes.js';
+import { ArrayRecordError } from '../../base/errors.js';
+import type { Source } from '../source.js';
+import type { Address } from './address.js';
+import { openBucket } from './buckets.js';
+import { openHttp } from './http.js';
+import { type Held, NoRanges, parseRange, probe } from './probe.js';
+import { type Attempt, Broken, request } from './request.js';
+import { LARGEST_REQUEST, type Run, runsOf, type Wanted } from './runs.js';
+import { Refusal, type Stat, type Store } from './store.js';
+
+/** The postscript, the padding before it, and room for the metadata before that. */
+const TAIL_BYTES = 160 * 1024;
+
+interface Read extends Wanted {
+  out: Uint8Array;
+  resolve(): void;
+  reject(error: unknown): void;
+}
+
+/** An object at one version. Reads that are asked for together are merged, and fetched in parallel. */
+class RemoteSource implements Source {
+  readonly name: string;
+  readonly size: number;
+  readonly modified: number | undefined;
+  readonly remote: Source['remote'];
+  readonly #address: Address;
+  readonly #store: Store;
+  readonly #version: string;
+  readonly #requests = new Set<AbortController>();
+  #held: Held | undefined;
+  #wantsTail: boolean;
+  #waiting: Read[] = [];
+  #closed = false;
+
+  constructor(address: Address, store: Store, { size, version, modified }: Stat, held: Held | undefined) {
+    this.name = address.name;
+    this.size = size;
+    this.modified = modified;
+    this.#address = address;
+    this.#store = store;
+    this.#version = version;
+    this.#held = held;
+    this.#wantsTail = !held || held.begin + held.bytes.length < size;
+    const opened = (): void => {
+      // What is held whole may be from a server that ignores ranges.
+      if (this.#held?.bytes.length !== size) this.#held = undefined;
+      this.#wantsTail = false;
+    };
+    this.remote = { address, version, opened };
+  }
+
+  async read(offset: number, out: Uint8Array): Promise<void> {
+    if (this.#closed) throw this.#closedError();
+    if (this.#wantsTail && offset + out.length === this.size && out.length <= TAIL_BYTES) {
+      this.#wantsTail = false;
+      const tail = allocate(Math.min(this.size, TAIL_BYTES));
+      await this.read(this.size - tail.length, tail);
+      this.#held = { begin: this.size - tail.length, bytes: tail };
+    }
+    const { begin = 0, bytes } = this.#held ?? {};
+    if (bytes && offset >= begin && offset + out.length <= begin + bytes.length) {
+      return out.set(part(bytes, offset - begin, offset - begin + out.length));
+    }
+    const reads: Promise<void>[] = [];
+    for (let at = 0; at < out.length; at += LARGEST_REQUEST) {
+      reads.push(this.#enqueue(offset + at, part(out, at, Math.min(out.length, at + LARGEST_REQUEST))));
+    }
+    await Promise.all(reads);
+  }
+
+  async close(): Promise<void> {
+    this.#closed = true;
+    for (const controller of this.#requests) controller.abort(this.#closedError());
+  }
+
+  #closedError(): ArrayRecordError {
+    return new ArrayRecordError('CLOSED', 'the reader is closed.', { path: this.name });
+  }
+
+  #enqueue(begin: number, out: Uint8Array): Promise<void> {
+    if (this.#waiting.length === 0) nextTurn(() => this.#dispatch());
+    return new Promise((resolve, reject) =>
+      this.#waiting.push({ begin, end: begin + out.length, out, resolve, reject }),
+    );
+  }
+
+  #dispatch(): void {
+    for (const run of runsOf(this.#waiting.splice(0), this.#address.settings.maxRequests)) {
+      const controller = new AbortController();
+      if (this.#closed) controller.abort(this.#closedError());
+      this.#requests.add(controller);
+      request(this.#address, 'read it', (attempt) => this.#fetch(run, attempt), { signal: controller.signal })
+        .catch((error: unknown) => {
+          for (const read of run.reads) read.reject(error);
+        })
+        .finally(() => this.#requests.delete(controller));
+    }
+  }
+
+  /** It moves the run's beginning on as bytes come, so that a further attempt asks for the rest alone. */
+  async #fetch(run: Run<Read>, { signal, alive }: Attempt): Promise<void> {
+    const changed = (): ArrayRecordError =>
+      new ArrayRecordError('CHANGED', 'the object was replaced or removed while it was open. Open it again.', {
+        offset: run.begin,
+      });
+    while (run.begin < run.end) {
+      const reply = await this.#store
+        .get(`bytes=${run.begin}-${run.end - 1}`, this.#version, signal)
+        .catch((error: unknown) => {
+          throw error instanceof Refusal && [404, 412, 416].includes(error.status) ? changed() : error;
+        });
+      if (reply.version !== this.#version) throw changed();
+      const { begin, end, size } =
+        reply.range === undefined ? { begin: 0, end: this.size, size: reply.length ?? this.size } : parseRange(reply);
+      if (size !== this.size) throw changed();
+      const isAsAsked = begin === run.begin && end <= run.end;
+      if (!isAsAsked && (begin > run.begin || end <= run.begin || end - begin > LARGEST_REQUEST))
+        throw new NoRanges(this.#address, this.#store);
+      let at = begin;
+      for await (const piece of reply.body) {
+        signal.throwIfAborted();
+        alive();
+        at += piece.length;
+        if (at > run.begin) deliver(run, piece, at - piece.length);
+      }
+      if (at < end) throw new Broken('the body was cut short');
+    }
+  }
+}
+
+/** Copies a piece, which lies at `begin`, to the reads that want it, and settles those that it completes. */
+function deliver(run: Run<Read>, piece: Uint8Array, begin: number): void {
+  const end = begin + piece.length;
+  let reached = 0;
+  for (const read of run.reads) {
+    if (read.begin >= end) break;
+    reached++;
+    const [from, to] = [Math.max(read.begin, begin), Math.min(read.end, end)];
+    read.out.set(part(piece, from - begin, to - begin), from - read.begin);
+    if (read.end <= end) read.resolve();
+  }
+  // A settled read's memory is its caller's again.
+  run.reads.unshift(...run.reads.splice(0, reached).filter((read) => read.end > end));
+  run.begin = end;
+}
+
+export async function openRemote(address: Address, signal: AbortSignal | undefined): Promise<Source> {
+  if (address.isFolder) {
+    throw new ArrayRecordError('NOT_ARRAY_RECORD', 'this is a directory. Name an object inside it.', {
+      path: address.name,
+    });
+  }
+  const store = address.scheme === 'http' ? openHttp(address) : await openBucket(address);
+  const { held, ...stat }: Stat & { held?: Held } = address.stat ?? (await probe(address, store, signal));
+  address.stat = stat;
+  if (stat.isTranscoded) throw new NoRanges(address, store);
+  const source = new RemoteSource(address, store, stat, held);
+  const { cache } = address.settings;
+  return cache && stat.version ? (await import('./cache.js')).cached(source, cache) : source;
+}

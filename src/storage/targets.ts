@@ -1,0 +1,45 @@
+// Where an output goes: a local path, or an object in a store.
+import { ioError } from '../base/errors.js';
+import { statIfPresent } from './commit.js';
+import { createFileSink } from './file-sink.js';
+import { openFile } from './file-source.js';
+import { openSource, toPath } from './locations.js';
+import { type Address, addressOf } from './remote/address.js';
+import { type RemoteOptions, remoteSettings } from './remote/options.js';
+import { statusOf } from './remote/request.js';
+import type { Sink } from './sink.js';
+import type { Source } from './source.js';
+
+/** Either kind prints as its name. */
+export type Target = string | Address;
+
+export function toTarget(location: unknown, remote?: RemoteOptions): Target {
+  return addressOf(location, remoteSettings(remote)) ?? toPath(location);
+}
+
+export function renamed(target: Target, rename: (name: string) => string): Target {
+  return typeof target === 'string' ? rename(target) : target.renamed(rename);
+}
+
+async function uploadSink(address: Address, version: string | undefined): Promise<Sink> {
+  return (await import('./remote/sink.js')).createUploadSink(address, version);
+}
+
+export function createSink(target: Target, replace: boolean): Promise<Sink> {
+  return typeof target === 'string' ? createFileSink(target, replace) : uploadSink(target, replace ? undefined : '');
+}
+
+/** What is there now, if anything, and a way to make a sink that replaces just that. */
+export async function openEarlier(target: Target): Promise<{ source: Source | undefined; openSink(): Promise<Sink> }> {
+  if (typeof target !== 'string') {
+    const source = await openSource(target, 1).catch((error: unknown) =>
+      statusOf(error) === 404 ? undefined : Promise.reject(error),
+    );
+    return { source, openSink: () => uploadSink(target, source?.remote?.version ?? '') };
+  }
+  // Taken first: if the file is replaced before it is opened, the commit is refused.
+  const earlier = await statIfPresent(target).catch((error: unknown) => {
+    throw ioError(error, 'open it', target);
+  });
+  return { source: earlier && (await openFile(target)), openSink: () => createFileSink(target, { earlier }) };
+}

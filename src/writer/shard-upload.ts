@@ -1,0 +1,82 @@
+// Puts a finished set of shards in a store, which cannot rename.
+import { allToTheEnd, ignore } from '../base/async.js';
+import { Limiter } from '../base/limiter.js';
+import { openFile } from '../storage/file-source.js';
+import { piecesOf } from '../storage/pieces.js';
+import type { Address } from '../storage/remote/address.js';
+import { listObjects, removeObject } from '../storage/remote/listing.js';
+import { parseShardName, shardExists, shardName } from '../storage/shard-names.js';
+import { createSink } from '../storage/targets.js';
+
+const UPLOADS_AT_ONCE = 4;
+
+/** The shards that already have this stem, whatever their count. Unless `replace`, there must be none. */
+export async function earlierObjects(stem: Address, replace: boolean): Promise<Address[]> {
+  const found = (
+    await listObjects(
+      stem.renamed((name) => `${name}-`),
+      false,
+    )
+  ).filter(({ name }) => {
+    const shard = parseShardName(name);
+    return shard?.stem === stem.name && shard.suffix === '';
+  });
+  if (replace || found.length === 0) return found;
+  throw shardExists(found[0].name);
+}
+
+async function upload(
+  file: string,
+  address: Address,
+  replace: boolean,
+  onStep: (() => void) | undefined,
+): Promise<void> {
+  const source = await openFile(file);
+  const sink = await createSink(address, replace).catch(async (error: unknown) => {
+    await source.close();
+    throw error;
+  });
+  try {
+    for await (const piece of piecesOf(source)) {
+      onStep?.();
+      await sink.write([piece]);
+    }
+    await sink.publish();
+  } finally {
+    await Promise.all([sink.discard(), source.close()]);
+  }
+}
+
+/** Shard 0 is removed first and written last. So a set that is a mix of two runs is never complete, and does not open. */
+export async function uploadSet(
+  stem: Address,
+  files: readonly string[],
+  replace: boolean,
+  onStep?: () => void,
+): Promise<string[]> {
+  const addresses = files.map((_, i) => stem.renamed((name) => shardName(name, i, files.length)));
+  const names = addresses.map(({ name }) => name);
+  const earlier = await earlierObjects(stem, replace);
+  if (earlier.some(({ name }) => name === names[0])) await removeObject(addresses[0]);
+  const limiter = new Limiter(UPLOADS_AT_ONCE);
+  const written: Address[] = [];
+  let failed = false;
+  const put = async (i: number): Promise<void> => {
+    if (failed) return;
+    await upload(files[i], addresses[i], replace, onStep).catch((error: unknown) => {
+      failed = true;
+      throw error;
+    });
+    written.push(addresses[i]);
+  };
+  try {
+    await allToTheEnd(files.slice(1).map((_, i) => limiter.run(() => put(i + 1))));
+    await put(0);
+  } catch (error) {
+    await Promise.all(written.map((address) => removeObject(address).catch(ignore)));
+    throw error;
+  }
+  const own = new Set(names);
+  await allToTheEnd(earlier.filter(({ name }) => !own.has(name)).map(removeObject));
+  return names;
+}
