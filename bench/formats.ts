@@ -20,11 +20,11 @@ async function corpus(path: string, bytes: number): Promise<number> {
   return (await writeRecords(path, repeated())).records;
 }
 
-function ours(count: number, ...args: string[]): { rate: number; megabytes: number } {
+function ours(count: number, ...args: string[]): { rate: number; cpuSeconds: number; megabytes: number } {
   const trial = fileURLToPath(new URL('formats-trial.js', import.meta.url));
-  const { records, seconds, megabytes } = JSON.parse(String(execFileSync(process.execPath, [trial, ...args])));
+  const { records, seconds, ...costs } = JSON.parse(String(execFileSync(process.execPath, [trial, ...args])));
   if (records !== count) throw new Error(`${args[0]} gave ${records} records, not ${count}.`);
-  return { rate: records / seconds, megabytes };
+  return { rate: records / seconds, ...costs };
 }
 
 /** The work, its input, whether it writes, and the peer's settings. */
@@ -63,6 +63,16 @@ await inTempFolder(async (folder) => {
     rmSync(input);
   }
   console.table(speeds);
+
+  const perCore: Record<string, object> = {};
+  for (const extension of 'core'.includes(only ?? '') ? ['tfrecord', 'jsonl', 'jsonl.gz'] : []) {
+    const input = join(folder, `in.${extension}`);
+    const count = await corpus(input, large / 4);
+    const rates = await alternate(rounds, { ours: () => large / 4e6 / ours(count, input, output, 'task').cpuSeconds });
+    perCore[extension] = { 'convert and verify, MB of records a CPU second': formatSpread(spreadOf(rates.ours)) };
+    rmSync(input);
+  }
+  console.table(perCore);
 
   const peaks: Record<string, Record<string, number>> = {};
   for (const extension of 'memory'.includes(only ?? '') ? ['jsonl', 'tfrecord', 'json', 'csv'] : []) {
