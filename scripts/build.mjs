@@ -1,11 +1,12 @@
 // Compiles spec/*.proto to static modules, and src/ to dist/.
 
 import { execFileSync } from 'node:child_process';
-import { chmodSync, cpSync, mkdirSync, readdirSync, readFileSync, rmSync, writeFileSync } from 'node:fs';
+import { chmodSync, cpSync, mkdirSync, rmSync } from 'node:fs';
 import { createRequire } from 'node:module';
-import { basename } from 'node:path';
 import { fileURLToPath } from 'node:url';
 import { build } from 'esbuild';
+import { buildForBrowsers } from './build-browser.mjs';
+import { writeNotices } from './notices.mjs';
 
 process.chdir(fileURLToPath(new URL('..', import.meta.url)));
 
@@ -62,13 +63,7 @@ const { metafile } = await build({
   target: 'node20',
   define: { 'import.meta.url': '__filename' },
 });
-const bundled = new Set(
-  Object.keys(metafile.inputs).flatMap((path) => /^.*node_modules\/(@[^/]+\/)?[^/]+/.exec(path)?.[0] ?? []),
-);
-const notices = [...bundled].map((folder) => {
-  const licence = readdirSync(folder).find((name) => /^licen[sc]e/i.test(name));
-  return `${basename(folder)}\n\n${readFileSync(`${folder}/${licence}`, 'utf8')}`;
-});
-writeFileSync('dist/cli.LICENSES.txt', ['cli.cjs contains these packages.', ...notices].join('\n\n'));
+writeNotices('dist/cli.LICENSES.txt', metafile);
 rmSync('dist/cli', { recursive: true });
 chmodSync('dist/cli.cjs', 0o755);
+await buildForBrowsers();

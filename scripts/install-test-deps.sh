@@ -6,7 +6,7 @@ cd "$(dirname "$0")/.."
 
 packages=(
   g++ make python3-venv
-  chromium-common libvulkan1          # WebGPU on SwiftShader
+  chromium libvulkan1                 # the browser, and WebGPU on its SwiftShader
   libegl1 libgles2 libgl1-mesa-dri    # WebGPU on llvmpipe
   g++-aarch64-linux-gnu qemu-user     # the ARM kernels
   libisal-dev                         # the CRC32C baseline

@@ -44,7 +44,8 @@ export {
   crc32cMask,
   crc32cUnmask,
 } from './tools/crc32c.js';
-export { type FileInfo, type InspectOptions, inspect } from './tools/inspect.js';
+export type { FileInfo } from './tools/file-info.js';
+export { type InspectOptions, inspect } from './tools/inspect.js';
 export { type MergeOptions, type MergeResult, merge } from './tools/merge.js';
 export type { Progress, RunOptions } from './tools/progress.js';
 export type { WriteResult } from './tools/record-output.js';

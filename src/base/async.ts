@@ -1,11 +1,11 @@
-import { setImmediate } from 'node:timers';
+import { afterTurn } from './host.js';
 
 const TURN_MS = 1;
 let lastTurn = 0;
 
 /** Runs `callback` after pending I/O, timers and messages have had their turn. */
 export function nextTurn(callback: () => void): void {
-  setImmediate(() => {
+  afterTurn(() => {
     lastTurn = performance.now();
     callback();
   });

@@ -1,12 +1,6 @@
-/** Memory of its own, not zeroed: the caller fills all that it hands on. */
-export function allocate(size: number): Uint8Array {
-  return Buffer.allocUnsafeSlow(size);
-}
+import { allocate, utf8Size, View, writeUtf8 } from './host.js';
 
-type ViewMaker = new (buffer: ArrayBufferLike, offset: number, length: number) => Uint8Array;
-
-/** Makes views as callers get them, `Buffer`s, in half the time of `Buffer.from`. */
-export const View = (Buffer as unknown as Record<symbol, ViewMaker>)[Symbol.species];
+export { allocate, View };
 
 /** Like `bytes.subarray`, and quicker when `bytes` is a `Buffer`. */
 export function part(bytes: Uint8Array, start: number, end: number): Uint8Array {
@@ -143,10 +137,8 @@ export class ByteBuilder {
 
   /** Appends UTF-8. A lone surrogate becomes U+FFFD. */
   text(text: string): void {
-    if (this.length + 3 * text.length > this.bytes.length) this.reserve(Buffer.byteLength(text));
-    // Node writes nothing if the room it is told of passes 2^31.
-    const room = Math.min(this.bytes.length - this.length, 2 ** 31 - 1);
-    this.length += (this.bytes as Buffer).write(text, this.length, room);
+    if (this.length + 3 * text.length > this.bytes.length) this.reserve(utf8Size(text));
+    this.length += writeUtf8(text, this.bytes, this.length);
   }
 
   filled(): Uint8Array {

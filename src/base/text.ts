@@ -1,3 +1,5 @@
+import { emitWarning } from './host.js';
+
 // Control characters, and the marks that reverse the direction of text.
 // biome-ignore lint/suspicious/noControlCharactersInRegex: finding them is the point
 const UNPRINTABLE = /[\x00-\x1f\x7f-\x9f\u202a-\u202e\u2066-\u2069]/g;
@@ -10,7 +12,7 @@ export function printable(text: string, keep = ''): string {
 }
 
 export function warn(message: string): void {
-  process.emitWarning(printable(message), 'ArrayRecordWarning');
+  emitWarning(printable(message));
 }
 
 export function formatCount(count: number, noun: string): string {

@@ -13,6 +13,7 @@ import { mergeCommand } from './commands/merge.js';
 import { recoverCommand } from './commands/recover.js';
 import { sampleCommand } from './commands/sample.js';
 import { verifyCommand } from './commands/verify.js';
+import { viewCommand } from './commands/view.js';
 import { note, report } from './exit.js';
 import { examples } from './help.js';
 import { addRemoteFlags } from './remote-flags.js';
@@ -51,6 +52,7 @@ for (const define of [
   recoverCommand,
   mergeCommand,
   benchCommand,
+  viewCommand,
   lsCommand,
 ])
   define(program);

@@ -1,9 +1,9 @@
-import { isUtf8 } from 'node:buffer';
 import { type Command, Option } from 'commander';
 import { ByteBuilder } from '../base/bytes.js';
 import { ArrayRecordError } from '../base/errors.js';
 import { printable } from '../base/text.js';
 import { exampleToJson } from '../interop/example/json.js';
+import { isText } from '../interop/media.js';
 import { stdout } from './print.js';
 
 const STYLES = ['text', 'example', 'base64', 'hex', 'raw'] as const;
@@ -33,14 +33,6 @@ export function addStyleFlags(command: Command): Command {
     )
     .addOption(new Option('--proto <file>', 'print records as JSON, by a message in this .proto file').conflicts('as'))
     .option('--type <name>', 'the name of that message');
-}
-
-function isText(record: Buffer): boolean {
-  for (let i = 0; i < record.length; i++) {
-    const byte = record[i];
-    if (byte < 0x20 && (byte < 0x09 || byte > 0x0d) && byte !== 0x1b) return false;
-  }
-  return isUtf8(record);
 }
 
 /** In parts, since a record can be longer than any string. */

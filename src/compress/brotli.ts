@@ -1,51 +1,20 @@
-import type * as Zlib from 'node:zlib';
 import { addon } from '../base/addon.js';
 import type { ByteBuilder } from '../base/bytes.js';
-import { type Codec, type Compression, checkDecodedSize, lazyPackage } from './codec.js';
-
-const zlib = lazyPackage<typeof Zlib>('node:zlib', 'brotli', 'Use a standard build of Node.');
-
-/** Past this, a stream is "large-window Brotli", which a decoder must be told to accept. */
-const STANDARD_WINDOW_LOG = 24;
-const SMALLEST_BUFFER = 64;
+import type { Codec } from './codec.js';
+import { LIBRARIES } from './libraries/index.js';
 
 export const brotli: Codec = {
+  ...LIBRARIES.brotli,
   name: 'brotli',
   id: 0x62,
   levels: { min: 0, max: 11, standard: 6 },
   windowLogs: { min: 10, max: 30 },
-
-  compress(input: Uint8Array, out: ByteBuilder, { level, windowLog = 22 }: Compression): void {
-    const { brotliCompressSync, constants } = zlib();
-    // A window beyond the input finds nothing more, and the encoder would still allocate it.
-    const window = Math.min(windowLog, Math.max(STANDARD_WINDOW_LOG, Math.ceil(Math.log2(input.length + 16))));
-    const params = {
-      [constants.BROTLI_PARAM_QUALITY]: level,
-      [constants.BROTLI_PARAM_LGWIN]: window,
-      [constants.BROTLI_PARAM_LARGE_WINDOW]: window > STANDARD_WINDOW_LOG,
-      [constants.BROTLI_PARAM_SIZE_HINT]: input.length,
-    };
-    out.append(brotliCompressSync(input, { params, chunkSize: Math.min(input.length + SMALLEST_BUFFER, 1 << 20) }));
-  },
 
   store(input: ByteBuilder, out: ByteBuilder): void {
     // An uncompressed meta-block, then an empty last one (RFC 7932, 9.2).
     for (const byte of [(input.length - 1) << 4, 0, 0x10]) out.byte(byte);
     out.appendBuilt(input);
     out.byte(0x03);
-  },
-
-  decompress(input: Uint8Array, out: Uint8Array): void {
-    // node:zlib is the kernel's twin, and says what is wrong when the kernel fails.
-    if (addon?.decodeBrotli?.(input, out)) return;
-    const { brotliDecompressSync, constants } = zlib();
-    const decoded = brotliDecompressSync(input, {
-      params: { [constants.BROTLI_DECODER_PARAM_LARGE_WINDOW]: true },
-      chunkSize: Math.min(out.length + SMALLEST_BUFFER, 1 << 30),
-      maxOutputLength: out.length + 1,
-    });
-    checkDecodedSize(decoded.length, out.length);
-    out.set(decoded);
   },
 
   decodeCost: [addon?.decodeBrotli ? 3000 : 10_000, 3],

@@ -1,6 +1,4 @@
 import type { ByteBuilder } from '../base/bytes.js';
-import { ArrayRecordError, messageOf } from '../base/errors.js';
-import { load } from '../base/package.js';
 
 export type CodecName = 'zstd' | 'brotli' | 'snappy' | 'uncompressed';
 
@@ -13,21 +11,25 @@ export interface Compression {
 /** The longest input that `Codec.store` takes. */
 export const STORE_LIMIT = 8;
 
-export interface Codec {
+/** Fills `out`. Throws unless `input` holds exactly that many bytes. */
+export type Decoder = (input: Uint8Array, out: Uint8Array) => void;
+
+/** The part of a codec that another package does. */
+export interface Library {
+  /** Appends the compressed form of `input` to `out`. */
+  compress(input: Uint8Array, out: ByteBuilder, settings: Compression): void;
+  decompress: Decoder;
+}
+
+export interface Codec extends Library {
   readonly name: CodecName;
   /** The byte that names it in a chunk. */
   readonly id: number;
   readonly levels?: { min: number; max: number; standard: number };
   readonly windowLogs?: { min: number; max: number; standard?: number };
 
-  /** Appends the compressed form of `input` to `out`. */
-  compress(input: Uint8Array, out: ByteBuilder, settings: Compression): void;
-
   /** Like `compress` for 1 to `STORE_LIMIT` bytes, which no codec can shrink, without calling a library. */
   store(input: ByteBuilder, out: ByteBuilder): void;
-
-  /** Fills `out`. Throws unless `input` holds exactly that many bytes. */
-  decompress(input: Uint8Array, out: Uint8Array): void;
 
   /**
    * Whether `input[start..end)` may be decompressed in one call with its neighbours: it ends
@@ -40,18 +42,18 @@ export interface Codec {
   encodeCost(level: number): readonly [call: number, byte: number];
 }
 
-/** A codec's package, loaded on first use. */
-export function lazyPackage<T>(id: string, codec: CodecName, remedy: string): () => T {
-  let loaded: T | undefined;
-  return () => {
-    try {
-      loaded ??= load(id) as T;
-      return loaded;
-    } catch (cause) {
-      const why = messageOf(cause).split('\n')[0];
-      throw new ArrayRecordError('UNSUPPORTED', `the ${codec} codec does not load (${why}). ${remedy}`, { cause });
-    }
-  };
+/** In a browser, the cause of an error from a decoder that is still loading. */
+export class Arrival {
+  constructor(readonly loaded: Promise<void>) {}
+}
+
+/** What to wait for before the work that threw `error` is done again, if that would help. */
+export function arrivalIn(error: unknown): Promise<void> | undefined {
+  return error instanceof Error && error.cause instanceof Arrival ? error.cause.loaded : undefined;
+}
+
+export async function whenLoaded<T>(work: () => Promise<T>): Promise<T> {
+  return work().catch((error: unknown) => arrivalIn(error)?.then(() => whenLoaded(work)) ?? Promise.reject(error));
 }
 
 export function checkDecodedSize(actual: number, expected: number): void {

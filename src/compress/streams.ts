@@ -2,7 +2,7 @@
 import { allocate, ByteBuilder, part, startsWith } from '../base/bytes.js';
 import { ArrayRecordError, messageOf, systemCode } from '../base/errors.js';
 import { bgzfWrapping, gzipWrapping, inflate, zlibWrapping } from './deflate.js';
-import { zstd, zstdBinding } from './zstd.js';
+import { zstd, zstdBinding } from './libraries/zstd.js';
 import { ZSTD_MAGIC } from './zstd-frame.js';
 
 /** BGZF is gzip in small members that state their sizes. It is read as gzip. */
@@ -49,7 +49,7 @@ function cutShort(wrapper: Wrapper): ArrayRecordError {
 }
 
 async function* unzstd(pieces: AsyncIterable<Uint8Array>): AsyncGenerator<Uint8Array> {
-  const { DCtx, DParameter } = zstdBinding();
+  const { DCtx, DParameter } = zstdBinding.required();
   const context = new DCtx();
   // Large corpora are often packed with `zstd --long=31`.
   context.setParameter(DParameter.windowLogMax, 31);

@@ -1,5 +1,6 @@
 // Finds a key or a label in a record.
 import { isBytes } from '../base/bytes.js';
+import { toLatin1, toUtf8 } from '../base/host.js';
 import { describe } from '../base/options.js';
 import { parseExactly } from '../interop/exact-json.js';
 import { tryDecodeExample } from '../interop/example/decode.js';
@@ -9,9 +10,8 @@ const utf8 = new TextDecoder();
 
 /** A key's bytes, one to a character, so that keys of any kind compare and serve in a `Map`. */
 export function keyText(key: unknown): string {
-  if (isBytes(key)) return Buffer.from(key.buffer, key.byteOffset, key.length).toString('latin1');
-  if (['string', 'number', 'bigint', 'boolean'].includes(typeof key))
-    return Buffer.from(String(key)).toString('latin1');
+  if (isBytes(key)) return toLatin1(key);
+  if (['string', 'number', 'bigint', 'boolean'].includes(typeof key)) return toLatin1(toUtf8(String(key)));
   throw new TypeError(`A key must be a string, a number, a bigint, a boolean or bytes; got ${describe(key)}.`);
 }
 

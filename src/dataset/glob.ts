@@ -2,9 +2,8 @@ import { existsSync } from 'node:fs';
 import { join, relative, sep } from 'node:path';
 import picomatch from 'picomatch';
 import { glob } from 'tinyglobby';
-import type { Address } from '../storage/remote/address.js';
+import type { Address, Target } from '../storage/remote/address.js';
 import { listObjects } from '../storage/remote/listing.js';
-import type { Target } from '../storage/targets.js';
 
 /** What a glob matches, and a test for other names. */
 export interface Matches {

@@ -1,8 +1,8 @@
-import { resolve } from 'node:path';
 import { ArrayRecordError } from '../base/errors.js';
 import { HEAD_SIZE, identify } from '../format/identify.js';
 import { Container } from '../reader/container.js';
 import { isPath, toPath } from '../storage/locations.js';
+import { absolutePath } from '../storage/paths.js';
 import { fetchRange } from '../storage/reads.js';
 import type { Place, Source } from '../storage/source.js';
 import { ContainerShard } from './container-shard.js';
@@ -17,7 +17,7 @@ export async function isPlainTfRecord(source: Source): Promise<boolean> {
 /** Opens an ArrayRecord file or a plain TFRecord file. A local one is closed again until it is read. */
 export async function openShard(location: Place, number: number, commons: Commons): Promise<Shard> {
   const source = await Container.openSource(location, commons.settings);
-  const path = isPath(location) ? resolve(toPath(location)) : undefined;
+  const path = isPath(location) ? absolutePath(toPath(location)) : undefined;
   let shard: Shard | undefined;
   try {
     shard = new ContainerShard(await Container.over(source, commons.settings), path, number, commons);

@@ -1,16 +1,14 @@
 // From what a user names to a list of files.
 
-import fs, { existsSync } from 'node:fs';
-import { basename, dirname } from 'node:path';
 import { ArrayRecordError } from '../base/errors.js';
 import { checkInteger, checkKeys } from '../base/options.js';
 import { warn } from '../base/text.js';
 import { nameOf } from '../storage/locations.js';
-import { Address, addressOf } from '../storage/remote/address.js';
+import { exists, namesBeside } from '../storage/paths.js';
+import { Address, addressOf, renamed, type Target } from '../storage/remote/address.js';
 import { type RemoteOptions, type RemoteSettings, remoteSettings } from '../storage/remote/options.js';
 import { parseShardName, shardName } from '../storage/shard-names.js';
 import type { Location, Place } from '../storage/source.js';
-import { renamed, type Target } from '../storage/targets.js';
 
 /** A location or pattern, and which of its records to use. */
 export interface Selection {
@@ -37,7 +35,7 @@ const NOT_DATA = /\.(partial|keyindex|positions)$/;
 export const POSITION_INDEX = /\.tfindex(-\d+-of-\d+)?$/;
 
 /** By code unit, but runs of digits by value. It is the same in every locale. */
-function compareNames(a: string, b: string): number {
+export function compareNames(a: string, b: string): number {
   const [left, right] = [a, b].map((name) => name.split(/(\d+)/));
   for (let i = 0; i < Math.min(left.length, right.length); i++) {
     const [x, y] = i % 2 ? [BigInt(left[i]), BigInt(right[i])] : [left[i], right[i]];
@@ -95,8 +93,9 @@ async function expandGlob(glob: Target): Promise<Target[] | undefined> {
 
 /** A missing file is left for its opener to report, unless it is the name that a set of shards was written under. */
 async function unlessStem(path: string): Promise<string> {
-  const siblings = path === '-' ? [] : await fs.promises.readdir(dirname(path)).catch(() => []);
-  const shard = siblings.map(parseShardName).find((each) => each?.stem === basename(path) && each.suffix === '');
+  if (path === '-') return path;
+  const { own, all } = await namesBeside(path);
+  const shard = all.map(parseShardName).find((each) => each?.stem === own && each.suffix === '');
   if (!shard) return path;
   throw new ArrayRecordError(
     'IO',
@@ -118,10 +117,10 @@ function shardsOf(target: Target): Target[] | undefined {
 /** Only a string can be a pattern. In a store, a missing shard is found when it is opened. */
 async function expand(location: Location, remote: RemoteSettings): Promise<Place[]> {
   const address = addressOf(location, remote);
-  if (typeof location !== 'string' || (!address && (location.includes('://') || existsSync(location))))
+  if (typeof location !== 'string' || (!address && (location.includes('://') || exists(location))))
     return [address ?? location];
   const shards = shardsOf(address ?? location);
-  const missing = shards?.filter((shard): shard is string => !(shard instanceof Address) && !existsSync(shard)) ?? [];
+  const missing = shards?.filter((shard): shard is string => !(shard instanceof Address) && !exists(shard)) ?? [];
   if (missing.length > 0) throw missingError(missing);
   const mayBeGlob = address?.scheme !== 'http' && /[*?[{]/.test(location);
   return (
@@ -135,7 +134,7 @@ function asSelection(part: DatasetPart): Selection {
     return part;
   }
   const match = typeof part === 'string' && /^(.+)\[(\d*):(\d*)]$/.exec(part);
-  if (!match || existsSync(part)) return { path: part as Location };
+  if (!match || exists(part)) return { path: part as Location };
   const skip = Number(match[2]);
   return {
     path: match[1],
@@ -171,7 +170,7 @@ export async function groupsOf(parts: readonly DatasetPart[], options?: RemoteOp
   for (const { members, names } of setsAmong(
     parts.filter((part): part is string => typeof part === 'string' && !part.includes('://')),
   )) {
-    const absent = members > 1 && members < names.length ? names.filter((name) => !existsSync(name)) : [];
+    const absent = members > 1 && members < names.length ? names.filter((name) => !exists(name)) : [];
     if (absent.length > 0) warn(missingError(absent).message);
   }
   return groups;

@@ -1,4 +1,6 @@
-import { ArrayRecordError, messageOf } from '../base/errors.js';
+import { ArrayRecordError } from '../base/errors.js';
+import { IN_BROWSER } from '../base/host.js';
+import { loadDawn } from './dawn.js';
 
 export interface FoundAdapter {
   /** Dawn shuts down when this is collected, so it must be held for as long as a device is used. */
@@ -11,10 +13,6 @@ export interface FoundAdapter {
 /** Mesa's renderers do not always own up to being a fallback. */
 const SOFTWARE = /swiftshader|llvmpipe|lavapipe|softpipe|software|basic render|\bwarp\b/i;
 
-function unavailable(reason: string, cause?: unknown): ArrayRecordError {
-  return new ArrayRecordError('UNSUPPORTED', `${reason}, or use the cpu back end.`, { cause });
-}
-
 /** The ways to reach WebGPU here, best first. */
 async function* entrances(): AsyncGenerator<[GPU, GPURequestAdapterOptions]> {
   const compatibility = { featureLevel: 'compatibility' };
@@ -24,14 +22,7 @@ async function* entrances(): AsyncGenerator<[GPU, GPURequestAdapterOptions]> {
       [own, {}],
       [own, compatibility],
     ] as [GPU, GPURequestAdapterOptions][];
-  // The name is a variable so that bundlers leave this optional package alone.
-  const name = 'webgpu';
-  const { create } = (await import(/* @vite-ignore */ /* webpackIgnore: true */ name).catch((error: unknown) => {
-    throw unavailable(
-      `the webgpu package does not load (${messageOf(error).split('\n')[0]}). Run \`npm install webgpu\``,
-      error,
-    );
-  })) as { create(flags: string[]): GPU };
+  const { create } = await loadDawn();
   yield [create([]), {}];
   yield [create(['backend=opengles']), compatibility];
 }
@@ -44,5 +35,8 @@ export async function findAdapter(): Promise<FoundAdapter> {
     const name = [vendor, device || architecture, description].filter(Boolean).join(', ') || 'an unnamed adapter';
     return { gpu, adapter, name, isSoftware: isFallbackAdapter || SOFTWARE.test(`${name} ${architecture}`) };
   }
-  throw unavailable("WebGPU finds no adapter. Install your GPU's Vulkan, Metal, Direct3D 12 or OpenGL ES driver");
+  const remedy = IN_BROWSER
+    ? "Turn on the browser's graphics acceleration"
+    : "Install your GPU's Vulkan, Metal, Direct3D 12 or OpenGL ES driver";
+  throw new ArrayRecordError('UNSUPPORTED', `WebGPU finds no adapter. ${remedy}, or use the cpu back end.`);
 }

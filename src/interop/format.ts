@@ -1,7 +1,7 @@
 import type { Wrapper } from '../compress/streams.js';
 import type { Metadata } from '../format/extras.js';
+import type { Target } from '../storage/remote/address.js';
 import type { Sink } from '../storage/sink.js';
-import type { Target } from '../storage/targets.js';
 import type { WriterSettings } from '../writer/options.js';
 import type { Input } from './input.js';
 import type { FormatOptions } from './options.js';

@@ -1,3 +1,5 @@
+import { isUtf8 } from '../base/host.js';
+
 /** Images and sounds, by their first bytes as Latin-1. SVG is not among them, since it can hold a script. */
 const KINDS: [magic: RegExp, type: string, extension: string][] = [
   [/^\x89PNG\r\n/, 'image/png', 'png'],
@@ -16,4 +18,13 @@ export function mediaOf(bytes: Uint8Array): { type: string; extension: string } 
   const start = String.fromCharCode(...bytes.subarray(0, 16));
   const kind = KINDS.find(([magic]) => magic.test(start));
   return kind && { type: kind[1], extension: kind[2] };
+}
+
+/** UTF-8 with no control characters but white space and escape. */
+export function isText(record: Uint8Array): boolean {
+  for (let i = 0; i < record.length; i++) {
+    const byte = record[i];
+    if (byte < 0x20 && (byte < 0x09 || byte > 0x0d) && byte !== 0x1b) return false;
+  }
+  return isUtf8(record);
 }

@@ -1,5 +1,7 @@
 // A row whose values have kept their types.
+
 import { isBytes } from '../base/bytes.js';
+import { toBase64 } from '../base/host.js';
 
 /** A decimal number that no float can hold exactly. */
 export class Decimal {
@@ -20,8 +22,7 @@ export function toJson(value: Value): string {
   }
   if (typeof value !== 'object' || value === null) return String(value);
   if (value instanceof Decimal) return value.digits;
-  if (isBytes(value))
-    return `{"base64":"${Buffer.from(value.buffer, value.byteOffset, value.length).toString('base64')}"}`;
+  if (isBytes(value)) return `{"base64":"${toBase64(value)}"}`;
   if (Array.isArray(value)) return `[${value.map(toJson)}]`;
   return `{${Array.from(value, ([name, field]) => `${JSON.stringify(name)}:${toJson(field)}`)}}`;
 }

@@ -26,7 +26,7 @@ interface LaneJob extends Job {
   isWanted(): boolean;
 }
 
-interface JobOptions {
+export interface JobOptions {
   /** A rough time in microseconds. */
   cost: number;
   moved?: ArrayBufferLike[];

@@ -1,7 +1,9 @@
 import { addon } from '../base/addon.js';
 import { unlessAborted } from '../base/async.js';
 import { ArrayRecordError } from '../base/errors.js';
+import { arrivalIn, type CodecName, whenLoaded } from '../compress/codec.js';
 import { CODECS } from '../compress/codecs.js';
+import { loadCodecs } from '../compress/libraries/index.js';
 import { withRemedy } from '../format/damage.js';
 import type { Batch, Shape } from '../format/decode.js';
 import { type Layout, readLayout } from '../format/layout.js';
@@ -48,6 +50,8 @@ export class Container {
   /** The stored bytes that make a good job. */
   readonly pieceBytes: number;
   readonly readahead: number;
+  /** That of the footer, and of every chunk unless the file was merged or appended to. */
+  readonly codec: CodecName;
   readonly #index: ChunkIndex;
   readonly #readSync: ReadSync;
   readonly #maxStored: number;
@@ -61,6 +65,7 @@ export class Container {
     this.layout = layout;
     this.readahead = source.remote ? settings.remoteReadahead : settings.readahead;
     const { codec = 'zstd' } = parseStoredOptions(layout.writerOptions);
+    this.codec = codec;
     this.shape = { length, groupSize, maxChunkBytes, isPlain: groupSize === 1 && codec === 'uncompressed' };
     this.lane = new Lane(maxParallelism);
     this.chunkCount = Math.ceil(length / groupSize);
@@ -88,10 +93,12 @@ export class Container {
   /** If this fails, the source is still the caller's to close. */
   static async over(source: Source, settings: ReaderSettings): Promise<Container> {
     try {
-      const layout = await unlessAborted(runReads(source, readLayout(source.size)), settings.signal);
+      const reading = whenLoaded(() => runReads(source, readLayout(source.size)));
+      const container = new Container(source, await unlessAborted(reading, settings.signal), settings);
+      await loadCodecs([container.codec]);
       settings.signal?.throwIfAborted();
       source.remote?.opened();
-      return new Container(source, layout, settings);
+      return container;
     } catch (error) {
       throw withRemedy(error, source.name);
     }
@@ -130,9 +137,7 @@ export class Container {
   /** Decodes a located plan here and now. See `decodeBatch` for a result that is short. */
   decodeSync(plan: Plan, budget = MAX_BATCH_BYTES): Batch {
     try {
-      this.#checkStored(plan);
-      const source = this.source.shared ?? gatherSync(plan, this.#readSync);
-      return tasks.decode({ source, plan, shape: this.shape, budget });
+      return this.#decodeHere(plan, budget);
     } catch (error) {
       throw this.#explain(error);
     }
@@ -141,21 +146,30 @@ export class Container {
   /** Like `decodeSync`, on whichever thread suits the size of the work. */
   async decode(plan: Plan, budget: number, isWanted?: () => boolean): Promise<Batch> {
     const cost = this.costOf(plan);
-    if (cost < TINY_JOB && this.source.readSync) return this.decodeSync(plan, budget);
     try {
+      if (cost < TINY_JOB && this.source.readSync) return this.#decodeHere(plan, budget);
       this.#checkStored(plan);
       const source = this.source.shared ?? (await this.#fetch(plan));
       const input = { source, plan, shape: this.shape, budget };
       if (cost < TINY_JOB) return tasks.decode(input);
       return await this.lane.run('decode', input, { cost, isWanted, moved: 'buffer' in source ? [source.buffer] : [] });
     } catch (error) {
-      throw this.#explain(error);
+      const arrival = arrivalIn(error);
+      if (!arrival) throw this.#explain(error);
+      await arrival;
+      return this.decode(plan, budget, isWanted);
     }
   }
 
   async close(): Promise<void> {
     await this.lane.close();
     await this.source.close();
+  }
+
+  #decodeHere(plan: Plan, budget: number): Batch {
+    this.#checkStored(plan);
+    const source = this.source.shared ?? gatherSync(plan, this.#readSync);
+    return tasks.decode({ source, plan, shape: this.shape, budget });
   }
 
   async #fetch(plan: Plan): Promise<Uint8Array> {

@@ -1,4 +1,5 @@
 import { copyOf, View } from '../base/bytes.js';
+import { arrivalIn } from '../compress/codec.js';
 import type { Batch } from '../format/decode.js';
 import { CHUNK, PLAN_WIDTH, type Plan, planOf } from '../format/plan.js';
 import { copyRecord, copyRecords, type Records } from '../format/records.js';
@@ -94,8 +95,13 @@ export class Picker {
   }
 
   pick(position: number): Uint8Array | Promise<Uint8Array> {
-    const record = this.#container.source.readSync && this.pickSync(position, LONGEST_INLINE);
-    return record ?? this.pickMany(Float64Array.of(position)).then(([only]) => only);
+    try {
+      const record = this.#container.source.readSync && this.pickSync(position, LONGEST_INLINE);
+      if (record) return record;
+    } catch (error) {
+      if (!arrivalIn(error)) throw error;
+    }
+    return this.pickMany(Float64Array.of(position)).then(([only]) => only);
   }
 
   async pickMany(positions: Float64Array): Promise<Uint8Array[]> {

@@ -1,9 +1,9 @@
-import { fileURLToPath } from 'node:url';
 import { isBytes, part } from '../base/bytes.js';
 import { ArrayRecordError, ioError } from '../base/errors.js';
 import { Limiter } from '../base/limiter.js';
 import { describe } from '../base/options.js';
 import { openFile } from './file-source.js';
+import { pathOfUrl } from './paths.js';
 import { fetchRange } from './reads.js';
 import { Address, addressOf } from './remote/address.js';
 import { type RemoteOptions, remoteSettings } from './remote/options.js';
@@ -28,7 +28,7 @@ export function isPath(location: unknown): location is string | URL {
 export function toPath(location: unknown): string {
   if (!isPath(location) || location === '')
     throw new TypeError(`Expected a path or a URL; got ${describe(nameOf(location))}.`);
-  return typeof location === 'string' && !/^file:\/\//i.test(location) ? location : fileURLToPath(location);
+  return typeof location === 'string' && !/^file:\/\//i.test(location) ? location : pathOfUrl(location);
 }
 
 /** What may be shown of a location that a user gave. */

@@ -4,21 +4,14 @@ import { statIfPresent } from './commit.js';
 import { createFileSink } from './file-sink.js';
 import { openFile } from './file-source.js';
 import { openSource, toPath } from './locations.js';
-import { type Address, addressOf } from './remote/address.js';
+import { type Address, addressOf, type Target } from './remote/address.js';
 import { type RemoteOptions, remoteSettings } from './remote/options.js';
 import { statusOf } from './remote/request.js';
 import type { Sink } from './sink.js';
 import type { Source } from './source.js';
 
-/** Either kind prints as its name. */
-export type Target = string | Address;
-
 export function toTarget(location: unknown, remote?: RemoteOptions): Target {
   return addressOf(location, remoteSettings(remote)) ?? toPath(location);
-}
-
-export function renamed(target: Target, rename: (name: string) => string): Target {
-  return typeof target === 'string' ? rename(target) : target.renamed(rename);
 }
 
 async function uploadSink(address: Address, version: string | undefined): Promise<Sink> {

@@ -6,7 +6,8 @@ import type { ReaderOptions } from '../reader/options.js';
 import { openReader, type Reader } from '../reader/reader.js';
 import { nameOf } from '../storage/locations.js';
 import type { Location } from '../storage/source.js';
-import { type FileInfo, inspect } from './inspect.js';
+import type { FileInfo } from './file-info.js';
+import { inspect } from './inspect.js';
 
 export type Pattern = 'sequential' | 'random' | 'batched';
 

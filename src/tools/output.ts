@@ -1,6 +1,7 @@
 import { STANDARD_STREAM } from '../interop/input.js';
+import type { Target } from '../storage/remote/address.js';
 import { around, type Sink, streamSink } from '../storage/sink.js';
-import { createSink, type Target } from '../storage/targets.js';
+import { createSink } from '../storage/targets.js';
 
 /** `tally.bytes` counts what is written. */
 export function counted(sink: Sink, tally: { bytes: number }): Sink {

@@ -7,9 +7,10 @@ import { ADVICE, HEAD_SIZE, identify } from '../format/identify.js';
 import { STANDARD_STREAM } from '../interop/input.js';
 import { openSource } from '../storage/locations.js';
 import { fetchRange } from '../storage/reads.js';
+import type { Target } from '../storage/remote/address.js';
 import { streamSink } from '../storage/sink.js';
 import type { Source } from '../storage/source.js';
-import { createSink, type Target, toTarget } from '../storage/targets.js';
+import { createSink, toTarget } from '../storage/targets.js';
 import { checkRunOptions, type RunOptions } from './progress.js';
 
 async function refuseOthers(source: Source): Promise<void> {

@@ -8,8 +8,9 @@ import { STANDARD_STREAM } from '../interop/input.js';
 import { type FormatOptions, formatOptions } from '../interop/options.js';
 import { FORMAT_NAMES, FORMATS, type FormatName, formatByName, splitName } from '../interop/table.js';
 import { wrappedSink } from '../interop/wrapped-sink.js';
+import type { Target } from '../storage/remote/address.js';
 import type { Sink } from '../storage/sink.js';
-import { type Target, toTarget } from '../storage/targets.js';
+import { toTarget } from '../storage/targets.js';
 import { appendingWriter } from '../writer/create.js';
 import {
   checkAppendOptions,

@@ -1,9 +1,8 @@
 import { ignore } from '../base/async.js';
 import { statIfPresent } from '../storage/commit.js';
 import { isPath, toPath } from '../storage/locations.js';
-import { Address } from '../storage/remote/address.js';
+import { Address, type Target } from '../storage/remote/address.js';
 import type { Place } from '../storage/source.js';
-import type { Target } from '../storage/targets.js';
 
 /** Whether both name one object, or one local file, perhaps through links. */
 export async function isSameFile(location: Place, path: Target): Promise<boolean> {

@@ -1,6 +1,9 @@
 // Gathers what is left of a file's indexes and description, however damaged it is.
 
 import { ArrayRecordError } from '../base/errors.js';
+import { whenLoaded } from '../compress/codec.js';
+import { CODEC_NAMES } from '../compress/codecs.js';
+import { loadCodecs } from '../compress/libraries/index.js';
 import { BLOCK_SIZE } from '../format/blocks.js';
 import { ChunkType } from '../format/chunk.js';
 import {
@@ -78,6 +81,8 @@ function mayBegin(tail: readonly Step[], position: number): boolean {
 }
 
 async function surveyTail(source: Source): Promise<Survey> {
+  // Nothing says yet which codec the footer is in.
+  await loadCodecs(CODEC_NAMES);
   const tail = await readTail(source);
   const survey: Survey = { guide: 'block headers' };
   const extra = (type: number): Uint8Array | undefined =>
@@ -136,7 +141,7 @@ async function surveyIndexed(source: Source, layout: Layout): Promise<Survey> {
   );
   const offsets = payload && salvageSeekTable(payload, footerOffset, index.geometry);
   if (offsets) return { ...known, offsets, guide: 'seek table' };
-  const footer = await attempt(source, readFooter(footerOffset, postscriptOffset));
+  const footer = await whenLoaded(() => attempt(source, readFooter(footerOffset, postscriptOffset)));
   return { ...known, offsets: footer?.offsets, guide: footer ? 'footer' : 'block headers' };
 }
 

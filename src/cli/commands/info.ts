@@ -2,7 +2,7 @@ import type { Command } from 'commander';
 import { Limiter } from '../../base/limiter.js';
 import { formatBytes, printable } from '../../base/text.js';
 import { Address } from '../../storage/remote/address.js';
-import type { FileInfo } from '../../tools/inspect.js';
+import type { FileInfo } from '../../tools/file-info.js';
 import { maxChunkOption } from '../arguments.js';
 import { report } from '../exit.js';
 import { addFormatFlags, type FormatFlags, Skips } from '../format-flags.js';

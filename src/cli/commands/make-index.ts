@@ -1,6 +1,6 @@
 import type { Command } from 'commander';
 import { formatCount } from '../../base/text.js';
-import type { Target } from '../../storage/targets.js';
+import type { Target } from '../../storage/remote/address.js';
 import { maxChunkOption, openFiles } from '../arguments.js';
 import { Exit, interruption, note } from '../exit.js';
 import { examples } from '../help.js';

@@ -1,7 +1,7 @@
 import type { Command } from 'commander';
+import { describeDamage, describeLoss } from '../../tools/damage-text.js';
 import type { RecoverOptions } from '../../tools/recover.js';
 import { addOutputFlags, backendOption, maxChunkOption, type OutputFlags, seekable } from '../arguments.js';
-import { describeDamage, describeLoss } from '../damage.js';
 import { Exit, interruption, note } from '../exit.js';
 import { addFromFlag } from '../format-flags.js';
 import { examples } from '../help.js';

@@ -1,8 +1,8 @@
 import type { Command } from 'commander';
 import { formatBytes, formatCount, printable } from '../../base/text.js';
+import { describeDamage, describeLoss } from '../../tools/damage-text.js';
 import type { FileReport, VerifyOptions } from '../../tools/verify/verify.js';
 import { backendOption, maxChunkOption, seekable } from '../arguments.js';
-import { describeDamage, describeLoss } from '../damage.js';
 import { Exit, note } from '../exit.js';
 import { addFromFlag } from '../format-flags.js';
 import { examples } from '../help.js';

@@ -9,9 +9,10 @@ import { cacheFolder, digestOf } from '../../storage/cache-folder.js';
 import { createFileSink } from '../../storage/file-sink.js';
 import { openSource } from '../../storage/locations.js';
 import { piecesOf } from '../../storage/pieces.js';
+import { renamed, type Target } from '../../storage/remote/address.js';
 import type { Sink } from '../../storage/sink.js';
 import { borrowed, type Source } from '../../storage/source.js';
-import { createSink, renamed, type Target } from '../../storage/targets.js';
+import { createSink } from '../../storage/targets.js';
 import { findPositions, fitsFile, formatPositions, parsePositions } from './positions.js';
 
 /** The name that `tfrecord2idx` gives, and one like it for a shard. */

@@ -1,4 +1,5 @@
 import { copyOf, isBytes } from '../../base/bytes.js';
+import { toUtf8 } from '../../base/host.js';
 import { checkKeys, describe } from '../../base/options.js';
 import { tensorflow } from '../generated/example.js';
 import {
@@ -32,7 +33,7 @@ function toMessage(name: string, values: unknown[], kind: Kind | undefined): Mes
     throw new Class(`The feature ${describe(name)} is a list of ${kind}, which cannot hold ${describe(value)}.`);
   };
   const toBytes = (value: unknown): Uint8Array =>
-    typeof value === 'string' ? Buffer.from(value) : isBytes(value) ? value : refuse(value);
+    typeof value === 'string' ? toUtf8(value) : isBytes(value) ? value : refuse(value);
   const toFloat = (value: unknown): number => {
     if (typeof value !== 'number' && typeof value !== 'bigint') return refuse(value);
     return Number.isFinite(Number(value)) && !Number.isFinite(Math.fround(Number(value)))

@@ -1,11 +1,11 @@
-import { isUtf8 } from 'node:buffer';
+import { isUtf8, toBase64 } from '../../base/host.js';
 import { tryDecodeExample, tryDecodeSequenceExample } from './decode.js';
 import type { Feature } from './types.js';
 
 const utf8 = new TextDecoder('utf-8', { ignoreBOM: true });
 
 function bytesToJson(bytes: Uint8Array): string {
-  return JSON.stringify(isUtf8(bytes) ? utf8.decode(bytes) : { base64: Buffer.from(bytes).toString('base64') });
+  return JSON.stringify(isUtf8(bytes) ? utf8.decode(bytes) : { base64: toBase64(bytes) });
 }
 
 /** The shortest decimal that gives the same 32-bit float. JSON has no NaN or Infinity, so they are strings. */
@@ -16,7 +16,7 @@ function floatToJson(value: number): string {
   return Object.is(value, -0) ? '-0' : String(Number(value.toPrecision(digits)));
 }
 
-function featureToJson(feature: Feature): string {
+export function featureToJson(feature: Feature): string {
   if (Array.isArray(feature)) return `[${feature.map(bytesToJson)}]`;
   return `[${feature instanceof Float32Array ? Array.from(feature, floatToJson) : feature}]`;
 }

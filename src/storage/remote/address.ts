@@ -1,4 +1,5 @@
 import { ArrayRecordError } from '../../base/errors.js';
+import { resolveUrl } from '../../base/host.js';
 import type { RemoteSettings } from './options.js';
 import type { Stat } from './store.js';
 
@@ -75,6 +76,14 @@ export class Address {
 export function addressOf(location: unknown, settings: RemoteSettings): Address | undefined {
   if (location instanceof Address) return location;
   const text = location instanceof URL ? location.href : location;
-  if (typeof text !== 'string' || !SCHEME.test(text) || /^file:/i.test(text)) return undefined;
+  if (typeof text !== 'string' || /^file:/i.test(text)) return undefined;
+  if (!SCHEME.test(text)) return addressOf(resolveUrl(text), settings);
   return new Address(location instanceof URL && /^(s3|gs):/.test(text) ? decodeURIComponent(text) : text, settings);
+}
+
+/** A local path or an address. Either kind prints as its name. */
+export type Target = string | Address;
+
+export function renamed(target: Target, rename: (name: string) => string): Target {
+  return typeof target === 'string' ? rename(target) : target.renamed(rename);
 }

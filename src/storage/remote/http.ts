@@ -1,5 +1,6 @@
 import { ignore } from '../../base/async.js';
 import { ArrayRecordError } from '../../base/errors.js';
+import { IN_BROWSER } from '../../base/host.js';
 import type { Address } from './address.js';
 import { Refusal, type Reply, type Store } from './store.js';
 
@@ -46,8 +47,9 @@ export function openHttp(address: Address): Store {
     for (let url = start, hops = 0; hops <= MOST_REDIRECTS && /^https?:$/.test(url.protocol); hops++) {
       const headers = { ...(url.origin === home.origin ? own : {}), ...(range ? { range } : {}) };
       // A browser hides where a redirect leads, and would hand the headers on.
-      const redirect = 'process' in globalThis || Object.keys(own).length > 0 ? 'manual' : 'follow';
-      const response = await fetch(url, { headers, redirect, signal });
+      const redirect = !IN_BROWSER || Object.keys(own).length > 0 ? 'manual' : 'follow';
+      // Through its cache, a browser makes the requests for one URL wait for each other.
+      const response = await fetch(url, { headers, redirect, signal, ...(IN_BROWSER ? { cache: 'no-store' } : {}) });
       const next = response.status >= 300 && response.status < 400 ? response.headers.get('location') : null;
       if (response.type === 'opaqueredirect') break;
       if (next === null) {

@@ -1,6 +1,7 @@
 // The first request for an object. It finds the size and the version, and whether ranges are served.
 import { concat } from '../../base/bytes.js';
 import { ArrayRecordError } from '../../base/errors.js';
+import { IN_BROWSER } from '../../base/host.js';
 import type { Address } from './address.js';
 import { type Attempt, Broken, request } from './request.js';
 import { Refusal, type Reply, type Stat, type Store } from './store.js';
@@ -90,7 +91,7 @@ export function probe(
   async function work(attempt: Attempt): Promise<Stat & { held?: Held }> {
     if (store.stat) return store.stat(attempt.signal);
     // A browser may ask another origin for that only after a further round trip, which many servers fail.
-    const ranges = [...('process' in globalThis ? [`bytes=-${PROBE_BYTES}`] : []), `bytes=0-${PROBE_BYTES - 1}`];
+    const ranges = [...(IN_BROWSER ? [] : [`bytes=-${PROBE_BYTES}`]), `bytes=0-${PROBE_BYTES - 1}`];
     for (const range of ranges) {
       try {
         const found = await tryRange(store, range, attempt);

@@ -1,6 +1,7 @@
 // Time-outs, retries, and errors that hold no secret.
 import { unlessAborted } from '../../base/async.js';
 import { ArrayRecordError, systemCode, withPath } from '../../base/errors.js';
+import { IN_BROWSER } from '../../base/host.js';
 import type { Address } from './address.js';
 import { Refusal } from './store.js';
 
@@ -60,8 +61,9 @@ function isPassing(error: unknown): boolean {
 function explain(error: unknown, action: string, attempts: number, path: string): ArrayRecordError {
   const tries = attempts > 1 ? `, after ${attempts} attempts` : '';
   if (!(error instanceof Refusal)) {
+    const hint = IN_BROWSER ? ' A server of another origin must allow this page by CORS.' : '';
     const cause = Object.assign(new Error(networkCode(error)), { code: networkCode(error) });
-    return new ArrayRecordError('IO', `cannot ${action}: the connection failed (${cause.code})${tries}.`, {
+    return new ArrayRecordError('IO', `cannot ${action}: the connection failed (${cause.code})${tries}.${hint}`, {
       path,
       cause,
     });

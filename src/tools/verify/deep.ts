@@ -1,4 +1,5 @@
 import { ArrayRecordError } from '../../base/errors.js';
+import { whenLoaded } from '../../compress/codec.js';
 import { addDamage, causeIn, type Damage } from '../../format/damage.js';
 import { mixSize, readFooter } from '../../format/footer.js';
 import type { Layout } from '../../format/layout.js';
@@ -61,7 +62,7 @@ export class DeepCheck {
   /** For a file whose hashes all hold: what its indexes get wrong, if anything. */
   async indexFault(): Promise<string | undefined> {
     const { source, layout, chunkCount } = this.#container;
-    const footer = await attempt(source, readFooter(layout.footerOffset, layout.postscriptOffset));
+    const footer = await whenLoaded(() => attempt(source, readFooter(layout.footerOffset, layout.postscriptOffset)));
     if (!footer) return 'the footer does not parse';
     if (this.#misplaced || this.#chunks !== chunkCount) return 'the index does not list the chunks where they lie';
     if (footer.offsets.length !== chunkCount + 1 || footer.offsets.some((offset, i) => offset !== this.#offsets?.[i])) {

@@ -2,6 +2,7 @@ import { part } from '../../base/bytes.js';
 import { ArrayRecordError } from '../../base/errors.js';
 import { firstWhere } from '../../base/search.js';
 import { extendCrc } from '../../checksum/crc32c.js';
+import { whenLoaded } from '../../compress/codec.js';
 import { addDamage, causeIn, type Damage } from '../../format/damage.js';
 import { type Layout, readLayout } from '../../format/layout.js';
 import type { FormatName } from '../../interop/table.js';
@@ -35,7 +36,7 @@ export interface Findings {
 /** The layout, or why a file that is an ArrayRecord file has none. */
 async function tryLayout(source: Source): Promise<Layout | ArrayRecordError> {
   try {
-    return await salvageReads(source, readLayout(source.size));
+    return await whenLoaded(() => salvageReads(source, readLayout(source.size)));
   } catch (error) {
     if (error instanceof ArrayRecordError && (error.code === 'CORRUPT' || error.code === 'INCOMPLETE')) return error;
     throw error;

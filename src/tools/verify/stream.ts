@@ -3,12 +3,13 @@
 import { ignore } from '../../base/async.js';
 import { part } from '../../base/bytes.js';
 import { ArrayRecordError } from '../../base/errors.js';
+import { checkChoice } from '../../base/options.js';
 import { CLAIM_WIDTH, extendCrc } from '../../checksum/crc32c.js';
 import { addDamage, type Damage } from '../../format/damage.js';
 import type { Format } from '../../interop/format.js';
 import { type Input, openInput } from '../../interop/input.js';
 import { Reading } from '../../interop/reading.js';
-import { detectFormat, FORMATS, type FormatName } from '../../interop/table.js';
+import { detectFormat, FORMAT_NAMES, FORMATS, type FormatName } from '../../interop/table.js';
 import { opened } from '../../storage/locations.js';
 import { piecesOf } from '../../storage/pieces.js';
 import { borrowed, type Source } from '../../storage/source.js';
@@ -21,6 +22,10 @@ export interface Foreign {
   input: Input;
   name: FormatName;
   format: Format;
+}
+
+export function checkFormat(from: unknown): FormatName | undefined {
+  return from === undefined ? undefined : checkChoice('from', from, FORMAT_NAMES);
 }
 
 /** `undefined` for what is an ArrayRecord file, or may be the wreck of one. The source stays the caller's to close. */

@@ -5,10 +5,10 @@ import { checkChoice, checkKeys, checkType } from '../../base/options.js';
 import { storeForm } from '../../checksum/crc32c-math.js';
 import { filesOf } from '../../dataset/patterns.js';
 import type { Damage } from '../../format/damage.js';
-import { FORMAT_NAMES, type FormatName } from '../../interop/table.js';
+import type { FormatName } from '../../interop/table.js';
 import { readerSettings } from '../../reader/options.js';
-import { statIfPresent } from '../../storage/commit.js';
 import { isPath, openSource, toPath, uncached } from '../../storage/locations.js';
+import { sizeOnDisk } from '../../storage/paths.js';
 import { Address } from '../../storage/remote/address.js';
 import type { RemoteOptions } from '../../storage/remote/options.js';
 import { changedError, type Location, type Place, type Source } from '../../storage/source.js';
@@ -16,7 +16,7 @@ import { BACKENDS, type Backend, type BackendUsed } from '../backend.js';
 import { CrcEngine } from '../crc-engine.js';
 import { checkRunOptions, type RunOptions } from '../progress.js';
 import { type FileCheck, verifyFile } from './file.js';
-import { verifyStream } from './stream.js';
+import { checkFormat, verifyStream } from './stream.js';
 
 const FILES_AT_ONCE = 4;
 const READS_AT_ONCE = 4;
@@ -61,7 +61,7 @@ export interface VerifyResult {
 
 /** A remote file's size is then known, and is not asked for again. */
 async function sizeOf(location: Place, signal: AbortSignal | undefined): Promise<number> {
-  if (isPath(location)) return Number((await statIfPresent(toPath(location)))?.size ?? 0);
+  if (isPath(location)) return sizeOnDisk(toPath(location));
   if (location instanceof Address) {
     await (await openSource(location, 1, signal)).close();
     return location.stat?.size ?? 0;
@@ -115,7 +115,7 @@ export async function verify(
   checkKeys('verify', options, ['backend', 'from', 'deep', 'maxChunkBytes', 'remote', 'signal', 'onProgress']);
   checkType('deep', options.deep, 'boolean');
   const backend = checkChoice('backend', options.backend ?? 'auto', BACKENDS);
-  const from = options.from === undefined ? undefined : checkChoice('from', options.from, FORMAT_NAMES);
+  const from = checkFormat(options.from);
   const { maxChunkBytes } = readerSettings({ maxChunkBytes: options.maxChunkBytes });
   const step = checkRunOptions(options);
   const locations = (await filesOf('verify', inputs, options.remote)).map(uncached);

@@ -1,0 +1,72 @@
+// Bundles the browser's entry into dist/browser/, and the viewer's page into dist/page/.
+import { cpSync } from 'node:fs';
+import { createRequire } from 'node:module';
+import { dirname, join, relative, resolve, sep } from 'node:path';
+import { build } from 'esbuild';
+import { writeNotices } from './notices.mjs';
+
+/** For each module that needs Node, the one in src/browser/ that takes its place. */
+const STAND_INS = new Map(
+  Object.entries({
+    'base/host': 'host',
+    'compress/libraries/index': 'libraries',
+    'parallel/pool': 'pool',
+    'base/addon': 'absent',
+    'dataset/glob': 'absent',
+    'dataset/tfrecord/shard': 'absent',
+    'gpu/dawn': 'absent',
+    'storage/file-source': 'absent',
+    'storage/paths': 'absent',
+    'storage/remote/buckets': 'absent',
+    'storage/remote/cache': 'absent',
+    'storage/shard-source': 'absent',
+    'tools/verify/stream': 'absent',
+  }),
+);
+
+const brotli = join(dirname(createRequire(import.meta.url).resolve('brotli-wasm')), 'pkg.web');
+
+/** @type {import('esbuild').BuildOptions & { metafile: true }} */
+const common = {
+  bundle: true,
+  minify: true,
+  metafile: true,
+  // With this, any import of a Node module fails the build.
+  platform: 'browser',
+  target: 'es2022',
+  alias: {
+    'brotli-wasm/glue': join(brotli, 'brotli_wasm.js'),
+    'brotli-wasm/binary': join(brotli, 'brotli_wasm_bg.wasm'),
+  },
+  loader: { '.wasm': 'binary' },
+  // The glue's own search for its binary is never run, and would send an application's bundler after that file.
+  define: { 'import.meta.url': 'undefined' },
+  plugins: [
+    {
+      name: 'stand-ins',
+      setup: (bundler) =>
+        bundler.onResolve({ filter: /^\..*\.js$/ }, ({ path, resolveDir }) => {
+          const name = STAND_INS.get(relative('src', resolve(resolveDir, path)).replaceAll(sep, '/').slice(0, -3));
+          return name ? { path: resolve(`src/browser/${name}.ts`) } : undefined;
+        }),
+    },
+  ],
+};
+
+/** @returns {Promise<void>} */
+export async function buildForBrowsers() {
+  const [entry, page] = await Promise.all([
+    build({
+      ...common,
+      entryPoints: ['src/browser/index.ts'],
+      outdir: 'dist/browser',
+      format: 'esm',
+      splitting: true,
+    }),
+    // One classic script, since a page that is opened from a disk may load no module.
+    build({ ...common, entryPoints: { viewer: 'src/viewer/page/main.ts' }, outdir: 'dist/page', format: 'iife' }),
+  ]);
+  cpSync('src/viewer/static', 'dist/page', { recursive: true });
+  writeNotices('dist/browser/LICENSES.txt', entry.metafile);
+  writeNotices('dist/page/LICENSES.txt', page.metafile);
+}

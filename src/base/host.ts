@@ -1,0 +1,61 @@
+// What Node does differently from a browser, for the code that serves both. See `browser/host.ts`.
+import { Buffer, isUtf8 as isValidUtf8 } from 'node:buffer';
+import { setImmediate } from 'node:timers';
+
+export type ViewMaker = new (buffer: ArrayBufferLike, offset: number, length: number) => Uint8Array;
+
+export const IN_BROWSER: boolean = false;
+
+/** Memory of its own, not zeroed: the caller fills all that it hands on. */
+export function allocate(size: number): Uint8Array {
+  return Buffer.allocUnsafeSlow(size);
+}
+
+/** Makes views as callers get them, `Buffer`s, in half the time of `Buffer.from`. */
+export const View = (Buffer as unknown as Record<symbol, ViewMaker>)[Symbol.species];
+
+function asBuffer({ buffer, byteOffset, length }: Uint8Array): Buffer {
+  return new View(buffer, byteOffset, length) as Buffer;
+}
+
+/** A lone surrogate becomes U+FFFD, here and in the next two. */
+export function toUtf8(text: string): Uint8Array {
+  return Buffer.from(text);
+}
+
+export function utf8Size(text: string): number {
+  return Buffer.byteLength(text);
+}
+
+/** `out` is from `allocate` or `View`, and has the room. Gives the number of bytes. */
+export function writeUtf8(text: string, out: Uint8Array, at: number): number {
+  // Node writes nothing if the room it is told of passes 2^31.
+  return (out as Buffer).write(text, at, Math.min(out.length - at, 2 ** 31 - 1));
+}
+
+export function isUtf8(bytes: Uint8Array): boolean {
+  return isValidUtf8(bytes);
+}
+
+/** One character for each byte. */
+export function toLatin1(bytes: Uint8Array): string {
+  return asBuffer(bytes).toString('latin1');
+}
+
+export function toBase64(bytes: Uint8Array): string {
+  return asBuffer(bytes).toString('base64');
+}
+
+/** Runs `callback` after pending I/O, timers and messages have had their turn. */
+export function afterTurn(callback: () => void): void {
+  setImmediate(callback);
+}
+
+export function emitWarning(message: string): void {
+  process.emitWarning(message, 'ArrayRecordWarning');
+}
+
+/** The URL that a name without a scheme stands for. In Node there is none: it is a path. */
+export function resolveUrl(_name: string): string | undefined {
+  return undefined;
+}

@@ -1,0 +1,57 @@
+// Stands in for the modules that need Node, which `scripts/build-browser.mjs` lists. The reader never reaches most of
+// these names in a browser. Those that a user can reach say what to do instead.
+import { ArrayRecordError } from '../base/errors.js';
+import type { Address } from '../storage/remote/address.js';
+import type { Source } from '../storage/source.js';
+
+function refuse(reason: string, path?: string): never {
+  throw new ArrayRecordError('UNSUPPORTED', reason, { path });
+}
+
+function noFiles(): never {
+  refuse('a browser cannot open this. Pass a File, a Blob, bytes, or an http(s) URL.');
+}
+
+export {
+  noFiles as absolutePath,
+  noFiles as namesBeside,
+  noFiles as openFile,
+  noFiles as pathOfUrl,
+  noFiles as readFileSync,
+  noFiles as readShared,
+  noFiles as reopenShard,
+  noFiles as sizeOnDisk,
+};
+
+export const addon = undefined;
+
+export function exists(): boolean {
+  return false;
+}
+
+export function matchGlob(pattern: Address | string): never {
+  refuse('a browser cannot list files. Name shards as name@8, by an http(s) URL.', `${pattern}`);
+}
+
+export function openBucket({ name }: Address): never {
+  refuse("a browser has no store's credentials. Use the object's https:// URL, signed if need be.", name);
+}
+
+export function cached({ name }: Source): never {
+  refuse('the disk cache needs Node. Leave out remote.cache.', name);
+}
+
+export function openTfRecordShard({ name }: Source): never {
+  refuse('this is a TFRecord file, and a browser reads only ArrayRecord. Run `arrayrecord convert`.', name);
+}
+
+export function checkFormat(from: unknown): 'array_record' | undefined {
+  return from === undefined || from === 'array_record' ? from : refuse('a browser reads only ArrayRecord.');
+}
+
+/** Every file is taken for an ArrayRecord file. */
+export async function verifyStream(): Promise<undefined> {}
+
+export function loadDawn(): never {
+  refuse('this browser has no WebGPU, or the page is not a secure context. Use the cpu back end.');
+}

@@ -1,0 +1,10 @@
+// The entry that the `browser` export condition chooses: all that reads. Its types are those of `../index.ts`.
+export { ArrayRecordError } from '../base/errors.js';
+export { createLoader } from '../dataset/loader.js';
+export { shardStream, shuffleStream } from '../dataset/streams.js';
+export { openDataset } from '../dataset/view.js';
+export { decodeExample, decodeSequenceExample } from '../interop/example/decode.js';
+export { encodeExample, encodeSequenceExample } from '../interop/example/encode.js';
+export { openReader } from '../reader/reader.js';
+export { crc32c, crc32cBatch, crc32cCombine, crc32cMask, crc32cUnmask } from '../tools/crc32c.js';
+export { verify } from '../tools/verify/verify.js';

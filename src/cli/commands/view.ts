@@ -1,0 +1,26 @@
+import type { Command } from 'commander';
+import { checkInteger } from '../../base/options.js';
+import { wholeNumber } from '../arguments.js';
+import { interruption, note } from '../exit.js';
+import { examples } from '../help.js';
+import { printText } from '../print.js';
+
+async function run(paths: string[], { port = 0 }: { port?: number }): Promise<void> {
+  if (paths.includes('-')) throw new TypeError('view needs files, and cannot read standard input.');
+  const { startViewer } = await import('../../viewer/server.js');
+  const { url, close } = await startViewer(paths, checkInteger('--port', port, 0, 65535));
+  interruption().addEventListener('abort', close);
+  await printText(`${url}\n`);
+  note('Open that address in a browser. Ctrl-C stops the viewer.');
+}
+
+export function viewCommand(program: Command): void {
+  program
+    .command('view')
+    .summary('look at a corpus in a browser')
+    .description('Serve a page, on this machine alone, that shows, samples and verifies the records.')
+    .argument('<file...>', 'ArrayRecord files or patterns, taken as one array')
+    .option('--port <n>', 'the port on 127.0.0.1 (default: any that is free)', wholeNumber)
+    .addHelpText('after', examples('view corpus.array_record', 'view train.array_record@8 --port 8080'))
+    .action(run);
+}

@@ -1,0 +1,10 @@
+// The libraries that do the codecs' work in Node. See `browser/libraries.ts`.
+import type { CodecName, Library } from '../codec.js';
+import { brotli } from './brotli.js';
+import { snappy } from './snappy.js';
+import { zstd } from './zstd.js';
+
+export const LIBRARIES: Record<Exclude<CodecName, 'uncompressed'>, Library> = { zstd, brotli, snappy };
+
+/** After it, decoding in these codecs needs no waiting. In Node it never does. */
+export async function loadCodecs(_names: readonly CodecName[]): Promise<void> {}

@@ -1,0 +1,63 @@
+import type { ContainerShard } from '../../dataset/container-shard.js';
+import type { Dataset } from '../../dataset/dataset.js';
+import { ShardSet } from '../../dataset/shard-set.js';
+import { View } from '../../dataset/view.js';
+import type { Container } from '../../reader/container.js';
+import { readerSettings } from '../../reader/options.js';
+import { type FileInfo, infoOf } from '../../tools/file-info.js';
+
+/** A file that was dropped, or the URL of one that the command serves. */
+export interface Entry {
+  name: string;
+  location: File | string;
+}
+
+export function namer(entries: readonly Entry[]): (path: string) => string {
+  return (path) => entries.find(({ location }) => location === path)?.name ?? path;
+}
+
+/** The files as one array, and what their indexes say. */
+export class Corpus {
+  readonly data: Dataset;
+  readonly infos: FileInfo[];
+  readonly #set: ShardSet;
+
+  static async open(entries: readonly Entry[]): Promise<Corpus> {
+    const settings = readerSettings({ access: 'random', maxParallelism: 'auto', remote: { retries: 1 } });
+    return new Corpus(
+      entries,
+      await ShardSet.open(
+        entries.map(({ location }) => location),
+        settings,
+      ),
+    );
+  }
+
+  private constructor(
+    readonly entries: readonly Entry[],
+    set: ShardSet,
+  ) {
+    this.#set = set;
+    this.data = new View(set, set.length, 0);
+    this.infos = entries.map((_, file) => infoOf(this.containerOf(file)));
+  }
+
+  total(field: 'bytes' | 'recordBytes' | 'chunks'): number {
+    return this.infos.reduce((sum, info) => sum + info[field], 0);
+  }
+
+  /** In a browser every shard is an ArrayRecord file that stays open. */
+  containerOf(file: number): Container {
+    return (this.#set.shards[file] as ContainerShard).lease().container;
+  }
+
+  placeOf(position: number): { file: number; record: number } {
+    const { shard, record } = this.#set.placeOf(position);
+    return { file: this.#set.shards.indexOf(shard), record };
+  }
+
+  /** The position of a file's first record. */
+  startOf(file: number): number {
+    return this.infos.slice(0, file).reduce((sum, info) => sum + info.records, 0);
+  }
+}

@@ -1,0 +1,44 @@
+import { toHex } from '../../base/bytes.js';
+import { make } from './dom.js';
+
+const FOLDED_LINES = 8;
+/** A page cannot lay out much more. The rest is for Save. */
+export const MOST_CHARACTERS = 1 << 20;
+const ROW = 16;
+
+/** Shows `short`, with a button that swaps it for what `whole` gives. */
+function foldable(className: string, short: string, whole: () => string): HTMLElement {
+  const button = Object.assign(make('button', 'fold', 'Show more'), { type: 'button', ariaExpanded: 'false' });
+  const box = make('div', '', make('pre', className, short), button);
+  button.onclick = () => {
+    const opens = button.ariaExpanded === 'false';
+    box.firstChild?.replaceWith(make('pre', className, opens ? whole() : short));
+    Object.assign(button, { ariaExpanded: `${opens}`, textContent: opens ? 'Show less' : 'Show more' });
+  };
+  return box;
+}
+
+function cut(text: string, length: number): string {
+  return text.length <= length ? text : `${text.slice(0, length).replace(/[\ud800-\udbff]$/, '')}…`;
+}
+
+export function foldedText(text: string, most = 600): HTMLElement {
+  const short = cut(text, text.slice(0, most).split('\n', FOLDED_LINES).join('\n').length);
+  return short === text ? make('pre', '', text) : foldable('', short, () => cut(text, MOST_CHARACTERS));
+}
+
+function dump(bytes: Uint8Array, rows: number): string {
+  const lines = Array.from({ length: Math.min(rows, Math.ceil(bytes.length / ROW)) }, (_, i) => {
+    const row = bytes.subarray(i * ROW, (i + 1) * ROW);
+    const letters = String.fromCharCode(...row).replace(/[^ -~]/g, '·');
+    return `${(i * ROW).toString(16).padStart(6, '0')}  ${toHex(row)
+      .replace(/../g, '$& ')
+      .padEnd(3 * ROW)} ${letters}`;
+  });
+  return [...lines, ...(rows * ROW < bytes.length ? ['…'] : [])].join('\n');
+}
+
+export function foldedHex(bytes: Uint8Array): HTMLElement {
+  const short = dump(bytes, FOLDED_LINES / 2);
+  return short.endsWith('…') ? foldable('hex', short, () => dump(bytes, 4096)) : make('pre', 'hex', short);
+}
