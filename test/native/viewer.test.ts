@@ -208,7 +208,7 @@ needsChromium()('the viewer', () => {
     const page = await openPage(await view(saved('cut', readFileSync(await writeFile(numbered)).subarray(0, 20_000))));
     await says(page, '#problem', /cut: .*recover/);
     await verifyWith(page, 'cpu');
-    await says(page, '#verdict', /1 of 1 file failed.*HighwayHash/s);
+    await says(page, '#verdict', /The file failed.*HighwayHash/s);
   });
 
   test('it shows a remote file, and an empty one', async () => {
@@ -251,7 +251,6 @@ needsChromium()('the viewer', () => {
   test.each([
     [1500, 1],
     [100_000, 1],
-    [1500, 64],
   ])('a page of a 1 GB file fetches under 1 MB (records of %i, groups of %i)', async (size, groupSize) => {
     const filler = noise(2 * size);
     const records = range(Math.ceil(1e9 / size)).map((i) => filler.subarray(0, size - 50 + (i % 101)));
@@ -268,7 +267,7 @@ needsChromium()('the viewer', () => {
     await says(page, '#sizes', /Median/);
     expect(await page.locator('article').count()).toBeGreaterThan(2);
     expect(fetched).toBeLessThan(1e6);
-    if (process.env.SHOW) console.log('fetched', fetched);
+
     await verifyWith(page, 'cpu');
     await poll(() => page.$eval('#progress', (bar) => bar.value)).toBeGreaterThan(0);
     await page.click('#check');

@@ -1,13 +1,17 @@
 // Installs the package as users do, outside the checkout. It needs the npm registry and a compiler.
 import { execFile } from 'node:child_process';
+import { createHash } from 'node:crypto';
 import { once } from 'node:events';
 import { cpSync, mkdirSync, readFileSync, realpathSync, rmSync, symlinkSync, writeFileSync } from 'node:fs';
 import { createServer } from 'node:http';
 import { dirname, join } from 'node:path';
 import { pathToFileURL } from 'node:url';
 import { promisify } from 'node:util';
+import zlib from 'node:zlib';
 import { beforeAll, describe, expect, test } from 'vitest';
-import { ROOT, run, tempPath } from '../support/helpers.js';
+import { verify } from '../../src/index.js';
+import { openPage, serveFolder } from '../support/browser.js';
+import { CODECS, ROOT, run, sampleRecords, tempPath, writeFile } from '../support/helpers.js';
 
 const SYSTEM = `${process.platform}-${process.arch}`;
 const outer = Object.entries(process.env).filter(
@@ -27,22 +31,22 @@ function barePath() {
   return { PATH: bin };
 }
 
-async function install(spec, env) {
+async function install(spec, env, flags = '') {
   const app = tempPath('my app');
   mkdirSync(app);
   writeFileSync(join(app, 'package.json'), '{"private": true}');
-  await sh(app, `npm install --prefer-offline '${spec}'`, env);
+  await sh(app, `npm install --prefer-offline ${flags} '${spec}'`, env);
   return app;
 }
 
 const version = (app) => sh(app, 'node_modules/.bin/arrayrecord --version');
 
 /** The command line, then `import` with enough work for the worker threads, then `require`. */
-async function expectMainJob(app, codec) {
+async function expectMainJob(app, codec, env) {
   writeFileSync(join(app, 'in.jsonl'), '{"a":1}\n{"a":2}\n');
   const bin = 'node_modules/.bin/arrayrecord';
   expect(
-    await sh(app, `${bin} convert in.jsonl -f -o a.array_record --codec ${codec} && ${bin} get a.array_record 1`),
+    await sh(app, `${bin} convert in.jsonl -f -o a.array_record --codec ${codec} && ${bin} get a.array_record 1`, env),
   ).toBe('{"a":2}\n');
   writeFileSync(
     join(app, 'job.mjs'),
@@ -56,7 +60,7 @@ async function expectMainJob(app, codec) {
     join(app, 'job.cjs'),
     `require('arrayrecord').openReader('b.array_record').then((r) => console.log(r.length, r.getSync(41234).toString().slice(0, 5)));`,
   );
-  expect(await sh(app, 'node job.mjs && node job.cjs')).toBe('50000 41234\n');
+  expect(await sh(app, 'node job.mjs && node job.cjs', env)).toBe('50000 41234\n');
 }
 
 describe('from the tarball', () => {
@@ -78,6 +82,72 @@ describe('from the tarball', () => {
       `import { openReader } from 'arrayrecord'; const record: Uint8Array = await (await openReader('x')).get(0); console.log(record);`,
     );
     await sh(app, `'${ROOT}node_modules/.bin/tsc' --strict --noEmit --module nodenext --target es2022 use.mts`);
+  });
+
+  describe('with install scripts off, and no optional package', () => {
+    const records = sampleRecords(20_000, 1000);
+    const bin = 'node_modules/.bin/arrayrecord';
+    const refusal = (command) => sh(app, `${bin} ${command}`).then(expect.unreachable, ({ stderr }) => stderr);
+    let app = '';
+    beforeAll(async () => {
+      app = await install(tarball, {}, '--ignore-scripts --omit=optional');
+      mkdirSync(join(app, 'public'));
+      for (const codec of CODECS) await writeFile(records, { codec, groupSize: 7 }, join(app, 'public', codec));
+    });
+
+    test.each(CODECS)('%s is read, with the shipped addon and without', async (codec) => {
+      const expected = createHash('sha256').update(Buffer.concat(records)).digest('hex');
+      for (const ARRAYRECORD_NATIVE of ['1', '0'])
+        expect(await sh(app, `${bin} cat public/${codec} --as raw | sha256sum`, { ARRAYRECORD_NATIVE })).toContain(
+          expected,
+        );
+    });
+
+    test('Brotli is written, and what is missing says what to run', async () => {
+      await expectMainJob(app, 'brotli');
+      expect(await refusal('convert in.jsonl -o s --codec snappy')).toContain('without `--omit=optional`');
+      expect(await refusal('info s3://bucket/key')).toContain('`npm install @aws-sdk/client-s3`');
+      expect(await refusal('info gs://bucket/key')).toContain('`npm install @google-cloud/storage');
+      if (!zlib.zstdCompressSync) expect(await refusal('convert in.jsonl -o z')).toContain('npm rebuild zstd-napi');
+    });
+
+    test("on Node 24, zstd is written through Node's own", async () => {
+      const other = await install(`node-${SYSTEM}@24`, {}, '--ignore-scripts');
+      const env = { PATH: `${join(other, `node_modules/node-${SYSTEM}/bin`)}:${process.env.PATH}` };
+      expect(await sh(app, 'node --version', env)).toMatch(/^v24/);
+      await expectMainJob(app, 'zstd', env);
+      expect(await verify(join(app, 'b.array_record'), { deep: true })).toMatchObject({ ok: true });
+    });
+
+    test('a Vite app builds with no configuration, and reads a record in each codec', async () => {
+      writeFileSync(join(app, 'index.html'), '<!doctype html><script type="module" src="/main.js"></script>');
+      writeFileSync(
+        join(app, 'main.js'),
+        `import { openReader } from 'arrayrecord';
+         Promise.all(${JSON.stringify(CODECS)}.map(async (name) => (await openReader(name)).get(41))).then((records) =>
+           document.body.append(Object.assign(document.createElement('p'), {
+             textContent: records.map((record) => new TextDecoder().decode(record)).join() })));`,
+      );
+      expect(await sh(app, `'${ROOT}node_modules/.bin/vite' build 2>&1`)).not.toMatch(/externalized|eval/);
+      const page = await openPage(await serveFolder(join(app, 'dist')));
+      expect(await page.textContent('p')).toBe(CODECS.map(() => records[41]).join());
+    });
+
+    test.each(['esm', 'cjs'])('bundled for Node as %s, it still finds its addon and its workers', async (format) => {
+      writeFileSync(
+        join(app, 'entry.mjs'),
+        `import { convert, openReader } from 'arrayrecord';
+         process.on('warning', () => process.exit(9));
+         convert('public/zstd', 'copy', { codec: 'brotli', force: true }).then(() => openReader('copy')).then((reader) =>
+           console.log(reader.length, process.report.getReport().sharedObjects.some((path) => path.endsWith('arrayrecord.node'))));`,
+      );
+      const bundle = `out/app.${format === 'esm' ? 'mjs' : 'cjs'}`;
+      await sh(
+        app,
+        `'${ROOT}node_modules/.bin/esbuild' entry.mjs --bundle --platform=node --format=${format} --outfile=${bundle}`,
+      );
+      expect(await sh(app, `node ${bundle}`)).toBe('20000 true\n');
+    });
   });
 
   describe('with no compiler', () => {

@@ -40,7 +40,7 @@ function failure({ error, damage, bytes, path }: FileReport, name: string, start
     ];
   const lines = damage.slice(0, MOST_LINES).map((each) => {
     const isShown = start !== undefined && each.firstRecord !== null;
-    const show = isShown ? [' ', link(hashOf({ start: start + (each.firstRecord ?? 0) }), 'Show')] : [];
+    const show = isShown ? [' · ', link(hashOf({ start: start + (each.firstRecord ?? 0) }), 'Show')] : [];
     return make('li', '', describeDamage(each), ...show);
   });
   const more = damage.length > MOST_LINES ? [make('li', '', `and ${damage.length - MOST_LINES} more`)] : [];
@@ -89,9 +89,8 @@ export function setUpVerify(entries: readonly Entry[], startOf: (file: number) =
     const { ok, files } = result;
     const bad = [...files.keys()].filter((file) => !files[file].ok);
     const size = formatBytes(files.reduce((sum, { bytes }) => sum + (bytes ?? 0), 0));
-    const headline = ok
-      ? `No damage in ${size}.`
-      : `${bad.length} of ${formatCount(files.length, 'file')} failed the check.`;
+    const which = files.length > 1 ? `${bad.length} of ${formatCount(files.length, 'file')}` : 'The file';
+    const headline = ok ? `No damage in ${size}.` : `${which} failed the check.`;
     return [
       make('p', '', make('b', ok ? 'good' : 'problem', headline)),
       make('div', 'quiet', methodOf(result)),
