@@ -55,7 +55,13 @@ uint32_t CrcPortable(const uint8_t* data, size_t size, uint32_t seed) {
 }
 
 #if AR_X86
-#define AR_CRC AR_TARGET("sse4.2,pclmul")
+// From Clang 14 on, CRC32 is a feature of its own, which SSE4.2 does not bring back once a driver has turned it off.
+#if defined(__clang__) && __clang_major__ >= 14
+#define AR_NARROW_FEATURES "sse4.2,pclmul,crc32"
+#else
+#define AR_NARROW_FEATURES "sse4.2,pclmul"
+#endif
+#define AR_CRC AR_TARGET(AR_NARROW_FEATURES)
 AR_CRC inline uint32_t Step64(uint32_t crc, uint64_t word) { return uint32_t(_mm_crc32_u64(crc, word)); }
 AR_CRC inline uint32_t Step8(uint32_t crc, uint8_t byte) { return _mm_crc32_u8(crc, byte); }
 
@@ -110,7 +116,7 @@ AR_CRC uint32_t CrcInstruction(const uint8_t* data, size_t size, uint32_t seed) 
 #endif
 
 #if AR_X86
-#define AR_WIDE AR_TARGET("avx512f,vpclmulqdq,sse4.2,pclmul")
+#define AR_WIDE AR_TARGET("avx512f,vpclmulqdq," AR_NARROW_FEATURES)
 
 // Moves each 16-byte lane kBytes further along the message, and adds what lies there.
 template <size_t kBytes>

@@ -97,7 +97,7 @@ test.each([
   expect(cli(args)).toMatchObject({ status, stderr: expect.stringMatching(message) });
 });
 
-test.each(['convert', 'info', 'cat', 'get', 'verify', 'recover', 'merge', 'bench', 'sample', 'index'])(
+test.each(['convert', 'info', 'cat', 'get', 'verify', 'recover', 'merge', 'bench', 'sample', 'index', 'ls', 'view'])(
   '%s --help has examples',
   (command) => {
     expect(cli([command, '--help'])).toMatchObject({

@@ -27,14 +27,29 @@ export async function allToTheEnd<T>(work: readonly Promise<T>[]): Promise<T[]> 
   return Promise.all(work);
 }
 
+const hearers = new WeakMap<AbortSignal, Set<() => void>>();
+
+/** Calls `hear` once `signal` is aborted, and gives a way to stop that. All share one listener, since Node warns at eleven. */
+export function onAbort(signal: AbortSignal | undefined, hear: () => void): () => void {
+  if (signal?.aborted) hear();
+  if (!signal || signal.aborted) return ignore;
+  const all = hearers.get(signal) ?? new Set();
+  if (!hearers.has(signal)) {
+    hearers.set(signal, all);
+    signal.addEventListener('abort', () => {
+      for (const each of all) each();
+    });
+  }
+  all.add(hear);
+  return () => void all.delete(hear);
+}
+
 /** Settles as `work` does, or rejects as soon as `signal` is aborted. The work itself goes on. */
 export function unlessAborted<T>(work: Promise<T>, signal: AbortSignal | undefined): Promise<T> {
   if (!signal) return work;
   return new Promise<T>((resolve, reject) => {
-    const abort = (): void => reject(signal.reason);
-    if (signal.aborted) abort();
-    signal.addEventListener('abort', abort);
-    work.then(resolve, reject).then(() => signal.removeEventListener('abort', abort));
+    const stopHearing = onAbort(signal, () => reject(signal.reason));
+    work.then(resolve, reject).then(stopHearing);
   });
 }
 

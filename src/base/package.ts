@@ -1,8 +1,10 @@
 import { existsSync } from 'node:fs';
-import { createRequire } from 'node:module';
+import Module from 'node:module';
 import { dirname, join } from 'node:path';
 import { fileURLToPath } from 'node:url';
 
+/** Webpack replaces any call of it that it can see. */
+const createRequire = Reflect.get(Module, 'createRequire');
 /** A bundle in CommonJS has no `import.meta`. */
 const here: string = import.meta.url?.startsWith('file:') ? fileURLToPath(import.meta.url) : __filename;
 let root: string | undefined;

@@ -18,10 +18,10 @@ export function maxChunkOption(): Option {
 }
 
 /** A file argument as a reader needs it. Standard input is saved to a temporary file first. */
-export async function seekable(file: string): Promise<Location> {
+export async function seekable(file: string, signal?: AbortSignal): Promise<Location> {
   if (file !== '-') return file;
   const [{ openInput }, { spool }] = await Promise.all([import('../interop/input.js'), import('../interop/spool.js')]);
-  return opened(await spool(await openInput(file)));
+  return opened(await spool(await openInput(file, { signal })));
 }
 
 export interface OutputFlags {
@@ -38,5 +38,5 @@ export function addOutputFlags(command: Command): Command {
 /** File arguments as one array of records. */
 export async function openFiles(files: readonly string[], options: DatasetOptions): Promise<Dataset> {
   const { openDataset } = await import('../dataset/view.js');
-  return openDataset(await Promise.all(files.map(seekable)), options);
+  return openDataset(await Promise.all(files.map((file) => seekable(file, options.signal))), options);
 }

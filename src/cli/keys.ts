@@ -1,9 +1,8 @@
 import type { Dataset } from '../dataset/dataset.js';
 import type { KeyIndex } from '../dataset/keys/key-index.js';
-import { interruption } from './exit.js';
 import { byRecords, withProgressBar } from './progress-bar.js';
 
-/** Opens a key index, with a progress bar if it has to be built. */
+/** Opens a key index, with a progress bar if it has to be built. The dataset's signal ends that. */
 export async function openKeys(
   data: Dataset,
   key: string,
@@ -11,14 +10,14 @@ export async function openKeys(
   rebuild = false,
 ): Promise<KeyIndex> {
   const { openKeyIndex } = await import('../dataset/keys/key-index.js');
-  const signal = interruption();
+
   return withProgressBar(async (onProgress) => {
     let wasBuilt = false;
     const report: ReturnType<typeof byRecords> = (progress) => {
       wasBuilt = true;
       byRecords(onProgress)(progress);
     };
-    const index = await openKeyIndex(data, { key, path, signal, onProgress: report });
+    const index = await openKeyIndex(data, { key, path, onProgress: report });
     if (rebuild && !wasBuilt) await index.rebuild();
     return index;
   });

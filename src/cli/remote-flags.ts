@@ -10,6 +10,8 @@ interface Flags {
   cacheSize?: string;
 }
 
+const FLAG_NAMES: (keyof Flags)[] = ['header', 'timeout', 'retries', 'maxRequests', 'cacheSize'];
+
 /** Commander would quote a value that it refuses, and this one may be a secret. */
 function parseHeader(text: string): [string, string] {
   const at = text.indexOf(':');
@@ -36,5 +38,10 @@ export function addRemoteFlags(command: Command): void {
     .option('--retries <n>', 'how often to try a request again (default: 6)', wholeNumber)
     .option('--max-requests <n>', 'the most requests at once (default: 128)', wholeNumber)
     .option('--cache-size <size>', 'keep this much of what is read in the cache folder, such as 100G')
-    .hook('preAction', () => apply(command.opts()));
+    .hook('preAction', () => {
+      const flags = command.opts();
+      apply(flags);
+      // Some commands hand all their flags on as options.
+      for (const name of FLAG_NAMES) delete flags[name];
+    });
 }

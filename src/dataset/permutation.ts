@@ -24,7 +24,7 @@ function mix(word: number): number {
 }
 
 /** 32 bits from `round` and a list of integers below 2^53. */
-export function hash(round: number, key: readonly number[]): number {
+function hash(round: number, key: readonly number[]): number {
   let state = Math.imul(round + 1, GOLDEN);
   for (const value of key) {
     state = (mix(state ^ value) + GOLDEN) | 0;

@@ -38,7 +38,7 @@ export interface Commons {
 export type ShardOpener = (location: Place, number: number, commons: Commons) => Promise<Shard>;
 
 /** The records in a buffer that holds nothing else. */
-export function ownCopies(records: readonly Uint8Array[]): Uint8Array[] {
+function ownCopies(records: readonly Uint8Array[]): Uint8Array[] {
   const slab = new ByteBuilder(records.reduce((sum, record) => sum + record.length, 0));
   return records.map((record) => {
     slab.append(record);

@@ -1,4 +1,4 @@
-import { ignore } from '../base/async.js';
+import { ignore, onAbort, unlessAborted } from '../base/async.js';
 import { ArrayRecordError } from '../base/errors.js';
 
 /** Lets reads overlap with `close`: those that began before it finish, and later ones are refused. */
@@ -6,13 +6,7 @@ export class Lifetime {
   readonly #path: string;
   readonly #signal: AbortSignal | undefined;
   readonly #release: () => Promise<void>;
-  readonly #rejecters = new Set<(reason: unknown) => void>();
-  readonly #onAbort = (): void => {
-    for (const reject of this.#rejecters) reject(this.#signal?.reason);
-    this.close().catch(ignore);
-    // A source that never answers must not hold up the close.
-    this.#onIdle();
-  };
+  readonly #stopHearing: () => void;
   #active = 0;
   #onIdle: () => void = ignore;
   #closing: Promise<void> | undefined;
@@ -21,7 +15,11 @@ export class Lifetime {
     this.#path = path;
     this.#signal = signal;
     this.#release = release;
-    signal?.addEventListener('abort', this.#onAbort);
+    this.#stopHearing = onAbort(signal, () => {
+      this.close().catch(ignore);
+      // A source that never answers must not hold up the close.
+      this.#onIdle();
+    });
   }
 
   check(): void {
@@ -47,14 +45,10 @@ export class Lifetime {
   /** Keeps the file open until `work` settles. An abort does not wait for that. */
   hold<T>(work: Promise<T>): Promise<T> {
     this.enter();
-    return new Promise<T>((resolve, reject) => {
-      if (this.#signal?.aborted) reject(this.#signal.reason);
-      else if (this.#signal) this.#rejecters.add(reject);
-      work.then(resolve, reject).then(() => {
-        this.#rejecters.delete(reject);
-        this.leave();
-      });
-    });
+    const leave = (): void => this.leave();
+    const result = unlessAborted(work, this.#signal);
+    work.then(leave, leave);
+    return result;
   }
 
   close(): Promise<void> {
@@ -62,7 +56,7 @@ export class Lifetime {
       this.#onIdle = resolve;
       if (this.#active === 0) resolve();
     }).then(() => {
-      this.#signal?.removeEventListener('abort', this.#onAbort);
+      this.#stopHearing();
       return this.#release();
     });
     return this.#closing;

@@ -95,12 +95,12 @@ export function opened(source: Source): Location {
   return location;
 }
 
-export async function readWhole(location: Place): Promise<Uint8Array> {
-  const source = await openSource(location, 1);
+export async function readWhole(location: Place, signal?: AbortSignal): Promise<Uint8Array> {
+  const source = await openSource(location, 1, signal);
   return fetchRange(source, [0, source.size]).finally(() => source.close());
 }
 
-/** `concurrency` bounds the reads that a `Blob` or a user's source has under way. */
+/** `concurrency` bounds the reads that a `Blob` or a user's source has under way. `signal` also ends a remote source's later reads. */
 export async function openSource(location: Place, concurrency: number, signal?: AbortSignal): Promise<Source> {
   const address = addressOf(location, remoteSettings());
   if (address) return (await import('./remote/source.js')).openRemote(address, signal);

@@ -23,9 +23,12 @@ export function createSink(target: Target, replace: boolean): Promise<Sink> {
 }
 
 /** What is there now, if anything, and a way to make a sink that replaces just that. */
-export async function openEarlier(target: Target): Promise<{ source: Source | undefined; openSink(): Promise<Sink> }> {
+export async function openEarlier(
+  target: Target,
+  signal?: AbortSignal,
+): Promise<{ source: Source | undefined; openSink(): Promise<Sink> }> {
   if (typeof target !== 'string') {
-    const source = await openSource(target, 1).catch((error: unknown) =>
+    const source = await openSource(target, 1, signal).catch((error: unknown) =>
       statusOf(error) === 404 ? undefined : Promise.reject(error),
     );
     return { source, openSink: () => uploadSink(target, source?.remote?.version ?? '') };

@@ -5,7 +5,7 @@ import { openDataset } from '../dataset/view.js';
 import type { ReaderOptions } from '../reader/options.js';
 import { openReader, type Reader } from '../reader/reader.js';
 import { nameOf } from '../storage/locations.js';
-import type { Location } from '../storage/source.js';
+import { Address } from '../storage/remote/address.js';
 import type { FileInfo } from './file-info.js';
 import { inspect } from './inspect.js';
 
@@ -99,7 +99,7 @@ async function measure(
 
 /** Times sequential, random and batched reads of a file, each for `seconds`, as the cache now holds it. */
 export async function bench(files: string, seconds: number, maxChunkBytes?: string): Promise<BenchReport> {
-  const paths = (await filesOf('bench', files)) as Location[];
+  const paths = (await filesOf('bench', files)).map((place) => (place instanceof Address ? place.text : place));
   const path = nameOf(files);
   // Opening them as a dataset first refuses a file that can only be read in order.
   await (await openDataset(files, { maxChunkBytes })).close();

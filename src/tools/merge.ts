@@ -26,8 +26,12 @@ export interface MergeResult extends WriteResult {
   copied: number;
 }
 
-async function withFile<T>(location: Place, use: (source: Source, layout: Layout) => Promise<T>): Promise<T> {
-  const source = await openSource(location, 2);
+async function withFile<T>(
+  location: Place,
+  signal: AbortSignal | undefined,
+  use: (source: Source, layout: Layout) => Promise<T>,
+): Promise<T> {
+  const source = await openSource(location, 2, signal);
   try {
     return await use(source, await runReads(source, readLayout(source.size)));
   } catch (error) {
@@ -57,7 +61,7 @@ export async function merge(
 
   const files: { size: number; own: WriterOptions; metadata: Layout['metadata'] }[] = [];
   for (const location of locations) {
-    await withFile(location, async ({ size }, layout) => {
+    await withFile(location, options.signal, async ({ size }, layout) => {
       files.push({ size, metadata: layout.metadata, own: optionsOfFile(layout.writerOptions, groupSizeOf(layout)) });
     });
   }
@@ -72,7 +76,7 @@ export async function merge(
     let done = 0;
     for (const [i, location] of locations.entries()) {
       const onStep = (bytes: number): void => step({ records: copier.records, bytes: done + bytes, totalBytes });
-      await withFile(location, (source, layout) => copier.addFile(source, layout, onStep));
+      await withFile(location, options.signal, (source, layout) => copier.addFile(source, layout, onStep));
       done += files[i].size;
     }
     await writer.close();

@@ -29,7 +29,7 @@ export async function writePositionIndex(
   const output = stated === undefined ? indexBeside(file) : toTarget(stated);
   const path = `${output}`;
   const step = checkRunOptions(run);
-  const source = await openSource(file, 4);
+  const source = await openSource(file, 4, run.signal);
   try {
     await refuseOthers(source);
     const stored = output === STANDARD_STREAM ? 'absent' : await readIndex(output, source);

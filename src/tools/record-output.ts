@@ -113,7 +113,7 @@ export class Destination {
     signal: AbortSignal | undefined,
   ): Promise<WriteResult> {
     const result: WriteResult = { records: 0, recordBytes: 0, bytes: 0 };
-    const out = await this.#open(inherited, result, () => signal?.throwIfAborted());
+    const out = await this.#open(inherited, result, signal);
     try {
       for await (const records of batches) {
         await out.write(records);
@@ -129,10 +129,11 @@ export class Destination {
     }
   }
 
-  async #open(inherited: Metadata, result: WriteResult, onStep: () => void): Promise<RecordOutput> {
+  async #open(inherited: Metadata, result: WriteResult, signal: AbortSignal | undefined): Promise<RecordOutput> {
+    const onStep = (): void => signal?.throwIfAborted();
     const adapt = (sink: Sink): Sink => counted(sink, result);
     if (this.#writerOptions.append)
-      return outputOn(await appendingWriter(this.#target, this.#writerOptions, { adapt, onStep }));
+      return outputOn(await appendingWriter(this.#target, this.#writerOptions, { adapt, signal }));
     const settings = this.inheritsMetadata
       ? writerSettings({ ...this.#writerOptions, metadata: inherited })
       : this.settings;

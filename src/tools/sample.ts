@@ -26,10 +26,11 @@ export interface Population {
 
 /** Opens files of any format as one dataset. Those without an index are counted first. */
 export async function openPopulation(files: readonly string[], reading: Reading): Promise<Population> {
+  const { maxRecordBytes: maxChunkBytes, signal } = reading.context;
   const spools = new Spools();
   let size: number | undefined;
   const open: ShardOpener = async (given, number, commons) => {
-    const location = await spools.repeatable(given);
+    const location = await spools.repeatable(given, signal);
     const { input, name } = await reading.open(location);
     await input.close();
     const hasIndex = name === 'array_record' || (name === 'tfrecord' && identify(input.head) === name);
@@ -38,7 +39,7 @@ export async function openPopulation(files: readonly string[], reading: Reading)
     return openStreamShard(location, input.name, reading);
   };
   try {
-    const set = await ShardSet.open(files, readerSettings({ maxChunkBytes: reading.context.maxRecordBytes }), open);
+    const set = await ShardSet.open(files, readerSettings({ maxChunkBytes, signal }), open);
     const data = new View<Uint8Array>(set, set.length, 0);
     return {
       data,

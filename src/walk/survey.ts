@@ -80,45 +80,44 @@ function mayBegin(tail: readonly Step[], position: number): boolean {
   return tail.some(({ begin, end, header }) => begin === position || (!header && begin < position && position < end));
 }
 
+/** What one chunk of the tail tells, given what is known so far. */
+function clueIn(tail: readonly Step[], index: number, known: Survey): Partial<Survey> {
+  const [step, next] = [tail[index], tail.at(index + 1)];
+  const postscript = asPostscript(step);
+  if (postscript) {
+    const { footerOffset } = postscript;
+    const summary = parseSummary(postscript.summary, footerOffset, step.begin);
+    if (summary?.fileSize === step.begin + BLOCK_SIZE) return { ...contentsOf(summary), footerOffset };
+    return mayBegin(tail, footerOffset) ? { footerOffset: known.footerOffset ?? footerOffset } : {};
+  }
+  const footer = asFooter(step);
+  if (footer && fits(tail, footer.offsets)) return surveyOf(footer);
+  // A damaged chunk right before the checksum table is the footer.
+  const precedesTable = next?.data && next.header.records === 0 && payloadOf(next.data, ExtraType.checksums);
+  return step.header && !step.data && precedesTable ? { footerOffset: step.begin } : {};
+}
+
+function lastExtra(tail: readonly Step[], type: number): Uint8Array | undefined {
+  return tail
+    .map((step) => (step.data && step.header.type === ChunkType.padding ? payloadOf(step.data, type) : undefined))
+    .findLast(Boolean);
+}
+
 async function surveyTail(source: Source): Promise<Survey> {
   // Nothing says yet which codec the footer is in.
   await loadCodecs(CODEC_NAMES);
   const tail = await readTail(source);
   const survey: Survey = { guide: 'block headers' };
-  const extra = (type: number): Uint8Array | undefined =>
-    tail
-      .map((step) => step.data && step.header.type === ChunkType.padding && payloadOf(step.data, type))
-      .findLast(Boolean) || undefined;
+  for (const index of tail.keys()) Object.assign(survey, clueIn(tail, index, survey));
 
-  for (const [i, step] of tail.entries()) {
-    const postscript = asPostscript(step);
-    const summary = postscript && parseSummary(postscript.summary, postscript.footerOffset, step.begin);
-    const footer = !postscript && asFooter(step);
-    const next = tail[i + 1];
-    if (footer && fits(tail, footer.offsets)) {
-      Object.assign(survey, surveyOf(footer));
-    } else if (summary?.fileSize === step.begin + BLOCK_SIZE) {
-      Object.assign(survey, contentsOf(summary), { footerOffset: postscript?.footerOffset });
-    } else if (postscript && mayBegin(tail, postscript.footerOffset)) {
-      survey.footerOffset ??= postscript.footerOffset;
-    } else if (
-      !step.data &&
-      step.header &&
-      next?.data &&
-      payloadOf(next.data, ExtraType.checksums) &&
-      next.header.records === 0
-    ) {
-      survey.footerOffset = step.begin;
-    }
-  }
-  const seekTable = extra(ExtraType.seek);
+  const seekTable = lastExtra(tail, ExtraType.seek);
   const offsets = seekTable && salvageSeekTable(seekTable, source.size);
   if (offsets && fits(tail, offsets))
     Object.assign(survey, { offsets, guide: 'seek table', footerOffset: offsets.at(-1) });
   const gap = survey.offsets ? undefined : tail.findLast((step) => !step.header);
   const hidden = gap && (await findHiddenFooter(source, gap));
   if (hidden) Object.assign(survey, surveyOf(hidden));
-  const description = extra(ExtraType.metadata);
+  const description = lastExtra(tail, ExtraType.metadata);
   survey.metadata = description && parseDescription(description)?.metadata;
   return survey;
 }

@@ -24,13 +24,13 @@ function withoutUndefined(options: WriterOptions): WriterOptions {
   return Object.fromEntries(Object.entries(options).filter(([, value]) => value !== undefined));
 }
 
-/** A writer that starts with the records of the file at `target`, if there is one. `onStep` may throw to stop the copy. */
+/** A writer that starts with the records of the file at `target`, if there is one. */
 export async function appendingWriter(
   target: Target,
   options: WriterOptions,
-  { adapt = (sink) => sink, onStep }: { adapt?: (sink: Sink) => Sink; onStep?: () => void } = {},
+  { adapt = (sink) => sink, signal }: { adapt?: (sink: Sink) => Sink; signal?: AbortSignal } = {},
 ): Promise<ContainerWriter> {
-  const { source, ...earlier } = await openEarlier(target);
+  const { source, ...earlier } = await openEarlier(target, signal);
   const openSink = (): Promise<Sink> => earlier.openSink().then(adapt);
   if (!source) return writerOn(openSink, writerSettings(options));
   let writer: ContainerWriter | undefined;
@@ -47,7 +47,7 @@ export async function appendingWriter(
       metadata: { ...layout.metadata, ...options.metadata },
     });
     writer = await writerOn(openSink, settings);
-    await new ChunkCopier(writer).addFile(source, layout, onStep);
+    await new ChunkCopier(writer).addFile(source, layout, () => signal?.throwIfAborted());
     return writer;
   } catch (error) {
     await writer?.abort();

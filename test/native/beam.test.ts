@@ -141,6 +141,21 @@ needsPython()('Beam', () => {
     expect(JSON.parse(readFileSync(report, 'utf8')).files.map(({ ok }) => ok)).toEqual([false, true, true, false]);
   });
 
+  test('the manifest in spec/conformance is read', async () => {
+    const report = tempPath('report.json');
+    succeeded(
+      await pipeline(
+        'verify',
+        '--input',
+        `${ROOT}spec/conformance/v1-beam.manifest.json`,
+        '--report',
+        report,
+        ...FN_API,
+      ),
+    );
+    expect(JSON.parse(readFileSync(report, 'utf8'))).toMatchObject({ ok: true, files: [{ records: 3 }] });
+  });
+
   test('from gs:// to s3://', async () => {
     const [gcs] = await Promise.all([gcsServer(), s3Server()]);
     for (const name of readdirSync(inputs)) await gcs.put(`in/${name}`, readFileSync(join(inputs, name)));

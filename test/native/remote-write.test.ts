@@ -171,7 +171,16 @@ function everyStore(start, requests) {
 
 needsPython()('S3', () => {
   // S3's answer to a completion has the CRC32C. moto's does not, so there it takes a HEAD.
-  everyStore(s3Server, { large: ['POST', 'PUT', 'PUT', 'PUT', 'POST', 'HEAD'], small: ['PUT'] });
+  const serverOf = everyStore(s3Server, { large: ['POST', 'PUT', 'PUT', 'PUT', 'POST', 'HEAD'], small: ['PUT'] });
+
+  // The API reference of CompleteMultipartUpload, "If-None-Match": after a 409 the upload must start anew. moto gives none.
+  test('a completion that meets another writer is not tried again', async () => {
+    const server = serverOf();
+    const body = Buffer.from('<Error><Code>ConditionalRequestConflict</Code></Error>');
+    server.faults.push({ when: isLast, act: () => ({ status: 409, body }) });
+    const { code } = await failure(writeRecords(`${server.base}/contested`, large, { force: false }));
+    expect([code, await server.get('contested'), await server.unfinished()]).toEqual(['CHANGED', undefined, 0]);
+  });
 
   // Amazon S3 User Guide, "Multipart upload limits". moto enforces only the least size.
   test('parts keep to the limits, and reach 5 TiB', () => {

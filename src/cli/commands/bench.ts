@@ -40,13 +40,18 @@ function measurementRow({ pattern, options, recordsPerSecond, bytesPerSecond, la
   return row(pattern, threads, ...rates, ...Object.values(latency).map(duration));
 }
 
+function verdictOn({ groupSize }: BenchReport['file']): string[] {
+  if (groupSize <= 1) return ['This file suits random reads: each fetches one record and nothing else.'];
+  return [
+    'This file suits scans more than random reads.',
+    `A random read decodes a whole group of ${groupSize}, unless it is among the last 32 MiB decoded.`,
+    'For random reads of much more than that, write it anew: arrayrecord convert FILE -o OUT --group-size 1',
+  ];
+}
+
 function describe({ file, shards, batchSize, patterns, settings }: BenchReport): string[] {
   const open = shards > 1 || file.format !== 'array_record' ? 'openDataset' : 'openReader';
   const layout = file.groupSize > 0 ? `${file.codec ?? 'codec not stated'}, group size ${file.groupSize}` : file.format;
-  const groups = [
-    `A random read decodes a whole group of ${file.groupSize}, unless it is among the last 32 MiB decoded.`,
-    'For random reads of much more than that, write it anew: arrayrecord convert FILE -o OUT --group-size 1',
-  ];
   return [
     `${file.path}: ${formatCount(file.records, 'record')}, ${formatBytes(file.bytes)}, ${layout}`,
     '',
@@ -60,7 +65,8 @@ function describe({ file, shards, batchSize, patterns, settings }: BenchReport):
     `  a scan, with batches()        ${open}(path, ${asCode(settings.sequential)})`,
     `  single reads, with get()      ${open}(path, ${asCode(settings.random)})`,
     `  batches, with getMany()       ${open}(path, ${asCode(settings.batched)})`,
-    ...(file.groupSize > 1 ? groups.map((line) => `  ${line}`) : []),
+    '',
+    ...verdictOn(file),
   ];
 }
 

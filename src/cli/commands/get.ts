@@ -3,7 +3,7 @@ import { ArrayRecordError } from '../../base/errors.js';
 import type { Dataset } from '../../dataset/dataset.js';
 import { nameOf } from '../../storage/locations.js';
 import { maxChunkOption, openFiles, wholeNumber } from '../arguments.js';
-import { report } from '../exit.js';
+import { interruption, report } from '../exit.js';
 import { examples } from '../help.js';
 import { openKeys } from '../keys.js';
 import { addStyleFlags, recordPrinter, type StyleFlags } from '../print-records.js';
@@ -44,7 +44,7 @@ async function run(file: string, values: string[], flags: Flags): Promise<void> 
   if (key === undefined && flags.index !== undefined) throw new TypeError('--index needs --key.');
   const positions = key === undefined ? values.map(position) : [];
   const path = nameOf(file);
-  const data = await openFiles([file], { maxChunkBytes });
+  const data = await openFiles([file], { maxChunkBytes, signal: key === undefined ? undefined : interruption() });
   try {
     if (key !== undefined) await printByKey(data, path, values, key, flags);
     else await (await recordPrinter(flags))(await data.getMany(positions), path, (index) => positions[index]);

@@ -33,7 +33,7 @@ async function indexPositions(patterns: string[], { output, rebuild }: Flags): P
 }
 
 async function indexKeys(paths: string[], key: string, { output, rebuild, maxChunkBytes }: Flags): Promise<void> {
-  const data = await openFiles(paths, { maxChunkBytes });
+  const data = await openFiles(paths, { maxChunkBytes, signal: interruption() });
   try {
     const index = await openKeys(data, key, output, rebuild);
     await index.close();

@@ -41,7 +41,9 @@ async function run(paths: string[], flags: Flags): Promise<void> {
   const print = await recordPrinter(flags);
   const seed = flags.seed ?? crypto.getRandomValues(new Uint32Array(1))[0];
   const skips = new Skips();
-  const reading = new Reading(flags.from, skips.optionsFor(flags));
+  // Without an output there is nothing to clean up.
+  const signal = output === undefined ? undefined : interruption();
+  const reading = new Reading(flags.from, { ...skips.optionsFor(flags), signal });
   const { data, batchesOf, close } = await openPopulation(paths, reading);
   try {
     const sample =
@@ -58,7 +60,7 @@ async function run(paths: string[], flags: Flags): Promise<void> {
         position += records.length;
       }
     } else {
-      const options = { force, maxChunkBytes, withPositions: withIndex, signal: interruption() };
+      const options = { force, maxChunkBytes, withPositions: withIndex, signal };
       noteWritten(
         output,
         await writeSample(sample, batchesOf(sample), output, metadataFor(flags, seed, data.length), options),

@@ -43,7 +43,7 @@ function describe(report: FileReport): string[] {
 
 async function run(paths: string[], { json, ...options }: Flags): Promise<void> {
   const { verify } = await import('../../tools/verify/verify.js');
-  const locations = await Promise.all(paths.map(seekable));
+  const locations = await Promise.all(paths.map((path) => seekable(path)));
   const result = await withProgressBar((onProgress) => verify(locations, { ...options, onProgress }));
   if (!result.ok) process.exitCode = Exit.failed;
   if (json) return printJson(result);

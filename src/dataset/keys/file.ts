@@ -1,5 +1,5 @@
-import { mkdirSync } from 'node:fs';
-import { basename } from 'node:path';
+import { accessSync, constants, mkdirSync } from 'node:fs';
+import { basename, dirname } from 'node:path';
 import { ArrayRecordError, systemCode } from '../../base/errors.js';
 import { formatCount, warn } from '../../base/text.js';
 import { openReader, type Reader } from '../../reader/reader.js';
@@ -26,17 +26,41 @@ function dataVersion({ spans }: ShardSet): string {
   return digestOf(spans.map(({ shard, start, end }) => [shard.version, start, end]));
 }
 
-/** Beside the first file, or in the cache folder if that is remote, under a name that differs for each key and each choice of files. */
-export function defaultPath({ set, key }: Recipe): string {
-  const { path, name } = set.shards[0];
-  if (!path && name.includes('://')) {
+/** A name in the cache folder, for data that has no folder to write in. */
+function cachedPath({ set, key }: Recipe): string {
+  const files = set.spans.map(({ shard, start, end }) => [shard.path ?? shard.name, start, end]);
+  try {
     mkdirSync(cacheFolder('keys'), { recursive: true, mode: 0o700 });
-    return cacheFolder(
-      'keys',
-      `${digestOf([key, set.spans.map(({ shard, start, end }) => [shard.name, start, end])])}.keyindex`,
-    );
+  } catch (error) {
+    const reason = `its key index cannot lie beside it, nor in ${cacheFolder()} (${systemCode(error)}). Name a place for the index, or set ARRAYRECORD_CACHE_DIR.`;
+    throw new ArrayRecordError('IO', reason, { path: set.name, cause: error });
   }
+  return cacheFolder('keys', `${digestOf([key, files])}.keyindex`);
+}
+
+function isWritable(folder: string): boolean {
+  try {
+    accessSync(folder, constants.W_OK);
+    return true;
+  } catch {
+    return false;
+  }
+}
+
+/** Beside the first file, unless that is remote, or its folder is read-only and holds no current index. */
+export async function defaultPath(recipe: Recipe): Promise<string> {
+  const { path, name } = recipe.set.shards[0];
+  if (!path && name.includes('://')) return cachedPath(recipe);
   if (!path) throw new TypeError('This dataset is not on disk, so its key index needs a `path`.');
+  const beside = pathBeside(path, recipe);
+  if (isWritable(dirname(path))) return beside;
+  const current = await openIfCurrent(beside, recipe);
+  await current?.close();
+  return current ? beside : cachedPath(recipe);
+}
+
+/** The name differs for each key and each choice of files. */
+function pathBeside(path: string, { set, key }: Recipe): string {
   const label = key
     .replace(/^field:|:.*$/s, '')
     .replace(/[^\w-]+/g, '_')

@@ -16,7 +16,7 @@ export interface KeyIndexOptions {
    * on changes, call `rebuild`.
    */
   key: string | ((record: Uint8Array) => Key | readonly Key[] | null | undefined);
-  /** Where the index is kept. By default, beside the first file. */
+  /** Where the index is kept. By default beside the first file, or in the cache folder if that cannot be. */
   path?: string | URL;
   /** These two act while the index is built. */
   signal?: AbortSignal;
@@ -138,6 +138,6 @@ export async function openKeyIndex(dataset: Dataset, options: KeyIndexOptions): 
   const keysOf = keysReader('key', key);
   const name = typeof key === 'string' ? `field:${key}` : `function:${digestOf(String(key))}`;
   const recipe: Recipe = { set, key: name, keysOf, signal: checkSignal(options.signal), onProgress };
-  const path = options.path === undefined ? defaultPath(recipe) : `${toTarget(options.path)}`;
+  const path = options.path === undefined ? await defaultPath(recipe) : `${toTarget(options.path)}`;
   return new FileKeyIndex(path, dataset, recipe, (await openIfCurrent(path, recipe)) ?? (await build(path, recipe)));
 }

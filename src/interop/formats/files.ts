@@ -18,13 +18,13 @@ const DIGITS = 9;
 
 async function* readFiles<T>(
   input: Input,
-  { start, end, maxRecordBytes }: ReadContext,
+  { start, end, maxRecordBytes, signal }: ReadContext,
   make: (entry: FolderEntry, bytes: Uint8Array) => T,
 ): AsyncGenerator<Found<T>> {
   if (!input.folder) throw new ArrayRecordError('BAD_INPUT', 'the format files takes a folder, and this is none.');
   const entries = input.folder.slice(start, end);
   const read = async (entry: FolderEntry): Promise<T> => {
-    if (entry.size <= maxRecordBytes) return make(entry, await readWhole(entry.location));
+    if (entry.size <= maxRecordBytes) return make(entry, await readWhole(entry.location, signal));
     const reason = `it has ${entry.size} bytes, and the limit for a record (maxChunkBytes) is ${maxRecordBytes}.`;
     throw new ArrayRecordError('LIMIT', reason, { path: `${entry.location}` });
   };

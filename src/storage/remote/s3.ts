@@ -98,7 +98,12 @@ function uploadOf(
       if (!parts[last.index]) await put(last, abortSignal);
       const rest = { UploadId, MultipartUpload: { Parts: parts }, MpuObjectSize: last.offset + last.bytes.length };
       const command = new sdk.CompleteMultipartUploadCommand({ ...whole, ...rest, ChecksumType: 'FULL_OBJECT' });
-      return (await client.send(command, { abortSignal }).catch(translate)).ChecksumCRC32C;
+      const reply = await client.send(command, { abortSignal }).catch((error: Error) => {
+        // Unlike a single PUT, a completion that met another writer cannot be tried again.
+        if (error.name !== 'ConditionalRequestConflict') return translate(error);
+        throw new ArrayRecordError('CHANGED', 'another writer changed it during the upload. Write it again.');
+      });
+      return reply.ChecksumCRC32C;
     },
     async abort(abortSignal): Promise<void> {
       if (UploadId)

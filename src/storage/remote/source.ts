@@ -1,4 +1,4 @@
-import { nextTurn } from '../../base/async.js';
+import { nextTurn, onAbort } from '../../base/async.js';
 import { allocate, part } from '../../base/bytes.js';
 import { ArrayRecordError } from '../../base/errors.js';
 import type { Source } from '../source.js';
@@ -32,9 +32,17 @@ class RemoteSource implements Source {
   #held: Held | undefined;
   #wantsTail: boolean;
   #waiting: Read[] = [];
-  #closed = false;
+  /** Why no more can be read. */
+  #ended: { reason: unknown } | undefined;
+  readonly #stopHearing: () => void;
 
-  constructor(address: Address, store: Store, { size, version, modified }: Stat, held: Held | undefined) {
+  constructor(
+    address: Address,
+    store: Store,
+    { size, version, modified }: Stat,
+    held: Held | undefined,
+    signal?: AbortSignal,
+  ) {
     this.name = address.name;
     this.size = size;
     this.modified = modified;
@@ -49,10 +57,11 @@ class RemoteSource implements Source {
       this.#wantsTail = false;
     };
     this.remote = { address, version, opened };
+    this.#stopHearing = onAbort(signal, () => this.#end(signal?.reason));
   }
 
   async read(offset: number, out: Uint8Array): Promise<void> {
-    if (this.#closed) throw this.#closedError();
+    if (this.#ended) throw this.#ended.reason;
     if (this.#wantsTail && offset + out.length === this.size && out.length <= TAIL_BYTES) {
       this.#wantsTail = false;
       const tail = allocate(Math.min(this.size, TAIL_BYTES));
@@ -71,12 +80,13 @@ class RemoteSource implements Source {
   }
 
   async close(): Promise<void> {
-    this.#closed = true;
-    for (const controller of this.#requests) controller.abort(this.#closedError());
+    this.#stopHearing();
+    this.#end(new ArrayRecordError('CLOSED', 'the reader is closed.', { path: this.name }));
   }
 
-  #closedError(): ArrayRecordError {
-    return new ArrayRecordError('CLOSED', 'the reader is closed.', { path: this.name });
+  #end(reason: unknown): void {
+    this.#ended ??= { reason };
+    for (const controller of this.#requests) controller.abort(this.#ended.reason);
   }
 
   #enqueue(begin: number, out: Uint8Array): Promise<void> {
@@ -89,7 +99,7 @@ class RemoteSource implements Source {
   #dispatch(): void {
     for (const run of runsOf(this.#waiting.splice(0), this.#address.settings.maxRequests)) {
       const controller = new AbortController();
-      if (this.#closed) controller.abort(this.#closedError());
+      if (this.#ended) controller.abort(this.#ended.reason);
       this.#requests.add(controller);
       request(this.#address, 'read it', (attempt) => this.#fetch(run, attempt), { signal: controller.signal })
         .catch((error: unknown) => {
@@ -156,7 +166,7 @@ export async function openRemote(address: Address, signal: AbortSignal | undefin
   const { held, ...stat }: Stat & { held?: Held } = address.stat ?? (await probe(address, store, signal));
   address.stat = stat;
   if (stat.isTranscoded) throw new NoRanges(address, store);
-  const source = new RemoteSource(address, store, stat, held);
+  const source = new RemoteSource(address, store, stat, held, signal);
   const { cache } = address.settings;
   return cache && stat.version ? (await import('./cache.js')).cached(source, cache) : source;
 }

@@ -70,11 +70,11 @@ async function sizeOf(location: Place, signal: AbortSignal | undefined): Promise
   return size ?? byteLength ?? 0;
 }
 
-async function report(location: Place, check: FileCheck): Promise<FileReport> {
+async function report(location: Place, check: FileCheck, signal?: AbortSignal): Promise<FileReport> {
   const used = check.engine.watch();
   let source: Source | undefined;
   try {
-    source = await openSource(location, READS_AT_ONCE);
+    source = await openSource(location, READS_AT_ONCE, signal);
     const { format, method, damage, records, crc } =
       (await verifyStream(source, check)) ?? (await verifyFile(source, check));
     if (source.hasChanged?.()) throw changedError();
@@ -133,7 +133,11 @@ export async function verify(
   const reports = locations.map((location) =>
     limiter.run(async () => {
       options.signal?.throwIfAborted();
-      const file = await report(location, { engine, from, deep: options.deep ?? false, maxChunkBytes, onBytes });
+      const file = await report(
+        location,
+        { engine, from, deep: options.deep ?? false, maxChunkBytes, onBytes },
+        options.signal,
+      );
       records += file.records ?? 0;
       return file;
     }),

@@ -1,0 +1,112 @@
+// Runs the code blocks of each page, in order, in a folder that has the files which they name.
+import { cpSync, existsSync, mkdirSync, readdirSync, readFileSync, symlinkSync, writeFileSync } from 'node:fs';
+import { dirname, join } from 'node:path';
+import { beforeAll, expect, test } from 'vitest';
+import { encodeExample, writeRecords } from '../../src/index.js';
+import { flip, inData, partsOf } from '../support/craft.js';
+import { CLI, ROOT, range, tempPath } from '../support/helpers.js';
+import { needsPython, PYTHON } from '../support/needs.js';
+import { gcsServer, httpServer, runAsync, s3Server } from '../support/servers.js';
+
+const inFolder = (folder) =>
+  readdirSync(join(ROOT, folder))
+    .filter((name) => name.endsWith('.md'))
+    .map((name) => join(folder, name));
+const PAGES = ['README.md', 'CONTRIBUTING.md', ...inFolder('docs'), ...inFolder('spec')];
+const textOf = (page) => readFileSync(join(ROOT, page), 'utf8');
+const blocksOf = (page) => [...textOf(page).matchAll(/^```(sh|js|python)\n(.*?)^```/gms)];
+
+/** Installs and benchmarks, which `.ci/run` and the package's tests run. */
+const ELSEWHERE = /^(npm|pip|scripts\/)/;
+/** What a block leaves to the reader's own program. */
+const CONTEXT = `
+  import * as ar from 'arrayrecord';
+  const data = await ar.openDataset('train.array_record@8');
+  Object.assign(globalThis, ar, { data, web: data, code: data, rank: 0, worldSize: 2, state: undefined, bytes: Uint8Array.of(1) });
+  Object.assign(globalThis, { train() {}, save: ({ taken }) => taken[0] > 100 && process.exit(0) });`;
+
+test.each(PAGES)('the links and npm scripts of %s exist', (page) => {
+  const { scripts } = JSON.parse(textOf('package.json'));
+  const slugs = (path) =>
+    [...textOf(path).matchAll(/^#+ (.*)/gm)].map(([, title]) =>
+      title
+        .toLowerCase()
+        .replace(/[^\w -]/g, '')
+        .replaceAll(' ', '-'),
+    );
+  const broken = [...textOf(page).matchAll(/]\((?!http)([^)#]*)#?([^)]*)\)/g)].filter(([, name, anchor]) => {
+    const path = name ? join(dirname(page), name) : page;
+    return !existsSync(join(ROOT, path)) || (anchor && !slugs(path).includes(anchor));
+  });
+  const unknown = [...textOf(page).matchAll(/npm run ([\w:]+)/g)].filter(([, name]) => !scripts[name]);
+  expect([...broken, ...unknown].map(([text]) => text)).toEqual([]);
+});
+
+needsPython()('the code blocks', () => {
+  const files = dirname(tempPath());
+  const bin = dirname(tempPath());
+  let web = '';
+
+  beforeAll(async () => {
+    const at = (name) => join(files, name);
+    const rows = range(1200).map((i) => ({ id: `doc-${i}`, label: i % 3, text: `the text of row ${i}` }));
+    const lines = rows.map((row) => JSON.stringify(row));
+    for (const name of [
+      'corpus.jsonl.gz',
+      'a.jsonl.gz',
+      'b.jsonl',
+      'b.jsonl.zst',
+      'a.array_record',
+      'b.array_record',
+      'train.array_record',
+    ])
+      await writeRecords(at(name), lines);
+    await writeRecords(at('train.array_record'), lines, { shards: 8 });
+    await writeRecords(at('examples.array_record'), rows.map(encodeExample), { shards: 2 });
+    await writeRecords(at('reads.gam'), ['\n\x04ACGT']);
+    writeFileSync(at('vg.proto'), 'syntax = "proto3"; message Alignment { string sequence = 1; }');
+    cpSync(join(ROOT, 'test/fuzz/samples/nested.parquet'), at('train-0.parquet'));
+    const whole = readFileSync(at('a.array_record'));
+    writeFileSync(at('damaged.array_record'), flip(whole, inData(partsOf(whole).data[5], 3)));
+
+    const [http, s3] = await Promise.all([httpServer(), s3Server(), gcsServer()]);
+    web = http.url;
+    await s3.put('crawl/0.parquet', readFileSync(at('train-0.parquet')));
+    for (const name of readdirSync(files)) await http.put(name, readFileSync(at(name)));
+
+    // The viewer serves until it is stopped. npx would only find this same command.
+    const command = `[ "$1" = view ] && set -- timeout --preserve-status 3 '${CLI}' "$@" || set -- '${CLI}' "$@"; exec "$@"`;
+    for (const [name, body] of Object.entries({
+      arrayrecord: command,
+      npx: 'exec "$@"',
+      python: `exec '${PYTHON}' "$@"`,
+    }))
+      writeFileSync(join(bin, name), `#!/bin/sh\n${body}\n`, { mode: 0o755 });
+  });
+
+  test.each(PAGES.filter((page) => blocksOf(page).length > 0))('of %s run', async (page) => {
+    const cwd = tempPath('my project');
+    cpSync(files, cwd, { recursive: true });
+    mkdirSync(join(cwd, 'node_modules'));
+    symlinkSync(ROOT, join(cwd, 'node_modules/arrayrecord'));
+    writeFileSync(join(cwd, 'context.mjs'), CONTEXT);
+    const env = { ...process.env, PATH: `${bin}:${process.env.PATH}`, PYTHONPATH: join(ROOT, 'beam') };
+
+    for (const [, language, text] of blocksOf(page)) {
+      const code = text.replaceAll('https://example.com', web);
+      expect(code).not.toMatch(/https?:\/\/(?!127\.0\.0\.1)/);
+      const commands = code.split(/(?<!\\)\n/).filter((line) => line && !ELSEWHERE.test(line));
+      const programs = {
+        sh: commands.map((line) => ['sh', '-c', line]),
+        js: [[process.execPath, '--import', './context.mjs', '--input-type=module', '-e', code]],
+        python: [[PYTHON, '-c', code]],
+      };
+      for (const [program, ...args] of programs[language]) {
+        const { status, stderr } = await runAsync(program, args, { cwd, env });
+        const losesRecords = language === 'sh' && args[1].includes('damaged.');
+        expect(status, `${args.at(-1)}\n${stderr}`).toBe(losesRecords ? 3 : 0);
+        expect(stderr).not.toMatch(/never closed|ArrayRecordWarning/);
+      }
+    }
+  });
+});
