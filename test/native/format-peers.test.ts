@@ -179,7 +179,8 @@ needsPython()('with other implementations', () => {
   test("pyarrow's Parquet keeps every value, in each codec and layout", async () => {
     const jobs = [
       ...['none', 'snappy', 'zstd', 'gzip', 'brotli', 'lz4'].map((compression) => ({ compression })),
-      { data_page_version: '2.0', use_dictionary: false },
+      { data_page_version: '2.0' },
+      { use_dictionary: false },
       { use_compliant_nested_type: false, write_page_index: true },
       { repeat: 1500, row_group_size: 1000, data_page_size: 500, write_batch_size: 100 },
     ].map((options) => ({ job: 'parquet_write', path: tempPath('no-extension'), ...options }));

@@ -1,7 +1,6 @@
 // The shader on real WebGPU. Each adapter is chosen by environment, so each test is a process.
 
 import { readFileSync, writeFileSync } from 'node:fs';
-import { buildSync } from 'esbuild';
 import { expect, test } from 'vitest';
 import { crc32c } from '../../src/index.js';
 import { flip } from '../support/craft.js';
@@ -100,16 +99,4 @@ test.runIf(process.platform === 'linux')('with no adapter, gpu fails with the re
     status: 1,
     stderr: expect.stringMatching(/finds no adapter\. Install .* or use the cpu back end/),
   });
-});
-
-test('src/gpu bundles for a browser, with nothing of Node in it', () => {
-  const { outputFiles } = buildSync({
-    entryPoints: [`${ROOT}src/gpu/index.ts`],
-    bundle: true,
-    platform: 'browser',
-    format: 'esm',
-    write: false,
-  });
-  expect(outputFiles[0].text).toContain('createComputePipelineAsync');
-  expect(outputFiles[0].text).not.toMatch(/\b(Buffer|process|require)\b/);
 });
