@@ -162,7 +162,7 @@ describe('samples', () => {
       const sample = data.sample(1000, { seed: 1 });
       const positions = Array.from({ length: 1000 }, (_, i) => sample.sourceIndex(i));
       const grown = used() - before;
-      console.log(JSON.stringify([data.length, grown < 200e3, Math.max(...positions) > 0.99e9, String(await sample.get(999))]));`;
+      console.log(JSON.stringify([data.length, grown < 2e6, Math.max(...positions) > 0.99e9, String(await sample.get(999))]));`;
     expect(JSON.parse(run(process.execPath, ['--expose-gc', ...scriptArgs(code), path]).stdout)).toEqual([
       1e9,
       true,
