@@ -1,5 +1,6 @@
 // Pages of chunk offsets: a 64-bit base, the end of each chunk as a distance from it, and a CRC.
 import { allocate, part, readUint, writeUint } from '../base/bytes.js';
+import { Offsets } from '../base/offsets.js';
 import { extendCrc } from '../checksum/crc32c.js';
 
 const PAGE_ENTRIES = 256;
@@ -38,22 +39,15 @@ function pageCrc(bytes: Uint8Array, page: number): number {
 
 /** Collects where chunks begin. */
 export class SeekTableBuilder {
-  #offsets = new Float64Array(1024);
-  #count = 0;
+  readonly #offsets = new Offsets();
 
   add(offset: number): void {
-    if (this.#count === this.#offsets.length) {
-      const larger = new Float64Array(2 * this.#count);
-      larger.set(this.#offsets);
-      this.#offsets = larger;
-    }
-    this.#offsets[this.#count++] = offset;
+    this.#offsets.add(offset);
   }
 
   finish(footerOffset: number): { payload: Uint8Array; geometry: SeekGeometry } {
-    const chunks = this.#count;
-    this.add(footerOffset);
-    const offsets = this.#offsets;
+    const chunks = this.#offsets.count;
+    const offsets = this.#offsets.finish(footerOffset);
     let entrySize = 4;
     for (let first = 0; first < chunks; first += PAGE_ENTRIES) {
       if (offsets[Math.min(chunks, first + PAGE_ENTRIES)] - offsets[first] >= 2 ** 32) entrySize = 8;

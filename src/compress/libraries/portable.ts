@@ -1,7 +1,7 @@
 // Decoders that need no install script. They serve browsers, and Node where the native packages are missing.
 import type * as Fzstd from 'fzstd';
 import type * as Hysnappy from 'hysnappy';
-import { copyOf, VarintReader } from '../../base/bytes.js';
+import { copyOf, part, VarintReader } from '../../base/bytes.js';
 import { ArrayRecordError } from '../../base/errors.js';
 import { checkDecodedSize, type Decoder } from '../codec.js';
 import { frameAt, WINDOW_AT } from '../zstd-frame.js';
@@ -36,7 +36,7 @@ export function zstdDecoder({ Decompress }: typeof Fzstd): Decoder {
       const before = filled;
       const bytes = narrowed(input.subarray(at, frame.end), frame.window, out.length - filled, frame.isSingle);
       // The library takes slices of it to be copies, which a Buffer's are not.
-      new Decompress(take).push(new Uint8Array(bytes.buffer, bytes.byteOffset, bytes.length), true);
+      new Decompress(take).push(part(bytes, 0, bytes.length), true);
       checkDecodedSize(filled - before, frame.size ?? filled - before);
       at = frame.end;
     }
@@ -44,11 +44,14 @@ export function zstdDecoder({ Decompress }: typeof Fzstd): Decoder {
   };
 }
 
-export function snappyDecoder({ snappyUncompressor }: typeof Hysnappy): Decoder {
-  const uncompress = snappyUncompressor();
+/** Each snappy library allocates or writes whatever size a stream states, so that is checked first. */
+export function checkedSnappy(uncompress: (input: Uint8Array, size: number) => Uint8Array): Decoder {
   return (input, out) => {
-    // It writes as many bytes as the stream states.
     checkDecodedSize(new VarintReader(input, 0, input.length).next(), out.length);
     out.set(uncompress(input, out.length));
   };
+}
+
+export function snappyDecoder({ snappyUncompressor }: typeof Hysnappy): Decoder {
+  return checkedSnappy(snappyUncompressor());
 }

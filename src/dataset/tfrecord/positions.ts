@@ -2,6 +2,7 @@
 // index of `tfrecord2idx` and NVIDIA DALI: a line of `offset length` for each record, framing included.
 import { ByteBuilder } from '../../base/bytes.js';
 import { ArrayRecordError } from '../../base/errors.js';
+import { Offsets } from '../../base/offsets.js';
 import { withRemedy } from '../../format/damage.js';
 import { Feed } from '../../interop/feed.js';
 import { BAD_LENGTH, FRAME_SIZE, HEADER_SIZE, lengthAt } from '../../interop/formats/tfrecord.js';
@@ -10,25 +11,6 @@ import { fetchRange } from '../../storage/reads.js';
 import type { Source } from '../../storage/source.js';
 
 const LINES_AT_ONCE = 65_536;
-
-class Offsets {
-  #values = new Float64Array(1024);
-  count = 0;
-
-  add(offset: number): void {
-    if (this.count === this.#values.length) {
-      const larger = new Float64Array(2 * this.count);
-      larger.set(this.#values);
-      this.#values = larger;
-    }
-    this.#values[this.count++] = offset;
-  }
-
-  finish(size: number): Float64Array {
-    this.add(size);
-    return this.#values.slice(0, this.count);
-  }
-}
 
 /** Goes from length to length. The data is checked when it is read. `onStep` may throw to stop it. */
 export async function findPositions(
@@ -54,7 +36,7 @@ export async function findPositions(
     await feed.pass(at);
     onStep(feed.offset, offsets.count);
   }
-  return offsets.finish(source.size);
+  return offsets.finish(source.size).slice();
 }
 
 export function* formatPositions(offsets: Float64Array): Generator<Uint8Array> {
@@ -89,7 +71,7 @@ export async function parsePositions(text: AsyncIterable<Uint8Array>): Promise<F
       else if (!(byte === 0x20 || byte === 0x0a || byte === 0x0d || byte === 0x09) || !take()) return undefined;
     }
   }
-  return take() && !isLength ? offsets.finish(end) : undefined;
+  return take() && !isLength ? offsets.finish(end).slice() : undefined;
 }
 
 /** The text says nothing of its file, so its end and a few of its records are held against that. */

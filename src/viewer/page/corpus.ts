@@ -61,3 +61,7 @@ export class Corpus {
     return this.infos.slice(0, file).reduce((sum, info) => sum + info.records, 0);
   }
 }
+
+export function shortName({ name }: Entry): string {
+  return name.replace(/.*[/\\]/s, '');
+}

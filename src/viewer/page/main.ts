@@ -1,7 +1,7 @@
 import { ignore } from '../../base/async.js';
 import { formatCount, printable } from '../../base/text.js';
 import { compareNames } from '../../dataset/patterns.js';
-import { Corpus, type Entry, namer } from './corpus.js';
+import { Corpus, type Entry, namer, shortName } from './corpus.js';
 import { byId, make, problemText } from './dom.js';
 import { Pager } from './pager.js';
 import { sizesFigure } from './sizes.js';
@@ -18,7 +18,7 @@ async function open(entries: readonly Entry[]): Promise<void> {
   const own: typeof current = { stopVerify: setUpVerify(entries, (file) => own?.corpus?.startOf(file)) };
   current = own;
   const others = entries.length > 1 ? ` and ${formatCount(entries.length - 1, 'more file')}` : '';
-  document.title = byId('name').textContent = printable(entries[0].name.replace(/.*[/\\]/s, '') + others);
+  document.title = byId('name').textContent = printable(shortName(entries[0]) + others);
   byId('name').title = printable(entries[0].name);
   for (const id of ['welcome', 'problem', 'workspace']) byId(id).hidden = true;
 

@@ -1,7 +1,7 @@
 // The list of records, and the controls that move through it.
 import { formatBytes } from '../../base/text.js';
 import type { Dataset } from '../../dataset/dataset.js';
-import { type Corpus, namer } from './corpus.js';
+import { type Corpus, namer, shortName } from './corpus.js';
 import { byId, type Content, grouped, link, make, problemText } from './dom.js';
 import { showRecord, type UrlMaker } from './record.js';
 import { currentRoute, hashOf, type Route } from './route.js';
@@ -117,7 +117,7 @@ export class Pager {
         make('p', 'problem', problemText(record, namer(entries))),
       );
     const { kind, body } = showRecord(record, this.#urlOf);
-    const file = entries.length > 1 ? [entries[this.#corpus.placeOf(position).file].name.replace(/.*[/\\]/s, '')] : [];
+    const file = entries.length > 1 ? [shortName(entries[this.#corpus.placeOf(position).file])] : [];
     const facts = make('span', 'quiet', [kind, formatBytes(record.length), ...file].join(' · '));
     const save = link(this.#urlOf(record, 'application/octet-stream'), 'Save');
     Object.assign(save, { download: `record-${position}`, ariaLabel: `Save record ${position}` });
