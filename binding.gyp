@@ -4,17 +4,26 @@
       "target_name": "arrayrecord",
       "sources": [
         "native/binding.cc",
-        "native/chunks.cc",
+        "native/blocks.cc",
+        "native/chunk_reader.cc",
         "native/codecs.cc",
         "native/cpu.cc",
         "native/crc32c.cc",
+        "native/decode_job.cc",
+        "native/encode_job.cc",
         "native/highway.cc",
-        "native/mapping.cc"
+        "native/job_binding.cc",
+        "native/mapping.cc",
+        "native/pool.cc",
+        "native/snappy.cc",
+        "native/transposed.cc"
       ],
+      # scripts/install.mjs copies zstd's sources there from the package zstd-napi.
+      "dependencies": ["third_party/deps/zstd.gyp:libzstd"],
       "defines": ["NAPI_VERSION=8", "SOURCE_HASH=\"<!(node scripts/native-hash.mjs)\""],
       "cflags_cc": ["-O3", "-fvisibility=hidden"],
-      # The SIGBUS handler must outlive the worker thread that happened to load the addon.
-      "conditions": [["OS=='linux'", {"ldflags": ["-Wl,-z,nodelete", "-s"], "libraries": ["-ldl"]}]],
+      # The helper threads and the SIGBUS handler must outlive the worker thread that happened to load the addon.
+      "conditions": [["OS=='linux'", {"ldflags": ["-Wl,-z,nodelete", "-Wl,-Bsymbolic", "-s"], "libraries": ["-ldl"]}]],
       "xcode_settings": {"GCC_OPTIMIZATION_LEVEL": "3", "GCC_SYMBOLS_PRIVATE_EXTERN": "YES"}
     },
     {

@@ -50,7 +50,7 @@ await inTempFolder(async (folder) => {
     Number(execFileSync(PYTHON, [`${ROOT}bench/grain_epoch.py`, setting, ...shards], { stdio: 'pipe' }));
   const tried = GRAIN_SETTINGS.map(grain);
   const best = GRAIN_SETTINGS[tried.indexOf(Math.max(...tried))];
-  // Worker threads stop while Grain runs, so a pass that is not timed starts them again.
+  // Helper threads stop while Grain runs, so a pass that is not timed starts them again.
   const warm = (pass: (use: Use) => Promise<void>) => async (): Promise<number> => {
     await pass(() => {});
     return rateOf(count, seconds, () => pass(() => {}));

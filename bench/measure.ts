@@ -18,9 +18,13 @@ export function ratioOf(ours: readonly number[], theirs: readonly number[]): Spr
   return spreadOf(ours.map((rate, round) => rate / theirs[round]));
 }
 
+/** With as many digits as suit a value near `typical`. */
+export function formatRatio(value: number, typical = value): string {
+  return value.toFixed(typical >= 20 ? 0 : 2);
+}
+
 export function formatSpread({ median, low, high }: Spread): string {
-  const digits = median >= 20 ? 0 : 2;
-  return `${median.toFixed(digits)} (${low.toFixed(digits)}-${high.toFixed(digits)})`;
+  return `${formatRatio(median)} (${formatRatio(low, median)}-${formatRatio(high, median)})`;
 }
 
 export function gigabytes(rates: readonly number[]): string {

@@ -2,26 +2,49 @@
 import { execFileSync } from 'node:child_process';
 import { rmSync } from 'node:fs';
 import { crc32 } from 'node:zlib';
-import { createWriter, openReader, type Reader } from 'arrayrecord';
+import { createWriter, openReader, type PackedRecords, type Reader } from 'arrayrecord';
 import { loadNumbers, loadRecords } from './corpus.js';
-import { MEASURE_LIMIT } from './limits.js';
+import { codecOnAllCores } from './limits.js';
 import { isLimit, type Outcome, type Trial } from './trial.js';
 
-type Use = (record: Uint8Array) => void;
+/** Takes a record, or the range of `bytes` that is one. */
+type Use = (bytes: Uint8Array, start?: number, end?: number) => void;
 type Read = (reader: Reader, use: Use) => Promise<void>;
 
 const trial: Trial = JSON.parse(process.argv[2]);
 const positions = loadNumbers(trial.positions);
 const records = trial.work === 'write' ? loadRecords(trial.corpus) : [];
 
-function inBatchesOf(size: number, read: (reader: Reader, batch: number[]) => Promise<Uint8Array[]>): Read {
-  const batches = Array.from({ length: Math.ceil(positions.length / size) }, (_, i) =>
+function positionsBy(size: number): number[][] {
+  return Array.from({ length: Math.ceil(positions.length / size) }, (_, i) =>
     positions.slice(i * size, (i + 1) * size),
   );
+}
+
+function inBatchesOf(size: number, read: (reader: Reader, batch: number[]) => Promise<Uint8Array[]>): Read {
+  const batches = positionsBy(size);
   return async (reader, use) => {
     for (const batch of batches) for (const record of await read(reader, batch)) use(record);
   };
 }
+
+function usePacked({ bytes, offsets }: PackedRecords, use: Use): void {
+  for (let i = 1; i < offsets.length; i++) use(bytes, offsets[i - 1], offsets[i]);
+}
+
+const lists = positionsBy(256);
+const target = Buffer.alloc(trial.work === 'single' ? trial.largestRecord : 0);
+const packedReads: Record<string, Read> = {
+  async single(reader, use) {
+    for (const position of positions) use(target, 0, reader.getInto(position, target));
+  },
+  async batches(reader, use) {
+    for (const list of lists) usePacked(await reader.getPacked(list), use);
+  },
+  async scan(reader, use) {
+    for await (const batch of reader.packedBatches()) usePacked(batch, use);
+  },
+};
 
 const batches = inBatchesOf(256, (reader, batch) => reader.getMany(batch));
 const reads: Record<string, Read> = {
@@ -70,7 +93,7 @@ async function writePass(use: Use): Promise<number> {
 }
 
 function pass(use: Use): Promise<number> {
-  return trial.work === 'write' ? writePass(use) : readPass(reads[trial.work], use);
+  return trial.work === 'write' ? writePass(use) : readPass((trial.packed ? packedReads : reads)[trial.work], use);
 }
 
 let count = 0;
@@ -106,8 +129,8 @@ async function measure(): Promise<Outcome> {
   const watched = trial.watch ? await watchedPass() : {};
   const firstRate = await rateOver(0);
   let crc = 0;
-  const check: Use = (record) => {
-    crc = crc32(record, crc);
+  const check: Use = (bytes, start, end) => {
+    crc = crc32(bytes.subarray(start, end), crc);
   };
   await (trial.work === 'write' ? readPass(reads.scan, check) : pass(check));
   // The compiler takes about this long to settle. The peers have none.
@@ -115,5 +138,5 @@ async function measure(): Promise<Outcome> {
   return { ...watched, firstRate, crc, rate: trial.seconds > 0 ? await rateOver(trial.seconds) : firstRate };
 }
 
-const limit = isLimit(trial.work) ? await MEASURE_LIMIT[trial.work](trial) : undefined;
+const limit = isLimit(trial.work) ? await codecOnAllCores(trial) : undefined;
 console.log(JSON.stringify(limit ? { rate: limit, firstRate: limit, crc: 0 } : await measure()));

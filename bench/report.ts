@@ -1,7 +1,7 @@
 // The results as Markdown tables, in the form that docs/performance.md has them.
-import { formatSpread, type Spread } from './measure.js';
+import { formatRatio, formatSpread, type Spread } from './measure.js';
 import type { Check } from './own-checks.js';
-import type { CellResult } from './peer-cells.js';
+import type { CellResult, Comparison } from './peer-cells.js';
 
 export type CheckResult = Omit<Check, 'measure'> & { value: Spread };
 
@@ -13,55 +13,35 @@ function head(...cells: string[]): string {
   return `${row(...cells)}\n|${'---|'.repeat(cells.length)}`;
 }
 
-function judged(value: Spread | undefined, least: number | undefined): string {
-  if (!value) return '';
-  return least === undefined
-    ? formatSpread(value)
-    : `${formatSpread(value)}, ${value.median >= least ? 'meets' : '**misses**'} ${least}`;
+function ratios(comparison: Comparison | undefined): string {
+  const { toGoogle, toBagz } = comparison ?? {};
+  return [toGoogle, toBagz].flatMap((ratio) => (ratio ? [formatRatio(ratio.median)] : [])).join(' / ');
 }
 
 export const CELLS_HEAD = head(
   'Work',
-  'Ours, records/s',
-  "To Google's, as documented",
-  "To Google's best",
+  'Records a second',
+  'To Google',
   'To Bagz',
-  'To the limit',
+  'Packed',
   "On Google's file",
   'First pass',
 );
 
-export function cellRow({
-  name,
-  rate,
-  toDocumented,
-  toGoogle,
-  toBagz,
-  toLimit,
-  targets,
-  onTheirFile,
-  firstPass,
-}: CellResult): string {
-  const theirs = [onTheirFile?.toDocumented, onTheirFile?.toGoogle, onTheirFile?.toBagz];
+export function cellRow({ name, plain, packedRead, onTheirFile }: CellResult): string {
   return row(
     name,
-    Number(rate.toPrecision(3)).toLocaleString('en-US'),
-    judged(toDocumented, targets.google),
-    judged(toGoogle, targets.google),
-    judged(toBagz, targets.bagz),
-    toLimit?.median.toFixed(2) ?? '',
-    theirs.flatMap((ratio) => (ratio ? [ratio.median.toFixed(1)] : [])).join(' / '),
-    firstPass.median.toFixed(1),
+    Number(plain.rate.toPrecision(3)).toLocaleString('en-US'),
+    formatSpread(plain.toGoogle),
+    plain.toBagz ? formatSpread(plain.toBagz) : '',
+    ratios(packedRead),
+    ratios(onTheirFile),
+    formatRatio(plain.firstPass.median),
   );
 }
 
-export const CHECKS_HEAD = head('Measure', 'Result', 'Target');
+export const CHECKS_HEAD = head('Measure', 'Result');
 
-export function checkRow({ name, value, target }: CheckResult): string {
-  if (!target) return row(name, formatSpread(value), '');
-  const [met, bound] =
-    'least' in target
-      ? [value.median >= target.least, `${target.least} or more`]
-      : [value.median <= target.most, `${target.most} or less`];
-  return row(name, formatSpread(value), `${met ? 'meets' : '**misses**'} ${bound}`);
+export function checkRow({ name, value }: CheckResult): string {
+  return row(name, formatSpread(value));
 }

@@ -9,7 +9,7 @@ export type SharedWork = 'single' | 'batches' | 'cold' | 'scan' | 'write' | 'ope
 /** Other ways to use our reader. */
 export type OwnWork = 'await-get' | 'overlapping-gets' | 'for-await';
 /** Only the part of some work that no reader or writer here can avoid; see limits.ts. */
-export const LIMITS = ['decoder', 'encoder', 'bare-single', 'bare-batches', 'plain-read'] as const;
+export const LIMITS = ['decoder', 'encoder'] as const;
 export type Limit = (typeof LIMITS)[number];
 export type Work = SharedWork | OwnWork | Limit;
 
@@ -26,6 +26,9 @@ export interface Trial {
   options: string;
   corpus: string;
   positions: string;
+  largestRecord: number;
+  /** Read with `getInto`, `getPacked` or `packedBatches`. */
+  packed?: boolean;
   /** Passes over the work are repeated for at least this long. */
   seconds: number;
   /** Which of a peer's settings to use. Without it, the peer tries them all and reports the best. */

@@ -4,7 +4,7 @@ import { existsSync, statSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { crc32 } from 'node:zlib';
 import { convert, openReader } from 'arrayrecord';
-import { loadRecords, noiseRecords, randomPositions, saveRecords, textRecords } from './corpus.js';
+import { loadNumbers, loadRecords, noiseRecords, randomPositions, saveRecords, textRecords } from './corpus.js';
 import { type Contender, isLimit, type Outcome, runTrial, type Trial, type Work } from './trial.js';
 
 export type CorpusName = 'text' | 'text x10' | '16 B' | '100 KB' | '20 MB' | 'yours';
@@ -15,6 +15,7 @@ export interface Job {
   /** Google's option string. */
   options: string;
   work: Work;
+  packed?: boolean;
 }
 
 export interface Scale {
@@ -53,8 +54,7 @@ export class Workshop {
       job.work === 'write'
         ? join(this.#folder, `written by ${contender}`)
         : await this.fileOf(job, more.writer ?? contender);
-    if (!['write', 'cold', 'decoder', 'encoder', 'bare-single'].includes(job.work) && this.scale.share === 1)
-      recache(file);
+    if (!['write', 'cold', 'decoder', 'encoder'].includes(job.work) && this.scale.share === 1) recache(file);
     const outcome = runTrial({ ...trial, file, ...more });
     if (!isLimit(job.work) && outcome.crc !== this.#expectedCrc(job, trial.corpus)) {
       throw new Error(`${contender} delivered wrong bytes in ${JSON.stringify(job)}.`);
@@ -73,12 +73,16 @@ export class Workshop {
     return statSync(await this.fileOf(job, 'ours')).size / statSync(await this.#corpus(job.corpus)).size;
   }
 
-  async #trialOf({ corpus: name, options, work }: Job, contender: Contender): Promise<Trial> {
+  async #trialOf({ corpus: name, options, work, packed }: Job, contender: Contender): Promise<Trial> {
     const corpus = await this.#corpus(name);
     const positions = `${corpus}.${work === 'cold' ? 'cold' : 'warm'}`;
     if (!existsSync(positions)) writeFileSync(positions, this.#positions(corpus, work));
     const file = `${corpus} ${options.replaceAll(':', '-')} ${contender}`;
-    return { contender, work, file, options, corpus, positions, seconds: this.scale.seconds };
+    const largestRecord =
+      work === 'single'
+        ? loadNumbers(`${corpus}.ends`).reduce((most, end, i, ends) => Math.max(most, end - (ends[i - 1] ?? 0)), 0)
+        : 0;
+    return { contender, work, packed, file, options, corpus, positions, largestRecord, seconds: this.scale.seconds };
   }
 
   #positions(corpus: string, work: Work): Float64Array {

@@ -1,26 +1,24 @@
-// The addon's JavaScript face. Its types and contracts are in src/base/addon.ts.
-#include <algorithm>
-
+// The addon's entry, and the calls that finish at once. Their types and contracts are in src/base/addon.ts.
 #include "arguments.h"
-#include "codecs.h"
+#include "chunk_reader.h"
 #include "crc32c.h"
 #include "highway.h"
-#include "mapping.h"
+#include "instance.h"
+#include "seek_page.h"
 
 namespace arrayrecord {
 namespace {
 
 // Raise it here and in src/base/addon.ts when a signature or a row changes.
-constexpr double kAbi = 2;
+constexpr double kAbi = 3;
 
-napi_value Number(napi_env env, double value) {
-  napi_value result;
-  napi_create_double(env, value, &result);
-  return result;
+template <size_t kCount>
+Instance& InstanceOf(const Arguments<kCount>& args) {
+  return *static_cast<Instance*>(args.data());
 }
 
 napi_value HashCall(napi_env env, napi_callback_info info) {
-  Arguments args(env, info);
+  Arguments<2> args(env, info);
   const Bytes bytes = args.Input(0);
   const Span<uint8_t> out = args.Output(1);
   args.Require(out.size >= 8);
@@ -29,7 +27,7 @@ napi_value HashCall(napi_env env, napi_callback_info info) {
 }
 
 napi_value CrcCall(napi_env env, napi_callback_info info) {
-  Arguments args(env, info);
+  Arguments<2> args(env, info);
   const Bytes bytes = args.Input(0);
   const uint32_t seed = uint32_t(args.Integer(1));
   if (args.Refused()) return nullptr;
@@ -37,7 +35,7 @@ napi_value CrcCall(napi_env env, napi_callback_info info) {
 }
 
 napi_value FirstFalseClaimCall(napi_env env, napi_callback_info info) {
-  Arguments args(env, info);
+  Arguments<2> args(env, info);
   const Bytes bytes = args.Input(0);
   const Span<uint32_t> claims = args.Rows<uint32_t>(1);
   if (args.Refused()) return nullptr;
@@ -49,94 +47,129 @@ napi_value FirstFalseClaimCall(napi_env env, napi_callback_info info) {
   return Number(env, double(index));
 }
 
-napi_value BlockCrcsCall(napi_env env, napi_callback_info info) {
-  constexpr uint64_t kBlock = 65536;
-  Arguments args(env, info);
-  const Mapping mapping = FindMapping(uint32_t(args.Integer(0)));
-  const uint64_t begin = args.Integer(1), end = args.Integer(2);
-  const Span<uint32_t> out = args.Rows<uint32_t>(3);
-  args.Require(mapping && begin <= end && end <= mapping->sequential.size && end - begin <= out.size * kBlock);
-  if (args.Refused()) return nullptr;
-  const Bytes range{mapping->sequential.data + begin, size_t(end - begin)};
-  const bool read = Guard(range, [&] {
-    for (uint64_t at = 0; at < range.size; at += kBlock) {
-      out.data[at / kBlock] = Crc32c(range.data + at, size_t(std::min<uint64_t>(kBlock, range.size - at)), 0);
-    }
-  });
-  Release(range);
-  return Number(env, read);
-}
-
-napi_value UnframeCall(napi_env env, napi_callback_info info) {
-  Arguments args(env, info);
-  const bool mapped = args.IsNumber(0);
-  const Mapping mapping = mapped ? FindMapping(uint32_t(args.Integer(0))) : nullptr;
-  const auto plan = args.Rows<const PlanRow>(1);
-  const Bytes source = mapped ? (mapping ? mapping->For(plan) : Bytes{nullptr, 0}) : args.Input(0);
-  const Span<uint8_t> out = args.Output(2);
-  const auto found = args.Rows<FoundRow>(3);
-  args.Require(found.size >= plan.size);
-  if (args.Refused()) return nullptr;
-  Progress progress{0, kUnreadable};
-  Guard(source, [&] { progress = Unframe(source, plan, out, found.data); });
-  return Number(env, double(progress.done) * 16 + progress.fault);
-}
-
 napi_value FrameCall(napi_env env, napi_callback_info info) {
-  Arguments args(env, info);
-  const double position = double(args.Integer(0));
-  const Bytes heads = args.Input(1), bodies = args.Input(2);
-  const auto rows = args.Rows<const FrameRow>(3);
-  const Span<uint8_t> out = args.Output(4);
+  Arguments<4> args(env, info);
+  const uint64_t position = args.Integer(0);
+  const Bytes data = args.Input(1);
+  const auto rows = args.Rows<const FrameRow>(2);
+  const Span<uint8_t> out = args.Output(3);
   if (args.Refused()) return nullptr;
-  if (!Frame(position, heads, bodies, rows, out)) napi_throw_range_error(env, nullptr, "Chunks do not fit their buffers");
+  if (!Frame(position, data, rows, out)) napi_throw_range_error(env, nullptr, "Chunks do not fit their buffers");
   return nullptr;
 }
 
 napi_value MapCall(napi_env env, napi_callback_info info) {
-  Arguments args(env, info);
+  Arguments<2> args(env, info);
   const uint64_t fd = args.Integer(0), size = args.Integer(1);
-  return args.Refused() ? nullptr : Number(env, Map(int(fd), size, env));
-}
-
-napi_value ReadCall(napi_env env, napi_callback_info info) {
-  Arguments args(env, info);
-  const Mapping mapping = FindMapping(uint32_t(args.Integer(0)));
-  const uint64_t begin = args.Integer(1);
-  const Span<uint8_t> out = args.Output(2);
-  const bool scattered = args.Integer(3) != 0;
   if (args.Refused()) return nullptr;
-  if (!mapping || begin + out.size > mapping->random.size) return Number(env, 0);
-  const PlanRow range{0, double(begin), double(begin + out.size), 0};
-  const Bytes view = scattered ? mapping->For({&range, 1}) : mapping->sequential;
-  return Number(env, Guard(view, [&] { std::memcpy(out.data, view.data + begin, out.size); }));
-}
-
-napi_value AnnounceCall(napi_env env, napi_callback_info info) {
-  Arguments args(env, info);
-  const Mapping mapping = FindMapping(uint32_t(args.Integer(0)));
-  const auto plan = args.Rows<const PlanRow>(1);
-  return args.Refused() ? nullptr : Number(env, mapping && mapping->Announce(plan));
-}
-
-napi_value DecodeCall(napi_env env, napi_callback_info info) {
-  Arguments args(env, info);
-  const Bytes input = args.Input(0);
-  const Span<uint8_t> out = args.Output(1);
-  return args.Refused() ? nullptr : Number(env, reinterpret_cast<Decoder*>(args.data())(input, out));
+  Instance& instance = InstanceOf(args);
+  std::shared_ptr<Mapping> mapping = Mapping::Open(int(fd), size);
+  if (!mapping) return Number(env, 0);
+  do ++instance.last_mapping;
+  while (instance.last_mapping == 0 || instance.FindMapping(instance.last_mapping));
+  instance.mappings[instance.last_mapping] = std::move(mapping);
+  return Number(env, instance.last_mapping);
 }
 
 napi_value UnmapCall(napi_env env, napi_callback_info info) {
-  Arguments args(env, info);
+  Arguments<1> args(env, info);
   const uint64_t id = args.Integer(0);
-  if (!args.Refused()) Unmap(uint32_t(id));
+  if (!args.Refused()) InstanceOf(args).mappings.erase(uint32_t(id));
   return nullptr;
 }
 
-void Export(napi_env env, napi_value object, const char* name, napi_callback callback, void* data = nullptr) {
-  napi_value function;
-  napi_create_function(env, name, NAPI_AUTO_LENGTH, callback, data, &function);
-  napi_set_named_property(env, object, name, function);
+napi_value ReadCall(napi_env env, napi_callback_info info) {
+  Arguments<3> args(env, info);
+  const Mapping* mapping = InstanceOf(args).FindMapping(args.Integer(0));
+  const uint64_t begin = args.Integer(1);
+  const Span<uint8_t> out = args.Output(2);
+  if (args.Refused()) return nullptr;
+  if (!mapping || begin + out.size > mapping->sequential.size) return Number(env, 0);
+  return Number(env, Guard(mapping->sequential, [&] { std::memcpy(out.data, mapping->sequential.data + begin, out.size); }));
+}
+
+napi_value ReadSeekPageCall(napi_env env, napi_callback_info info) {
+  Arguments<7> args(env, info);
+  const Mapping* mapping = InstanceOf(args).FindMapping(args.Integer(0));
+  const uint64_t position = args.Integer(1), entries = args.Integer(2), page = args.Integer(3), limit = args.Integer(4);
+  const Span<uint32_t> ends = args.Rows<uint32_t>(5);
+  const uint64_t at = args.Integer(6);
+  args.Require(at + entries <= ends.size);
+  if (args.Refused()) return nullptr;
+  if (!mapping) return Number(env, -1);
+  return Number(env, ReadSeekPage(mapping->sequential, position, uint32_t(page), limit, {ends.data + at, size_t(entries)}));
+}
+
+napi_value ReadRecordCall(napi_env env, napi_callback_info info) {
+  constexpr uint64_t kLongRun = 32768;
+  Arguments<5> args(env, info);
+  Instance& instance = InstanceOf(args);
+  const uint64_t begin = args.Integer(1), end = args.Integer(2);
+  uint32_t id = 0;
+  Bytes source = {};
+  if (napi_get_value_uint32(env, args[0], &id) != napi_ok) source = args.Input(0);
+  else if (const Mapping* file = instance.FindMapping(id)) source = end - begin < kLongRun ? file->random : file->sequential;
+  ChunkReader chunk(source, begin, begin, end, 1);
+  // The memory is on its way while the other arguments are read.
+  chunk.Prefetch(2048);
+  const uint64_t max_bytes = args.Integer(3);
+  const Span<uint8_t> out = args.Output(4);
+  if (args.Refused()) return nullptr;
+  const bool read = chunk.ReadHeader(max_bytes) &&
+                    (chunk.decoded_size() > out.size || chunk.Decode(instance.workspace, out.data, nullptr, 0));
+  instance.workspace.Trim();
+  return Number(env, read ? double(chunk.decoded_size()) : -1);
+}
+
+napi_value HasCodecCall(napi_env env, napi_callback_info info) {
+  Arguments<1> args(env, info);
+  const uint64_t codec = args.Integer(0);
+  return args.Refused() ? nullptr : Number(env, HasCodec(uint8_t(codec)));
+}
+
+napi_value DecompressCall(napi_env env, napi_callback_info info) {
+  Arguments<3> args(env, info);
+  const uint8_t codec = uint8_t(args.Integer(0));
+  const Bytes input = args.Input(1);
+  const Span<uint8_t> out = args.Output(2);
+  return args.Refused() ? nullptr : Number(env, InstanceOf(args).workspace.codecs.Decompress(codec, input, out));
+}
+
+napi_value CompressCall(napi_env env, napi_callback_info info) {
+  Arguments<5> args(env, info);
+  const Compression compression{uint8_t(args.Integer(0)), int(args.Number(1, INT32_MIN, INT32_MAX)), int(args.Number(2, 0, 31))};
+  const Bytes input = args.Input(3);
+  const Span<uint8_t> out = args.Output(4);
+  args.Require(HasCodec(compression.codec) && out.size >= CompressBound(compression.codec, input.size));
+  if (args.Refused()) return nullptr;
+  Workspace& workspace = InstanceOf(args).workspace;
+  const uint8_t* const end = workspace.codecs.Compress(compression, input, out.data);
+  workspace.Trim();
+  return Number(env, end ? double(end - out.data) : -1);
+}
+
+napi_value ZstdStepCall(napi_env env, napi_callback_info info) {
+  Arguments<2> args(env, info);
+  const Bytes input = args.Input(0);
+  const Span<uint8_t> out = args.Output(1);
+  if (args.Refused()) return nullptr;
+  const ZstdStream::Step step = static_cast<ZstdStream*>(args.data())->Decompress(input, out);
+  if (step.error) return napi_throw_error(env, nullptr, step.error), nullptr;
+  napi_value result;
+  napi_create_array(env, &result);
+  uint32_t index = 0;
+  for (const size_t value : {size_t{step.in_frame}, step.produced, step.consumed}) {
+    napi_set_element(env, result, index++, Number(env, double(value)));
+  }
+  return result;
+}
+
+napi_value ZstdStreamCall(napi_env env, napi_callback_info) {
+  ZstdStream* const stream = new ZstdStream;
+  napi_value step = nullptr;
+  napi_create_function(env, "step", NAPI_AUTO_LENGTH, ZstdStepCall, stream, &step);
+  napi_add_finalizer(env, step, stream, [](auto, void* data, void*) { delete static_cast<ZstdStream*>(data); }, nullptr, nullptr);
+  return step;
 }
 
 template <typename Variants>
@@ -148,6 +181,8 @@ void ExportVariants(napi_env env, napi_value exports, const char* name, napi_cal
 }
 
 napi_value Init(napi_env env, napi_value exports) {
+  Instance* const instance = new Instance;
+  napi_add_env_cleanup_hook(env, [](void* data) { delete static_cast<Instance*>(data); }, instance);
   napi_value source_hash;
   napi_create_string_utf8(env, SOURCE_HASH, NAPI_AUTO_LENGTH, &source_hash);
   napi_set_named_property(env, exports, "sourceHash", source_hash);
@@ -155,16 +190,17 @@ napi_value Init(napi_env env, napi_value exports) {
   ExportVariants(env, exports, "highway", HashCall, HighwayVariants());
   ExportVariants(env, exports, "crc32c", CrcCall, Crc32cVariants());
   Export(env, exports, "firstFalseClaim", FirstFalseClaimCall);
-  Export(env, exports, "blockCrcs", BlockCrcsCall);
-  Export(env, exports, "unframe", UnframeCall);
   Export(env, exports, "frame", FrameCall);
-  Export(env, exports, "map", MapCall);
-  Export(env, exports, "read", ReadCall);
-  Export(env, exports, "announce", AnnounceCall);
-  Export(env, exports, "decodeSnappy", DecodeCall, reinterpret_cast<void*>(DecodeSnappy));
-  if (FindBrotli()) Export(env, exports, "decodeBrotli", DecodeCall, reinterpret_cast<void*>(FindBrotli()));
-  Export(env, exports, "unmap", UnmapCall);
-  napi_add_env_cleanup_hook(env, [](void* owner) { UnmapAllOf(owner); }, env);
+  Export(env, exports, "map", MapCall, instance);
+  Export(env, exports, "unmap", UnmapCall, instance);
+  Export(env, exports, "read", ReadCall, instance);
+  Export(env, exports, "readSeekPage", ReadSeekPageCall, instance);
+  Export(env, exports, "readRecord", ReadRecordCall, instance);
+  Export(env, exports, "hasCodec", HasCodecCall);
+  Export(env, exports, "decompress", DecompressCall, instance);
+  Export(env, exports, "compress", CompressCall, instance);
+  Export(env, exports, "zstdStream", ZstdStreamCall);
+  ExportJobs(env, exports, *instance);
   return exports;
 }
 

@@ -1,17 +1,69 @@
-// Decoders whose npm or Node counterparts cost more for each call than for a record's bytes. Those
-// counterparts are their twins, in src/compress/.
+// The codecs of a chunk. Twins: src/compress/.
 #pragma once
 
-#include "chunks.h"
+#include "bytes.h"
+
+struct ZSTD_CCtx_s;
+struct ZSTD_DCtx_s;
 
 namespace arrayrecord {
 
-// True only if `input` is whole and valid, and fills `out` exactly.
-using Decoder = bool(Bytes input, Span<uint8_t> out);
+// The byte that names a codec in a chunk.
+enum Codec : uint8_t { kUncompressed = 0, kBrotli = 'b', kSnappy = 's', kZstd = 'z' };
 
-bool DecodeSnappy(Bytes input, Span<uint8_t> out);
+struct Compression {
+  uint8_t codec;
+  int level;
+  int window_log;  // 0 for the codec's default
+};
 
-// The Brotli decoder inside the running Node, or null where its binary does not export it.
-Decoder* FindBrotli();
+// zstd is linked in and Snappy is ours. Brotli is the one inside the running Node, where its binary exports it.
+bool HasCodec(uint8_t codec);
+
+// The most that `size` bytes can take once they are compressed.
+uint64_t CompressBound(uint8_t codec, uint64_t size);
+
+// Rough times in nanoseconds. They only decide which thread does the work, and how it is cut into tasks.
+uint64_t DecompressCost(uint8_t codec, uint64_t size);
+uint64_t CompressCost(const Compression& compression, uint64_t size);
+
+// One thread's codec contexts, each made on first use.
+class Codecs {
+ public:
+  Codecs() = default;
+  Codecs(const Codecs&) = delete;
+  ~Codecs();
+
+  // True only if `input` is whole and valid, and fills `out` exactly.
+  bool Decompress(uint8_t codec, Bytes input, Span<uint8_t> out);
+
+  // `out` must hold CompressBound bytes. Gives the position after the result, or null if memory ran out.
+  uint8_t* Compress(const Compression& compression, Bytes input, uint8_t* out);
+
+  // Frees a context that a high level or a large chunk has grown past `most` bytes.
+  void Trim(size_t most);
+
+ private:
+  ZSTD_CCtx_s* compressor_ = nullptr;
+  ZSTD_DCtx_s* decompressor_ = nullptr;
+};
+
+// Decompresses a file of zstd frames, a piece at a time.
+class ZstdStream {
+ public:
+  struct Step {
+    size_t consumed, produced;
+    bool in_frame;
+    const char* error;
+  };
+
+  ZstdStream();
+  ZstdStream(const ZstdStream&) = delete;
+  ~ZstdStream();
+  Step Decompress(Bytes input, Span<uint8_t> out);
+
+ private:
+  ZSTD_DCtx_s* context_;
+};
 
 }  // namespace arrayrecord

@@ -2,8 +2,7 @@
 // AR_TARGET and are called only after a look at cpu().
 #pragma once
 
-#include <cstdint>
-#include <cstring>
+#include "bytes.h"
 
 #if defined(__x86_64__) || defined(_M_X64)
 #define AR_X86 1
@@ -15,10 +14,6 @@
 #define AR_TARGET(features) __attribute__((target(features)))
 #else
 #define AR_TARGET(features)
-#endif
-
-#if defined(__BYTE_ORDER__) && __BYTE_ORDER__ != __ORDER_LITTLE_ENDIAN__
-#error "The kernels need a little-endian CPU."
 #endif
 
 namespace arrayrecord {
@@ -38,13 +33,5 @@ struct Variant {
   const char* name;
   Function* run;
 };
-
-inline uint64_t Load64(const uint8_t* at) {
-  uint64_t value;
-  std::memcpy(&value, at, sizeof value);
-  return value;
-}
-
-inline void Store64(uint8_t* at, uint64_t value) { std::memcpy(at, &value, sizeof value); }
 
 }  // namespace arrayrecord

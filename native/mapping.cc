@@ -1,35 +1,32 @@
 #include "mapping.h"
 
-#include <map>
-#include <mutex>
-
 #ifndef _WIN32
 #include <setjmp.h>
 #include <signal.h>
 #include <sys/mman.h>
+#include <sys/resource.h>
 #include <unistd.h>
 #endif
 
 namespace arrayrecord {
-namespace {
-
-struct Entry {
-  Mapping mapping;
-  const void* owner;
-};
-
-struct Registry {
-  std::mutex mutex;
-  std::map<uint32_t, Entry> entries;
-  uint32_t last_id = 0;
-};
-
-// Never destroyed: a worker thread may still be reading while the process exits.
-Registry& registry = *new Registry;
 
 #ifdef _WIN32
-Mapping Open(int, uint64_t) { return nullptr; }
+
+std::shared_ptr<Mapping> Mapping::Open(int, uint64_t) { return nullptr; }
+Mapping::~Mapping() = default;
+void StartReading(Bytes) {}
+bool HadMajorFault() { return false; }
+void Release(Bytes) {}
+
+bool Guard(Bytes, void (*work)(void*), void* context) {
+  work(context);
+  return true;
+}
+
 #else
+
+namespace {
+
 struct Guarded {
   Bytes bytes;
   sigjmp_buf escape;
@@ -58,103 +55,50 @@ bool InstallHandler() {
   return sigaction(SIGBUS, &action, &earlier_action) == 0;
 }
 
-Mapping Open(int fd, uint64_t size) {
-  static const bool installed = InstallHandler();
-  if (!installed || size == 0 || size > SIZE_MAX) return nullptr;
-  void* const addresses[] = {mmap(nullptr, size, PROT_READ, MAP_SHARED, fd, 0),
-                             mmap(nullptr, size, PROT_READ, MAP_SHARED, fd, 0)};
-  const auto view = [&](int index) { return Bytes{static_cast<const uint8_t*>(addresses[index]), size_t(size)}; };
-  const Mapping mapping(new Views{view(0), view(1)}, [](const Views* views) {
-    for (const Bytes& bytes : {views->sequential, views->random}) {
-      if (bytes.data != MAP_FAILED) munmap(const_cast<uint8_t*>(bytes.data), bytes.size);
-    }
-    delete views;
-  });
-  if (addresses[0] == MAP_FAILED || addresses[1] == MAP_FAILED) return nullptr;
-  madvise(addresses[1], size, MADV_RANDOM);
-  return mapping;
+void Advise(Bytes bytes, int advice) {
+  static const uintptr_t page = uintptr_t(sysconf(_SC_PAGESIZE));
+  const uintptr_t address = reinterpret_cast<uintptr_t>(bytes.data);
+  madvise(reinterpret_cast<void*>(address - address % page), bytes.size + address % page, advice);
 }
-#endif
 
 }  // namespace
 
-Bytes Views::For(Span<const PlanRow> plan) const {
-  constexpr double kLongRun = 32768;
-  if (plan.size == 0) return random;
-  const double span = plan.data[plan.size - 1].end - plan.data[0].begin;
-  double stored = 0;
-  for (size_t i = 0; i < plan.size; ++i) stored += plan.data[i].end - plan.data[i].begin;
-  // A run of large chunks, or one, would fault for every page in the random view.
-  return span >= kLongRun && (2 * stored >= span || stored >= kLongRun * double(plan.size)) ? sequential : random;
+std::shared_ptr<Mapping> Mapping::Open(int fd, uint64_t size) {
+  static const bool installed = InstallHandler();
+  if (!installed || size == 0 || size > SIZE_MAX) return nullptr;
+  const auto mapping = std::make_shared<Mapping>();
+  for (Bytes* view : {&mapping->sequential, &mapping->random}) {
+    void* const address = mmap(nullptr, size, PROT_READ, MAP_SHARED, fd, 0);
+    if (address == MAP_FAILED) return nullptr;
+    *view = {static_cast<const uint8_t*>(address), size_t(size)};
+  }
+  Advise(mapping->random, MADV_RANDOM);
+  return mapping;
 }
 
-bool Views::Announce([[maybe_unused]] Span<const PlanRow> plan) const {
-  bool cold = false;
-#ifndef _WIN32
-  constexpr size_t kSamples = 3;
-  if (For(plan).data == sequential.data) return false;
-  static const uint64_t page = uint64_t(sysconf(_SC_PAGESIZE));
-  const auto pages_of = [this](const PlanRow& row) -> Span<uint8_t> {
-    if (!(row.begin >= 0 && row.begin < row.end && row.end <= double(random.size))) return {nullptr, 0};
-    const uint64_t begin = uint64_t(row.begin) / page * page;
-    return {const_cast<uint8_t*>(random.data) + begin, size_t(uint64_t(row.end) - begin)};
-  };
-  for (size_t i = 0; i < plan.size && !cold; i += plan.size / kSamples + 1) {
-#ifdef __linux__
-    unsigned char resident = 1;
+Mapping::~Mapping() {
+  for (const Bytes& view : {sequential, random}) {
+    if (view.data != nullptr) munmap(const_cast<uint8_t*>(view.data), view.size);
+  }
+}
+
+void StartReading(Bytes bytes) { Advise(bytes, MADV_WILLNEED); }
+void Release(Bytes bytes) { Advise(bytes, MADV_DONTNEED); }
+
+bool HadMajorFault() {
+  thread_local long seen = 0;
+  struct rusage usage = {};
+#ifdef RUSAGE_THREAD
+  getrusage(RUSAGE_THREAD, &usage);
 #else
-    char resident = 1;
+  getrusage(RUSAGE_SELF, &usage);
 #endif
-    mincore(pages_of(plan.data[i]).data, 1, &resident);
-    cold = (resident & 1) == 0;
-  }
-  for (size_t i = 0; cold && i < plan.size; ++i) {
-    const Span<uint8_t> pages = pages_of(plan.data[i]);
-    madvise(pages.data, pages.size, MADV_WILLNEED);
-  }
-#endif
-  return cold;
+  const bool had = usage.ru_majflt != seen;
+  seen = usage.ru_majflt;
+  return had;
 }
 
-uint32_t Map(int fd, uint64_t size, const void* owner) {
-  const Mapping mapping = Open(fd, size);
-  if (!mapping) return 0;
-  const std::lock_guard<std::mutex> lock(registry.mutex);
-  while (++registry.last_id == 0 || registry.entries.count(registry.last_id) != 0) {
-  }
-  registry.entries[registry.last_id] = {mapping, owner};
-  return registry.last_id;
-}
-
-void Unmap(uint32_t id) {
-  const Mapping last_holder = FindMapping(id);  // Unmapping is slow: do it outside the lock.
-  const std::lock_guard<std::mutex> lock(registry.mutex);
-  registry.entries.erase(id);
-}
-
-void UnmapAllOf(const void* owner) {
-  const std::lock_guard<std::mutex> lock(registry.mutex);
-  for (auto it = registry.entries.begin(); it != registry.entries.end();) {
-    it = it->second.owner == owner ? registry.entries.erase(it) : std::next(it);
-  }
-}
-
-Mapping FindMapping(uint32_t id) {
-  const std::lock_guard<std::mutex> lock(registry.mutex);
-  const auto it = registry.entries.find(id);
-  return it == registry.entries.end() ? nullptr : it->second.mapping;
-}
-
-void Release([[maybe_unused]] Bytes bytes) {
-#ifndef _WIN32
-  madvise(const_cast<uint8_t*>(bytes.data), bytes.size, MADV_DONTNEED);
-#endif
-}
-
-bool Guard([[maybe_unused]] Bytes bytes, void (*work)(void*), void* context) {
-#ifdef _WIN32
-  work(context);
-#else
+bool Guard(Bytes bytes, void (*work)(void*), void* context) {
   Guarded here;
   here.bytes = bytes;
   if (sigsetjmp(here.escape, 0) != 0) {
@@ -164,8 +108,9 @@ bool Guard([[maybe_unused]] Bytes bytes, void (*work)(void*), void* context) {
   guarded = &here;
   work(context);
   guarded = nullptr;
-#endif
   return true;
 }
+
+#endif
 
 }  // namespace arrayrecord

@@ -1,34 +1,31 @@
-// Read-only file mappings, known by number to every thread of the process.
+// Read-only file mappings, and safe reads from them.
 #pragma once
 
+#include <atomic>
 #include <memory>
 
-#include "chunks.h"
+#include "bytes.h"
 
 namespace arrayrecord {
 
-// The system reads far around a missing page, which suits a scan and swamps a random read. The
-// choice holds for a whole mapping, so a file is mapped twice.
-struct Views {
-  Bytes sequential, random;
+// The system reads far around a missing page, which suits a scan and swamps a random read. That choice holds for a
+// whole mapping, so a file is mapped twice. Jobs share ownership, so closing a file never pulls it from under one.
+struct Mapping {
+  Bytes sequential = {}, random = {};
+  // Whether the last job on this file had to wait for the disk.
+  std::atomic<bool> cold{false};
 
-  // The view that suits the ranges of a plan.
-  Bytes For(Span<const PlanRow> plan) const;
-
-  // If the ranges are scattered and a sample of them is not in memory, has the disk start on all of them at once.
-  bool Announce(Span<const PlanRow> plan) const;
+  // Null where the file cannot be mapped, which is always so on Windows.
+  static std::shared_ptr<Mapping> Open(int fd, uint64_t size);
+  ~Mapping();
 };
 
-// Unmaps when the last holder lets go, so closing a file never pulls it from under a kernel.
-using Mapping = std::shared_ptr<const Views>;
+// Has the disk start on a mapped range, without waiting for it.
+void StartReading(Bytes bytes);
 
-// 0 where the file cannot be mapped, which is always so on Windows.
-uint32_t Map(int fd, uint64_t size, const void* owner);
-void Unmap(uint32_t id);
-void UnmapAllOf(const void* owner);
-
-// Null once the mapping is closed.
-Mapping FindMapping(uint32_t id);
+// Whether this thread has waited for the disk in a page fault since it last asked. `mincore` cannot serve here: Linux
+// calls every page resident when the process neither owns the file nor may write it.
+bool HadMajorFault();
 
 // Takes mapped pages out of this process's resident size. They stay in the system's cache.
 void Release(Bytes bytes);

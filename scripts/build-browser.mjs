@@ -10,10 +10,10 @@ const STAND_INS = new Map(
   Object.entries({
     'base/host': 'host',
     'compress/libraries/index': 'libraries',
-    'parallel/pool': 'pool',
     'base/addon': 'absent',
     'dataset/glob': 'absent',
     'dataset/tfrecord/shard': 'absent',
+    'engine/cores': 'absent',
     'gpu/dawn': 'absent',
     'storage/file-source': 'absent',
     'storage/paths': 'absent',

@@ -33,9 +33,9 @@ for (const { folder, name, protos } of modules) {
   cpSync(`src/${folder}`, `dist/${folder}`, { recursive: true });
 }
 run('typescript/bin/tsc', []);
-// Loading a hundred ES modules takes longer than most commands run, so these two entries are one file each.
+// Loading a hundred ES modules takes longer than most commands run, so the command is one file.
 const { metafile } = await build({
-  entryPoints: { cli: 'dist/cli/main.js', worker: 'dist/parallel/worker.js' },
+  entryPoints: { cli: 'dist/cli/main.js' },
   outdir: 'dist',
   outExtension: { '.js': '.cjs' },
   bundle: true,

@@ -3,7 +3,7 @@
 //
 // node-pre-gyp's own `install --fallback-to-build` would first ask `binary.host`, and we have none.
 import { spawnSync } from 'node:child_process';
-import { existsSync, mkdirSync, realpathSync, rmSync, writeFileSync } from 'node:fs';
+import { cpSync, existsSync, mkdirSync, realpathSync, rmSync, writeFileSync } from 'node:fs';
 import { createRequire } from 'node:module';
 import { dirname, join } from 'node:path';
 import { fileURLToPath } from 'node:url';
@@ -51,8 +51,26 @@ function localHeaders() {
   return found && !process.env.npm_config_nodedir ? [`--nodedir=${prefix}`] : [];
 }
 
+/**
+ * In a clone, copies zstd's sources from the package zstd-napi. The tarball ships the copy, because npm
+ * removes that optional package when its own install script fails.
+ * @returns {boolean} Whether they are here now.
+ */
+function provideZstd() {
+  const copy = join(root, 'third_party');
+  const isClone = existsSync(join(root, 'src'));
+  try {
+    const origin = dirname(createRequire(import.meta.url).resolve('zstd-napi/package.json'));
+    for (const name of isClone ? ['deps', 'build_flags.gypi', 'LICENSE', 'NOTICE'] : []) {
+      cpSync(join(origin, name), join(copy, name), { recursive: true });
+    }
+  } catch {}
+  return existsSync(join(copy, 'deps', 'zstd.gyp'));
+}
+
 /** @returns {string | undefined} Why there is no addon, if there is none. */
 function provide() {
+  const hasZstd = provideZstd();
   if (binaryFits()) return undefined;
   const mirror = process.env.ARRAYRECORD_BINARY_MIRROR || process.env.npm_config_arrayrecord_binary_host_mirror;
   if (mirror) {
@@ -61,6 +79,7 @@ function provide() {
     if (binaryFits()) return undefined;
     console.warn('arrayrecord: the mirror has no addon that fits this system; building from source.');
   }
+  if (!hasZstd) return "zstd's sources are missing. Run `npm install --ignore-scripts` in the clone";
   const log = preGyp(['rebuild', ...localHeaders()], { JOBS: process.env.JOBS ?? 'max' });
   rmSync(join(root, 'build'), { recursive: true, force: true });
   if (binaryFits()) return undefined;

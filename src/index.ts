@@ -30,7 +30,7 @@ export type { InputOptions, OnInvalid } from './interop/reading.js';
 export type { FormatName } from './interop/table.js';
 export type { BatchOptions } from './reader/batches.js';
 export type { Access, ReaderOptions } from './reader/options.js';
-export { openReader, type Reader } from './reader/reader.js';
+export { openReader, type PackedRecords, type Reader } from './reader/reader.js';
 export type { OnDamage } from './reader/skipping.js';
 export type { RemoteOptions } from './storage/remote/options.js';
 export type { Location, RangeSource } from './storage/source.js';

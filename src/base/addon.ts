@@ -1,30 +1,85 @@
 import { existsSync, readFileSync } from 'node:fs';
+import { toNamespacedPath } from 'node:path';
 import { messageOf } from './errors.js';
-import { load, packagePath } from './package.js';
+import { packagePath } from './package.js';
 
-const ABI = 2;
+const ABI = 3;
 
-/** The native kernels. The contract of each is stated at its twin. */
+/** What a job calls, on the thread that started it. It must hold every array that the job was given. */
+export interface JobListener<T = void> {
+  /** Gives the output: `size` bytes, and `count` offsets or positions. Without them, the job ends unfinished. */
+  allocate?(size: number, count: number): [Uint8Array, Uint32Array | Float64Array] | undefined;
+  finish(...result: never[]): T;
+}
+
+/** The first arguments of each call that starts a job. `id` is for `cancel`; the others describe its lane. */
+export type JobHeader = [listener: JobListener, id: number, lane: number, helpers: number, cores: number];
+
+/** The native calls. The contract of each is stated at its twin, or at its one caller. Mappings and jobs belong to one thread. */
 export interface Addon {
   abi: number;
   /** Each implementation that this CPU can run, by name, fastest first. */
   highway: Record<string, (bytes: Uint8Array, out: Uint8Array) => void>;
   crc32c: Record<string, (bytes: Uint8Array, seed: number) => number>;
   firstFalseClaim(bytes: Uint8Array, claims: Uint32Array): number;
-  /** Gives 0 if a page of the mapped file could not be read. */
-  blockCrcs(mapping: number, begin: number, end: number, out: Uint32Array): number;
-  unframe(source: Uint8Array | number, plan: Float64Array, out: Uint8Array, found: Float64Array): number;
-  frame(position: number, heads: Uint8Array, bodies: Uint8Array, rows: Float64Array, out: Uint8Array): void;
-  /** Maps a file, and gives a number that any thread can pass to `unframe`, or 0 if it cannot. */
+  frame(position: number, data: Uint8Array, rows: Float64Array, out: Uint8Array): void;
+
+  hasCodec(codec: number): number;
+  /** Gives 0 unless `input` is valid and fills `out` exactly. */
+  decompress(codec: number, input: Uint8Array, out: Uint8Array): number;
+  /** Gives the size of the result, or -1 if memory ran out. */
+  compress(codec: number, level: number, windowLog: number, input: Uint8Array, out: Uint8Array): number;
+  zstdStream(): (input: Uint8Array, out: Uint8Array) => [inFrame: number, produced: number, consumed: number];
+
+  /** Maps a file, and gives the mapping's number, or 0 if it cannot. */
   map(fd: number, size: number): number;
-  /** Copies from a mapped file. Gives 0 if it cannot. */
-  read(mapping: number, offset: number, out: Uint8Array, scattered: number): number;
-  /** If the ranges of a plan seem not to be in memory, has the disk start on all of them at once, and gives 1. */
-  announce(mapping: number, plan: Float64Array): number;
-  /** These give 0 unless `input` is valid and fills `out` exactly. */
-  decodeSnappy(input: Uint8Array, out: Uint8Array): number;
-  decodeBrotli?(input: Uint8Array, out: Uint8Array): number;
+  /** Jobs that were given the mapping keep it until they end. */
   unmap(mapping: number): void;
+  /** Copies from a mapped file. Gives 0 if it cannot. */
+  read(mapping: number, offset: number, out: Uint8Array): number;
+  readSeekPage(
+    mapping: number,
+    position: number,
+    entries: number,
+    page: number,
+    limit: number,
+    ends: Uint32Array,
+    at: number,
+  ): number;
+  /** Checks a chunk of one record, and decodes it to `out` if it fits. Gives the record's size, or -1 for any fault. */
+  readRecord(file: number | Uint8Array, begin: number, end: number, maxChunkBytes: number, out: Uint8Array): number;
+
+  decode(
+    ...args: [
+      ...JobHeader,
+      plan: Float64Array,
+      slab: Uint8Array,
+      maxChunkBytes: number,
+      budget: number,
+      urgency: number,
+    ]
+  ): void;
+  encode(
+    ...args: [
+      ...JobHeader,
+      bytes: Uint8Array,
+      offsets: Uint32Array,
+      groupSize: number,
+      codec: number,
+      level: number,
+      windowLog: number,
+      position: Float64Array,
+    ]
+  ): void;
+  blockCrcs(...args: [...JobHeader, mapping: number, begin: number, end: number, out: Uint32Array]): void;
+  /** The job's listener hears nothing more. */
+  cancel(id: number): void;
+  /** Works on this thread's jobs until one finishes, or for that long. Gives 1 to be called again, or 0 to wait for a wake-up. */
+  work(microseconds: number): number;
+  /** Must be called once, before the first job. */
+  onWake(listener: () => void): void;
+  /** Whether waiting for a wake-up keeps the process alive. */
+  keepAlive(keep: number): void;
 }
 
 function loadAddon(): { addon?: Addon; absence?: string } {
@@ -37,7 +92,10 @@ function loadAddon(): { addon?: Addon; absence?: string } {
       const why = existsSync(note) ? readFileSync(note, 'utf8') : `no addon was built for ${system}`;
       return { absence: `${why}. ${remedy}` };
     }
-    const addon = load(binary) as Addon;
+    // Unlike `require`, this gives each copy of this module, such as one in a bundle, an instance of its own.
+    const loaded = { exports: {} as Addon };
+    process.dlopen(loaded, toNamespacedPath(binary));
+    const addon = loaded.exports;
     return addon.abi === ABI ? { addon } : { absence: `the addon belongs to another version. ${remedy}` };
   } catch (error) {
     return { absence: `the addon does not load: ${messageOf(error).split('\n')[0]}. ${remedy}` };

@@ -13,7 +13,7 @@ export function nextTurn(callback: () => void): void {
 
 /**
  * Gives a promise to wait for if the event loop is due a turn. A loop over results that are
- * already at hand would otherwise keep out timers, signals and the workers' messages.
+ * already at hand would otherwise keep out timers, signals and finished jobs.
  */
 export function breathe(): Promise<void> | undefined {
   return performance.now() - lastTurn < TURN_MS ? undefined : new Promise(nextTurn);
@@ -57,8 +57,11 @@ export function unlessAborted<T>(work: Promise<T>, signal: AbortSignal | undefin
  * The items of `batches`, one by one. An async generator would cost several promises an item.
  * `check` runs before each item, and may throw.
  */
-export function flatten<T>(batches: AsyncGenerator<T[]>, check: () => void = ignore): AsyncIterableIterator<T> {
-  let batch: T[] = [];
+export function flatten<T>(
+  batches: AsyncGenerator<readonly T[]>,
+  check: () => void = ignore,
+): AsyncIterableIterator<T> {
+  let batch: readonly T[] = [];
   let at = 0;
   let refill: Promise<boolean> | undefined;
 

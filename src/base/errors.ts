@@ -83,3 +83,7 @@ export function ioError(cause: unknown, action: string, path?: string, offset?: 
   const why = SYSTEM_CAUSES[systemCode(cause) ?? ''] ?? messageOf(cause).replace(/\.$/, '');
   return new ArrayRecordError('IO', `cannot ${action}: ${why}.`, { path, offset, cause });
 }
+
+export function outOfMemory(size: number): ArrayRecordError {
+  return new ArrayRecordError('LIMIT', `there is not enough memory for a chunk of ${size} bytes.`);
+}

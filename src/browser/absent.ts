@@ -18,12 +18,16 @@ export {
   noFiles as openFile,
   noFiles as pathOfUrl,
   noFiles as readFileSync,
-  noFiles as readShared,
-  noFiles as reopenShard,
+  noFiles as ShardSource,
+  noFiles as sampleOf,
   noFiles as sizeOnDisk,
 };
 
 export const addon = undefined;
+
+export function coreCount(): number {
+  return 1;
+}
 
 export function exists(): boolean {
   return false;

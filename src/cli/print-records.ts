@@ -2,6 +2,7 @@ import { type Command, Option } from 'commander';
 import { ByteBuilder } from '../base/bytes.js';
 import { ArrayRecordError } from '../base/errors.js';
 import { printable } from '../base/text.js';
+import { type Batch, isPacked, sizeOf, toArray } from '../format/records.js';
 import { exampleToJson } from '../interop/example/json.js';
 import { isText } from '../interop/media.js';
 import { stdout } from './print.js';
@@ -18,7 +19,7 @@ export interface StyleFlags {
 
 /** `path` and `positionOf` name a record that does not fit the style. */
 export type PrintRecords = (
-  records: readonly Uint8Array[],
+  batch: Batch,
   path: string,
   positionOf: (index: number) => number | undefined,
   withPositions?: boolean,
@@ -62,8 +63,12 @@ function render(record: Buffer, style: StyleFlags['as'], out: ByteBuilder): bool
 export async function recordPrinter({ as: style, proto, type }: StyleFlags): Promise<PrintRecords> {
   if ((proto === undefined) !== (type === undefined)) throw new TypeError('--proto and --type need each other.');
   const toJson = proto && type ? (await import('../interop/proto-json.js')).messagePrinter(proto, type) : undefined;
-  return async (records, path, positionOf, withPositions = false) => {
-    const out = new ByteBuilder(records.reduce((sum, record) => sum + record.length + 1, 0));
+  return async (batch, path, positionOf, withPositions = false) => {
+    if (style === 'raw' && isPacked(batch) && !withPositions && !process.stdout.isTTY) {
+      return stdout.write([batch.bytes.subarray(batch.offsets[0], batch.offsets.at(-1))]);
+    }
+    const records = toArray(batch);
+    const out = new ByteBuilder(sizeOf(batch) + records.length);
     const misfit = records.findIndex((record, index) => {
       const start = out.length;
       if (withPositions) out.text(`${positionOf(index)}\t`);

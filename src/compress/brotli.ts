@@ -1,4 +1,3 @@
-import { addon } from '../base/addon.js';
 import type { ByteBuilder } from '../base/bytes.js';
 import type { Codec } from './codec.js';
 import { LIBRARIES } from './libraries/index.js';
@@ -16,7 +15,4 @@ export const brotli: Codec = {
     out.appendBuilt(input);
     out.byte(0x03);
   },
-
-  decodeCost: [addon?.decodeBrotli ? 3000 : 10_000, 3],
-  encodeCost: (level) => [25_000, level <= 3 ? 10 : level <= 9 ? 40 : 1500],
 };

@@ -25,21 +25,13 @@ export interface Codec extends Library {
   readonly name: CodecName;
   /** The byte that names it in a chunk. */
   readonly id: number;
+  /** Whether the addon has it. Its library serves otherwise. */
+  readonly isNative?: boolean;
   readonly levels?: { min: number; max: number; standard: number };
   readonly windowLogs?: { min: number; max: number; standard?: number };
 
   /** Like `compress` for 1 to `STORE_LIMIT` bytes, which no codec can shrink, without calling a library. */
   store(input: ByteBuilder, out: ByteBuilder): void;
-
-  /**
-   * Whether `input[start..end)` may be decompressed in one call with its neighbours: it ends
-   * where it should, and the codec itself will hold it to `size` bytes.
-   */
-  canJoin?(input: Uint8Array, start: number, end: number, size: number): boolean;
-
-  /** A rough cost in nanoseconds a call and a byte. It only decides which thread does a job. */
-  readonly decodeCost: readonly [call: number, byte: number];
-  encodeCost(level: number): readonly [call: number, byte: number];
 }
 
 /** In a browser, the cause of an error from a decoder that is still loading. */

@@ -1,4 +1,3 @@
-import { addon } from '../base/addon.js';
 import type { ByteBuilder } from '../base/bytes.js';
 import type { Codec } from './codec.js';
 import { LIBRARIES } from './libraries/index.js';
@@ -14,7 +13,4 @@ export const snappy: Codec = {
     out.byte((input.length - 1) << 2);
     out.appendBuilt(input);
   },
-
-  decodeCost: addon ? [300, 1] : [3000, 1],
-  encodeCost: () => [3000, 2],
 };

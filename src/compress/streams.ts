@@ -1,8 +1,10 @@
 // Whole files wrapped in gzip, zlib or zstd, as opposed to the chunks inside an ArrayRecord file.
+import { type Addon, addon } from '../base/addon.js';
 import { allocate, ByteBuilder, part, startsWith } from '../base/bytes.js';
 import { ArrayRecordError, messageOf, systemCode } from '../base/errors.js';
+import { CODECS } from './codecs.js';
 import { bgzfWrapping, gzipWrapping, inflate, zlibWrapping } from './deflate.js';
-import { zstd, zstdBinding } from './libraries/zstd.js';
+import { zstdBinding } from './libraries/zstd.js';
 import { ZSTD_MAGIC } from './zstd-frame.js';
 
 /** BGZF is gzip in small members that state their sizes. It is read as gzip. */
@@ -48,16 +50,22 @@ function cutShort(wrapper: Wrapper): ArrayRecordError {
   return new WrapperError('INCOMPLETE', `the ${wrapper} stream is cut short. Copy or download the file again.`);
 }
 
-async function* unzstd(pieces: AsyncIterable<Uint8Array>): AsyncGenerator<Uint8Array> {
+/** The twin of the addon's `zstdStream`. */
+function zstdStream(): ReturnType<Addon['zstdStream']> {
   const { DCtx, DParameter } = zstdBinding.required();
   const context = new DCtx();
   // Large corpora are often packed with `zstd --long=31`.
   context.setParameter(DParameter.windowLogMax, 31);
+  return (input, out) => context.decompressStream(out, input);
+}
+
+async function* unzstd(pieces: AsyncIterable<Uint8Array>): AsyncGenerator<Uint8Array> {
+  const step = addon ? addon.zstdStream() : zstdStream();
   let inFrame = false;
   for await (const piece of pieces) {
     for (let at = 0, more = piece.length > 0; more; ) {
       const out = allocate(PIECE);
-      const [wanted, produced, consumed] = context.decompressStream(out, part(piece, at, piece.length));
+      const [wanted, produced, consumed] = step(part(piece, at, piece.length), out);
       at += consumed;
       inFrame = wanted !== 0;
       more = at < piece.length || (inFrame && produced === PIECE);
@@ -83,7 +91,7 @@ function zstdWrapping(): Wrapping {
   return {
     async add(bytes: Uint8Array): Promise<Uint8Array[]> {
       const out = new ByteBuilder();
-      zstd.compress(bytes, out, { codec: 'zstd', level: 3, windowLog: undefined });
+      CODECS.zstd.compress(bytes, out, { codec: 'zstd', level: 3, windowLog: undefined });
       return [out.filled()];
     },
     finish: async () => [],

@@ -35,9 +35,3 @@ export function frameAt(input: Uint8Array, start: number, limit = input.length):
   }
   return undefined;
 }
-
-/** Whether `input[start..end)` is exactly one frame, and states `size` as its content size. */
-export function isWholeFrame(input: Uint8Array, start: number, end: number, size: number): boolean {
-  const frame = frameAt(input, start, end);
-  return frame?.end === end && frame.size === size;
-}

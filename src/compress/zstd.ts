@@ -1,7 +1,7 @@
 import type { ByteBuilder } from '../base/bytes.js';
 import type { Codec } from './codec.js';
 import { LIBRARIES } from './libraries/index.js';
-import { isWholeFrame, ZSTD_MAGIC } from './zstd-frame.js';
+import { ZSTD_MAGIC } from './zstd-frame.js';
 
 const STORED_HEAD = { bytes: Uint8Array.of(...ZSTD_MAGIC, 0x20, 0, 0, 0, 0), length: 9 };
 
@@ -20,8 +20,4 @@ export const zstd: Codec = {
     out.bytes[start + 6] = (input.length << 3) | 1;
     out.appendBuilt(input);
   },
-
-  canJoin: isWholeFrame,
-  decodeCost: [2000, 1.5],
-  encodeCost: (level) => [3000, level <= 4 ? 8 : level <= 12 ? 30 : 300],
 };

@@ -1,5 +1,6 @@
 import type { BatchOptions } from '../reader/batches.js';
 import type { ReaderOptions } from '../reader/options.js';
+import type { PackedRecords } from '../reader/reader.js';
 
 export type DatasetOptions = Omit<ReaderOptions, 'onDamage'>;
 
@@ -29,12 +30,18 @@ export interface StratifiedOptions<T> extends SeedOptions {
  */
 export interface Dataset<T = Uint8Array> extends AsyncIterable<T>, AsyncDisposable {
   readonly length: number;
+  /** Calls that are made together are read as one batch, and calls that each follow the last are read ahead of. */
   get(position: number): Promise<T>;
   /** For local files and memory. */
   getSync(position: number): T;
   /** The records at `positions`, in that order, read as one batch. */
   getMany(positions: ArrayLike<number> | ArrayLike<bigint>): Promise<T[]>;
   batches(options?: Omit<BatchOptions, 'onDamage'>): AsyncIterableIterator<T[]>;
+
+  /** These three are a reader's. They give the stored bytes, so after `map` they throw a `TypeError`. */
+  getInto(position: number, target: Uint8Array): number;
+  getPacked(positions: ArrayLike<number> | ArrayLike<bigint>): Promise<PackedRecords>;
+  packedBatches(options?: Omit<BatchOptions, 'onDamage'>): AsyncIterableIterator<PackedRecords>;
 
   /** Where a record of this view lies in the dataset that `openDataset` gave. */
   sourceIndex(position: number): number;

@@ -1,64 +1,79 @@
-import { ByteBuilder, view } from '../base/bytes.js';
-import type { GroupCache } from '../reader/group-cache.js';
-import type { Lifetime } from '../reader/lifetime.js';
+import { toHex } from '../base/bytes.js';
+import { ArrayRecordError } from '../base/errors.js';
+import { BLOCK_HEADER_SIZE, CHUNK_HEADER_SIZE } from '../format/blocks.js';
+import { HEAD_SIZE, identify } from '../format/identify.js';
+import type { Layout } from '../format/layout.js';
+import { Container, loadLayout, openLocation } from '../reader/container.js';
 import type { ReaderSettings } from '../reader/options.js';
-import type { Place } from '../storage/source.js';
+import type { RecordFile } from '../reader/spans.js';
+import { isPath, toPath } from '../storage/locations.js';
+import { absolutePath } from '../storage/paths.js';
+import { fetchRange } from '../storage/reads.js';
+import { type Fingerprint, ShardSource, sampleOf } from '../storage/shard-source.js';
+import type { Place, Source } from '../storage/source.js';
 
-export interface ScanRange {
-  start: number;
-  end: number;
-  /** The records in each batch but the last. */
-  size: number | undefined;
-}
-
-/** One file of a dataset. Positions are checked by its callers. */
+/** One file of a dataset. */
 export interface Shard {
-  readonly name: string;
+  file: RecordFile;
   /** Absolute, so that it holds when the working folder changes. Absent for what is not a local file. */
-  readonly path: string | undefined;
-  readonly length: number;
+  path: string | undefined;
   /** Text that changes when the records do. */
-  readonly version: string;
-  pickSync(position: number): Uint8Array;
-  /** The positions ascend, and none comes twice. */
-  pickMany(positions: readonly number[]): Promise<Uint8Array[]>;
-  scan(range: ScanRange, lifetime: Lifetime): AsyncIterable<Uint8Array[]>;
-  close(): Promise<void>;
+  version: string;
 }
 
 /** What the shards of one dataset have in common. */
 export interface Commons {
   settings: ReaderSettings;
-  groups: GroupCache;
   /** The bytes of footers that may still be kept for shards without a seek table. */
   footerBytes: number;
 }
 
-/** `number` is unique within the dataset. */
-export type ShardOpener = (location: Place, number: number, commons: Commons) => Promise<Shard>;
+export type ShardOpener = (location: Place, commons: Commons) => Promise<Shard>;
 
-/** The records in a buffer that holds nothing else. */
-function ownCopies(records: readonly Uint8Array[]): Uint8Array[] {
-  const slab = new ByteBuilder(records.reduce((sum, record) => sum + record.length, 0));
-  return records.map((record) => {
-    slab.append(record);
-    return view(slab.bytes, slab.length - record.length, slab.length);
-  });
+/** An empty TFRecord file has only its name to go by. */
+export async function isPlainTfRecord(source: Source): Promise<boolean> {
+  if (source.size === 0) return /\.tfrecords?(-\d+-of-\d+)?$/i.test(source.name);
+  return identify(await fetchRange(source, [0, Math.min(source.size, HEAD_SIZE)])) === 'tfrecord';
 }
 
-/** Cuts batches to `size`, if there is one. No two then share a buffer. */
-export async function* regroup(
-  batches: AsyncIterable<Uint8Array[]>,
-  size: number | undefined,
-): AsyncGenerator<Uint8Array[]> {
-  if (size === undefined) return yield* batches;
-  let batch: Uint8Array[] = [];
-  for await (const records of batches) {
-    for (const record of records) {
-      if (batch.push(record) < size) continue;
-      yield ownCopies(batch);
-      batch = [];
-    }
+/** A chunk's header holds the hash of its data. The postscript's covers the summary's fingerprint, and the footer's the index. */
+function fingerprintOf({ summary, footerOffset, postscriptOffset }: Layout): Fingerprint {
+  const headers = BLOCK_HEADER_SIZE + CHUNK_HEADER_SIZE;
+  return summary
+    ? { ranges: [[postscriptOffset, postscriptOffset + headers]], isComplete: true }
+    : sampleOf(footerOffset + headers);
+}
+
+function containerShard(opened: Source, path: string | undefined, layout: Layout, commons: Commons): Shard {
+  const { summary, index } = layout;
+  const footer = 'offsets' in index ? index : undefined;
+  const local = path === undefined ? undefined : new ShardSource(opened, path, fingerprintOf(layout));
+  const file = new Container(local ?? opened, layout, commons.settings);
+  commons.footerBytes -= footer?.offsets.byteLength ?? 0;
+  if (local && footer && commons.footerBytes < 0) {
+    file.index.dropOffsets();
+    local.onShut(file.index.dropOffsets.bind(file.index));
   }
-  if (batch.length > 0) yield ownCopies(batch);
+  const version = summary
+    ? toHex(summary.fingerprint)
+    : [opened.size, footer?.sizesDigest, opened.remote?.version ?? opened.modified].join();
+  return { file, path, version };
+}
+
+/** Opens an ArrayRecord file or a plain TFRecord file. A local one is closed again until it is read. */
+export async function openShard(location: Place, commons: Commons): Promise<Shard> {
+  const source = await openLocation(location, commons.settings);
+  const path = isPath(location) ? absolutePath(toPath(location)) : undefined;
+  let shard: Shard | undefined;
+  try {
+    shard = containerShard(source, path, await loadLayout(source, commons.settings), commons);
+    return shard;
+  } catch (error) {
+    if (!(error instanceof ArrayRecordError) || error.code === 'IO' || !(await isPlainTfRecord(source))) throw error;
+    const { openTfRecordShard } = await import('./tfrecord/shard.js');
+    shard = await openTfRecordShard(source, path, commons.settings);
+    return shard;
+  } finally {
+    if (path || !shard) await source.close();
+  }
 }

@@ -1,7 +1,8 @@
 import { copyOf } from '../base/bytes.js';
 import type { Reading } from '../interop/reading.js';
+import type { SequentialFile } from '../reader/spans.js';
 import { changedError, type Place } from '../storage/source.js';
-import { regroup, type Shard } from './shard.js';
+import type { Shard } from './shard.js';
 
 /** The records that are not skipped, in order. */
 async function* recordsIn(location: Place, reading: Reading): AsyncGenerator<Uint8Array[]> {
@@ -32,14 +33,9 @@ export async function openStreamShard(location: Place, name: string, reading: Re
     if (start < end) throw changedError(name);
   }
 
-  return {
+  const file: SequentialFile = {
     name,
-    path: undefined,
     length,
-    version: '',
-    pickSync(): never {
-      throw new TypeError(`${name} can only be read in order.`);
-    },
     async pickMany(positions: readonly number[]): Promise<Uint8Array[]> {
       const picked: Uint8Array[] = [];
       let first = positions[0];
@@ -50,7 +46,8 @@ export async function openStreamShard(location: Place, name: string, reading: Re
       }
       return picked;
     },
-    scan: ({ start, end, size }) => regroup(between(start, end), size),
+    scan: between,
     close: async () => {},
   };
+  return { file, path: undefined, version: '' };
 }

@@ -1,9 +1,11 @@
-import { breathe, flatten, ignore } from '../base/async.js';
+import { flatten, ignore } from '../base/async.js';
 import { ArrayRecordError, movedTo } from '../base/errors.js';
 import { checkInteger, checkKeys, checkType, describe } from '../base/options.js';
-import { checkBatchOptions } from '../reader/batches.js';
+import { type Batch, sizeOf } from '../format/records.js';
+import { type BatchOptions, type BatchRange, checkBatchOptions } from '../reader/batches.js';
 import { READER_KEYS, readerSettings } from '../reader/options.js';
 import { checkPosition, checkPositions } from '../reader/positions.js';
+import type { PackedRecords } from '../reader/reader.js';
 import type { Dataset, DatasetOptions, SampleOptions, SeedOptions, StratifiedOptions } from './dataset.js';
 import type { DatasetPart } from './patterns.js';
 import { draw, Purpose, permutation } from './permutation.js';
@@ -36,27 +38,56 @@ export class View<T> implements Dataset<T> {
     return isWhole && dataset.length === dataset.#set.length ? dataset.#set : undefined;
   }
 
-  async get(position: number): Promise<T> {
-    return (await this.getMany([position]))[0];
+  get(position: number): Promise<T> {
+    try {
+      const source = this.sourceIndex(position);
+      const record = this.#set.get(source);
+      return this.#transform ? record.then((bytes) => this.#apply([bytes], () => source)[0]) : (record as Promise<T>);
+    } catch (error) {
+      return Promise.reject(error);
+    }
   }
 
   getSync(position: number): T {
     const source = this.sourceIndex(position);
-    return this.#apply([this.#set.getSync(source)], () => source)[0];
+    const record = this.#set.getSync(source);
+    return this.#transform ? this.#apply([record], () => source)[0] : (record as T);
+  }
+
+  getInto(position: number, target: Uint8Array): number {
+    this.#refuseMapped('getInto');
+    return this.#set.getInto(this.sourceIndex(position), target);
   }
 
   async getMany(positions: ArrayLike<number> | ArrayLike<bigint>): Promise<T[]> {
-    const sources = checkPositions(positions, this.length, this.#name);
-    for (let i = 0; i < sources.length; i++) sources[i] = this.#sourceOf(sources[i]);
-    return this.#apply(await this.#set.lifetime.track(() => this.#set.getMany(sources)), (i) => sources[i]);
+    const sources = this.#sourcesOf('getMany', positions);
+    return this.#apply(await this.#set.getMany(sources), (i) => sources[i]);
+  }
+
+  async getPacked(positions: ArrayLike<number> | ArrayLike<bigint>): Promise<PackedRecords> {
+    this.#refuseMapped('getPacked');
+    return this.#set.getPacked(this.#sourcesOf('getPacked', positions));
   }
 
   batches(options = {}): AsyncGenerator<T[]> {
-    checkKeys('batches', options, ['start', 'end', 'size']);
-    const { start, end, size } = checkBatchOptions(options, this.length, 'throw');
-    return typeof this.#order === 'number'
-      ? this.#inOrder(this.#order + start, this.#order + end, size)
-      : this.#byPosition(start, end, size);
+    const range = this.#checkRange(options);
+    if (typeof this.#order === 'number') return this.#inOrder(range);
+    return this.#byPosition(
+      range,
+      (sources) => this.#set.getMany(sources),
+      (records, sources) => this.#apply(records, (i) => sources[i]),
+    );
+  }
+
+  packedBatches(options = {}): AsyncGenerator<PackedRecords> {
+    this.#refuseMapped('packedBatches');
+    const range = this.#checkRange(options);
+    if (typeof this.#order === 'number') return this.#set.packedBatches(range);
+    return this.#byPosition(
+      range,
+      (sources) => this.#set.getPacked(sources),
+      (packed) => packed,
+    );
   }
 
   [Symbol.asyncIterator](): AsyncIterableIterator<T> {
@@ -144,6 +175,25 @@ export class View<T> implements Dataset<T> {
     return typeof this.#order === 'number' ? this.#order + position : this.#order(position);
   }
 
+  #sourcesOf(call: string, positions: ArrayLike<unknown>): Float64Array {
+    const sources = checkPositions(call, positions, this.length, this.#name);
+    if (this.#order !== 0) for (let i = 0; i < sources.length; i++) sources[i] = this.#sourceOf(sources[i]);
+    return sources;
+  }
+
+  /** For a view in order, the range is in the shard set. */
+  #checkRange(options: BatchOptions): BatchRange {
+    checkKeys('batches', options, ['start', 'end', 'size']);
+    const range = checkBatchOptions(options, this.length, 'throw');
+    const shift = typeof this.#order === 'number' ? this.#order : 0;
+    return { ...range, start: range.start + shift, end: range.end + shift };
+  }
+
+  #refuseMapped(call: string): void {
+    if (this.#transform)
+      throw new TypeError(`${call} gives bytes, so it cannot follow map. Call it on the view before map.`);
+  }
+
   #reorder(length: number, order: (position: number) => number): View<T> {
     return new View(this.#set, length, (position) => this.#sourceOf(order(position)), this.#transform);
   }
@@ -170,13 +220,13 @@ export class View<T> implements Dataset<T> {
   /** A decoder sees only bytes. This tells its error which record of which file they were. */
   #located(error: unknown, source: number): unknown {
     if (!(error instanceof ArrayRecordError) || error.path !== undefined) return error;
-    const { shard, record } = this.#set.placeOf(source);
-    return movedTo(error, { path: shard.name, record });
+    const { file, record } = this.#set.placeOf(source);
+    return movedTo(error, { path: file.name, record });
   }
 
-  async *#inOrder(start: number, end: number, size: number | undefined): AsyncGenerator<T[]> {
-    let position = start;
-    for await (const records of this.#set.scan({ start, end, size })) {
+  async *#inOrder(range: BatchRange): AsyncGenerator<T[]> {
+    let position = range.start;
+    for await (const records of this.#set.batches(range)) {
       const first = position;
       position += records.length;
       yield this.#apply(records, (i) => first + i);
@@ -184,28 +234,27 @@ export class View<T> implements Dataset<T> {
   }
 
   /** One batch is read ahead. Without a stated size, batches grow as far as the records' sizes allow. */
-  async *#byPosition(start: number, end: number, size: number | undefined): AsyncGenerator<T[]> {
-    const set = this.#set;
-    const read = (
-      from: number,
-      count: number,
-    ): { sources: Float64Array; records: Promise<Uint8Array[]> } | undefined => {
+  async *#byPosition<Read extends Batch, Result>(
+    { start, end, size }: BatchRange,
+    read: (sources: Float64Array) => Promise<Read>,
+    finish: (records: Read, sources: Float64Array) => Result,
+  ): AsyncGenerator<Result> {
+    const begin = (from: number, count: number): { sources: Float64Array; records: Promise<Read> } | undefined => {
       if (from >= end) return undefined;
-      const sources = new Float64Array(Math.min(count, end - from)).map((_, i) => this.#sourceOf(from + i));
-      const records = set.lifetime.track(() => set.getMany(sources));
+      const sources = new Float64Array(Math.min(count, end - from));
+      for (let i = 0; i < sources.length; i++) sources[i] = this.#sourceOf(from + i);
+      const records = read(sources);
       records.catch(ignore);
       return { sources, records };
     };
-    for (let from = start, batch = read(from, size ?? 8); batch; ) {
+    for (let from = start, batch = begin(from, size ?? 8); batch; ) {
       const { sources } = batch;
       const records = await batch.records;
-      from += records.length;
-      const average = records.reduce((sum, record) => sum + record.length, 1) / records.length;
-      const count = size ?? Math.min(BATCH_SIZE, Math.ceil(BATCH_BYTES / average));
-      const ahead = set.settings.readahead > 0 ? read(from, count) : undefined;
-      yield this.#apply(records, (i) => sources[i]);
-      await breathe();
-      batch = ahead ?? read(from, count);
+      from += sources.length;
+      const count = size ?? Math.min(BATCH_SIZE, Math.ceil((BATCH_BYTES * sources.length) / (sizeOf(records) + 1)));
+      const ahead = this.#set.settings.readahead > 0 ? begin(from, count) : undefined;
+      yield finish(records, sources);
+      batch = ahead ?? begin(from, count);
     }
   }
 }

@@ -1,5 +1,5 @@
 // What this library adds to a file, in places that other readers skip. See spec/extras.md.
-import { readUint, startsWith, writeUint } from '../base/bytes.js';
+import { concat, readUint, startsWith, writeUint } from '../base/bytes.js';
 import { writeHash } from '../checksum/highway.js';
 import type { Reads } from '../storage/reads.js';
 import { CHUNK_HEADER_SIZE, chunkEnd, isChunkBoundary } from './blocks.js';
@@ -49,7 +49,7 @@ export function extraChunk(type: number, payload: Uint8Array): Chunks {
   label.set(LABEL_MAGIC);
   writeUint(label, 8, 4, type);
   writeUint(label, 12, 4, EXTRAS_VERSION);
-  return bareChunk(ChunkType.padding, label, payload);
+  return bareChunk(ChunkType.padding, concat([label, payload]));
 }
 
 /** The payload in a padding chunk's data, if its label is that of this type. */

@@ -4,7 +4,7 @@ import { type Reads, readRange } from '../storage/reads.js';
 import { CHUNK_HEADER_SIZE } from './blocks.js';
 import { type ChunkHeader, ChunkType, readChunkHeader, SIGNATURE_SIZE } from './chunk.js';
 import { causeIn } from './damage.js';
-import { decodeBatch } from './decode.js';
+import { decodeChunk, openChunk } from './decode.js';
 import { MAX_BATCH_BYTES, MAX_CHUNKS } from './limits.js';
 import { FooterEntry, FooterHead, toNumber, tryDecode } from './messages.js';
 import type { Records } from './records.js';
@@ -72,10 +72,9 @@ function damaged(what: string, offset: number): ArrayRecordError {
   return new ArrayRecordError('CORRUPT', `the footer, which indexes the records, is damaged: ${what}.`, { offset });
 }
 
-function decodeFooterChunk(bytes: Uint8Array, { begin, end, records }: ChunkHeader): Records {
+function decodeFooterChunk(bytes: Uint8Array, { begin, records }: ChunkHeader): Records {
   try {
-    const shape = { length: records, groupSize: records, maxChunkBytes: MAX_BATCH_BYTES };
-    return decodeBatch(bytes, Float64Array.of(0, begin, end, 0), shape);
+    return decodeChunk(openChunk(bytes, begin, records, MAX_BATCH_BYTES), records);
   } catch (error) {
     if (!(error instanceof ArrayRecordError)) throw error;
     if (error.code === 'CORRUPT') throw damaged(causeIn(error), begin);

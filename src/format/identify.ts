@@ -14,7 +14,7 @@ export type FileKind =
 
 /** The 64 bytes with which every Riegeli file begins, and so every ArrayRecord file. */
 export function signature(): Uint8Array {
-  return frame(0, bareChunk(ChunkType.signature, new Uint8Array()));
+  return frame(0, bareChunk(ChunkType.signature, new Uint8Array())).bytes;
 }
 
 function startsWithText(head: Uint8Array, text: string): boolean {

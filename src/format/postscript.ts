@@ -1,7 +1,7 @@
 import { concat, part, readUint, VarintReader, varintSize } from '../base/bytes.js';
 import { BLOCK_HEADER_SIZE, BLOCK_SIZE, CHUNK_HEADER_SIZE, isSealed } from './blocks.js';
 import { type ChunkHeader, ChunkType, matchesHeader, parseChunkHeader } from './chunk.js';
-import { encodeBatch } from './encode.js';
+import { ChunkEncoder } from './encode.js';
 import type { Chunks } from './frame.js';
 import { Postscript as Message, toNumber, tryDecode } from './messages.js';
 
@@ -17,7 +17,9 @@ export interface Postscript {
 function chunkOfCopies(message: Uint8Array): Chunks {
   const offsets = Uint32Array.from({ length: COPIES + 1 }, (_, i) => i * message.length);
   const bytes = concat(Array(COPIES).fill(message));
-  return encodeBatch({ bytes, offsets }, COPIES, { codec: 'uncompressed', level: 0, windowLog: undefined });
+  const encoder = new ChunkEncoder({ codec: 'uncompressed', level: 0, windowLog: undefined });
+  encoder.add({ bytes, offsets }, 0, COPIES);
+  return encoder.finish();
 }
 
 export function encodePostscript({ footerOffset, summary }: Postscript): Chunks {
@@ -60,8 +62,7 @@ export function parsePostscript(block: Uint8Array, begin: number): Postscript | 
   if (!Number.isInteger(size) || data.length !== 2 + COPIES * (varintSize(size) + size)) return undefined;
   for (let end = data.length, tried = 0; tried < COPIES; end -= size, tried++) {
     const copy = part(data, end - size, end);
-    const { heads, bodies } = chunkOfCopies(copy);
-    if (matchesHeader(concat([heads, bodies]), header)) return parseMessage(copy);
+    if (matchesHeader(chunkOfCopies(copy).data, header)) return parseMessage(copy);
   }
   return 'damaged';
 }

@@ -1,25 +1,89 @@
-import { copyOf, View } from '../base/bytes.js';
+import { allocate, copyOf, part, View } from '../base/bytes.js';
+import { ArrayRecordError } from '../base/errors.js';
+import { MAX_BATCH_BYTES } from './limits.js';
 
-/** Records in one slab. Record `i` is `bytes[offsets[i]..offsets[i + 1])`. */
+/** Records in one buffer. Record `i` is `bytes[offsets[i]..offsets[i + 1])`. */
 export interface Records {
   bytes: Uint8Array;
   offsets: Uint32Array;
+}
+
+/** Records in either form. */
+export type Batch = Records | readonly Uint8Array[];
+
+export function isPacked(batch: Records | readonly unknown[]): batch is Records {
+  return !Array.isArray(batch);
+}
+
+export function countOf(batch: Records | readonly unknown[]): number {
+  return isPacked(batch) ? batch.offsets.length - 1 : batch.length;
+}
+
+/** The sum of the records' sizes. */
+export function sizeOf(batch: Batch): number {
+  if (isPacked(batch)) return batch.offsets[batch.offsets.length - 1] - batch.offsets[0];
+  return batch.reduce((sum, record) => sum + record.length, 0);
 }
 
 export function copyRecord({ bytes, offsets }: Records, index: number): Uint8Array {
   return copyOf(bytes, offsets[index], offsets[index + 1]);
 }
 
-/** Records `start` to `end` in a slab of their own. */
-export function copyRecords({ bytes, offsets }: Records, start: number, end: number): Records {
-  const base = offsets[start];
-  const own = offsets.slice(start, end + 1);
-  for (let i = 0; i < own.length; i++) own[i] -= base;
-  return { bytes: copyOf(bytes, base, offsets[end]), offsets: own };
+/** Records `start` to `end`, on the same memory. */
+export function sliceRecords({ bytes, offsets }: Records, start: number, end: number): Records {
+  return { bytes, offsets: offsets.subarray(start, end + 1) };
 }
 
-/** Appends a view of each of records `start` to `end` to `out`. */
-export function pushViews({ bytes, offsets }: Records, start: number, end: number, out: Uint8Array[]): void {
+function allocateRecords(size: number, count: number): Records {
+  if (size <= MAX_BATCH_BYTES) return { bytes: allocate(size), offsets: new Uint32Array(count + 1) };
+  throw new ArrayRecordError(
+    'LIMIT',
+    `these records have ${size} bytes, and a packed batch holds under 4 GiB. Ask for fewer.`,
+  );
+}
+
+/** All the records of `parts`, in new memory. */
+export function concatRecords(parts: readonly Records[]): Records {
+  const whole = allocateRecords(
+    parts.reduce((sum, each) => sum + sizeOf(each), 0),
+    parts.reduce((sum, each) => sum + countOf(each), 0),
+  );
+  let count = 0;
+  for (const { bytes, offsets } of parts) {
+    const at = whole.offsets[count];
+    whole.bytes.set(part(bytes, offsets[0], offsets[offsets.length - 1]), at);
+    for (let i = 1; i < offsets.length; i++) whole.offsets[++count] = at + offsets[i] - offsets[0];
+  }
+  return whole;
+}
+
+/** Records `start` to `end`, in new memory. */
+export function copyRecords(records: Records, start: number, end: number): Records {
+  return concatRecords([sliceRecords(records, start, end)]);
+}
+
+export function packRecords(records: readonly Uint8Array[]): Records {
+  const packed = allocateRecords(sizeOf(records), records.length);
+  for (let i = 0; i < records.length; i++) {
+    packed.bytes.set(records[i], packed.offsets[i]);
+    packed.offsets[i + 1] = packed.offsets[i] + records[i].length;
+  }
+  return packed;
+}
+
+/** Puts a view of each record into `out`, from `at` on. */
+export function viewsOf(
+  { bytes, offsets }: Records,
+  out: Uint8Array[] = new Array(offsets.length - 1),
+  at = 0,
+): Uint8Array[] {
   const { buffer, byteOffset } = bytes;
-  for (let i = start; i < end; i++) out.push(new View(buffer, byteOffset + offsets[i], offsets[i + 1] - offsets[i]));
+  for (let i = 1; i < offsets.length; i++) {
+    out[at + i - 1] = new View(buffer, byteOffset + offsets[i - 1], offsets[i] - offsets[i - 1]);
+  }
+  return out;
+}
+
+export function toArray(batch: Batch): readonly Uint8Array[] {
+  return isPacked(batch) ? viewsOf(batch) : batch;
 }

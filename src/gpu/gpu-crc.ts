@@ -1,5 +1,5 @@
 // CRC32C on a WebGPU device. Nothing here is Node's: a browser runs it as it is.
-import { Limiter } from '../base/limiter.js';
+import pLimit from 'p-limit';
 import { inversionTerm, Packer, SEGMENT_WORDS } from './packing.js';
 import { COMPARE_SHADER, SEGMENT_BYTES, SUM_SHADER, shaderConstants, WORKGROUP } from './shader.js';
 
@@ -32,7 +32,7 @@ interface Tally {
 
 /** Lends out a few things in turn, making each on first need. */
 class Shelf<T> {
-  readonly #limiter = new Limiter(DEPTH);
+  readonly #limiter = pLimit(DEPTH);
   readonly #free: T[] = [];
   readonly #make: () => T;
 
@@ -41,7 +41,7 @@ class Shelf<T> {
   }
 
   use<R>(work: (item: T) => Promise<R>): Promise<R> {
-    return this.#limiter.run(async () => {
+    return this.#limiter(async () => {
       const item = this.#free.shift() ?? this.#make();
       const result = await work(item);
       this.#free.push(item);

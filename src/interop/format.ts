@@ -1,5 +1,6 @@
 import type { Wrapper } from '../compress/streams.js';
 import type { Metadata } from '../format/extras.js';
+import type { Records } from '../format/records.js';
 import type { Target } from '../storage/remote/address.js';
 import type { Sink } from '../storage/sink.js';
 import type { WriterSettings } from '../writer/options.js';
@@ -36,11 +37,13 @@ export interface Fault {
 }
 
 /** What a format finds, in order: records (with their lines, in text), a fault, or a count of records that it passed over. */
-export type Found<T = Uint8Array> = { records: T[]; lines?: number[] } | Fault | { passed: number };
+export type Found<List = Uint8Array[]> = { records: List; lines?: number[] } | Fault | { passed: number };
 
 /** Takes records in batches. Calls must not overlap. */
 export interface RecordOutput {
   write(records: readonly Uint8Array[]): Promise<void>;
+  /** Present where packed records can be taken as they are. */
+  writePacked?(records: Records): Promise<void>;
   /** Publishes the result. */
   close(): Promise<void>;
   abort(): Promise<void>;
@@ -72,7 +75,9 @@ export interface Format {
   metadata?(input: Input, options: FormatOptions): Metadata | Promise<Metadata>;
   /** Records are `Buffer`s that nothing overwrites. A limit that is passed is thrown, and is no fault. */
   read(input: Input, context: ReadContext): AsyncIterable<Found>;
+  /** Like `read`, in a format that can give its records packed. */
+  readPacked?(input: Input, context: ReadContext): AsyncIterable<Found<Records>>;
   /** For `encode: 'example'`, in a format whose values JSON would blur. */
-  rows?(input: Input, context: ReadContext): AsyncIterable<Found<Row>>;
+  rows?(input: Input, context: ReadContext): AsyncIterable<Found<Row[]>>;
   write?(context: WriteContext): Promise<RecordOutput>;
 }

@@ -6,6 +6,7 @@ import { formatCount } from '../base/text.js';
 import { falseClaims } from '../checksum/crc32c.js';
 import { WrapperError } from '../compress/streams.js';
 import type { Damage } from '../format/damage.js';
+import { type Batch, countOf, type Records } from '../format/records.js';
 import { readerSettings } from '../reader/options.js';
 import type { RemoteOptions } from '../storage/remote/options.js';
 import type { Fault, Format, Found, ReadContext } from './format.js';
@@ -32,8 +33,8 @@ export interface InputOptions extends FormatOptions {
 export const INPUT_KEYS = [...FORMAT_KEYS, 'unwrap', 'onInvalid', 'maxChunkBytes', 'remote', 'signal'];
 
 /** Records in a row. `first` is the position of the first, counting what was lost as far as that is known. */
-export interface Placed<T = Uint8Array> {
-  records: T[];
+export interface Placed<List = Uint8Array[]> {
+  records: List;
   first: number;
   lines?: number[];
 }
@@ -101,7 +102,11 @@ export class Reading {
   }
 
   /** Settles what `format` finds in `input`. Gives the position after the last record. */
-  async *settle<T>(input: Input, format: Format, found: AsyncIterable<Found<T>>): AsyncGenerator<Placed<T>, number> {
+  async *settle<List extends Records | readonly unknown[]>(
+    input: Input,
+    format: Format,
+    found: AsyncIterable<Found<List>>,
+  ): AsyncGenerator<Placed<List>, number> {
     const { signal, goesOn } = this.context;
     let position = 0;
     let isExact = true;
@@ -120,9 +125,9 @@ export class Reading {
       for await (const step of found) {
         if ('passed' in step) position += step.passed;
         else if ('code' in step) skip(step);
-        else if (step.records.length > 0) {
-          position += step.records.length;
-          yield { ...step, first: position - step.records.length };
+        else if (countOf(step.records) > 0) {
+          position += countOf(step.records);
+          yield { ...step, first: position - countOf(step.records) };
         }
         signal?.throwIfAborted();
       }
@@ -138,7 +143,12 @@ export class Reading {
     return position;
   }
 
-  records(input: Input, format: Format, range?: { start: number; end: number }): AsyncGenerator<Placed, number> {
-    return this.settle(input, format, format.read(input, { ...this.context, ...range }));
+  records(input: Input, format: Format): AsyncGenerator<Placed, number> {
+    return this.settle(input, format, format.read(input, this.context));
+  }
+
+  /** Like `records`, packed where the format can give them so. */
+  batches(input: Input, format: Format, range?: { start: number; end: number }): AsyncGenerator<Placed<Batch>, number> {
+    return this.settle<Batch>(input, format, (format.readPacked ?? format.read)(input, { ...this.context, ...range }));
   }
 }

@@ -1,9 +1,10 @@
+// Cuts records in order into the batches that a caller asked for.
 import { checkInteger, checkKeys } from '../base/options.js';
-import { copyRecords, pushViews } from '../format/records.js';
-import type { Container } from './container.js';
+import { concatRecords, countOf, packRecords, type Records, sliceRecords, viewsOf } from '../format/records.js';
 import type { Lifetime } from './lifetime.js';
-import { Scan } from './scan.js';
+import type { Miss, Scan } from './scan.js';
 import { checkOnDamage, type OnDamage, Skipper } from './skipping.js';
+import type { SequentialFile } from './spans.js';
 
 export interface BatchOptions {
   /** The first position. Default 0. */
@@ -16,7 +17,7 @@ export interface BatchOptions {
   onDamage?: OnDamage;
 }
 
-interface BatchRange {
+export interface BatchRange {
   start: number;
   end: number;
   size: number | undefined;
@@ -31,47 +32,84 @@ export function checkBatchOptions(options: BatchOptions, length: number, standar
   return { start, end, size, onDamage: checkOnDamage(options.onDamage ?? standard) };
 }
 
-/** Cuts a scan into the batches that the caller asked for. No two batches share a buffer. */
-export async function* readBatches(
-  container: Container,
+/** What a `Scan` is to its user. */
+export interface RecordStream {
+  next(): Promise<Records | Miss | undefined>;
+  stop: Scan['stop'] | (() => Promise<unknown>);
+}
+
+export function streamOf(file: SequentialFile, start: number, end: number): RecordStream {
+  const batches = file.scan(start, end)[Symbol.asyncIterator]();
+  return {
+    next: () => batches.next().then(({ done, value }) => (done ? undefined : packRecords(value))),
+    stop: async () => batches.return?.(),
+  };
+}
+
+/** Records of a batch. If they are `shared`, their buffer holds those of another batch too. */
+export interface BatchPart extends Records {
+  shared: boolean;
+}
+
+export function asArray(parts: readonly BatchPart[]): Uint8Array[] {
+  const records = new Array<Uint8Array>(parts.reduce((sum, each) => sum + countOf(each), 0));
+  let at = 0;
+  for (const each of parts) {
+    viewsOf(each.shared ? concatRecords([each]) : each, records, at);
+    at += countOf(each);
+  }
+  return records;
+}
+
+export function asPacked(parts: readonly BatchPart[]): Records {
+  const [{ bytes, offsets, shared }] = parts;
+  return parts.length > 1 || shared ? concatRecords(parts) : { bytes, offsets };
+}
+
+/** `build` makes a batch of its parts, in such a way that no two batches share a buffer. */
+export async function* readBatches<T>(
+  streams: Iterable<RecordStream>,
   lifetime: Lifetime,
-  { start, end, size, onDamage }: BatchRange,
-): AsyncGenerator<Uint8Array[]> {
-  const { groupSize } = container.shape;
-  const step = Math.ceil((size ?? 1) / groupSize);
-  const scan = new Scan(container, Math.floor(start / groupSize), Math.ceil(end / groupSize), { step });
+  { size, onDamage }: BatchRange,
+  build: (parts: readonly BatchPart[]) => T,
+): AsyncGenerator<T> {
   const skipper = new Skipper(onDamage);
+  let parts: BatchPart[] = [];
+  let held = 0;
   try {
-    let batch: Uint8Array[] = [];
-    for (let position = start; position < end; ) {
-      const stretch = await lifetime.track(() => scan.next());
-      if (!stretch) break;
-      if ('error' in stretch) {
-        const next = Math.min(end, stretch.first + groupSize);
-        skipper.skip(stretch, position, next - position);
-        position = next;
-        continue;
-      }
-      skipper.report();
-      const stop = Math.min(end - stretch.first, stretch.offsets.length - 1);
-      let at = position - stretch.first;
-      const shared = size !== undefined && stop - at > size - batch.length;
-      while (at < stop) {
-        lifetime.check();
-        const count = Math.min(stop - at, (size ?? Infinity) - batch.length);
-        if (shared) pushViews(copyRecords(stretch, at, at + count), 0, count, batch);
-        else pushViews(stretch, at, at + count, batch);
-        at += count;
-        position += count;
-        if (size !== undefined && batch.length < size) continue;
-        yield batch;
-        batch = [];
+    for (const stream of streams) {
+      try {
+        for (
+          let next = await lifetime.track(() => stream.next());
+          next;
+          next = await lifetime.track(() => stream.next())
+        ) {
+          if ('error' in next) {
+            skipper.skip(next);
+            continue;
+          }
+          skipper.report();
+          for (let at = 0, total = countOf(next); at < total; ) {
+            lifetime.check();
+            const count = Math.min(total - at, (size ?? Infinity) - held);
+            const { bytes, offsets } = count < total ? sliceRecords(next, at, at + count) : next;
+            parts.push({ bytes, offsets, shared: count < total });
+            at += count;
+            held += count;
+            if (held < (size ?? 0)) continue;
+            const batch = build(parts);
+            parts = [];
+            held = 0;
+            yield batch;
+          }
+        }
+      } finally {
+        await stream.stop();
       }
     }
     skipper.report();
-    if (batch.length > 0) yield batch;
+    if (held > 0) yield build(parts);
   } finally {
-    scan.stop();
-    skipper.finish(container.source.name);
+    skipper.finish(lifetime.name);
   }
 }

@@ -1,18 +1,25 @@
+import { addon } from '../base/addon.js';
 import { part } from '../base/bytes.js';
-import { ArrayRecordError } from '../base/errors.js';
 import { advance, CHUNK_HEADER_SIZE, contentOf } from '../format/blocks.js';
 import { LABEL_SIZE } from '../format/extras.js';
-import { readFooter } from '../format/footer.js';
-import type { Layout, SeekTable } from '../format/layout.js';
-import { CHUNK, PLAN_WIDTH, type Plan, setRange } from '../format/plan.js';
+import type { SeekTable } from '../format/layout.js';
+import { BEGIN, CHUNK, END, type Plan } from '../format/plan.js';
 import { parseSeekPage } from '../format/seek-table.js';
-import type { Range, Reads } from '../storage/reads.js';
+import { fetchRange, type Range, type Reads, readRange, runReads, runReadsSync } from '../storage/reads.js';
+import type { ReadSync, Source } from '../storage/source.js';
 
 /** Neighbouring pages are fetched together, up to this many. */
 const PAGES_PER_READ = 64;
 
+/** Pages `first` to `end`, and the rows of a plan that need them. */
+interface PageRun {
+  first: number;
+  end: number;
+  rows: number[];
+}
+
 /** The seek table's pages that were read lately. Each page has one slot that it can be in. */
-class PageCache {
+export class PageCache {
   readonly #table: SeekTable;
   readonly #limit: number;
   readonly #entries: number;
@@ -20,6 +27,7 @@ class PageCache {
   readonly #bases: Float64Array;
   readonly #ends: Uint32Array | Float64Array;
 
+  /** No chunk ends past `limit`. It keeps up to `capacity` entries. */
   constructor(table: SeekTable, limit: number, capacity: number) {
     const { pages, pageEntries, entrySize } = table.geometry;
     const slots = Math.min(pages, Math.ceil(capacity / Math.max(pageEntries, 256)));
@@ -31,105 +39,152 @@ class PageCache {
     this.#ends = new (entrySize === 4 ? Uint32Array : Float64Array)(slots * pageEntries);
   }
 
-  /** Fills in a row of the plan, if its page is here. */
-  locate(plan: Plan, row: number): boolean {
+  pageOf(chunk: number): number {
     // A file has under 2^31 chunks, and saying so spares a floating-point division.
+    return ((chunk | 0) / this.#entries) | 0;
+  }
+
+  /** Fills in a row's byte range, if its page is here. */
+  locate(plan: Plan, row: number): boolean {
     const chunk = plan[row + CHUNK] | 0;
-    const page = (chunk / this.#entries) | 0;
+    const page = this.pageOf(chunk);
     const slot = page % this.#pages.length;
     if (this.#pages[slot] !== page) return false;
     const entry = chunk - page * this.#entries;
     const at = slot * this.#entries + entry;
     const base = this.#bases[slot];
-    setRange(plan, row, entry === 0 ? base : base + this.#ends[at - 1], base + this.#ends[at]);
+    plan[row + BEGIN] = entry === 0 ? base : base + this.#ends[at - 1];
+    plan[row + END] = base + this.#ends[at];
     return true;
   }
 
-  /** Fills in every row, reading the pages that are not here. Gives false if one is damaged. */
-  *locateAll(plan: Plan): Reads<boolean> {
-    const runs: { first: number; end: number; rows: number[] }[] = [];
-    for (let row = 0; row < plan.length; row += PLAN_WIDTH) {
-      if (this.locate(plan, row)) continue;
-      const page = Math.floor(plan[row + CHUNK] / this.#entries);
-      const run = runs.at(-1);
-      if (run && page <= run.end && page < run.first + PAGES_PER_READ) {
-        run.end = page + 1;
-        run.rows.push(row);
-      } else runs.push({ first: page, end: page + 1, rows: [row] });
-    }
+  /** Where pages `first` to `end` lie in the file. */
+  rangeOf(first: number, end: number): Range {
+    return [this.#positionOf(first), this.#positionOf(end)];
+  }
 
+  /** Fills in the rows of a run from the bytes of its `rangeOf`. Gives false if a page is damaged. */
+  locateRun(plan: Plan, { first, end, rows }: PageRun, bytes: Uint8Array): boolean {
     const { geometry } = this.#table;
-    const ranges = runs.map(({ first, end }): Range => [this.#positionOf(first), this.#positionOf(end)]);
-    const fetched = yield ranges;
-    return runs.every(({ first, end, rows }, i) => {
-      const origin = geometry.pageStart(first);
-      const pages = contentOf(fetched[i], ranges[i][0], geometry.pageStart(end) - origin);
-      return rows.every((row) => {
-        if (this.locate(plan, row)) return true;
-        const page = Math.floor(plan[row + CHUNK] / this.#entries);
-        this.#store(page, part(pages, geometry.pageStart(page) - origin, geometry.pageStart(page + 1) - origin));
-        return this.locate(plan, row);
-      });
+    const origin = geometry.pageStart(first);
+    const pages = contentOf(bytes, this.#positionOf(first), geometry.pageStart(end) - origin);
+    return rows.every((row) => {
+      if (this.locate(plan, row)) return true;
+      const page = this.pageOf(plan[row + CHUNK]);
+      const own = part(pages, geometry.pageStart(page) - origin, geometry.pageStart(page + 1) - origin);
+      const at = (page % this.#pages.length) * this.#entries;
+      return (
+        this.#keep(page, parseSeekPage(own, page, geometry.entrySize, this.#limit, this.#ends, at)) &&
+        this.locate(plan, row)
+      );
     });
+  }
+
+  /** Has the addon read a page from a mapped file. Gives false if it is damaged or has 8-byte entries. */
+  loadMapped(page: number, mapping: number): boolean {
+    const ends = this.#ends;
+    if (!addon || !(ends instanceof Uint32Array)) return false;
+    const entries = Math.min(this.#entries, this.#table.geometry.chunks - page * this.#entries);
+    const at = (page % this.#pages.length) * this.#entries;
+    return this.#keep(page, addon.readSeekPage(mapping, this.#positionOf(page), entries, page, this.#limit, ends, at));
   }
 
   #positionOf(page: number): number {
     return advance(this.#table.chunkOffset, CHUNK_HEADER_SIZE + LABEL_SIZE + this.#table.geometry.pageStart(page));
   }
 
-  #store(page: number, bytes: Uint8Array): void {
+  #keep(page: number, base: number): boolean {
     const slot = page % this.#pages.length;
-    const base = parseSeekPage(
-      bytes,
-      page,
-      this.#table.geometry.entrySize,
-      this.#limit,
-      this.#ends,
-      slot * this.#entries,
-    );
     this.#bases[slot] = base;
     this.#pages[slot] = base < 0 ? -1 : page;
+    return base >= 0;
   }
 }
 
-/** Finds chunks by the seek table, or by the footer where there is no table or it proves damaged. */
+/** Finds chunks by the pages of a seek table, or by a list of all offsets where there is no table or it proves damaged. */
 export class ChunkIndex {
-  readonly #layout: Layout;
-  #from: PageCache | Float64Array;
-  #footerFault: unknown;
+  readonly #source: Source;
+  readonly #readOffsets: (() => Reads<Float64Array>) | undefined;
+  #pages: PageCache | undefined;
+  #offsets: Float64Array | undefined;
+  #loading: Promise<void> | undefined;
+  /** A list that is damaged too is not read again for each lookup. */
+  #damage: unknown;
 
-  constructor(layout: Layout, seekEntries: number) {
-    this.#layout = layout;
-    this.#from =
-      'offsets' in layout.index ? layout.index.offsets : new PageCache(layout.index, layout.footerOffset, seekEntries);
+  /** A list has the offset of each chunk, then the end of the last. `readOffsets` gives it when `start` does not serve. */
+  constructor(source: Source, start: PageCache | Float64Array | undefined, readOffsets?: () => Reads<Float64Array>) {
+    this.#source = source;
+    this.#readOffsets = readOffsets;
+    if (start instanceof PageCache) this.#pages = start;
+    else this.#offsets = start;
   }
 
-  /** Fills in the plan's ranges if that needs no read. */
-  tryLocate(plan: Plan): boolean {
-    const from = this.#from;
-    for (let row = 0; row < plan.length; row += PLAN_WIDTH) {
-      if (!(from instanceof PageCache)) setRange(plan, row, from[plan[row + CHUNK]], from[plan[row + CHUNK] + 1]);
-      else if (!from.locate(plan, row)) return false;
-    }
+  /** Frees the list, which is read again when it is next needed. */
+  dropOffsets(): void {
+    this.#offsets = undefined;
+  }
+
+  /** Fills in a row's byte range, if that needs no read. */
+  tryLocate(plan: Plan, row: number): boolean {
+    const offsets = this.#offsets;
+    if (!offsets) return this.#pages?.locate(plan, row) === true;
+    plan[row + BEGIN] = offsets[plan[row + CHUNK]];
+    plan[row + END] = offsets[plan[row + CHUNK] + 1];
     return true;
   }
 
-  *locate(plan: Plan): Reads<void> {
-    if (this.#from instanceof PageCache && (yield* this.#from.locateAll(plan))) return;
-    if (this.#from instanceof PageCache) this.#from = yield* this.#footerOffsets();
-    this.tryLocate(plan);
+  /** Needs a source that has `readSync`. */
+  locateSync(plan: Plan, row: number): void {
+    if (this.tryLocate(plan, row)) return;
+    const read = this.#source.readSync as ReadSync;
+    const pages = this.#pages;
+    if (pages) {
+      const page = pages.pageOf(plan[row + CHUNK]);
+      const mapping = this.#source.mapping?.();
+      if (mapping && pages.loadMapped(page, mapping) && pages.locate(plan, row)) return;
+      const bytes = runReadsSync(read, readRange(...pages.rangeOf(page, page + 1)));
+      if (pages.locateRun(plan, { first: page, end: page + 1, rows: [row] }, bytes)) return;
+    }
+    runReadsSync(read, this.#loadOffsets());
+    this.tryLocate(plan, row);
   }
 
-  /** A footer that is damaged too is not read again for each lookup. */
-  *#footerOffsets(): Reads<Float64Array> {
-    if (this.#footerFault) throw this.#footerFault;
-    const { footerOffset, postscriptOffset, length, groupSize } = this.#layout;
+  /** Fills in `rows`, whose chunks ascend. A read that fails is passed to `fail`, with the rows that needed it. */
+  async locate(
+    plan: Plan,
+    rows: number[],
+    signal: AbortSignal,
+    fail: (rows: number[], error: unknown) => void,
+  ): Promise<void> {
+    const pages = this.#pages;
+    const locateRun = async (run: PageRun): Promise<void> => {
+      if (pages?.locateRun(plan, run, await fetchRange(this.#source, pages.rangeOf(run.first, run.end), signal)))
+        return;
+      this.#loading ??= runReads(this.#source, this.#loadOffsets()).finally(() => {
+        this.#loading = undefined;
+      });
+      await this.#loading;
+      for (const row of run.rows) this.tryLocate(plan, row);
+    };
+    const runs: PageRun[] = [];
+    for (const row of rows) {
+      const page = pages?.pageOf(plan[row + CHUNK]) ?? 0;
+      const run = runs.at(-1);
+      if (run && page >= run.end - 1 && page <= run.end && page < run.first + PAGES_PER_READ) {
+        run.end = page + 1;
+        run.rows.push(row);
+      } else runs.push({ first: page, end: page + 1, rows: [row] });
+    }
+    await Promise.all(runs.map((run) => locateRun(run).catch((error: unknown) => fail(run.rows, error))));
+  }
+
+  *#loadOffsets(): Reads<void> {
+    if (this.#damage) throw this.#damage;
     try {
-      const footer = yield* readFooter(footerOffset, postscriptOffset);
-      if (footer.length === length && footer.groupSize === Math.min(groupSize, length)) return footer.offsets;
-      throw new ArrayRecordError('CORRUPT', 'the footer and the postscript disagree.', { offset: footerOffset });
+      this.#offsets ??= yield* (this.#readOffsets as () => Reads<Float64Array>)();
+      this.#pages = undefined;
     } catch (error) {
-      this.#footerFault = error;
+      this.#damage = error;
       throw error;
     }
   }

@@ -3,7 +3,7 @@ import { ArrayRecordError } from '../base/errors.js';
 
 /** Lets reads overlap with `close`: those that began before it finish, and later ones are refused. */
 export class Lifetime {
-  readonly #path: string;
+  readonly name: string;
   readonly #signal: AbortSignal | undefined;
   readonly #release: () => Promise<void>;
   readonly #stopHearing: () => void;
@@ -11,8 +11,8 @@ export class Lifetime {
   #onIdle: () => void = ignore;
   #closing: Promise<void> | undefined;
 
-  constructor(path: string, signal: AbortSignal | undefined, release: () => Promise<void>) {
-    this.#path = path;
+  constructor(name: string, signal: AbortSignal | undefined, release: () => Promise<void>) {
+    this.name = name;
     this.#signal = signal;
     this.#release = release;
     this.#stopHearing = onAbort(signal, () => {
@@ -25,7 +25,7 @@ export class Lifetime {
   check(): void {
     if (this.#closing === undefined) return;
     this.#signal?.throwIfAborted();
-    throw new ArrayRecordError('CLOSED', 'the reader is closed.', { path: this.#path });
+    throw new ArrayRecordError('CLOSED', 'the reader is closed.', { path: this.name });
   }
 
   /** Keeps the file open until the matching `leave`. */

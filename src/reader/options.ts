@@ -23,7 +23,7 @@ export interface ReaderOptions {
    */
   readaheadBufferSize?: number | string;
   /**
-   * The most worker threads that serve this reader at once; 0 is the calling thread alone.
+   * The most helper threads that serve this reader at once; 0 is the calling thread alone.
    * Presets: `'auto'` for `auto` and `sequential`, 2 for `batch`, 0 for `random`.
    */
   maxParallelism?: number | 'auto';

@@ -1,102 +1,80 @@
-import { copyOf, View } from '../base/bytes.js';
+// Reads records by position. Its callers have checked the positions.
+import { allocate, copyOf, part } from '../base/bytes.js';
 import { arrivalIn } from '../compress/codec.js';
-import type { Batch } from '../format/decode.js';
-import { CHUNK, PLAN_WIDTH, type Plan, planOf } from '../format/plan.js';
-import { copyRecord, copyRecords, type Records } from '../format/records.js';
-import type { Container } from './container.js';
+import type { Decoded } from '../engine/decode.js';
+import { JobGroup, type Lane } from '../engine/scheduler.js';
+import { CHUNK, FILE, PLAN_WIDTH, RECORDS } from '../format/plan.js';
+import { concatRecords, copyRecord, copyRecords, packRecords, type Records, viewsOf } from '../format/records.js';
+import { ChunkList } from './chunk-list.js';
 import { GroupCache } from './group-cache.js';
-import { JOB_BYTES, shareOut } from './shares.js';
+import { SortedRequest } from './sorted-request.js';
+import type { Spans } from './spans.js';
 
-export const GROUP_CACHE_BYTES = 32 << 20;
-/** A single read that takes longer than this goes to a worker, where it may. */
-const LONGEST_INLINE = 4000;
+const GROUP_CACHE_BYTES = 32 << 20;
+/** The records of a job share a buffer, so this is about how much one of them can keep alive. */
+const JOB_WEIGHT = 1 << 20;
+/** What such a job may decode, unless a single chunk is larger. */
+const JOB_BUDGET = 16 << 20;
+/** A `get` of more than this is a job, which leaves the event loop free. */
+const LARGEST_INLINE = 512 * 1024;
 
-/** The indices of `positions`, ordered by position. */
-export function sortedOrder(positions: Float64Array, length: number): Uint32Array {
-  const count = positions.length;
-  const order = new Uint32Array(count);
-  if (length * count > Number.MAX_SAFE_INTEGER)
-    return order.map((_, i) => i).sort((a, b) => positions[a] - positions[b]);
-  // Sorting numbers that carry their own index needs no comparator, and is several times faster.
-  const keys = new Float64Array(count);
-  for (let i = 0; i < count; i++) keys[i] = positions[i] * count + i;
-  keys.sort();
-  for (let i = 0; i < count; i++) order[i] = keys[i] - Math.floor(keys[i] / count) * count;
-  return order;
+/** A single record is decoded here, and then copied to memory of its exact size. */
+let scratch: Uint8Array | undefined;
+
+/** Takes a job's result. Its chunks begin at index `first` of their list. */
+type Deliver = (decoded: Decoded, first: number) => void;
+
+function cacheKey(span: number, chunk: number): number {
+  return span * 2 ** 27 + chunk;
 }
 
-/** One `getMany` call: the positions asked for, and the records found so far. */
-class Request {
-  readonly records: Uint8Array[];
-  readonly #positions: Float64Array;
-  readonly #order: Uint32Array;
-  readonly #groupSize: number;
-
-  constructor(positions: Float64Array, length: number, groupSize: number) {
-    this.records = new Array(positions.length);
-    this.#positions = positions;
-    this.#order = sortedOrder(positions, length);
-    this.#groupSize = groupSize;
-  }
-
-  /** The chunk that holds the position of this rank, or -1 past the last. */
-  chunkAt(rank: number): number {
-    return rank < this.#order.length ? Math.floor(this.#positions[this.#order[rank]] / this.#groupSize) : -1;
-  }
-
-  /** Copies the records wanted from a group, whose first wanted position has this rank. */
-  takeFromGroup(rank: number, group: Records): void {
-    const chunk = this.chunkAt(rank);
-    for (let at = rank; this.chunkAt(at) === chunk; at++) {
-      const index = this.#order[at];
-      this.records[index] = copyRecord(group, this.#positions[index] - chunk * this.#groupSize);
-    }
-  }
-
-  /** Hands over the only record of a chunk. A position that is asked for again gets a copy. */
-  takeSingle(rank: number, record: Uint8Array): void {
-    const chunk = this.chunkAt(rank);
-    this.records[this.#order[rank]] = record;
-    for (let at = rank + 1; this.chunkAt(at) === chunk; at++) this.records[this.#order[at]] = copyOf(record);
-  }
-}
-
-/** Reads records by position. */
 export class Picker {
-  readonly #container: Container;
-  readonly #groupSize: number;
-  readonly #cache: GroupCache;
-  readonly #cacheKey: number;
-  readonly #plan: Plan = new Float64Array(PLAN_WIDTH);
+  readonly #spans: Spans;
+  readonly #lane: Lane;
+  readonly #groups = new GroupCache(GROUP_CACHE_BYTES);
+  /** Whether each record is a chunk that the addon finds in a mapping, so that a request needs no sorting or merging. */
+  readonly #isDirect: boolean;
 
-  /** Pickers may share a cache, if each adds a `cacheKey` of its own to the numbers of its chunks. */
-  constructor(container: Container, cache = new GroupCache(GROUP_CACHE_BYTES), cacheKey = 0) {
-    this.#cache = cache;
-    this.#cacheKey = cacheKey;
-    this.#container = container;
-    this.#groupSize = container.shape.groupSize;
+  constructor(spans: Spans, lane: Lane) {
+    this.#spans = spans;
+    this.#lane = lane;
+    this.#isDirect = spans.files.every((file) => file?.groupSize === 1 && !file.twin && file.source.mapping);
   }
 
-  /** With `longest`, it declines a read that would take more microseconds than that. */
+  /** With `largest`, it declines a read of more bytes than that. */
   pickSync(position: number): Uint8Array;
-  pickSync(position: number, longest: number): Uint8Array | undefined;
-  pickSync(position: number, longest = Infinity): Uint8Array | undefined {
-    const chunk = Math.floor(position / this.#groupSize);
-    let group = this.#groupSize === 1 ? undefined : this.#cache.get(this.#cacheKey + chunk);
-    if (!group) {
-      this.#plan[CHUNK] = chunk;
-      this.#container.locateSync(this.#plan);
-      if (longest !== Infinity && this.#container.costOf(this.#plan) > longest) return undefined;
-      group = this.#container.decodeSync(this.#plan);
-      if (this.#groupSize === 1) return group.bytes;
-      this.#cache.add(this.#cacheKey + chunk, group);
-    }
-    return copyRecord(group, position - chunk * this.#groupSize);
+  pickSync(position: number, largest: number): Uint8Array | undefined;
+  pickSync(position: number, largest = Infinity): Uint8Array | undefined {
+    const span = this.#syncSpanOf(position);
+    const file = this.#spans.files[span];
+    const own = position + this.#spans.shifts[span];
+    scratch ??= allocate(64 * 1024);
+    const size = file.readRecord(own, scratch);
+    if (size > largest) return undefined;
+    if (size >= 0 && size <= scratch.length) return copyOf(scratch, 0, size);
+    const record = size > 0 ? allocate(size) : undefined;
+    if (record && file.readRecord(own, record) === size) return record;
+    const group = this.#groupOf(span, own, largest);
+    return file.groupSize === 1 ? group?.bytes : group && copyRecord(group, own % file.groupSize);
+  }
+
+  /** Gives the record's size, and writes it to `target` if it fits. */
+  pickInto(position: number, target: Uint8Array): number {
+    const span = this.#syncSpanOf(position);
+    const file = this.#spans.files[span];
+    const own = position + this.#spans.shifts[span];
+    const size = file.readRecord(own, target);
+    if (size >= 0) return size;
+    const { bytes, offsets } = this.#groupOf(span, own, Infinity) as Records;
+    const record = part(bytes, offsets[own % file.groupSize], offsets[(own % file.groupSize) + 1]);
+    if (record.length <= target.length) target.set(record);
+    return record.length;
   }
 
   pick(position: number): Uint8Array | Promise<Uint8Array> {
     try {
-      const record = this.#container.source.readSync && this.pickSync(position, LONGEST_INLINE);
+      const isSync = this.#spans.files[this.#spans.indexOf(position)]?.source.readSync;
+      const record = isSync && this.pickSync(position, LARGEST_INLINE);
       if (record) return record;
     } catch (error) {
       if (!arrivalIn(error)) throw error;
@@ -104,54 +82,128 @@ export class Picker {
     return this.pickMany(Float64Array.of(position)).then(([only]) => only);
   }
 
-  async pickMany(positions: Float64Array): Promise<Uint8Array[]> {
-    const container = this.#container;
-    const request = new Request(positions, container.shape.length, this.#groupSize);
-    // For each chunk to decode, the rank of the first position in it.
-    const ranks: number[] = [];
-    for (let rank = 0, previous = -1; rank < positions.length; rank++) {
-      const chunk = request.chunkAt(rank);
-      if (chunk === previous) continue;
-      previous = chunk;
-      const group = this.#groupSize === 1 ? undefined : this.#cache.get(this.#cacheKey + chunk);
-      if (group) request.takeFromGroup(rank, group);
-      else ranks.push(rank);
-    }
+  /** The first error calls off the rest of the work. With `errors`, each goes there by its index instead. */
+  async pickMany(positions: Float64Array, errors?: Map<number, unknown>): Promise<Uint8Array[]> {
+    if (!this.#isDirect || errors) return this.#pickSorted(positions, errors);
+    const records = new Array<Uint8Array>(positions.length);
+    await this.#run(this.#listOf(positions), JOB_WEIGHT, true, (decoded, first) => viewsOf(decoded, records, first));
+    return records;
+  }
 
-    const plan = planOf(ranks.length, (i) => request.chunkAt(ranks[i]));
-    await container.locate(plan);
-    const shares = shareOut(plan, container.costOf(plan), container.lane.width, container.pieceBytes);
-    await Promise.all(shares.map((share) => this.#decode(share.plan, request, ranks.slice(share.first, share.end))));
-    return request.records;
+  async pickPacked(positions: Float64Array): Promise<Records> {
+    if (!this.#isDirect) return packRecords(await this.#pickSorted(positions));
+    const parts: (Records & { first: number })[] = [];
+    await this.#run(this.#listOf(positions), Infinity, true, ({ bytes, offsets }, first) =>
+      parts.push({ bytes, offsets, first }),
+    );
+    if (parts.length === 1) return { bytes: parts[0].bytes, offsets: parts[0].offsets };
+    return concatRecords(parts.sort((a, b) => a.first - b.first));
   }
 
   clear(): void {
-    this.#cache.clear();
+    this.#groups.clear();
   }
 
-  async #decode(piece: Plan, request: Request, ranks: number[]): Promise<void> {
-    for (let done = 0; done < ranks.length; ) {
-      const rest = done === 0 ? piece : piece.slice(done * PLAN_WIDTH);
-      let batch = await this.#container.decode(rest, rest.length === PLAN_WIDTH ? Infinity : JOB_BYTES);
-      if (batch.chunks === 0) batch = await this.#container.decode(rest.slice(0, PLAN_WIDTH), Infinity);
-      this.#deliver(batch, request, ranks, done);
-      done += batch.chunks;
+  #syncSpanOf(position: number): number {
+    const span = this.#spans.indexOf(position);
+    if (this.#spans.files[span]?.source.readSync) return span;
+    throw new TypeError(
+      'getSync and getInto need a local file or bytes in memory. For this location, use `await get()`.',
+    );
+  }
+
+  /** The decoded chunk that holds a position of a file, unless it would be over `largest` bytes. */
+  #groupOf(span: number, position: number, largest: number): Records | undefined {
+    const { groupSize } = this.#spans.files[span];
+    const chunk = Math.floor(position / groupSize);
+    const cached = this.#groups.get(cacheKey(span, chunk));
+    if (cached) return cached;
+    const list = new ChunkList(this.#spans.files, 1);
+    list.add(span, chunk);
+    if (list.weightOf(0, 1) > largest) return undefined;
+    const group = list.decodeSync();
+    if (groupSize > 1) this.#groups.add(cacheKey(span, chunk), group);
+    return group;
+  }
+
+  #listOf(positions: Float64Array): ChunkList {
+    const spans = this.#spans;
+    const list = new ChunkList(spans.files, positions.length);
+    for (let i = 0; i < positions.length; i++) {
+      const span = spans.indexOf(positions[i]);
+      list.add(span, positions[i] + spans.shifts[span]);
     }
+    return list;
   }
 
-  #deliver(batch: Batch, request: Request, ranks: number[], first: number): void {
-    const { offsets, chunks } = batch;
-    const { buffer } = batch.bytes;
-    const size = this.#groupSize;
-    for (let i = 0; i < chunks; i++) {
-      const rank = ranks[first + i];
-      if (size === 1) {
-        request.takeSingle(rank, new View(buffer, offsets[i], offsets[i + 1] - offsets[i]));
-        continue;
+  /** In file order, so that neighbours share a read and each chunk is decoded once. */
+  async #pickSorted(positions: Float64Array, errors?: Map<number, unknown>): Promise<Uint8Array[]> {
+    const request = new SortedRequest(positions, this.#spans);
+    const list = new ChunkList(this.#spans.files, request.chunks.length);
+    const listed = request.chunks.filter((wanted) => {
+      const group = this.#groups.get(cacheKey(wanted.span, wanted.chunk));
+      if (group) request.takeFromGroup(wanted, group);
+      else list.add(wanted.span, wanted.chunk);
+      return !group;
+    });
+    const deliver: Deliver = (decoded, first) => {
+      for (let index = first, record = 0; index < first + decoded.chunks; index++) {
+        const row = index * PLAN_WIDTH;
+        const start = record;
+        record += list.plan[row + RECORDS];
+        if (list.errors.has(index)) continue;
+        if (list.fileAt(index).groupSize === 1) {
+          request.takeRecord(listed[index], decoded, start, decoded.faults.length > 0);
+          continue;
+        }
+        const group = decoded.chunks === 1 ? decoded : copyRecords(decoded, start, record);
+        this.#groups.add(cacheKey(list.plan[row + FILE], list.plan[row + CHUNK]), group);
+        request.takeFromGroup(listed[index], group);
       }
-      const group = chunks === 1 ? batch : copyRecords(batch, i * size, Math.min((i + 1) * size, offsets.length - 1));
-      this.#cache.add(this.#cacheKey + request.chunkAt(rank), group);
-      request.takeFromGroup(rank, group);
-    }
+    };
+    await this.#run(list, JOB_WEIGHT, !errors, deliver);
+    await request.readSequentialFiles();
+    for (const [index, error] of list.errors)
+      for (const slot of request.slotsOf(listed[index])) errors?.set(slot, error);
+    return request.records;
+  }
+
+  /** Decodes a whole list in jobs of about `weight`. */
+  #run(list: ChunkList, weight: number, stopsAtError: boolean, deliver: Deliver): Promise<unknown> {
+    const group = new JobGroup(this.#lane);
+    const budget = Math.max(weight, JOB_BUDGET);
+    let next = 0;
+    const work = async (): Promise<void> => {
+      while (next < list.count) {
+        const [first, end] = [next, list.cut(next, list.count, weight)];
+        next = end;
+        for (let at = first, isAlone = false; at < end; ) {
+          const last = isAlone ? at + 1 : end;
+          const decoded = await list.decode(at, last, last - at === 1 ? Infinity : budget, group, true);
+          if (group.isCancelled) throw group.signal.reason;
+          deliver(decoded, at);
+          at += decoded.chunks;
+          isAlone = decoded.chunks === 0;
+        }
+      }
+    };
+    // Reads that wait are all made at once, so that they can share requests. Others keep every thread busy.
+    const start = (): Promise<unknown> => {
+      const running: Promise<void>[] = [];
+      while (next < list.count && (running.length < 2 * this.#lane.width || !list.fileAt(next).source.readSync))
+        running.push(work());
+      return running.length === 1 ? running[0] : Promise.all(running);
+    };
+    return new Promise((resolve, reject) => {
+      const fail = (error: unknown): void => {
+        reject(error);
+        group.cancel();
+      };
+      if (stopsAtError) {
+        for (const error of list.errors.values()) return fail(error);
+        list.onError = fail;
+      }
+      (list.locate(group)?.then(start) ?? start()).then(resolve, fail);
+    });
   }
 }

@@ -10,9 +10,14 @@ export function checkPosition(given: unknown, length: number, name: string): num
   throw new RangeError(`${name} holds ${formatCount(length, 'record')}, so ${valid}; got ${position}.`);
 }
 
-export function checkPositions(positions: ArrayLike<unknown>, length: number, name: string): Float64Array {
+export function checkPositions(
+  call: string,
+  positions: ArrayLike<unknown>,
+  length: number,
+  name: string,
+): Float64Array {
   if (typeof positions !== 'object' || !Number.isSafeInteger(positions?.length)) {
-    throw new TypeError(`getMany takes an array of positions; got ${describe(positions)}.`);
+    throw new TypeError(`${call} takes an array of positions; got ${describe(positions)}.`);
   }
   const checked = new Float64Array(positions.length);
   for (let i = 0; i < checked.length; i++) checked[i] = checkPosition(positions[i], length, name);

@@ -1,13 +1,21 @@
 import { flatten } from '../base/async.js';
 import { warn } from '../base/text.js';
 import type { Location } from '../storage/source.js';
-import { type BatchOptions, checkBatchOptions, readBatches } from './batches.js';
-import { Container, requireSync } from './container.js';
-import { Lifetime } from './lifetime.js';
+import { type BatchOptions, checkBatchOptions } from './batches.js';
+import { Container } from './container.js';
 import { type ReaderOptions, type ReaderSettings, readerSettings } from './options.js';
-import { Picker } from './picker.js';
 import { checkPosition, checkPositions } from './positions.js';
-import { SingleReads } from './single-reads.js';
+import { RecordArray } from './record-array.js';
+import { Spans } from './spans.js';
+
+/**
+ * Records in one buffer, which is yours to keep and to change. Record `k` is
+ * `bytes.subarray(offsets[k], offsets[k + 1])`, so there is one offset more than there are records.
+ */
+export interface PackedRecords {
+  bytes: Uint8Array;
+  offsets: Uint32Array;
+}
 
 /**
  * An open ArrayRecord file. Any number of reads may overlap, and every read checks its hashes.
@@ -30,7 +38,16 @@ export interface Reader extends AsyncIterable<Uint8Array>, AsyncDisposable {
   getSync(position: number): Uint8Array;
 
   /**
-   * The records at `positions`, in that order. Each chunk is decoded once.
+   * Like `getSync`, into memory of your own. It gives the record's size, and leaves the rest of `target` as it was.
+   * If `target` is too short, it throws a `RangeError` whose `size` is that of the record.
+   *
+   * @example
+   * const length = reader.getInto(7, target);
+   */
+  getInto(position: number, target: Uint8Array): number;
+
+  /**
+   * The records at `positions`, in that order. Each group is decoded once.
    *
    * @example
    * const [a, b] = await reader.getMany([9, 2]);
@@ -38,12 +55,28 @@ export interface Reader extends AsyncIterable<Uint8Array>, AsyncDisposable {
   getMany(positions: ArrayLike<number> | ArrayLike<bigint>): Promise<Uint8Array[]>;
 
   /**
-   * A range of records in order, an array at a time. This is the fastest way to scan.
+   * Like `getMany`, in one buffer, with no object for each record.
+   *
+   * @example
+   * const { bytes, offsets } = await reader.getPacked([9, 2, 9]);
+   */
+  getPacked(positions: ArrayLike<number> | ArrayLike<bigint>): Promise<PackedRecords>;
+
+  /**
+   * A range of records in order, an array at a time.
    *
    * @example
    * for await (const records of reader.batches({ size: 256 })) train(records);
    */
   batches(options?: BatchOptions): AsyncIterableIterator<Uint8Array[]>;
+
+  /**
+   * Like `batches`, each in one buffer. This is the fastest way to scan.
+   *
+   * @example
+   * for await (const { bytes, offsets } of reader.packedBatches()) count += offsets.length - 1;
+   */
+  packedBatches(options?: BatchOptions): AsyncIterableIterator<PackedRecords>;
 
   /** Waits for the reads that have begun, then lets go of the file. Later reads fail with `CLOSED`. */
   close(): Promise<void>;
@@ -53,64 +86,55 @@ class ContainerReader implements Reader {
   readonly length: number;
   readonly metadata: Readonly<Record<string, string>>;
   readonly writerOptions: string;
-  readonly #container: Container;
-  readonly #settings: ReaderSettings;
-  readonly #lifetime: Lifetime;
-  readonly #picker: Picker;
-  readonly #singles: SingleReads;
+  readonly #records: RecordArray;
 
   constructor(container: Container, settings: ReaderSettings) {
-    const { layout, source } = container;
-    if (!layout.metadata) warn(`${source.name}: both copies of the metadata are damaged. The records do not need it.`);
+    const { layout, name } = container;
+    if (!layout.metadata) warn(`${name}: both copies of the metadata are damaged. The records do not need it.`);
     this.length = layout.length;
     this.metadata = Object.freeze(layout.metadata ?? {});
     this.writerOptions = layout.writerOptions;
-    this.#container = container;
-    this.#settings = settings;
-    this.#picker = new Picker(container);
-    this.#lifetime = new Lifetime(source.name, settings.signal, async () => {
-      this.#singles.stop();
-      await container.close();
-      this.#picker.clear();
-    });
-    this.#singles = new SingleReads(container, this.#picker, this.#lifetime, settings);
+    this.#records = new RecordArray(name, [container], Spans.of(container), settings);
   }
 
   get(position: number): Promise<Uint8Array> {
     try {
-      this.#lifetime.check();
-      return this.#singles.get(this.#checkPosition(position));
+      return this.#records.get(this.#checkPosition(position));
     } catch (error) {
       return Promise.reject(error);
     }
   }
 
   getSync(position: number): Uint8Array {
-    this.#lifetime.check();
-    requireSync(this.#container.source);
-    return this.#picker.pickSync(this.#checkPosition(position));
+    return this.#records.getSync(this.#checkPosition(position));
   }
 
-  getMany(positions: ArrayLike<number> | ArrayLike<bigint>): Promise<Uint8Array[]> {
-    return this.#lifetime.track(() =>
-      this.#picker.pickMany(checkPositions(positions, this.length, this.#container.source.name)),
-    );
+  getInto(position: number, target: Uint8Array): number {
+    return this.#records.getInto(this.#checkPosition(position), target);
+  }
+
+  async getMany(positions: ArrayLike<number> | ArrayLike<bigint>): Promise<Uint8Array[]> {
+    return this.#records.getMany(this.#checkPositions('getMany', positions));
+  }
+
+  async getPacked(positions: ArrayLike<number> | ArrayLike<bigint>): Promise<PackedRecords> {
+    return this.#records.getPacked(this.#checkPositions('getPacked', positions));
   }
 
   batches(options: BatchOptions = {}): AsyncGenerator<Uint8Array[]> {
-    return readBatches(
-      this.#container,
-      this.#lifetime,
-      checkBatchOptions(options, this.length, this.#settings.onDamage),
-    );
+    return this.#records.batches(checkBatchOptions(options, this.length, this.#records.settings.onDamage));
+  }
+
+  packedBatches(options: BatchOptions = {}): AsyncGenerator<PackedRecords> {
+    return this.#records.packedBatches(checkBatchOptions(options, this.length, this.#records.settings.onDamage));
   }
 
   [Symbol.asyncIterator](): AsyncIterableIterator<Uint8Array> {
-    return flatten(this.batches(), () => this.#lifetime.check());
+    return flatten(this.batches(), () => this.#records.lifetime.check());
   }
 
   close(): Promise<void> {
-    return this.#lifetime.close();
+    return this.#records.lifetime.close();
   }
 
   [Symbol.asyncDispose](): Promise<void> {
@@ -118,7 +142,13 @@ class ContainerReader implements Reader {
   }
 
   #checkPosition(given: unknown): number {
-    return checkPosition(given, this.length, this.#container.source.name);
+    this.#records.lifetime.check();
+    return checkPosition(given, this.length, this.#records.name);
+  }
+
+  #checkPositions(call: string, given: ArrayLike<unknown>): Float64Array {
+    this.#records.lifetime.check();
+    return checkPositions(call, given, this.length, this.#records.name);
   }
 }
 

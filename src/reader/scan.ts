@@ -1,111 +1,108 @@
 import { breathe, ignore } from '../base/async.js';
-import type { Batch } from '../format/decode.js';
-import { BEGIN, CHUNK, END, PLAN_WIDTH, type Plan, planOf, splitPlan, storedBytes } from '../format/plan.js';
-import type { Records } from '../format/records.js';
-import type { Container } from './container.js';
+import type { Decoded } from '../engine/decode.js';
+import { JobGroup, type Lane } from '../engine/scheduler.js';
+import { BEGIN, CHUNK, END, FILE, PLAN_WIDTH, RECORDS } from '../format/plan.js';
+import { copyRecords, countOf, type Records } from '../format/records.js';
+import { ChunkList } from './chunk-list.js';
+import type { Spans } from './spans.js';
 
-/** The most chunks that are looked up at once. */
+/** The most chunks, and files, that are looked up at once. */
 const LOOKUP_CHUNKS = 2048;
+const LOOKUP_FILES = 64;
 /** For a remote file a lookup is a round trip, so it reaches well past the window. The window starts small, since bytes cost. */
 const REMOTE_LOOKUP_CHUNKS = 65_536;
 const REMOTE_FIRST_WINDOW = 4 << 20;
+const LARGEST_PIECE = 1 << 20;
 /** A piece may decode to this many times its estimate before it is cut short. */
 const ESTIMATE_SLACK = 2;
+/** Batches of fewer bytes than this are cheaper to copy out of a piece than to decode as pieces of their own. */
+const SMALLEST_ALIGNED = 32 * 1024;
 
-/** Whole chunks in a row. `first` is the position of their first record. */
+/** Records in a row, in memory that holds nothing else. `first` is the position of the first. */
 export interface Stretch extends Records {
   first: number;
 }
 
-/** A chunk that could not be read. Its byte range is empty if the index could not give it. */
+/** The `count` records of a chunk that could not be read. Its byte range is empty if the index could not give it. */
 export interface Miss {
   first: number;
+  count: number;
   error: unknown;
   begin: number;
   end: number;
 }
 
+/** Chunks `first` to `end` of a list. They lie in one file, and are decoded by one job. */
 interface Piece {
-  plan: Plan;
+  list: ChunkList;
+  first: number;
+  end: number;
   /** The memory that it is expected to take. */
   weight: number;
-  result?: Promise<Batch>;
+  result?: Promise<Decoded>;
 }
 
 export interface Pace {
-  /** How far to read ahead at first. It doubles with each stretch that is taken. */
+  readahead: number;
+  /** How far to read ahead at first. It doubles with each piece that is taken. */
   initial?: number;
-  /** How many chunks the caller wants at a time, whatever the readahead. */
-  step?: number;
+  /** How many records the caller wants at a time, whatever the readahead. */
+  size?: number;
 }
 
-/** Decodes a range of chunks in order, ahead of its caller. Calls to `next` must not overlap. */
+/** Decodes a range of records of indexed files in order, ahead of its caller. Calls to `next` must not overlap. */
 export class Scan {
-  readonly #container: Container;
+  readonly #spans: Spans;
+  readonly #group: JobGroup;
+  readonly #start: number;
   readonly #end: number;
-  readonly #readahead: number;
-  readonly #step: number;
+  readonly #pace: Pace;
   readonly #pieces: Piece[] = [];
+  readonly #ready: (Stretch | Miss)[] = [];
+  /** The position of the first record that no piece covers. */
   #unplanned: number;
   #window: number;
-  #expansion: number;
-  #stopped = false;
+  /** The decoded size of the latest piece, over what its file's average would give. */
+  #correction = 1;
 
-  constructor(container: Container, firstChunk: number, endChunk: number, { initial, step = 1 }: Pace = {}) {
-    const { readahead, source } = container;
-    this.#container = container;
-    this.#unplanned = firstChunk;
-    this.#end = endChunk;
-    this.#readahead = readahead;
-    this.#window = Math.min(readahead, initial ?? (source.remote ? REMOTE_FIRST_WINDOW : readahead));
-    this.#step = step;
-    this.#expansion = container.expansion;
+  constructor(spans: Spans, lane: Lane, start: number, end: number, pace: Pace) {
+    this.#spans = spans;
+    this.#group = new JobGroup(lane);
+    this.#unplanned = this.#start = start;
+    this.#end = end;
+    this.#pace = pace;
+    this.#window = Math.min(pace.readahead, pace.initial ?? (spans.isRemote ? REMOTE_FIRST_WINDOW : Infinity));
   }
 
   /** After a miss, the scan can go on with the next chunk. */
   async next(): Promise<Stretch | Miss | undefined> {
-    for (;;) {
+    while (this.#ready.length === 0) {
       await this.#planAhead();
       const piece = this.#pieces[0];
       if (!piece) return undefined;
       this.#startAhead();
       await breathe();
       this.#pieces.shift();
-      const { plan } = piece;
-      const first = plan[CHUNK] * this.#container.shape.groupSize;
-      let batch: Batch;
-      try {
-        batch = await (piece.result as Promise<Batch>);
-      } catch (error) {
-        this.#pieces.unshift(...this.#cut(plan.subarray(PLAN_WIDTH)));
-        return { first, error, begin: plan[BEGIN], end: plan[END] };
-      }
-      this.#learn(piece, batch);
-      if (batch.chunks === 0) continue;
-      this.#window = Math.min(this.#readahead, 2 * this.#window);
-      return { first, bytes: batch.bytes, offsets: batch.offsets };
+      const decoded = await (piece.result as Promise<Decoded>);
+      this.#learn(piece, decoded);
+      this.#deliver(piece, decoded);
+      this.#window = Math.min(this.#pace.readahead, 2 * this.#window);
     }
+    return this.#ready.shift();
   }
 
   stop(): void {
-    this.#stopped = true;
+    this.#group.cancel();
     this.#pieces.length = 0;
     this.#unplanned = this.#end;
   }
 
   async #planAhead(): Promise<void> {
-    const { layout, chunkCount, source } = this.#container;
     let planned = this.#pieces.reduce((sum, piece) => sum + piece.weight, 0);
     while (this.#unplanned < this.#end && (planned < this.#window || this.#pieces.length === 0)) {
-      const filling = Math.ceil(this.#window / ((this.#expansion * layout.footerOffset) / chunkCount));
-      const first = this.#unplanned;
-      const wanted = Math.max(filling, this.#step);
-      const count = source.remote ? Math.min(16 * wanted, REMOTE_LOOKUP_CHUNKS) : Math.min(wanted, LOOKUP_CHUNKS);
-      const plan = planOf(Math.min(count, this.#end - first), (i) => first + i);
-      const pieces = await this.#locate(plan);
-      if (this.#stopped) return;
-      for (const piece of pieces) {
-        this.#unplanned += piece.plan.length / PLAN_WIDTH;
+      const list = this.#listNext();
+      await list.locate(this.#group);
+      for (const piece of this.#cut(list, 0, list.count)) {
         this.#pieces.push(piece);
         planned += piece.weight;
       }
@@ -114,34 +111,57 @@ export class Scan {
     }
   }
 
-  /** If the index fails part-way, this covers the chunks before that, or else the first alone, as a failure. */
-  async #locate(plan: Plan): Promise<Piece[]> {
-    try {
-      await this.#container.locate(plan);
-      return this.#cut(plan);
-    } catch (error) {
-      let located = 0;
-      while (located < plan.length && plan[located + END] > 0) located += PLAN_WIDTH;
-      if (located > 0) return this.#cut(plan.subarray(0, located));
-      const result = Promise.reject(error);
-      result.catch(ignore);
-      return [{ plan: plan.slice(0, PLAN_WIDTH), weight: Math.max(1, this.#window), result }];
+  /** Lists the next chunks: enough to fill the window, and for one batch. */
+  #listNext(): ChunkList {
+    const { files, firsts, shifts, isRemote } = this.#spans;
+    const [reach, most] = isRemote ? [16, REMOTE_LOOKUP_CHUNKS] : [1, LOOKUP_CHUNKS];
+    const runs: { span: number; first: number; count: number }[] = [];
+    let [bytes, records, total] = [reach * this.#window, reach * (this.#pace.size ?? 1), 0];
+    while (this.#unplanned < this.#end && (bytes > 0 || records > 0) && total < most && runs.length < LOOKUP_FILES) {
+      const span = this.#spans.indexOf(this.#unplanned);
+      const { groupSize, chunkBytes } = files[span];
+      const first = Math.floor((this.#unplanned + shifts[span]) / groupSize);
+      const left = Math.ceil((Math.min(this.#end, firsts[span + 1]) + shifts[span]) / groupSize) - first;
+      const wanted = Math.ceil(Math.max(bytes / (chunkBytes * this.#correction), records / groupSize));
+      const count = Math.min(left, wanted, most - total);
+      runs.push({ span, first, count });
+      bytes -= count * chunkBytes * this.#correction;
+      records -= count * groupSize;
+      total += count;
+      this.#unplanned = Math.min(firsts[span + 1], (first + count) * groupSize - shifts[span]);
     }
+    const list = new ChunkList(files, total);
+    for (const { span, first, count } of runs) for (let i = 0; i < count; i++) list.add(span, first + i);
+    return list;
   }
 
-  /** Several pieces fit the window, so that threads can share it. */
-  #cut(plan: Plan): Piece[] {
-    const { pieceBytes, expansion } = this.#container;
-    const usual = Math.min(pieceBytes, (pieceBytes * expansion) / this.#expansion);
-    const target = this.#window === 0 ? usual : Math.min(usual, this.#window / 4 / this.#expansion);
-    return splitPlan(plan, target).map((piece) => ({ plan: piece, weight: storedBytes(piece) * this.#expansion }));
+  /** The position of a listed chunk's first record. It lies before the scan's start if that is within the chunk. */
+  #positionAt({ plan }: ChunkList, index: number): number {
+    const span = plan[index * PLAN_WIDTH + FILE];
+    return plan[index * PLAN_WIDTH + CHUNK] * this.#spans.files[span].groupSize - this.#spans.shifts[span];
+  }
+
+  /** Several pieces fit the window. Where it can, a piece ends with one of the caller's batches, which spares a copy. */
+  #cut(list: ChunkList, from: number, to: number): Piece[] {
+    const { size } = this.#pace;
+    const target = Math.min(LARGEST_PIECE, this.#window / 4 || Infinity) / this.#correction;
+    const pieces: Piece[] = [];
+    for (let first = from, end = from; first < to; first = end) {
+      const { groupSize, chunkBytes } = list.fileAt(first);
+      const position = this.#positionAt(list, first);
+      const inSpan = this.#spans.firsts[list.plan[first * PLAN_WIDTH + FILE] + 1] - position;
+      const isAligned = size !== undefined && groupSize === 1 && size * chunkBytes >= SMALLEST_ALIGNED;
+      const inBatch = isAligned ? size - ((position - this.#start) % size) : Infinity;
+      end = list.cut(first, Math.min(to, first + Math.ceil(inSpan / groupSize), first + inBatch), target);
+      pieces.push({ list, first, end, weight: Math.max(1, list.weightOf(first, end) * this.#correction) });
+    }
+    return pieces;
   }
 
   /** The first piece is wanted now. The others start as far as the window reaches. */
   #startAhead(): void {
     // Remote pieces start a quarter of a window at a time, so that they share large requests.
-    const started =
-      this.#container.source.remote && this.#pieces[0]?.result ? this.#pieces.filter(({ result }) => result) : [];
+    const started = this.#spans.isRemote && this.#pieces[0]?.result ? this.#pieces.filter(({ result }) => result) : [];
     if (started.reduce((sum, { weight }) => sum + weight, 0) > 0.75 * this.#window) return;
     let held = 0;
     for (const piece of this.#pieces) {
@@ -149,20 +169,56 @@ export class Scan {
       held += piece.weight;
       if (!isFirst && held > this.#window) return;
       if (piece.result) continue;
-      const budget = isFirst && piece.plan.length === PLAN_WIDTH ? Infinity : ESTIMATE_SLACK * piece.weight;
-      piece.result = this.#container.decode(piece.plan, budget, () => !this.#stopped);
+      const budget = isFirst && piece.end - piece.first === 1 ? Infinity : Math.ceil(ESTIMATE_SLACK * piece.weight);
+      piece.result = piece.list.decode(piece.first, piece.end, budget, this.#group, isFirst && this.#window === 0);
       piece.result.catch(ignore);
     }
   }
 
-  /** Corrects the estimate of decoded sizes, and queues what the batch did not reach. */
-  #learn({ plan }: Piece, batch: Batch): void {
-    const done = batch.chunks * PLAN_WIDTH;
-    const seen = storedBytes(plan.subarray(0, batch.nextSize > 0 ? done + PLAN_WIDTH : done));
-    this.#expansion = Math.max(1, (batch.bytes.length + batch.nextSize) / seen);
-    if (done === plan.length || this.#stopped) return;
-    // The chunk that ended the batch goes alone, and so is either decoded or refused.
-    const blocker = this.#cut(plan.subarray(done, done + PLAN_WIDTH));
-    this.#pieces.unshift(...blocker, ...this.#cut(plan.subarray(done + PLAN_WIDTH)));
+  /** Corrects the estimate of decoded sizes, and queues what the job did not reach. */
+  #learn({ list, first, end }: Piece, { bytes, chunks, nextSize, faults }: Decoded): void {
+    const reached = first + chunks;
+    const { expansion } = list.fileAt(first);
+    const expected = list.weightOf(first, nextSize > 0 ? reached + 1 : reached);
+    if (faults.length === 0) this.#correction = Math.max(1 / expansion, (bytes.length + nextSize) / expected);
+    // The chunk that ended the job goes alone, and so is either decoded or refused.
+    if (reached < end)
+      this.#pieces.unshift(...this.#cut(list, reached, reached + 1), ...this.#cut(list, reached + 1, end));
+  }
+
+  /** Queues a job's records, and a miss for each chunk that failed. */
+  #deliver({ list, first }: Piece, decoded: Decoded): void {
+    const span = list.plan[first * PLAN_WIDTH + FILE];
+    const { groupSize } = list.fileAt(first);
+    const origin = this.#positionAt(list, first);
+    const end = Math.min(this.#end, this.#spans.firsts[span + 1], origin + decoded.chunks * groupSize);
+    let position = Math.max(this.#start, this.#spans.firsts[span], origin);
+    // How many entries of `offsets` lie before `position`.
+    let entry = position - origin;
+    const addRecords = (to: number): void => {
+      if (to <= position) return;
+      const isWhole = to - position === countOf(decoded);
+      const { bytes, offsets } = isWhole ? decoded : copyRecords(decoded, entry, entry + to - position);
+      this.#ready.push({ first: position, bytes, offsets });
+    };
+    let entries = 0;
+    let passed = 0;
+    for (const [index] of decoded.faults) {
+      const row = (first + index) * PLAN_WIDTH;
+      addRecords(origin + index * groupSize);
+      const from = Math.max(position, origin + index * groupSize);
+      position = Math.min(end, origin + (index + 1) * groupSize);
+      entries += (index - passed) * groupSize + list.plan[row + RECORDS];
+      [entry, passed] = [entries, index + 1];
+      const error = list.errors.get(first + index);
+      this.#ready.push({
+        first: from,
+        count: position - from,
+        error,
+        begin: list.plan[row + BEGIN],
+        end: list.plan[row + END],
+      });
+    }
+    addRecords(end);
   }
 }

@@ -1,16 +1,15 @@
 import { breathe } from '../base/async.js';
 import { copyOf } from '../base/bytes.js';
 import { copyRecord } from '../format/records.js';
-import type { Container } from './container.js';
 import type { Lifetime } from './lifetime.js';
 import type { ReaderSettings } from './options.js';
 import type { Picker } from './picker.js';
-import { type Miss, Scan, type Stretch } from './scan.js';
+import type { Miss, Scan, Stretch } from './scan.js';
 
 /** A run may be short, so its readahead starts small. */
 const FIRST_WINDOW = 64 * 1024;
 /** How often a loop of `await get` looks whether the event loop is due a turn. */
-const CALLS_PER_LOOK = 64;
+const CALLS_PER_LOOK = 8;
 
 const settled = Promise.resolve();
 
@@ -19,10 +18,13 @@ interface Waiter {
   resolve(record: Uint8Array | Promise<Uint8Array>): void;
 }
 
+/** Starts a scan at a position, with a first window of that many bytes. */
+type ScanFrom = (start: number, initial: number) => Scan;
+
 /** Serves `get`. Calls made together become one batch, and calls that follow each other become a scan. */
 export class SingleReads {
-  readonly #container: Container;
   readonly #picker: Picker;
+  readonly #scanFrom: ScanFrom | undefined;
   readonly #lifetime: Lifetime;
   readonly #settings: ReaderSettings;
 
@@ -37,8 +39,9 @@ export class SingleReads {
   #stretch: Stretch | undefined;
   #advancing = false;
 
-  constructor(container: Container, picker: Picker, lifetime: Lifetime, settings: ReaderSettings) {
-    this.#container = container;
+  /** Without `scanFrom`, it never reads ahead. */
+  constructor(picker: Picker, scanFrom: ScanFrom | undefined, lifetime: Lifetime, settings: ReaderSettings) {
+    this.#scanFrom = scanFrom;
     this.#picker = picker;
     this.#lifetime = lifetime;
     this.#settings = settings;
@@ -73,26 +76,25 @@ export class SingleReads {
     return new Promise((resolve) => this.#serveBatch([{ position: first, resolve }, ...others]));
   }
 
-  /** A batch that fails is halved, so that a damaged chunk fails only the calls that asked for it. */
+  /** A chunk that cannot be read fails only the calls that asked for it. */
   #serveBatch(waiters: Waiter[]): void {
     const { signal } = this.#settings;
     const positions = Float64Array.from(waiters, (waiter) => waiter.position);
-    this.#lifetime.enter();
+    const errors = new Map<number, unknown>();
     this.#lifetime
-      .hold(signal?.aborted ? Promise.reject(signal.reason) : this.#picker.pickMany(positions))
+      .hold(signal?.aborted ? Promise.reject(signal.reason) : this.#picker.pickMany(positions, errors))
       .then(
         (records) => {
-          for (const [i, record] of records.entries()) {
-            waiters[i].resolve(record.byteLength === record.buffer.byteLength ? record : copyOf(record));
+          for (const [i, { resolve }] of waiters.entries()) {
+            const record = records[i];
+            if (errors.has(i)) resolve(Promise.reject(errors.get(i)));
+            else resolve(record.byteLength === record.buffer.byteLength ? record : copyOf(record));
           }
         },
         (error: unknown) => {
-          if (waiters.length === 1) return waiters[0].resolve(Promise.reject(error));
-          this.#serveBatch(waiters.splice(0, waiters.length >> 1));
-          this.#serveBatch(waiters);
+          for (const { resolve } of waiters) resolve(Promise.reject(error));
         },
-      )
-      .finally(() => this.#lifetime.leave());
+      );
   }
 
   #serveOne(position: number): Uint8Array | Promise<Uint8Array> {
@@ -104,13 +106,11 @@ export class SingleReads {
 
     const { runLength } = this.#settings;
     const continues = stretch !== undefined && index === stretch.offsets.length - 1;
-    if (this.#container.readahead === 0 || this.#advancing || !(continues || this.#streak >= runLength))
+    if (!this.#scanFrom || this.#advancing || !(continues || this.#streak >= runLength))
       return this.#picker.pick(position);
     if (!continues) {
       this.stop();
-      const { chunkCount, shape } = this.#container;
-      const chunk = Math.floor(position / shape.groupSize);
-      this.#scan = new Scan(this.#container, chunk, chunkCount, { initial: FIRST_WINDOW });
+      this.#scan = this.#scanFrom(position, FIRST_WINDOW);
     }
     return this.#advance(position);
   }

@@ -23,7 +23,7 @@ export class Skipper {
   }
 
   /** Throws the miss's error unless it is damage, and damage is to be skipped. */
-  skip({ error, begin, end }: Miss, firstRecord: number, records: number): void {
+  skip({ error, begin, end, first: firstRecord, count: records }: Miss): void {
     if (this.#onDamage === 'throw' || !(error instanceof ArrayRecordError) || error.code !== 'CORRUPT') throw error;
     const [start, stop] = end > 0 ? [begin, end] : [error.offset ?? 0, error.offset ?? 0];
     addDamage(this.#pending, { start, end: stop, firstRecord, records, reason: causeIn(error) });

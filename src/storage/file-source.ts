@@ -3,7 +3,7 @@ import { promisify } from 'node:util';
 import { addon } from '../base/addon.js';
 import { ignore } from '../base/async.js';
 import { ArrayRecordError, ioError } from '../base/errors.js';
-import { changedError, type SharedFile, type Source } from './source.js';
+import { changedError, type Source } from './source.js';
 
 /** Node refuses a single read or write of 2 GiB. */
 export const LARGEST_IO = 1 << 30;
@@ -21,19 +21,26 @@ export function readFileSync(fd: number, offset: number, out: Uint8Array): void 
   }
 }
 
-/** Copies from a file, by its mapping if it has one. Unless the read is one of `scattered` ones, the system reads around it. */
-export function readShared({ fd, mapping }: SharedFile, offset: number, out: Uint8Array, scattered = false): void {
-  if (mapping && addon?.read(mapping, offset, out, Number(scattered))) return;
+/** What an open file holds of the system. `fd` is -1 and `mapping` is 0 where it holds none. */
+export interface Handles {
+  fd: number;
+  mapping: number;
+}
+
+/** Copies from a file, by its mapping if it has one. */
+export function readByHandles({ fd, mapping }: Handles, offset: number, out: Uint8Array): void {
+  if (mapping && addon?.read(mapping, offset, out)) return;
   if (fd < 0) throw new ArrayRecordError('IO', 'cannot read it: the disk reported an error.', { offset });
   readFileSync(fd, offset, out);
 }
 
-/** Lets go of the files of readers that were dropped without `close`. */
-const forgotten = new FinalizationRegistry<() => Promise<void>>((release) => void release().catch(ignore));
+/** Lets go of the files of readers and datasets that were dropped without `close`. */
+export const forgotten = new FinalizationRegistry<() => Promise<void>>((release) => void release().catch(ignore));
 
-function releaser({ mapping }: SharedFile, closeFile: () => Promise<void>): () => Promise<void> {
+function releaser(handles: Handles, closeFile: () => Promise<void>): () => Promise<void> {
   return () => {
-    if (mapping) addon?.unmap(mapping);
+    if (handles.mapping) addon?.unmap(handles.mapping);
+    Object.assign(handles, { fd: -1, mapping: 0 });
     return closeFile();
   };
 }
@@ -41,21 +48,33 @@ function releaser({ mapping }: SharedFile, closeFile: () => Promise<void>): () =
 class FileSource implements Source {
   readonly name: string;
   readonly size: number;
-  readonly shared: SharedFile;
+  readonly file: { fd: number; inode: number };
   readonly modified: number;
+  readonly #handles: Handles;
   readonly #release: () => Promise<void>;
   /** Reads that nobody waits for any more must not meet a descriptor that has since been reused. */
   readonly #reads = new Set<Promise<void>>();
+  #triedMapping = false;
   #closed = false;
 
   constructor(name: string, fd: number, stats: fs.Stats, closeFile: () => Promise<void>) {
     this.name = name;
     this.size = stats.size;
     this.modified = stats.mtimeMs;
-    this.shared = { fd, mapping: addon?.map(fd, stats.size) ?? 0 };
-    this.#release = releaser(this.shared, closeFile);
+    this.file = { fd, inode: stats.ino };
+    this.#handles = { fd, mapping: 0 };
+    this.#release = releaser(this.#handles, closeFile);
     forgotten.register(this, this.#release, this);
   }
+
+  /** The file is mapped on first use. */
+  readonly mapping =
+    addon &&
+    ((): number => {
+      if (!this.#triedMapping && !this.#closed) this.#handles.mapping = addon?.map(this.file.fd, this.size) ?? 0;
+      this.#triedMapping = true;
+      return this.#handles.mapping;
+    });
 
   async read(offset: number, out: Uint8Array): Promise<void> {
     if (this.#closed) throw new ArrayRecordError('CLOSED', 'the file is closed.', { path: this.name });
@@ -68,7 +87,7 @@ class FileSource implements Source {
     for (let done = 0; done < out.length; ) {
       const at = offset + done;
       const count = await new Promise<number>((resolve, reject) => {
-        fs.read(this.shared.fd, out, done, Math.min(out.length - done, LARGEST_IO), at, (error, bytesRead) =>
+        fs.read(this.file.fd, out, done, Math.min(out.length - done, LARGEST_IO), at, (error, bytesRead) =>
           error ? reject(ioError(error, 'read it', this.name, at)) : resolve(bytesRead),
         );
       });
@@ -77,11 +96,11 @@ class FileSource implements Source {
     }
   }
 
-  readonly readSync = (offset: number, out: Uint8Array): void => readShared(this.shared, offset, out);
+  readonly readSync = (offset: number, out: Uint8Array): void => readByHandles(this.#handles, offset, out);
 
   hasChanged(): boolean {
     try {
-      const now = fs.fstatSync(this.shared.fd);
+      const now = fs.fstatSync(this.file.fd);
       return now.size !== this.size || now.mtimeMs !== this.modified;
     } catch {
       return false;

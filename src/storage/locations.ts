@@ -1,6 +1,6 @@
+import pLimit from 'p-limit';
 import { isBytes, part } from '../base/bytes.js';
 import { ArrayRecordError, ioError } from '../base/errors.js';
-import { Limiter } from '../base/limiter.js';
 import { describe } from '../base/options.js';
 import { openFile } from './file-source.js';
 import { pathOfUrl } from './paths.js';
@@ -51,6 +51,7 @@ function memorySource(bytes: Uint8Array): Source {
   return {
     name: '(memory)',
     size: bytes.length,
+    bytes,
     readSync,
     read: async (offset, out) => readSync(offset, out),
     close: async () => {},
@@ -58,11 +59,12 @@ function memorySource(bytes: Uint8Array): Source {
 }
 
 function rangeSource(name: string, ranges: RangeSource, concurrency: number): Source {
-  const limiter = new Limiter(concurrency);
+  const limiter = pLimit(concurrency);
   let closed = false;
 
-  async function read(offset: number, out: Uint8Array): Promise<void> {
+  async function read(offset: number, out: Uint8Array, signal?: AbortSignal): Promise<void> {
     if (out.length === 0) return;
+    signal?.throwIfAborted();
     if (closed) throw new ArrayRecordError('CLOSED', 'the reader is closed.', { path: name });
     try {
       const result = await ranges.read(offset, out.length);
@@ -79,7 +81,7 @@ function rangeSource(name: string, ranges: RangeSource, concurrency: number): So
   return {
     name,
     size: ranges.size,
-    read: (offset, out) => limiter.run(() => read(offset, out)),
+    read: (offset, out, signal) => limiter(() => read(offset, out, signal)),
     async close(): Promise<void> {
       closed = true;
     },

@@ -39,7 +39,7 @@ async function* whileCached(source: Source, fd: number, from: number): AsyncGene
 /** A source's bytes in order, from `from` on. The next pieces are read while one is used. */
 export async function* piecesOf(source: Source, from = 0): AsyncGenerator<Uint8Array> {
   const ahead: Promise<Uint8Array>[] = [];
-  let at = source.shared ? yield* whileCached(source, source.shared.fd, from) : from;
+  let at = source.file ? yield* whileCached(source, source.file.fd, from) : from;
   // It starts small, since the caller may want little. Refilling by quarters lets remote pieces share a request.
   for (
     let depth = 1;

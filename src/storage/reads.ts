@@ -10,9 +10,13 @@ export function* readRange(begin: number, end: number): Reads<Uint8Array> {
   return (yield [[begin, end]])[0];
 }
 
-export async function fetchRange(source: Pick<Source, 'read'>, [begin, end]: Range): Promise<Uint8Array> {
+export async function fetchRange(
+  source: Pick<Source, 'read'>,
+  [begin, end]: Range,
+  signal?: AbortSignal,
+): Promise<Uint8Array> {
   const out = allocate(end - begin);
-  await source.read(begin, out);
+  await source.read(begin, out, signal);
   return out;
 }
 

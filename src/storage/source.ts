@@ -14,14 +14,6 @@ export type Location = string | URL | Uint8Array | ArrayBuffer | Blob | RangeSou
 /** A location as the layers within pass it on. */
 export type Place = Location | Address;
 
-/** An open file, as any thread of this process can reach it. */
-export interface SharedFile {
-  /** -1 if only the mapping is held. */
-  fd: number;
-  /** The addon's number for its mapping, or 0. */
-  mapping: number;
-}
-
 export type ReadSync = (offset: number, out: Uint8Array) => void;
 
 /** What the layers above see of any location. */
@@ -31,11 +23,16 @@ export interface Source {
   readonly size: number;
   /** Its time of last change when it was opened, where that is known. */
   readonly modified?: number;
-  /** Fills `out`. */
-  read(offset: number, out: Uint8Array): Promise<void>;
+  /** Fills `out`. Aborting `signal` calls the read off, where that saves anything. */
+  read(offset: number, out: Uint8Array, signal?: AbortSignal): Promise<void>;
   /** Present where a read needs no waiting: local files and memory. */
   readSync?: ReadSync;
-  readonly shared?: SharedFile;
+  /** Present for a local file that stays open. */
+  readonly file?: { fd: number; inode: number };
+  /** Present for a local file, with the addon. Gives its mapping's number, which holds until the next `await`, or 0 if it has none. */
+  readonly mapping?: () => number;
+  /** Present for bytes in memory. */
+  readonly bytes?: Uint8Array;
   /** Present where each read takes a round trip. `opened` tells it to drop what it fetched for opening the file. */
   readonly remote?: { address: Address; version: string; opened(): void };
   /** Whether the bytes are known to have changed since they were opened. */
@@ -50,13 +47,15 @@ export function changedError(path?: string, offset?: number): ArrayRecordError {
 
 /** A source's bytes from `origin` on. Closing it leaves the source open. */
 export function borrowed(source: Source, origin = 0): Source {
-  const { name, size, modified, readSync, shared, remote } = source;
+  const { name, size, modified, readSync, file, mapping, bytes, remote } = source;
   const lent: Source = {
     name,
     size: size - origin,
     remote,
-    read: (at, out) => source.read(origin + at, out),
+    read: (at, out, signal) => source.read(origin + at, out, signal),
     close: async () => {},
   };
-  return origin > 0 ? lent : { ...lent, modified, readSync, shared, hasChanged: source.hasChanged?.bind(source) };
+  return origin > 0
+    ? lent
+    : { ...lent, modified, readSync, file, mapping, bytes, hasChanged: source.hasChanged?.bind(source) };
 }

@@ -2,6 +2,7 @@ import { ArrayRecordError } from '../base/errors.js';
 import type { Dataset } from '../dataset/dataset.js';
 import { filesOf } from '../dataset/patterns.js';
 import { openDataset } from '../dataset/view.js';
+import { type Batch, countOf, sizeOf } from '../format/records.js';
 import type { ReaderOptions } from '../reader/options.js';
 import { openReader, type Reader } from '../reader/reader.js';
 import { nameOf } from '../storage/locations.js';
@@ -44,15 +45,15 @@ const CANDIDATES: [Pattern, ReaderOptions][] = [
 ];
 
 /** One call of a pattern, to repeat. */
-function callFor(pattern: Pattern, reader: Reader | Dataset, size: number): () => Promise<Uint8Array[]> {
+function callFor(pattern: Pattern, reader: Reader | Dataset, size: number): () => Promise<Batch> {
   const anywhere = (): number => Math.floor(Math.random() * reader.length);
   if (pattern === 'random') return async () => [await reader.get(anywhere())];
-  if (pattern === 'batched') return () => reader.getMany(Array.from({ length: size }, anywhere));
-  let batches = reader.batches({ size });
+  if (pattern === 'batched') return () => reader.getPacked(Array.from({ length: size }, anywhere));
+  let batches = reader.packedBatches({ size });
   return async () => {
     const next = await batches.next();
     if (!next.done) return next.value;
-    batches = reader.batches({ size });
+    batches = reader.packedBatches({ size });
     return (await batches.next()).value;
   };
 }
@@ -75,10 +76,9 @@ async function measure(
     let now = start;
     do {
       const before = now;
-      for (const record of await call()) {
-        records++;
-        bytes += record.length;
-      }
+      const batch = await call();
+      records += countOf(batch);
+      bytes += sizeOf(batch);
       now = performance.now();
       times.push(1000 * (now - before));
     } while (now - start < 1000 * seconds);

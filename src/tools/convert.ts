@@ -1,9 +1,10 @@
+import pLimit from 'p-limit';
 import { allToTheEnd } from '../base/async.js';
 import { ArrayRecordError } from '../base/errors.js';
-import { Limiter } from '../base/limiter.js';
 import { checkChoice, checkKeys } from '../base/options.js';
 import { filesOf } from '../dataset/patterns.js';
 import type { Metadata } from '../format/extras.js';
+import { type Batch, countOf, type Records } from '../format/records.js';
 import type { Format, Found } from '../interop/format.js';
 import type { Input } from '../interop/input.js';
 import { INPUT_KEYS, type InputOptions, type Placed, Reading } from '../interop/reading.js';
@@ -53,19 +54,19 @@ interface Tracker {
 }
 
 /** One pass over all inputs. */
-async function* readAll<T>(
+async function* readAll<List extends Records | readonly unknown[]>(
   locations: readonly Place[],
   reading: Reading,
   { progress, step }: Tracker,
-  read: (input: Input, format: Format) => AsyncIterable<Found<T>>,
-): AsyncGenerator<Placed<T> & { path: string }> {
+  read: (input: Input, format: Format) => AsyncIterable<Found<List>>,
+): AsyncGenerator<Placed<List> & { path: string }> {
   progress.records = 0;
   for (const location of locations) {
     const { input, format } = await reading.open(location);
     try {
       for await (const batch of reading.settle(input, format, read(input, format))) {
         yield { ...batch, path: input.name };
-        progress.records += batch.records.length;
+        progress.records += countOf(batch.records);
         step({ ...progress, bytes: progress.bytes + input.consumed });
       }
       progress.bytes += input.size ?? input.consumed;
@@ -75,15 +76,10 @@ async function* readAll<T>(
   }
 }
 
-async function* asTheyAre(
-  locations: readonly Place[],
-  reading: Reading,
-  tracker: Tracker,
-): AsyncGenerator<Uint8Array[]> {
-  for await (const { records } of readAll(locations, reading, tracker, (input, format) =>
-    format.read(input, reading.context),
-  ))
-    yield records;
+async function* asTheyAre(locations: readonly Place[], reading: Reading, tracker: Tracker): AsyncGenerator<Batch> {
+  const read = (input: Input, format: Format): AsyncIterable<Found<Batch>> =>
+    (format.readPacked ?? format.read)(input, reading.context);
+  for await (const { records } of readAll(locations, reading, tracker, read)) yield records;
 }
 
 /** Passes each row of some inputs through `change`. One that it refuses is rejected with its place. */
@@ -93,7 +89,7 @@ async function* changed<T>(
   tracker: Tracker,
   change: (row: Uint8Array | Row) => T,
 ): AsyncGenerator<T[]> {
-  const read = (input: Input, format: Format): AsyncIterable<Found<Uint8Array | Row>> =>
+  const read = (input: Input, format: Format): AsyncIterable<Found<(Uint8Array | Row)[]>> =>
     (format.rows ?? format.read)(input, reading.context);
   for await (const { records, first, lines, path } of readAll(locations, reading, tracker, read)) {
     yield records.flatMap((row, i) => {
@@ -149,9 +145,9 @@ export async function convert(
   const step = checkRunOptions(options);
   const destination = new Destination(output, options);
   const locations = await filesOf('convert', inputs, options.remote);
-  const limiter = new Limiter(SURVEYS_AT_ONCE);
+  const limiter = pLimit(SURVEYS_AT_ONCE);
   const surveys = await allToTheEnd(
-    locations.map((location) => limiter.run(() => survey(location, reading, destination.inheritsMetadata))),
+    locations.map((location) => limiter(() => survey(location, reading, destination.inheritsMetadata))),
   );
   const work = surveys.reduce((sum, { bytes = NaN, isFolder }) => sum + bytes * (encode && !isFolder ? 2 : 1), 0);
   const tracker = { step, progress: { records: 0, bytes: 0, totalBytes: Number.isNaN(work) ? undefined : work } };

@@ -1,6 +1,6 @@
 import { ArrayRecordError } from '../base/errors.js';
-import { isPlainTfRecord } from '../dataset/open-shard.js';
 import { POSITION_INDEX } from '../dataset/patterns.js';
+import { isPlainTfRecord } from '../dataset/shard.js';
 import { indexBeside, readIndex, writeIndex } from '../dataset/tfrecord/index-file.js';
 import { findPositions } from '../dataset/tfrecord/positions.js';
 import { ADVICE, HEAD_SIZE, identify } from '../format/identify.js';

@@ -2,6 +2,7 @@
 import { checkChoice, checkType } from '../base/options.js';
 import { WRAPPERS, type Wrapper } from '../compress/streams.js';
 import type { Metadata } from '../format/extras.js';
+import { type Batch, countOf, isPacked, sizeOf, toArray } from '../format/records.js';
 import type { Format, RecordOutput } from '../interop/format.js';
 import { outputOn } from '../interop/formats/array-record.js';
 import { STANDARD_STREAM } from '../interop/input.js';
@@ -108,7 +109,7 @@ export class Destination {
 
   /** Writes all batches and publishes the output, or leaves none. */
   async fill(
-    batches: AsyncIterable<readonly Uint8Array[]>,
+    batches: AsyncIterable<Batch>,
     inherited: Metadata,
     signal: AbortSignal | undefined,
   ): Promise<WriteResult> {
@@ -116,9 +117,9 @@ export class Destination {
     const out = await this.#open(inherited, result, signal);
     try {
       for await (const records of batches) {
-        await out.write(records);
-        result.records += records.length;
-        for (const record of records) result.recordBytes += record.length;
+        await (out.writePacked && isPacked(records) ? out.writePacked(records) : out.write(toArray(records)));
+        result.records += countOf(records);
+        result.recordBytes += sizeOf(records);
         signal?.throwIfAborted();
       }
       await out.close();

@@ -4,6 +4,7 @@ import { isBytes } from '../base/bytes.js';
 import { checkChoice, checkKeys, checkSignal, describe } from '../base/options.js';
 import { formatCount, warn } from '../base/text.js';
 import { checkRange, type DatasetPart, type Group, groupsOf } from '../dataset/patterns.js';
+import { type Batch, countOf, isPacked, sliceRecords, toArray } from '../format/records.js';
 import { type InputLocation, isStream } from '../interop/input.js';
 import { INPUT_KEYS, type InputOptions, type Placed, Reading } from '../interop/reading.js';
 import { FORMAT_NAMES, type FormatName } from '../interop/table.js';
@@ -34,22 +35,21 @@ async function* readRange(
   reading: Reading,
   start: number,
   end: number,
-): AsyncGenerator<Placed & { path: string }, number> {
+): AsyncGenerator<Placed<Batch> & { path: string }, number> {
   const { input, format } = await reading.open(location);
-  const batches = reading.records(input, format, { start, end });
+  const batches = reading.batches(input, format, { start, end });
   try {
     for (;;) {
       const next = await batches.next();
       if (next.done) return Math.min(end, next.value);
       const { records, first } = next.value;
-      const [from, to] = [Math.max(0, start - first), Math.min(records.length, end - first)];
-      if (from < to)
-        yield {
-          records: to - from < records.length ? records.slice(from, to) : records,
-          first: first + from,
-          path: input.name,
-        };
-      if (first + records.length >= end) return end;
+      const count = countOf(records);
+      const [from, to] = [Math.max(0, start - first), Math.min(count, end - first)];
+      if (from < to) {
+        const wanted = isPacked(records) ? sliceRecords(records, from, to) : records.slice(from, to);
+        yield { records: wanted, first: first + from, path: input.name };
+      }
+      if (first + count >= end) return end;
     }
   } finally {
     await batches.return(0);
@@ -63,7 +63,7 @@ export async function* selectRecords(
   reading: Reading,
   start = 0,
   limit = Infinity,
-): AsyncGenerator<Placed & { path: string }> {
+): AsyncGenerator<Placed<Batch> & { path: string }> {
   const groups: (Omit<Group, 'locations'> & { locations: InputLocation[] })[] = isStream(inputs)
     ? [{ label: 'The stream', locations: [inputs], skip: 0, take: undefined }]
     : await groupsOf(Array.isArray(inputs) ? inputs : [inputs], reading.remote);
@@ -94,8 +94,8 @@ export async function* selectRecords(
 export function readRecords(inputs: Inputs, options: ReadRecordsOptions = {}): AsyncIterableIterator<Uint8Array> {
   checkKeys('readRecords', options, ['format', ...INPUT_KEYS]);
   const reading = new Reading(options.format, options, 'format');
-  async function* batches(): AsyncGenerator<Uint8Array[]> {
-    for await (const { records } of selectRecords(inputs, reading)) yield records;
+  async function* batches(): AsyncGenerator<readonly Uint8Array[]> {
+    for await (const { records } of selectRecords(inputs, reading)) yield toArray(records);
     if (options.onInvalid === 'skip' && reading.skipped > 0)
       warn(`readRecords skipped at least ${formatCount(reading.skipped, 'record')}.`);
   }

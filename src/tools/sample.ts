@@ -1,12 +1,12 @@
 import { existsSync } from 'node:fs';
 import { ArrayRecordError } from '../base/errors.js';
 import type { Dataset } from '../dataset/dataset.js';
-import { openShard } from '../dataset/open-shard.js';
-import type { ShardOpener } from '../dataset/shard.js';
+import { openShard, type ShardOpener } from '../dataset/shard.js';
 import { ShardSet } from '../dataset/shard-set.js';
 import { openStreamShard } from '../dataset/stream-shard.js';
 import { View } from '../dataset/view.js';
 import { identify } from '../format/identify.js';
+import type { Batch } from '../format/records.js';
 import type { Reading } from '../interop/reading.js';
 import { readerSettings } from '../reader/options.js';
 import { toTarget } from '../storage/targets.js';
@@ -20,7 +20,7 @@ const RECORDS_PER_PASS = 100_000;
 export interface Population {
   data: Dataset;
   /** How to read a sample of it. */
-  batchesOf(sample: Dataset): AsyncIterable<Uint8Array[]>;
+  batchesOf(sample: Dataset): AsyncIterable<Batch>;
   close(): Promise<void>;
 }
 
@@ -29,12 +29,12 @@ export async function openPopulation(files: readonly string[], reading: Reading)
   const { maxRecordBytes: maxChunkBytes, signal } = reading.context;
   const spools = new Spools();
   let size: number | undefined;
-  const open: ShardOpener = async (given, number, commons) => {
+  const open: ShardOpener = async (given, commons) => {
     const location = await spools.repeatable(given, signal);
     const { input, name } = await reading.open(location);
     await input.close();
     const hasIndex = name === 'array_record' || (name === 'tfrecord' && identify(input.head) === name);
-    if (hasIndex && !input.wrapper && !reading.context.goesOn) return openShard(location, number, commons);
+    if (hasIndex && !input.wrapper && !reading.context.goesOn) return openShard(location, commons);
     size = RECORDS_PER_PASS;
     return openStreamShard(location, input.name, reading);
   };
@@ -43,7 +43,7 @@ export async function openPopulation(files: readonly string[], reading: Reading)
     const data = new View<Uint8Array>(set, set.length, 0);
     return {
       data,
-      batchesOf: (sample) => sample.batches({ size }),
+      batchesOf: (sample) => (size ? sample.batches({ size }) : sample.packedBatches()),
       close: () => data.close().finally(() => spools.close()),
     };
   } catch (error) {
@@ -55,7 +55,7 @@ export async function openPopulation(files: readonly string[], reading: Reading)
 /** Writes a sample. `how` goes into the metadata. With `withPositions`, `OUTPUT.positions` lists where each record came from. */
 export async function writeSample(
   sample: Dataset,
-  batches: AsyncIterable<Uint8Array[]>,
+  batches: AsyncIterable<Batch>,
   output: string,
   how: Record<string, string>,
   { withPositions, signal, ...options }: OutputOptions & { withPositions?: boolean; signal?: AbortSignal },

@@ -9,7 +9,7 @@ import { packagePath } from '../base/package.js';
 import { warn } from '../base/text.js';
 import { filesOf } from '../dataset/patterns.js';
 import { HEAD_SIZE, identify } from '../format/identify.js';
-import { Container } from '../reader/container.js';
+import { loadLayout } from '../reader/container.js';
 import { readerSettings } from '../reader/options.js';
 import { openSource } from '../storage/locations.js';
 import { fetchRange, type Range } from '../storage/reads.js';
@@ -44,7 +44,7 @@ async function checkViewable(place: Place): Promise<string> {
   const source = await openSource(place, 1);
   try {
     const head = await fetchRange(source, [0, Math.min(source.size, HEAD_SIZE)]);
-    if (identify(head) !== 'riegeli') await Container.over(source, readerSettings({}));
+    if (identify(head) !== 'riegeli') await loadLayout(source, readerSettings({}));
     return source.name;
   } catch (error) {
     if (!(error instanceof ArrayRecordError)) throw error;

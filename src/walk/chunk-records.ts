@@ -1,7 +1,6 @@
 import { ArrayRecordError, movedTo } from '../base/errors.js';
-import { ChunkType, SIGNATURE_SIZE } from '../format/chunk.js';
-import { decodeBatch } from '../format/decode.js';
-import { frame } from '../format/frame.js';
+import { ChunkType } from '../format/chunk.js';
+import { checkClaims, decodeChunk, decodeData } from '../format/decode.js';
 import type { Records } from '../format/records.js';
 import type { Step, WholeChunk } from './walker.js';
 
@@ -13,14 +12,14 @@ export function holdsRecords({ header }: Step): boolean {
   );
 }
 
-/** Decodes a chunk that a walk found. It is framed afresh, which leaves damaged block headers behind. */
+/** Decodes a chunk that a walk found, and whose hashes it has checked. */
 export function recordsOf({ begin, header, data }: WholeChunk, maxChunkBytes: number): Records {
-  const { type, records, decodedSize } = header;
-  const rows = Float64Array.of(type, records, Math.min(decodedSize, Number.MAX_SAFE_INTEGER), data.length, 0);
-  const bytes = frame(SIGNATURE_SIZE, { heads: data, bodies: new Uint8Array(), rows });
-  const plan = Float64Array.of(0, SIGNATURE_SIZE, SIGNATURE_SIZE + bytes.length, 0);
   try {
-    return decodeBatch(bytes, plan, { length: records, groupSize: records, maxChunkBytes });
+    checkClaims(header, header.records, maxChunkBytes);
+    return decodeChunk(
+      { decodedSize: header.decodedSize, decode: decodeData.bind(undefined, header, data) },
+      header.records,
+    );
   } catch (error) {
     if (!(error instanceof ArrayRecordError)) throw error;
     throw movedTo(error, { offset: begin });

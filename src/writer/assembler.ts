@@ -11,8 +11,7 @@ import {
   fingerprintOf,
 } from '../format/extras.js';
 import { FooterBuilder } from '../format/footer.js';
-import { bareChunk, type Chunks, frame } from '../format/frame.js';
-import { signature } from '../format/identify.js';
+import { bareChunk, type Chunks, DECODED_SIZE, FRAME_WIDTH, type Framed, frame, RECORDS } from '../format/frame.js';
 import { encodePostscript } from '../format/postscript.js';
 import type { Records } from '../format/records.js';
 import { SeekTableBuilder } from '../format/seek-table.js';
@@ -21,31 +20,42 @@ import type { WriterSettings } from './options.js';
 
 /** Gives each part of a file its place, from the signature to the postscript, and keeps the indexes. */
 export class Assembler {
+  /** One number: where the next chunk goes. Encoding jobs move it on too; see `EncodeJob`. */
+  readonly position = new Float64Array(1);
   readonly #settings: WriterSettings;
   readonly #writerOptions: string;
   readonly #emit: (bytes: Uint8Array) => void;
   readonly #footer = new FooterBuilder();
   readonly #seekTable = new SeekTableBuilder();
   #checksums: ChecksumTableBuilder | undefined = new ChecksumTableBuilder();
-  #position = 0;
 
   constructor(settings: WriterSettings, emit: (bytes: Uint8Array) => void) {
     this.#settings = settings;
     this.#writerOptions = formatWriterOptions(settings.groupSize, settings.compression);
     this.#emit = emit;
-    this.#put(signature());
+    this.#put(bareChunk(ChunkType.signature, new Uint8Array()));
     this.#putExtra(
       ExtraType.preamble,
       encodeDescription({ metadata: settings.metadata, writerOptions: this.#writerOptions }),
     );
   }
 
-  addChunks(chunks: Chunks, room: (size: number) => Uint8Array): void {
-    const placed = (begin: number, records: number, decodedSize: number): void => {
-      this.#footer.add(begin, records, decodedSize);
-      this.#seekTable.add(begin);
-    };
-    this.#put(frame(this.#position, chunks, this.#settings.sharding ? undefined : placed, room));
+  /** Takes the result of an encoding job, and the records that it was given. */
+  addEncoded({ bytes, begins }: Framed, { offsets }: Records): void {
+    const { groupSize } = this.#settings;
+    for (let chunk = 0, first = 0; chunk < begins.length; chunk++, first += groupSize) {
+      const end = Math.min(first + groupSize, offsets.length - 1);
+      this.#list(begins[chunk], end - first, offsets[end] - offsets[first]);
+    }
+    this.#write(bytes);
+  }
+
+  /** Takes chunks from another file. No job may be under way. */
+  addChunks(chunks: Chunks): void {
+    const { rows } = chunks;
+    for (const [i, begin] of this.#put(chunks).entries()) {
+      this.#list(begin, rows[i * FRAME_WIDTH + RECORDS], rows[i * FRAME_WIDTH + DECODED_SIZE]);
+    }
   }
 
   /** The footer's records. The caller encodes them as one chunk, and hands that to `finish`. */
@@ -54,9 +64,9 @@ export class Assembler {
   }
 
   /** In a large file each step takes a while, so the event loop gets turns in between. */
-  async finish(footer: Chunks): Promise<void> {
-    const footerOffset = this.#position;
-    this.#put(frame(footerOffset, footer));
+  async finish(footer: Framed): Promise<void> {
+    const [footerOffset] = footer.begins;
+    this.#write(footer.bytes);
     const checksums = (this.#checksums as ChecksumTableBuilder).finish();
     this.#checksums = undefined;
 
@@ -76,28 +86,41 @@ export class Assembler {
       groupSize: this.#settings.groupSize,
       writerOptions: this.#writerOptions,
       recordBytes: this.#footer.recordBytes,
-      fileSize: this.#position + BLOCK_SIZE,
+      fileSize: this.position[0] + BLOCK_SIZE,
       fingerprint: fingerprintOf(checksums),
       extras,
     });
-    this.#put(frame(this.#position, encodePostscript({ footerOffset, summary })));
+    this.#put(encodePostscript({ footerOffset, summary }));
     this.#padToBoundary();
   }
 
   #putExtra(type: number, payload: Uint8Array): Extra {
-    const chunkOffset = this.#position;
-    this.#put(frame(chunkOffset, extraChunk(type, payload)));
+    const [chunkOffset] = this.#put(extraChunk(type, payload));
     return { type, chunkOffset, size: payload.length };
   }
 
   #padToBoundary(): void {
-    const size = paddingToBoundary(this.#position);
-    if (size >= 0) this.#put(frame(this.#position, bareChunk(ChunkType.padding, new Uint8Array(size))));
+    const size = paddingToBoundary(this.position[0]);
+    if (size >= 0) this.#put(bareChunk(ChunkType.padding, new Uint8Array(size)));
   }
 
-  #put(bytes: Uint8Array): void {
+  /** A spool has no index. */
+  #list(begin: number, records: number, decodedSize: number): void {
+    if (this.#settings.sharding) return;
+    this.#footer.add(begin, records, decodedSize);
+    this.#seekTable.add(begin);
+  }
+
+  /** Gives where each chunk begins. */
+  #put(chunks: Chunks): Float64Array {
+    const { bytes, begins } = frame(this.position[0], chunks);
+    this.position[0] += bytes.length;
+    this.#write(bytes);
+    return begins;
+  }
+
+  #write(bytes: Uint8Array): void {
     this.#checksums?.add(bytes);
-    this.#position += bytes.length;
     this.#emit(bytes);
   }
 }

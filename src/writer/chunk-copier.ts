@@ -3,19 +3,19 @@ import { ArrayRecordError } from '../base/errors.js';
 import { withRemedy } from '../format/damage.js';
 import type { Chunks } from '../format/frame.js';
 import type { Layout } from '../format/layout.js';
-import { pushViews } from '../format/records.js';
+import { sliceRecords } from '../format/records.js';
 import type { Source } from '../storage/source.js';
 import { holdsRecords, recordsOf } from '../walk/chunk-records.js';
 import { type WholeChunk, walk } from '../walk/walker.js';
 import type { ContainerWriter } from './container-writer.js';
 
 function asChunks(found: readonly WholeChunk[]): Chunks {
-  const heads = new ByteBuilder(found.reduce((sum, { data }) => sum + data.length, 0));
+  const all = new ByteBuilder(found.reduce((sum, { data }) => sum + data.length, 0));
   const rows = found.flatMap(({ header, data }) => {
-    heads.append(data);
-    return [header.type, header.records, header.decodedSize, heads.length, 0];
+    all.append(data);
+    return [header.type, header.records, header.decodedSize, all.length];
   });
-  return { heads: heads.filled(), bodies: new Uint8Array(), rows: Float64Array.from(rows) };
+  return { data: all.filled(), rows: Float64Array.from(rows) };
 }
 
 /**
@@ -55,9 +55,7 @@ export class ChunkCopier {
   /** Adds records `start` to `end` of a chunk, compressed anew. */
   async addPart(chunk: WholeChunk, start: number, end: number): Promise<void> {
     const records = recordsOf(chunk, this.#writer.settings.maxChunkBytes);
-    const decoded: Uint8Array[] = [];
-    pushViews(records, start, end, decoded);
-    await this.#writer.writeAll(decoded);
+    await this.#writer.writePacked(sliceRecords(records, start, end));
     this.records += end - start;
     this.recordBytes += records.offsets[end] - records.offsets[start];
   }

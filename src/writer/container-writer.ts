@@ -1,9 +1,10 @@
-import { ignore } from '../base/async.js';
+import { breathe, ignore } from '../base/async.js';
 import { copyOf, isBytes } from '../base/bytes.js';
 import { ArrayRecordError, withPath } from '../base/errors.js';
 import { describe } from '../base/options.js';
 import { warn } from '../base/text.js';
 import { type Chunks, FRAME_WIDTH } from '../format/frame.js';
+import { countOf, type Records } from '../format/records.js';
 import type { Sink } from '../storage/sink.js';
 import type { WriterSettings } from './options.js';
 import { Pipeline } from './pipeline.js';
@@ -32,7 +33,7 @@ export class ContainerWriter implements Writer {
     this.#sink = sink;
     this.settings = settings;
     this.#pipeline = new Pipeline(sink, settings);
-    this.#staging = new Staging(settings, this.#pipeline);
+    this.#staging = new Staging(settings, this.#pipeline.spares);
   }
 
   write(record: RecordInput): Promise<void> {
@@ -65,6 +66,19 @@ export class ContainerWriter implements Writer {
     });
   }
 
+  /** Like `writeAll`, with no step for each record but its size. No call may be under way. */
+  async writePacked(records: Records): Promise<void> {
+    this.#checkOpen();
+    for (let next = 0; next < countOf(records); await this.#submitIfReady()) {
+      if (this.#pipeline.failure) return this.#failed();
+      try {
+        next = this.#staging.addPacked(records, next);
+      } catch (error) {
+        throw withPath(error, this.#sink.name);
+      }
+    }
+  }
+
   /** Adds full groups that are compressed already. No call may be under way, and no group begun. */
   async writeChunks(chunks: Chunks): Promise<void> {
     this.#checkOpen();
@@ -75,7 +89,7 @@ export class ContainerWriter implements Writer {
     } catch (error) {
       throw withPath(error, this.#sink.name);
     }
-    this.#pipeline.submitChunks(chunks);
+    await this.#pipeline.submitChunks(chunks);
     await this.#pipeline.room()?.catch(() => this.#failed());
   }
 
@@ -110,12 +124,17 @@ export class ContainerWriter implements Writer {
   #add(record: RecordInput): Promise<void> | undefined {
     if (this.#pipeline.failure) return this.#failed();
     try {
-      if (!this.#staging.add(record)) return undefined;
+      this.#staging.add(record);
     } catch (error) {
       throw withPath(error, this.#sink.name);
     }
+    return this.#submitIfReady();
+  }
+
+  #submitIfReady(): Promise<void> | undefined {
+    if (!this.#staging.isReady) return undefined;
     this.#submit(false);
-    return this.#pipeline.room()?.catch(() => this.#failed());
+    return this.#pipeline.room()?.catch(() => this.#failed()) ?? breathe();
   }
 
   #submit(all: boolean): void {

@@ -1,10 +1,9 @@
 import { ignore } from '../base/async.js';
 import { allocate } from '../base/bytes.js';
-import { CODECS } from '../compress/codecs.js';
-import type { Chunks } from '../format/frame.js';
-import type { Records } from '../format/records.js';
-import { Lane } from '../parallel/pool.js';
-import { tasks } from '../parallel/tasks.js';
+import { encode } from '../engine/encode.js';
+import { JobGroup, Lane } from '../engine/scheduler.js';
+import type { Chunks, Framed } from '../format/frame.js';
+import { countOf, type Records } from '../format/records.js';
 import type { Sink } from '../storage/sink.js';
 import { Assembler } from './assembler.js';
 import type { WriterSettings } from './options.js';
@@ -15,11 +14,8 @@ const BATCHES_PER_THREAD = 4;
 const MOST_ENCODING_BYTES = 48 << 20;
 const MOST_UNWRITTEN_BYTES = 12 << 20;
 
-/** Room for a batch, the record that takes it past its size, and its framing. */
-const SLAB_BYTES = 640 * 1024;
-
-/** A job of this many microseconds is not worth handing over. */
-const TINY_JOB = 200;
+/** Room for a batch and the record that takes it past its size, or for the most that it can become. */
+const SLAB_BYTES = 800 * 1024;
 
 /**
  * Compresses batches in parallel, and writes them in the order in which they came.
@@ -30,9 +26,8 @@ export class Pipeline {
   readonly spares = new Spares(SLAB_BYTES);
   readonly #sink: Sink;
   readonly #settings: WriterSettings;
-  readonly #lane: Lane;
+  readonly #jobs: JobGroup;
   readonly #assembler: Assembler;
-  readonly #encodeCost: readonly [call: number, byte: number];
 
   /** These two settle when all batches so far are placed, and when all calls to the sink so far are done. */
   #placed: Promise<void> = Promise.resolve();
@@ -46,39 +41,29 @@ export class Pipeline {
   constructor(sink: Sink, settings: WriterSettings) {
     this.#sink = sink;
     this.#settings = settings;
-    this.#lane = new Lane(settings.maxParallelism);
-    this.#encodeCost = CODECS[settings.compression.codec].encodeCost(settings.compression.level);
+    this.#jobs = new JobGroup(new Lane(settings.maxParallelism));
     this.#assembler = new Assembler(settings, (bytes) => this.#emit(bytes));
-  }
-
-  /** A rough time to compress, in microseconds. */
-  costOf(chunks: number, bytes: number): number {
-    return (chunks * this.#encodeCost[0] + bytes * this.#encodeCost[1]) / 1000;
   }
 
   /** Takes over the memory of `records`. */
   submit(records: Records): void {
     const size = records.bytes.length;
-    this.#place(size, this.#encode(records, this.#settings.groupSize));
-  }
-
-  submitChunks(chunks: Chunks): void {
-    this.#place(chunks.heads.length + chunks.bodies.length, Promise.resolve(chunks));
-  }
-
-  #place(size: number, encoded: Promise<Chunks>): void {
+    const encoded = this.#encode(records, this.#settings.groupSize);
+    encoded.catch(ignore);
     this.#encodingBatches++;
     this.#encodingBytes += size;
-    encoded.catch(ignore);
     this.#placed = this.#after(this.#placed, async () => {
-      const chunks = await encoded;
-      this.#assembler.addChunks(chunks, (size) =>
-        size <= SLAB_BYTES ? new Uint8Array(this.spares.take(), 0, size) : allocate(size),
-      );
-      this.spares.give(chunks.bodies);
+      this.#assembler.addEncoded(await encoded, records);
+      this.spares.give(records.bytes);
       this.#encodingBatches--;
       this.#encodingBytes -= size;
     });
+  }
+
+  /** Nothing more may be submitted until it resolves. It never rejects. */
+  submitChunks(chunks: Chunks): Promise<void> {
+    this.#placed = this.#after(this.#placed, async () => this.#assembler.addChunks(chunks));
+    return this.#placed;
   }
 
   /** A promise to wait for before adding more, if there is no room now. */
@@ -106,12 +91,11 @@ export class Pipeline {
     this.#placed = this.#after(this.#placed, async () => {
       if (this.#settings.sharding) return;
       const records = this.#assembler.footerRecords();
-      const footer = await this.#encode(records, records.offsets.length - 1);
+      const footer = await this.#encode(records, countOf(records));
       await this.#assembler.finish(footer);
     });
     await this.#placed;
     await this.#store(() => this.#sink.publish(total));
-    await this.#lane.close();
     this.spares.clear();
     this.#check();
   }
@@ -119,14 +103,15 @@ export class Pipeline {
   /** Stops the work, and resolves when none is under way. The first failure is the one that counts. */
   async stop(error: unknown): Promise<void> {
     this.#fail(error);
-    await Promise.all([this.#lane.close(), this.#stored]);
+    this.#jobs.cancel();
+    await this.#stored;
   }
 
-  async #encode(records: Records, groupSize: number): Promise<Chunks> {
-    const input = { ...records, groupSize, compression: this.#settings.compression };
-    const cost = this.costOf(Math.ceil((records.offsets.length - 1) / groupSize), records.bytes.length);
-    if (cost < TINY_JOB) return tasks.encode(input);
-    return this.#lane.run('encode', input, { cost, moved: [records.bytes.buffer, records.offsets.buffer] });
+  #encode(records: Records, groupSize: number): Promise<Framed> {
+    const { compression } = this.#settings;
+    const room = (size: number): Uint8Array =>
+      size <= SLAB_BYTES ? new Uint8Array(this.spares.take(), 0, size) : allocate(size);
+    return encode({ records, groupSize, compression, position: this.#assembler.position, allocate: room }, this.#jobs);
   }
 
   /** What is emitted while a write is under way goes out together in the next. */
@@ -162,7 +147,7 @@ export class Pipeline {
   #isFull(): boolean {
     if (this.failure) return false;
     const tooLarge = this.#encodingBatches > 1 && this.#encodingBytes > MOST_ENCODING_BYTES;
-    const tooMany = this.#encodingBatches > BATCHES_PER_THREAD * this.#lane.width;
+    const tooMany = this.#encodingBatches > BATCHES_PER_THREAD * this.#jobs.lane.width;
     return tooLarge || tooMany || this.#unwrittenBytes > MOST_UNWRITTEN_BYTES;
   }
 

@@ -1,6 +1,7 @@
 // Puts a finished set of shards in a store, which cannot rename.
+
+import pLimit from 'p-limit';
 import { allToTheEnd, ignore } from '../base/async.js';
-import { Limiter } from '../base/limiter.js';
 import { openFile } from '../storage/file-source.js';
 import { piecesOf } from '../storage/pieces.js';
 import type { Address } from '../storage/remote/address.js';
@@ -58,7 +59,7 @@ export async function uploadSet(
   const names = addresses.map(({ name }) => name);
   const earlier = await earlierObjects(stem, replace);
   if (earlier.some(({ name }) => name === names[0])) await removeObject(addresses[0]);
-  const limiter = new Limiter(UPLOADS_AT_ONCE);
+  const limiter = pLimit(UPLOADS_AT_ONCE);
   const written: Address[] = [];
   let failed = false;
   const put = async (i: number): Promise<void> => {
@@ -70,7 +71,7 @@ export async function uploadSet(
     written.push(addresses[i]);
   };
   try {
-    await allToTheEnd(files.slice(1).map((_, i) => limiter.run(() => put(i + 1))));
+    await allToTheEnd(files.slice(1).map((_, i) => limiter(() => put(i + 1))));
     await put(0);
   } catch (error) {
     await Promise.all(written.map((address) => removeObject(address).catch(ignore)));

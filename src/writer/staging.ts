@@ -3,12 +3,12 @@ import { ArrayRecordError } from '../base/errors.js';
 import { MAX_CHUNK_RECORDS, MAX_CHUNKS } from '../format/limits.js';
 import type { Records } from '../format/records.js';
 import type { WriterSettings } from './options.js';
-import type { Pipeline } from './pipeline.js';
+import type { Spares } from './spares.js';
 
-/** A job this long, in microseconds, makes the hand-over cheap and still leaves the event loop free. */
-const GOOD_JOB = 2000;
+/** A batch is ready at this many bytes, or chunks. */
 const LARGEST_BATCH = 512 * 1024;
-const MOST_RECORDS = 8192;
+const MOST_CHUNKS = 1024;
+const MOST_RECORDS = 32_768;
 const TOO_MANY_CHUNKS = `a file holds at most ${MAX_CHUNKS} chunks. Close it and start another, or use a larger groupSize.`;
 
 /** Copies records into a slab until there are enough whole groups for a job. */
@@ -16,40 +16,52 @@ export class Staging {
   /** The records taken so far, in this batch and all before it. */
   total = 0;
   readonly #settings: WriterSettings;
-  readonly #pipeline: Pick<Pipeline, 'costOf' | 'spares'>;
+  readonly #spares: Spares;
   #slab = new ByteBuilder(16 * 1024);
   #offsets = new Uint32Array(1024);
   #count = 0;
   /** The records here that are in whole groups. */
   #grouped = 0;
 
-  constructor(settings: WriterSettings, pipeline: Pick<Pipeline, 'costOf' | 'spares'>) {
+  constructor(settings: WriterSettings, spares: Spares) {
     this.#settings = settings;
-    this.#pipeline = pipeline;
+    this.#spares = spares;
   }
 
-  /** Gives true when a batch is ready to take. A record that is refused leaves no trace. */
-  add(record: Uint8Array | string): boolean {
-    const { groupSize, maxChunkBytes } = this.#settings;
-    const slab = this.#slab;
-    const held = slab.length - this.#offsets[this.#grouped];
-    const isText = typeof record === 'string';
-    if (held + (isText ? 3 : 1) * record.length > maxChunkBytes) this.#checkSize(held, Buffer.byteLength(record));
-    if (this.total >= MAX_CHUNKS) this.#checkCounts();
+  /** Whether there are enough whole groups for a job. */
+  get isReady(): boolean {
+    const count = this.#grouped;
+    return (
+      this.#offsets[count] >= LARGEST_BATCH || count >= Math.min(MOST_RECORDS, MOST_CHUNKS * this.#settings.groupSize)
+    );
+  }
 
-    if (this.#count + 1 === this.#offsets.length) {
-      const larger = new Uint32Array(2 * this.#offsets.length);
-      larger.set(this.#offsets);
-      this.#offsets = larger;
+  /** A record that is refused leaves no trace. */
+  add(record: Uint8Array | string): void {
+    const isText = typeof record === 'string';
+    const held = this.#held();
+    if (held + (isText ? 3 : 1) * record.length > this.#settings.maxChunkBytes)
+      this.#checkSize(held, Buffer.byteLength(record));
+    if (this.total >= MAX_CHUNKS) this.#checkCounts();
+    if (isText) this.#slab.text(record);
+    else this.#slab.append(record);
+    this.#endRecord(this.#slab.length);
+  }
+
+  /** Adds records from `first` on, in one copy, until a batch is ready. Gives how far it got. */
+  addPacked({ bytes, offsets }: Records, first: number): number {
+    let next = first;
+    try {
+      for (; next < offsets.length - 1 && !this.isReady; next++) {
+        const size = offsets[next + 1] - offsets[next];
+        this.#checkSize(this.#held(), size);
+        if (this.total >= MAX_CHUNKS) this.#checkCounts();
+        this.#endRecord(this.#offsets[this.#count] + size);
+      }
+    } finally {
+      this.#slab.append(part(bytes, offsets[first], offsets[next]));
     }
-    if (isText) slab.text(record);
-    else slab.append(record);
-    this.#offsets[++this.#count] = slab.length;
-    this.total++;
-    if (this.#count - this.#grouped < groupSize) return false;
-    this.#grouped = this.#count;
-    const cost = this.#pipeline.costOf(this.#count / groupSize, slab.length);
-    return slab.length >= LARGEST_BATCH || this.#count >= MOST_RECORDS || cost >= GOOD_JOB;
+    return next;
   }
 
   /** Counts records that go into the file by another way. */
@@ -66,12 +78,28 @@ export class Staging {
     const size = this.#offsets[count];
     const records = { bytes: part(bytes, 0, size), offsets: this.#offsets.slice(0, count + 1) };
 
-    this.#slab = new ByteBuilder(all ? 0 : this.#pipeline.spares.take());
+    this.#slab = new ByteBuilder(all ? 0 : this.#spares.take());
     this.#slab.append(part(bytes, size, length));
     this.#count -= count;
     this.#grouped = 0;
     for (let i = 1; i <= this.#count; i++) this.#offsets[i] = this.#offsets[count + i] - size;
     return records;
+  }
+
+  /** The bytes of the group that has been begun. */
+  #held(): number {
+    return this.#offsets[this.#count] - this.#offsets[this.#grouped];
+  }
+
+  #endRecord(end: number): void {
+    if (this.#count + 1 === this.#offsets.length) {
+      const larger = new Uint32Array(2 * this.#offsets.length);
+      larger.set(this.#offsets);
+      this.#offsets = larger;
+    }
+    this.#offsets[++this.#count] = end;
+    this.total++;
+    if (this.#count - this.#grouped === this.#settings.groupSize) this.#grouped = this.#count;
   }
 
   #checkSize(held: number, size: number): void {

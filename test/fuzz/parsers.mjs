@@ -36,7 +36,7 @@ function mutate({ bytes, chunks }) {
   for (let count = 1 + below(3); count > 0; count--) {
     const { begin, header, data: original } = pick(below(2) ? chunks : chunks.slice(-5));
     const data = Buffer.from(original);
-    const row = [header.type, header.records, header.decodedSize, data.length, 0];
+    const row = [header.type, header.records, header.decodedSize, data.length];
     const at = below(below(2) ? data.length : Math.min(data.length, 24));
     pick([
       () => data.fill(below(256), at, at + 1),
@@ -48,7 +48,7 @@ function mutate({ bytes, chunks }) {
       () => row.splice(2, 1, hostile(row[2])),
       () => row.splice(3, 1, at),
     ])();
-    const framed = frame(begin, { heads: data, bodies: new Uint8Array(), rows: Float64Array.from(row) });
+    const framed = frame(begin, { data, rows: Float64Array.from(row) }).bytes;
     file.set(framed.subarray(0, file.length - begin), begin);
     exampleToJson(data);
   }

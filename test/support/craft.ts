@@ -36,9 +36,9 @@ export function partsOf(bytes) {
 /** A copy of the file in which a chunk is changed, and its hashes are made right again. */
 export function rewrite(bytes, chunk, changes) {
   const { type, records, decodedSize, data } = { ...chunk, ...changes };
-  const rows = Float64Array.of(type, records, decodedSize, data.length, 0);
+  const rows = Float64Array.of(type, records, decodedSize, data.length);
   const copy = Buffer.from(bytes);
-  copy.set(frame(chunk.begin, { heads: data, bodies: new Uint8Array(), rows }), chunk.begin);
+  copy.set(frame(chunk.begin, { data, rows }).bytes, chunk.begin);
   return copy;
 }
 

@@ -1,5 +1,5 @@
 import type { Command } from 'commander';
-import { Limiter } from '../../base/limiter.js';
+import pLimit from 'p-limit';
 import { formatBytes, printable } from '../../base/text.js';
 import { Address } from '../../storage/remote/address.js';
 import type { FileInfo } from '../../tools/file-info.js';
@@ -53,9 +53,9 @@ async function run(patterns: string[], { json, ...flags }: FormatFlags & { json?
   const reading = new Reading(flags.from, skips.optionsFor(flags));
   const paths = await filesOf('info', patterns);
   // Remote files each take a round trip or two. Local ones may have to be read whole, and share the one bar.
-  const limiter = new Limiter(paths.some((path) => path instanceof Address) ? 32 : 1);
+  const limiter = pLimit(paths.some((path) => path instanceof Address) ? 32 : 1);
   const results = await withProgressBar((step) =>
-    Promise.all(paths.map((path) => limiter.run(() => inspectWith(path, reading, step)).catch(report))),
+    Promise.all(paths.map((path) => limiter(() => inspectWith(path, reading, step)).catch(report))),
   );
   const files = results.filter((info) => info !== undefined);
   if (files.length === paths.length) skips.finish(reading.skipped);

@@ -1,4 +1,5 @@
 import type { Command } from 'commander';
+import { countOf } from '../../format/records.js';
 import { nameOf } from '../../storage/locations.js';
 import { maxChunkOption, wholeNumber } from '../arguments.js';
 import { interruption, note } from '../exit.js';
@@ -57,7 +58,7 @@ async function run(paths: string[], flags: Flags): Promise<void> {
       let position = 0;
       for await (const records of batchesOf(sample)) {
         await print(records, paths.map(nameOf).join(' '), (index) => sample.sourceIndex(position + index), withIndex);
-        position += records.length;
+        position += countOf(records);
       }
     } else {
       const options = { force, maxChunkBytes, withPositions: withIndex, signal };

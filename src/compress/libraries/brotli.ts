@@ -1,5 +1,4 @@
 import type * as Zlib from 'node:zlib';
-import { addon } from '../../base/addon.js';
 import type { ByteBuilder } from '../../base/bytes.js';
 import { type Compression, checkDecodedSize, type Library } from '../codec.js';
 import { LazyPackage } from './lazy.js';
@@ -25,8 +24,6 @@ export const brotli: Library = {
   },
 
   decompress(input: Uint8Array, out: Uint8Array): void {
-    // node:zlib is the kernel's twin, and says what is wrong when the kernel fails.
-    if (addon?.decodeBrotli?.(input, out)) return;
     const { brotliDecompressSync, constants } = zlib.required();
     const decoded = brotliDecompressSync(input, {
       params: { [constants.BROTLI_DECODER_PARAM_LARGE_WINDOW]: true },

@@ -1,4 +1,4 @@
-// The libraries that do the codecs' work in Node. See `browser/libraries.ts`.
+// The libraries that do the codecs' work in Node without the addon. See `browser/libraries.ts`.
 import type { CodecName, Library } from '../codec.js';
 import { brotli } from './brotli.js';
 import { snappy } from './snappy.js';

@@ -14,7 +14,7 @@ function narrowed(frame: Uint8Array, window: number, size: number, isSingle: boo
   if (isSingle && window > size) throw new Error(`a frame claims ${window} bytes, and there is room for ${size}`);
   const log = Math.max(10, Math.ceil(Math.log2(size)));
   if (Math.min(window, 2 ** log) > WIDEST_WINDOW) {
-    const reason = `its zstd window is over 32 MiB, which needs the package zstd-napi, in Node. Convert it with window_log:25 or less.`;
+    const reason = `its zstd window is over 32 MiB, which needs Node, with the addon or the package zstd-napi. Convert it with window_log:25 or less.`;
     throw new ArrayRecordError('UNSUPPORTED', reason);
   }
   if (isSingle || window <= 2 ** log) return frame;

@@ -1,6 +1,5 @@
 import type * as Hysnappy from 'hysnappy';
 import type * as Snappy from 'snappy';
-import { addon } from '../../base/addon.js';
 import type { ByteBuilder } from '../../base/bytes.js';
 import type { Decoder, Library } from '../codec.js';
 import { LazyPackage } from './lazy.js';
@@ -24,8 +23,6 @@ export const snappy: Library = {
   },
 
   decompress(input: Uint8Array, out: Uint8Array): void {
-    // The libraries are the kernel's twins, and say what is wrong when the kernel fails.
-    if (addon?.decodeSnappy(input, out)) return;
     decoder ??= makeDecoder();
     decoder(input, out);
   },

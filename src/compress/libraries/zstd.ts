@@ -30,7 +30,8 @@ interface BuiltIn {
 export const zstdBinding = new LazyPackage<Binding>(
   'zstd-napi/binding.js',
   'zstd',
-  'With install scripts allowed, and a network or a C++ compiler, run `npm install zstd-napi && npm rebuild zstd-napi`; ' +
+  'Without the addon, zstd needs the package zstd-napi. With install scripts allowed, and a network or a C++ compiler, ' +
+    'run `npm install zstd-napi && npm rebuild zstd-napi`; ' +
     'with pnpm, `pnpm approve-builds`. Until then, ArrayRecord files can be read, and written in another codec.',
 );
 const portable = new LazyPackage<typeof Fzstd>('fzstd', 'zstd', 'Install again.');

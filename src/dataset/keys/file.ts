@@ -22,13 +22,13 @@ export interface Recipe {
   onProgress: ((progress: { records: number; totalRecords: number }) => void) | undefined;
 }
 
-function dataVersion({ spans }: ShardSet): string {
-  return digestOf(spans.map(({ shard, start, end }) => [shard.version, start, end]));
+function dataVersion({ ranges }: ShardSet): string {
+  return digestOf(ranges.map(({ shard, start, end }) => [shard.version, start, end]));
 }
 
 /** A name in the cache folder, for data that has no folder to write in. */
 function cachedPath({ set, key }: Recipe): string {
-  const files = set.spans.map(({ shard, start, end }) => [shard.path ?? shard.name, start, end]);
+  const files = set.ranges.map(({ shard, start, end }) => [shard.path ?? shard.file.name, start, end]);
   try {
     mkdirSync(cacheFolder('keys'), { recursive: true, mode: 0o700 });
   } catch (error) {
@@ -49,8 +49,8 @@ function isWritable(folder: string): boolean {
 
 /** Beside the first file, unless that is remote, or its folder is read-only and holds no current index. */
 export async function defaultPath(recipe: Recipe): Promise<string> {
-  const { path, name } = recipe.set.shards[0];
-  if (!path && name.includes('://')) return cachedPath(recipe);
+  const { path, file } = recipe.set.shards[0];
+  if (!path && file.name.includes('://')) return cachedPath(recipe);
   if (!path) throw new TypeError('This dataset is not on disk, so its key index needs a `path`.');
   const beside = pathBeside(path, recipe);
   if (isWritable(dirname(path))) return beside;
@@ -65,10 +65,10 @@ function pathBeside(path: string, { set, key }: Recipe): string {
     .replace(/^field:|:.*$/s, '')
     .replace(/[^\w-]+/g, '_')
     .slice(0, 32);
-  const ranges = set.spans
-    .filter(({ shard, start, end }) => end - start < shard.length)
+  const ranges = set.ranges
+    .filter(({ shard, start, end }) => end - start < shard.file.length)
     .map(({ start, end }) => [start, end]);
-  const choice = digestOf([key, set.shards.map(({ name }) => basename(name)), ranges]).slice(0, 8);
+  const choice = digestOf([key, set.shards.map(({ file }) => basename(file.name)), ranges]).slice(0, 8);
   return `${parseShardName(path)?.stem ?? path}.${label}-${choice}.keyindex`;
 }
 
@@ -103,7 +103,7 @@ export async function build(path: string, { set, key, keysOf, signal, onProgress
   let position = 0;
   let missing = 0;
   let firstMissing = 0;
-  for await (const records of set.scan({ start: 0, end: set.length, size: undefined })) {
+  for await (const records of set.batches({ start: 0, end: set.length, size: undefined, onDamage: 'throw' })) {
     for (const record of records) {
       const keys = keysOf(record);
       if (keys.length === 0 && missing++ === 0) firstMissing = position;
@@ -120,9 +120,9 @@ export async function build(path: string, { set, key, keysOf, signal, onProgress
     throw new ArrayRecordError('BAD_INPUT', reason, { path: set.name });
   }
   if (missing > 0) {
-    const { shard, record } = set.placeOf(firstMissing);
+    const { file, record } = set.placeOf(firstMissing);
     warn(
-      `${formatCount(missing, 'record')} without ${what} cannot be looked up. The first is record ${record} of ${shard.name}.`,
+      `${formatCount(missing, 'record')} without ${what} cannot be looked up. The first is record ${record} of ${file.name}.`,
     );
   }
   const metadata = {

@@ -4,17 +4,23 @@ import type { Damage } from '../../format/damage.js';
 import type { Metadata } from '../../format/extras.js';
 import { identify } from '../../format/identify.js';
 import { endsWithPostscript, readLayout } from '../../format/layout.js';
+import { countOf, type Records, viewsOf } from '../../format/records.js';
 import { openReader } from '../../reader/reader.js';
 import { opened } from '../../storage/locations.js';
 import { runReads } from '../../storage/reads.js';
+import type { ContainerWriter } from '../../writer/container-writer.js';
 import { writerOn } from '../../writer/create.js';
-import type { Writer } from '../../writer/writer.js';
 import type { Fault, Format, Found, ReadContext, RecordOutput } from '../format.js';
 import type { Input } from '../input.js';
 import { seekableContent } from '../spool.js';
 
-export function outputOn(writer: Writer): RecordOutput {
-  return { write: (records) => writer.writeAll(records), close: () => writer.close(), abort: () => writer.abort() };
+export function outputOn(writer: ContainerWriter): RecordOutput {
+  return {
+    write: (records) => writer.writeAll(records),
+    writePacked: (records) => writer.writePacked(records),
+    close: () => writer.close(),
+    abort: () => writer.abort(),
+  };
 }
 
 export function hasSignature({ head }: Input): boolean {
@@ -23,6 +29,27 @@ export function hasSignature({ head }: Input): boolean {
 
 export async function hasPostscript({ stored, wrapper }: Input): Promise<boolean> {
   return stored !== undefined && !wrapper && runReads(stored, endsWithPostscript(stored.size));
+}
+
+async function* readPacked(input: Input, context: ReadContext): AsyncGenerator<Found<Records>> {
+  const { maxRecordBytes, signal, goesOn } = context;
+  const reader = await openReader(opened(await seekableContent(input)), { maxChunkBytes: maxRecordBytes, signal });
+  const faults: Fault[] = [];
+  const onDamage = (damage: Damage): void => void faults.push({ code: 'CORRUPT', ...damage });
+  try {
+    const [start, end] = [context.start, context.end].map((position) => Math.min(position, reader.length));
+    let done = start;
+    yield { passed: start };
+    for await (const records of reader.packedBatches({ start, end, onDamage: goesOn ? onDamage : 'throw' })) {
+      done += countOf(records);
+      if (input.size) input.consumed = Math.round((input.size * done) / reader.length);
+      yield* faults.splice(0);
+      yield { records };
+    }
+    yield* faults;
+  } finally {
+    await reader.close();
+  }
 }
 
 export const arrayRecord: Format = {
@@ -40,25 +67,11 @@ export const arrayRecord: Format = {
     return layout?.metadata ?? {};
   },
 
+  readPacked,
+
   async *read(input: Input, context: ReadContext): AsyncGenerator<Found> {
-    const { maxRecordBytes, signal, goesOn } = context;
-    const reader = await openReader(opened(await seekableContent(input)), { maxChunkBytes: maxRecordBytes, signal });
-    const faults: Fault[] = [];
-    const onDamage = (damage: Damage): void => void faults.push({ code: 'CORRUPT', ...damage });
-    try {
-      const [start, end] = [context.start, context.end].map((position) => Math.min(position, reader.length));
-      let done = start;
-      yield { passed: start };
-      for await (const records of reader.batches({ start, end, onDamage: goesOn ? onDamage : 'throw' })) {
-        done += records.length;
-        if (input.size) input.consumed = Math.round((input.size * done) / reader.length);
-        yield* faults.splice(0);
-        yield { records };
-      }
-      yield* faults;
-    } finally {
-      await reader.close();
-    }
+    for await (const step of readPacked(input, context))
+      yield 'code' in step || 'passed' in step ? step : { records: viewsOf(step.records) };
   },
 
   write: async ({ openSink, settings }) => outputOn(await writerOn(openSink, settings)),

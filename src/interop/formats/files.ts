@@ -20,7 +20,7 @@ async function* readFiles<T>(
   input: Input,
   { start, end, maxRecordBytes, signal }: ReadContext,
   make: (entry: FolderEntry, bytes: Uint8Array) => T,
-): AsyncGenerator<Found<T>> {
+): AsyncGenerator<Found<T[]>> {
   if (!input.folder) throw new ArrayRecordError('BAD_INPUT', 'the format files takes a folder, and this is none.');
   const entries = input.folder.slice(start, end);
   const read = async (entry: FolderEntry): Promise<T> => {

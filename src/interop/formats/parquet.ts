@@ -4,7 +4,7 @@ import type { Input } from '../input.js';
 import { type Row, toJson } from '../row.js';
 import { seekableContent } from '../spool.js';
 
-async function* rows(input: Input, context: ReadContext): AsyncGenerator<Found<Row>> {
+async function* rows(input: Input, context: ReadContext): AsyncGenerator<Found<Row[]>> {
   const { readRows } = await import('../parquet/rows.js');
   const source = await seekableContent(input);
   try {

@@ -5,7 +5,7 @@ import { splitWrapper } from '../../compress/streams.js';
 import { ChunkType, Field, SIGNATURE_SIZE } from '../../format/chunk.js';
 import { causeIn } from '../../format/damage.js';
 import { signature } from '../../format/identify.js';
-import { pushViews } from '../../format/records.js';
+import { viewsOf } from '../../format/records.js';
 import { fetchRange } from '../../storage/reads.js';
 import { borrowed, type Source } from '../../storage/source.js';
 import { holdsRecords, recordsOf } from '../../walk/chunk-records.js';
@@ -35,7 +35,7 @@ function* contentOf(step: Step, origin: number, maxRecordBytes: number): Generat
   }
   const records: Uint8Array[] = [];
   try {
-    pushViews(recordsOf(step, maxRecordBytes), 0, step.header.records, records);
+    viewsOf(recordsOf(step, maxRecordBytes), records);
   } catch (error) {
     if (!(error instanceof ArrayRecordError) || error.code !== 'CORRUPT') throw error;
     return yield { code: 'CORRUPT', ...place, records: count, reason: causeIn(error) };

@@ -3,10 +3,10 @@
 // sets, and a set holds a fixed number of files, so the whole is bounded with no count kept.
 import fs from 'node:fs/promises';
 import { join, resolve } from 'node:path';
+import pLimit from 'p-limit';
 import { allToTheEnd, ignore } from '../../base/async.js';
 import { allocate, part, readUint32, writeUint } from '../../base/bytes.js';
 import { messageOf, systemCode } from '../../base/errors.js';
-import { Limiter } from '../../base/limiter.js';
 import { warn } from '../../base/text.js';
 import { extendCrc } from '../../checksum/crc32c.js';
 import { cacheFolder, digestOf } from '../cache-folder.js';
@@ -20,7 +20,7 @@ const BLOCK = FILE_BYTES - CRC_SIZE;
 const MOST_WAYS = 64;
 const OWN_FOLDER = /^blocks-\d+x\d+$/;
 
-const files = new Limiter(32);
+const files = pLimit(32);
 
 class BlockFiles {
   readonly #folder: string;
@@ -45,7 +45,7 @@ class BlockFiles {
   }
 
   async get(object: string, index: number, size: number): Promise<Uint8Array | undefined> {
-    const file = await files.run(() => fs.readFile(join(...this.#placeOf(object, index))).catch(ignore));
+    const file = await files(() => fs.readFile(join(...this.#placeOf(object, index))).catch(ignore));
     const isWhole =
       file?.length === size + CRC_SIZE && extendCrc(part(file, 0, size), index >>> 0) === readUint32(file, size);
     return isWhole ? part(file, 0, size) : undefined;
@@ -58,7 +58,7 @@ class BlockFiles {
     const size = file.length - CRC_SIZE;
     writeUint(file, size, CRC_SIZE, extendCrc(part(file, 0, size), index >>> 0));
     await this.#ready;
-    await files.run(async () => {
+    await files(async () => {
       try {
         await fs.mkdir(set, { recursive: true, mode: 0o700 });
         await fs.writeFile(partial, file);

@@ -1,4 +1,4 @@
-import { Limiter } from '../../base/limiter.js';
+import pLimit, { type LimitFunction } from 'p-limit';
 import { checkInteger, checkKeys, checkSize, checkType, describe } from '../../base/options.js';
 
 /** How `https://`, `s3://` and `gs://` locations are reached. */
@@ -24,7 +24,7 @@ export interface RemoteSettings extends Pick<RemoteOptions, 's3' | 'gcs'> {
   timeout: number;
   retries: number;
   maxRequests: number;
-  limiter: Limiter;
+  limiter: LimitFunction;
   cache: { maxBytes: number; path: string | undefined } | undefined;
 }
 
@@ -63,7 +63,7 @@ function settingsOf(options: RemoteOptions): RemoteSettings {
     timeout: checkInteger('timeout', options.timeout ?? 30_000, 1, 2 ** 30),
     retries: checkInteger('retries', options.retries ?? 6, 0, 100),
     maxRequests,
-    limiter: new Limiter(maxRequests),
+    limiter: pLimit(maxRequests),
     cache: checkCache(options.cache),
     s3: options.s3,
     gcs: options.gcs,

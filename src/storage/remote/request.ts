@@ -128,7 +128,7 @@ export async function request<T>(
   const { limiter, timeout } = address.settings;
   const retries = Math.min(most, address.settings.retries);
   // The turn is kept while it waits, so a server that asks for less gets less.
-  return limiter.run(async () => {
+  return limiter(async () => {
     for (let attempt = 1; ; attempt++) {
       try {
         return await attemptOnce(Math.min(2 ** 30, timeout * (1 + Math.floor(sends / UPLOAD_STRETCH))), signal, work);

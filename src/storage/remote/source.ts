@@ -15,6 +15,7 @@ const TAIL_BYTES = 160 * 1024;
 
 interface Read extends Wanted {
   out: Uint8Array;
+  signal: AbortSignal | undefined;
   resolve(): void;
   reject(error: unknown): void;
 }
@@ -60,7 +61,7 @@ class RemoteSource implements Source {
     this.#stopHearing = onAbort(signal, () => this.#end(signal?.reason));
   }
 
-  async read(offset: number, out: Uint8Array): Promise<void> {
+  async read(offset: number, out: Uint8Array, signal?: AbortSignal): Promise<void> {
     if (this.#ended) throw this.#ended.reason;
     if (this.#wantsTail && offset + out.length === this.size && out.length <= TAIL_BYTES) {
       this.#wantsTail = false;
@@ -74,7 +75,7 @@ class RemoteSource implements Source {
     }
     const reads: Promise<void>[] = [];
     for (let at = 0; at < out.length; at += LARGEST_REQUEST) {
-      reads.push(this.#enqueue(offset + at, part(out, at, Math.min(out.length, at + LARGEST_REQUEST))));
+      reads.push(this.#enqueue(offset + at, part(out, at, Math.min(out.length, at + LARGEST_REQUEST)), signal));
     }
     await Promise.all(reads);
   }
@@ -89,10 +90,10 @@ class RemoteSource implements Source {
     for (const controller of this.#requests) controller.abort(this.#ended.reason);
   }
 
-  #enqueue(begin: number, out: Uint8Array): Promise<void> {
+  #enqueue(begin: number, out: Uint8Array, signal: AbortSignal | undefined): Promise<void> {
     if (this.#waiting.length === 0) nextTurn(() => this.#dispatch());
     return new Promise((resolve, reject) =>
-      this.#waiting.push({ begin, end: begin + out.length, out, resolve, reject }),
+      this.#waiting.push({ begin, end: begin + out.length, out, signal, resolve, reject }),
     );
   }
 
@@ -101,11 +102,20 @@ class RemoteSource implements Source {
       const controller = new AbortController();
       if (this.#ended) controller.abort(this.#ended.reason);
       this.#requests.add(controller);
+      // A request is dropped once all who share it have called their reads off.
+      const signals = [...new Set(run.reads.map(({ signal }) => signal))];
+      const dropIfUnwanted = (): void => {
+        if (signals.every((signal) => signal?.aborted)) controller.abort(signals[0]?.reason);
+      };
+      const listeners = signals.map((signal) => onAbort(signal, dropIfUnwanted));
       request(this.#address, 'read it', (attempt) => this.#fetch(run, attempt), { signal: controller.signal })
         .catch((error: unknown) => {
           for (const read of run.reads) read.reject(error);
         })
-        .finally(() => this.#requests.delete(controller));
+        .finally(() => {
+          this.#requests.delete(controller);
+          for (const remove of listeners) remove();
+        });
     }
   }
 

@@ -1,15 +1,15 @@
-import { addon } from '../../base/addon.js';
 import { allToTheEnd } from '../../base/async.js';
 import { allocate, part, readUint, startsWith } from '../../base/bytes.js';
 import { extendCrc } from '../../checksum/crc32c.js';
 import { combineCrcs } from '../../checksum/crc32c-math.js';
+import { blockCrcs } from '../../engine/block-crcs.js';
+import { JobGroup, Lane } from '../../engine/scheduler.js';
 import { BLOCK_SIZE } from '../../format/blocks.js';
 import { ExtraType, fingerprintOf, readExtra } from '../../format/extras.js';
 import { findExtra, type Layout } from '../../format/layout.js';
-import { Lane } from '../../parallel/pool.js';
 import type { Range } from '../../storage/reads.js';
 import { salvageRead } from '../../storage/salvage-read.js';
-import type { SharedFile, Source } from '../../storage/source.js';
+import type { Source } from '../../storage/source.js';
 import { attempt } from '../../walk/survey.js';
 import type { CrcEngine } from '../crc-engine.js';
 
@@ -17,8 +17,6 @@ import type { CrcEngine } from '../crc-engine.js';
 const SLAB_BLOCKS = 128;
 /** While one slab is checked, the others are read. */
 const SLABS = 3;
-/** Microseconds to read and check a slab on the CPU. */
-const SLAB_COST = addon ? 500 : 15_000;
 
 /** Gives the CRC32C of each block of a range, given what they should be. */
 type SlabCheck = (begin: number, end: number, expected: Uint32Array) => Promise<Uint32Array>;
@@ -55,13 +53,9 @@ function throughEngine(source: Source, engine: CrcEngine): SlabCheck {
   };
 }
 
-/** On the CPU, the thread that reads a local file checks it too. Handing the bytes to another halves the speed. */
-function inPool(file: SharedFile, lane: Lane, careful: SlabCheck): SlabCheck {
-  return (begin, end, expected) =>
-    lane.run('blockCrcs', { file, begin, end }, { cost: (SLAB_COST * expected.length) / SLAB_BLOCKS }).then(
-      ({ crcs }) => crcs,
-      () => careful(begin, end, expected),
-    );
+/** On the CPU, the addon checks a mapped file in place. `careful` takes a range with a page that cannot be read. */
+function inPlace(mapping: number, jobs: JobGroup, careful: SlabCheck): SlabCheck {
+  return async (begin, end, expected) => (await blockCrcs(mapping, begin, end, jobs)) ?? careful(begin, end, expected);
 }
 
 /** Compares each block with the table. Gives the runs that differ, and the CRC32C of the covered bytes as they are. */
@@ -71,15 +65,15 @@ export async function checkBlocks(
   engine: CrcEngine,
   onBytes: (count: number) => void,
 ): Promise<{ bad: Range[]; crc: number }> {
-  const file = engine.onGpu ? undefined : source.shared;
-  const lane = new Lane('auto');
+  const mapping = engine.onGpu ? 0 : source.mapping?.();
+  const jobs = new JobGroup(new Lane('auto'));
   const endOf = (block: number): number => Math.min(covered, block * BLOCK_SIZE);
   const actual = new Uint32Array(crcs.length);
   let next = 0;
 
   async function work(): Promise<void> {
     const careful = throughEngine(source, engine);
-    const check = file ? inPool(file, lane, careful) : careful;
+    const check = mapping ? inPlace(mapping, jobs, careful) : careful;
     try {
       while (next < crcs.length) {
         const first = next;
@@ -93,7 +87,7 @@ export async function checkBlocks(
     }
   }
 
-  await allToTheEnd(Array.from({ length: file ? SLABS * lane.width : SLABS }, work));
+  await allToTheEnd(Array.from({ length: mapping ? SLABS * jobs.lane.width : SLABS }, work));
 
   const bad: Range[] = [];
   let crc = 0;

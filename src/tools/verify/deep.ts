@@ -1,11 +1,13 @@
 import { ArrayRecordError } from '../../base/errors.js';
 import { whenLoaded } from '../../compress/codec.js';
+import { Lane } from '../../engine/scheduler.js';
 import { addDamage, causeIn, type Damage } from '../../format/damage.js';
 import { mixSize, readFooter } from '../../format/footer.js';
 import type { Layout } from '../../format/layout.js';
 import { Container } from '../../reader/container.js';
 import { readerSettings } from '../../reader/options.js';
 import { Scan } from '../../reader/scan.js';
+import { Spans } from '../../reader/spans.js';
 import type { Source } from '../../storage/source.js';
 import { holdsRecords } from '../../walk/chunk-records.js';
 import { attempt, type Survey } from '../../walk/survey.js';
@@ -27,7 +29,7 @@ export class DeepCheck {
   constructor(source: Source, layout: Layout, { offsets }: Survey, maxChunkBytes: number) {
     const settings = readerSettings({ access: 'sequential', maxChunkBytes });
     this.#container = new Container(source, layout, settings);
-    this.#scan = new Scan(this.#container, 0, this.#container.chunkCount);
+    this.#scan = new Scan(Spans.of(this.#container), new Lane('auto'), 0, layout.length, settings);
     this.#offsets = offsets;
   }
 
@@ -44,11 +46,10 @@ export class DeepCheck {
   }
 
   async decodeUpTo(position: number): Promise<void> {
-    const { length, groupSize } = this.#container.layout;
     while (this.#decoded < position) {
       const next = await this.#scan.next();
       if (!next) return;
-      const records = 'error' in next ? Math.min(groupSize, length - next.first) : next.offsets.length - 1;
+      const records = 'error' in next ? next.count : next.offsets.length - 1;
       this.#decoded = next.first + records;
       if (!('error' in next)) continue;
       const { error, begin, end, first } = next;
@@ -74,8 +75,7 @@ export class DeepCheck {
   }
 
   /** It leaves the source open. */
-  async close(): Promise<void> {
+  close(): void {
     this.#scan.stop();
-    await this.#container.lane.close();
   }
 }

@@ -181,6 +181,6 @@ export async function verifyFile(
     const records = found.length ?? layout?.length ?? null;
     return { format: 'array_record', method: table ? 'crc32c' : 'highwayhash', records, crc, damage };
   } finally {
-    await deepCheck?.close();
+    deepCheck?.close();
   }
 }

@@ -1,6 +1,6 @@
+import pLimit from 'p-limit';
 import { allToTheEnd, ignore } from '../../base/async.js';
 import { ArrayRecordError, type ErrorCode, withPath } from '../../base/errors.js';
-import { Limiter } from '../../base/limiter.js';
 import { checkChoice, checkKeys, checkType } from '../../base/options.js';
 import { storeForm } from '../../checksum/crc32c-math.js';
 import { filesOf } from '../../dataset/patterns.js';
@@ -129,9 +129,9 @@ export async function verify(
     bytes += count;
     step({ records, bytes: Math.min(Math.round(bytes), totalBytes), totalBytes });
   };
-  const limiter = new Limiter(FILES_AT_ONCE);
+  const limiter = pLimit(FILES_AT_ONCE);
   const reports = locations.map((location) =>
-    limiter.run(async () => {
+    limiter(async () => {
       options.signal?.throwIfAborted();
       const file = await report(
         location,

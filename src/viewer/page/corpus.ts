@@ -1,4 +1,3 @@
-import type { ContainerShard } from '../../dataset/container-shard.js';
 import type { Dataset } from '../../dataset/dataset.js';
 import { ShardSet } from '../../dataset/shard-set.js';
 import { View } from '../../dataset/view.js';
@@ -48,12 +47,12 @@ export class Corpus {
 
   /** In a browser every shard is an ArrayRecord file that stays open. */
   containerOf(file: number): Container {
-    return (this.#set.shards[file] as ContainerShard).lease().container;
+    return this.#set.shards[file].file as Container;
   }
 
   placeOf(position: number): { file: number; record: number } {
-    const { shard, record } = this.#set.placeOf(position);
-    return { file: this.#set.shards.indexOf(shard), record };
+    const { file, record } = this.#set.placeOf(position);
+    return { file: this.#set.shards.findIndex((shard) => shard.file === file), record };
   }
 
   /** The position of a file's first record. */

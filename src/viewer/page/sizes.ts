@@ -1,8 +1,10 @@
 // The histogram of record sizes, from a sample that fetches little of a file of any size.
 import { ignore } from '../../base/async.js';
 import { formatBytes, formatCount } from '../../base/text.js';
+import { JobGroup, Lane } from '../../engine/scheduler.js';
 import { readChunkHeader } from '../../format/chunk.js';
-import { BEGIN, END, planOf } from '../../format/plan.js';
+import { BEGIN, END } from '../../format/plan.js';
+import { ChunkList } from '../../reader/chunk-list.js';
 import { runReads } from '../../storage/reads.js';
 import type { Corpus } from './corpus.js';
 import { make } from './dom.js';
@@ -18,15 +20,16 @@ const BINS = 20;
 async function sizesAround(corpus: Corpus, position: number): Promise<number[]> {
   const { file, record } = corpus.placeOf(position);
   const container = corpus.containerOf(file);
-  const { groupSize } = container.shape;
-  const plan = planOf(1, () => Math.floor(record / groupSize));
-  await container.locate(plan);
+  const { groupSize } = container;
+  const [list, jobs] = [new ChunkList([container], 1), new JobGroup(new Lane(0))];
+  list.add(0, Math.floor(record / groupSize));
+  await list.locate(jobs);
   if (groupSize === 1) {
-    const header = await runReads(container.source, readChunkHeader(plan[BEGIN], plan[END]));
+    const header = await runReads(container.source, readChunkHeader(list.plan[BEGIN], list.plan[END]));
     return header ? [header.decodedSize] : [];
   }
-  const { offsets } = await container.decode(plan, Infinity);
-  return Array.from(offsets.subarray(1), (end, i) => end - offsets[i]);
+  const { offsets, faults } = await list.decode(0, 1, Infinity, jobs, true);
+  return faults.length > 0 ? [] : Array.from(offsets.subarray(1), (end, i) => end - offsets[i]);
 }
 
 async function sampleSizes(corpus: Corpus): Promise<number[]> {

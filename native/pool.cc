@@ -1,0 +1,279 @@
+#include "pool.h"
+
+#include <thread>
+
+#include "cpu.h"
+
+#if AR_X86
+#include <immintrin.h>
+#endif
+#ifndef _WIN32
+#include <pthread.h>
+#include <signal.h>
+#endif
+
+namespace arrayrecord {
+namespace {
+
+using namespace std::chrono_literals;
+
+// Waking a thread costs as much as a small batch, most of all in a virtual machine.
+constexpr auto kSpin = 200us;
+// After this long on one job, a helper looks whether another lane is waiting.
+constexpr auto kTurn = 1ms;
+constexpr auto kIdleBeforeExit = 5s;
+// The nanoseconds of work that make one more thread worth its start.
+constexpr uint64_t kCostPerThread = 8000;
+
+void Pause() {
+#if AR_X86
+  _mm_pause();
+#elif AR_ARM
+  asm volatile("yield");
+#endif
+}
+
+bool StartThread(void* (*main)(void*)) {
+#ifdef _WIN32
+  std::thread(main, nullptr).detach();
+  return true;
+#else
+  // A helper takes only the signals that its own instructions cause.
+  sigset_t blocked, before;
+  sigfillset(&blocked);
+  for (const int signal : {SIGBUS, SIGSEGV, SIGFPE, SIGILL, SIGABRT}) sigdelset(&blocked, signal);
+  pthread_attr_t attributes;
+  pthread_attr_init(&attributes);
+  pthread_attr_setdetachstate(&attributes, PTHREAD_CREATE_DETACHED);
+  pthread_attr_setstacksize(&attributes, 2 << 20);
+  pthread_t thread;
+  pthread_sigmask(SIG_SETMASK, &blocked, &before);
+  const bool started = pthread_create(&thread, &attributes, main, nullptr) == 0;
+  pthread_sigmask(SIG_SETMASK, &before, nullptr);
+  pthread_attr_destroy(&attributes);
+  return started;
+#endif
+}
+
+}  // namespace
+
+// Never destroyed: a helper may still be working while the process exits.
+Pool& Pool::Get() {
+  static Pool& pool = *new Pool;
+  return pool;
+}
+
+// The lock is held for well under a microsecond, so sleeping on it would cost far more than waiting.
+Pool::Lock Pool::Acquire() {
+  for (int tries = 0; tries < 200; ++tries, Pause()) {
+    if (mutex_.try_lock()) return Lock(mutex_, std::adopt_lock);
+  }
+  return Lock(mutex_);
+}
+
+// Waits without the lock for a change to the queue. False if none came in time.
+bool Pool::Spin(Lock& lock, Clock::time_point until) {
+  const uint32_t seen = changes_;
+  lock.unlock();
+  for (int round = 1; changes_.load(std::memory_order_relaxed) == seen; ++round) {
+    Pause();
+    if (round % 256 != 0) continue;
+    if (Clock::now() >= until) break;
+    // V8's collector and compiler may be waiting for this core.
+    std::this_thread::yield();
+  }
+  lock = Acquire();
+  return changes_ != seen;
+}
+
+template <typename Suits>
+Job* Pool::FirstRunnable(Suits suits) {
+  for (Lane& lane : lanes_) {
+    bool is_first = true;
+    for (Job* job : lane.jobs) {
+      if (job->returned_) continue;
+      const bool has_tasks = !job->cancelled_ && job->next_task_ < job->stage_.tasks;
+      if (has_tasks && (is_first || !job->stage_.is_ordered) && suits(*job)) return job;
+      is_first = false;
+    }
+  }
+  return nullptr;
+}
+
+Job* Pool::JobForHelper() {
+  const auto suits = [this](const Job& job) {
+    const Lane& lane = *job.lane_;
+    return lane.helpers < lane.settings.helpers && busy_ < lane.settings.cores - !job.stage_.is_long &&
+           uint64_t(job.threads_) * kCostPerThread <= job.stage_.cost;
+  };
+  Job* const first = FirstRunnable(suits);
+  if (first == nullptr || first->stage_.is_urgent) return first;
+  Job* const urgent = FirstRunnable([&](const Job& job) { return job.lane_ == first->lane_ && job.stage_.is_urgent && suits(job); });
+  return urgent ? urgent : first;
+}
+
+bool Pool::SuitsOwner(const Job& job) const {
+  const bool has_helpers = job.lane_->settings.helpers > 0 && (can_start_threads_ || busy_ + searching_ + sleeping_ > 0);
+  return !job.stage_.is_long || !has_helpers;
+}
+
+// Takes tasks of one job until none is left, the time is up or `stop` is set.
+void Pool::Serve(Lock& lock, Job& job, Workspace& workspace, Clock::time_point until, const std::atomic<bool>& stop) {
+  const size_t tasks = job.stage_.tasks;
+  ++job.threads_;
+  const auto lane = std::find_if(lanes_.begin(), lanes_.end(), [&](const Lane& each) { return &each == job.lane_; });
+  lanes_.splice(lanes_.end(), lanes_, lane);
+  if (sleeping_ > 0 || busy_ + 1 < lane->settings.cores + job.stage_.is_long) Notify();
+  lock.unlock();
+  for (size_t task; !job.cancelled_ && (task = job.next_task_++) < tasks;) {
+    job.Run(task, workspace);
+    if (stop.load(std::memory_order_relaxed) || Clock::now() >= until) break;
+  }
+  lock = Acquire();
+  if (--job.threads_ > 0 || (!job.cancelled_ && job.next_task_ < tasks)) return;
+  job.next_task_ = 0;
+  if (job.cancelled_ || !job.Advance()) return Return(job);
+  ++changes_;
+  // There may be no helper that can take the next stage.
+  Owner& owner = *job.lane_->owner;
+  if (owner.asleep_ && SuitsOwner(job)) {
+    owner.asleep_ = false;
+    owner.wake();
+  }
+}
+
+void Pool::Return(Job& job) {
+  Owner& owner = *job.lane_->owner;
+  job.returned_ = true;
+  owner.returned_.push_back(&job);
+  owner.has_returned_ = true;
+  ++changes_;
+  if (job.cancelled_) job_returned_.notify_all();
+  if (owner.asleep_) owner.wake();
+  owner.asleep_ = false;
+}
+
+// Wakes or starts a helper if there is work for one. Each that finds work calls this again.
+void Pool::Notify() {
+  if (searching_ > 0 || JobForHelper() == nullptr) return;
+  if (sleeping_ > 0) {
+    --sleeping_;
+    ++wakeups_;
+    ++searching_;
+    work_arrived_.notify_one();
+    return;
+  }
+  can_start_threads_ = StartThread([](void*) -> void* {
+#ifdef __linux__
+    pthread_setname_np(pthread_self(), "arrayrecord");
+#endif
+    Get().HelperLoop();
+    return nullptr;
+  });
+  searching_ += can_start_threads_;
+}
+
+void Pool::HelperLoop() {
+  const std::atomic<bool> never{false};
+  Workspace workspace;
+  Lock lock = Acquire();
+  // Spinning is of use only while another core runs the thread that brings the next job.
+  Clock::time_point spin_until;
+  for (;;) {
+    if (Job* const job = JobForHelper()) {
+      Lane& lane = *job->lane_;
+      --searching_, ++busy_, ++lane.helpers;
+      Serve(lock, *job, workspace, Clock::now() + kTurn, never);
+      ++searching_, --busy_, --lane.helpers;
+      spin_until = busy_ + searching_ < lane.settings.cores ? Clock::now() + kSpin : Clock::time_point();
+      continue;
+    }
+    if (Clock::now() < spin_until) {
+      Spin(lock, spin_until);
+      continue;
+    }
+    lock.unlock();
+    workspace.Trim();
+    lock = Acquire();
+    if (JobForHelper() != nullptr) continue;
+    --searching_, ++sleeping_;
+    if (!work_arrived_.wait_for(lock, kIdleBeforeExit, [this] { return wakeups_ > 0; })) break;
+    --wakeups_;
+    // Its owner may have done this job alone by now, and bring the next at once.
+    spin_until = Clock::now() + kSpin;
+  }
+  --sleeping_;
+}
+
+void Pool::Submit(Owner& owner, Job& job, const LaneSettings& settings) {
+  const Lock lock = Acquire();
+  if (job.lane_ == nullptr) {
+    auto lane = std::find_if(lanes_.begin(), lanes_.end(),
+                             [&](const Lane& each) { return each.owner == &owner && each.settings.id == settings.id; });
+    if (lane == lanes_.end()) lane = lanes_.insert(lanes_.begin(), Lane{&owner, settings, {}});
+    lane->jobs.push_back(&job);
+    job.lane_ = &*lane;
+  }
+  job.returned_ = false;
+  ++changes_;
+  Notify();
+}
+
+void Pool::Remove(Job& job) {
+  if (job.lane_ == nullptr) return;
+  const Lock lock = Acquire();
+  std::deque<Job*>& jobs = job.lane_->jobs;
+  jobs.erase(std::find(jobs.begin(), jobs.end(), &job));
+  if (jobs.empty()) lanes_.remove_if([&](const Lane& lane) { return &lane == job.lane_; });
+  job.lane_ = nullptr;
+}
+
+void Pool::Cancel(Job& job) {
+  const Lock lock = Acquire();
+  job.cancelled_ = true;
+  if (job.lane_ != nullptr && job.threads_ == 0 && !job.returned_) Return(job);
+}
+
+Job* Pool::Work(Owner& owner, Workspace& workspace, Clock::time_point deadline, Job* only, bool& asleep) {
+  const std::atomic<bool> never{false};
+  const auto is_wanted = [&](const Job* job) { return job->lane_->owner == &owner && (!only || job == only); };
+  const auto is_ending_soon = [&](const Job* job) { return is_wanted(job) && !job->stage_.is_long; };
+  Lock lock = Acquire();
+  for (;;) {
+    std::deque<Job*>& returned = owner.returned_;
+    if (const auto found = std::find_if(returned.begin(), returned.end(), is_wanted); found != returned.end()) {
+      Job* const job = *found;
+      returned.erase(found);
+      owner.has_returned_ = !returned.empty();
+      return job;
+    }
+    const Clock::time_point now = Clock::now();
+    if (now >= deadline) return nullptr;
+    if (Job* const job = FirstRunnable([&](const Job& each) { return is_wanted(&each) && SuitsOwner(each); })) {
+      Serve(lock, *job, workspace, deadline, only ? never : owner.has_returned_);
+      Notify();
+      continue;
+    }
+    const bool is_worth_spinning = std::any_of(lanes_.begin(), lanes_.end(), [&](const Lane& lane) {
+      return std::any_of(lane.jobs.begin(), lane.jobs.end(), is_ending_soon);
+    });
+    if (is_worth_spinning && Spin(lock, now + kSpin)) continue;
+    if (!only) asleep = owner.asleep_ = true;
+    return nullptr;
+  }
+}
+
+void Pool::Detach(Owner& owner) {
+  Lock lock = Acquire();
+  owner.asleep_ = false;
+  const auto is_own = [&](const Lane& lane) { return lane.owner == &owner; };
+  for (Lane& lane : lanes_) {
+    for (Job* job : lane.jobs) job->cancelled_ = job->cancelled_ || is_own(lane);
+  }
+  job_returned_.wait(lock, [&] {
+    return std::none_of(lanes_.begin(), lanes_.end(), [&](const Lane& lane) { return is_own(lane) && lane.helpers > 0; });
+  });
+  lanes_.remove_if(is_own);
+}
+
+}  // namespace arrayrecord

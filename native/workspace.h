@@ -1,0 +1,20 @@
+// What a thread keeps between chunks.
+#pragma once
+
+#include "codecs.h"
+
+namespace arrayrecord {
+
+struct Workspace {
+  Codecs codecs;
+  Scratch chunk, sizes;
+
+  // Frees what only an unusually large chunk needed.
+  void Trim() {
+    chunk.Trim(2 << 20);
+    sizes.Trim(2 << 20);
+    codecs.Trim(16 << 20);
+  }
+};
+
+}  // namespace arrayrecord

@@ -1,0 +1,53 @@
+import { readFileSync } from 'node:fs';
+import { availableParallelism } from 'node:os';
+import { join } from 'node:path';
+
+const MOST_CORES = 16;
+
+function textOf(path: string): string {
+  try {
+    return readFileSync(path, 'latin1');
+  } catch {
+    return '';
+  }
+}
+
+/** The cores' worth of time that one control group allows, in either version of that interface. */
+function quotaIn(folder: string, isVersion1: boolean): number {
+  const [quota, period] = isVersion1
+    ? ['cpu.cfs_quota_us', 'cpu.cfs_period_us'].map((name) => textOf(join(folder, name)))
+    : textOf(join(folder, 'cpu.max')).split(' ');
+  const cores = Number(quota) / Number(period);
+  return cores > 0 ? cores : Infinity;
+}
+
+/**
+ * The tightest CPU quota on this process, in cores, or `Infinity`. Node 20 counts the host's cores in a container.
+ * A group's ancestors limit it too, and in a container the group's own folder is often mounted as the top one.
+ */
+export function cpuQuota(root = '/'): number {
+  let quota = Infinity;
+  for (const line of textOf(join(root, 'proc/self/cgroup')).split('\n')) {
+    const [, controllers, path] = /^\d+:([^:]*):(.*)$/.exec(line) ?? [];
+    const isVersion1 = controllers?.split(',').includes('cpu');
+    if (controllers !== '' && !isVersion1) continue;
+    const names = path.split('/').filter((name) => name !== '' && name !== '..');
+    for (let depth = 0; depth <= names.length; depth++) {
+      const folder = join(root, 'sys/fs/cgroup', isVersion1 ? 'cpu' : '', ...names.slice(0, depth));
+      quota = Math.min(quota, quotaIn(folder, isVersion1));
+    }
+  }
+  return quota;
+}
+
+let cores: number | undefined;
+
+/** How many threads may work at once. */
+export function coreCount(): number {
+  cores ??= Math.min(
+    MOST_CORES,
+    availableParallelism(),
+    Math.ceil(process.platform === 'linux' ? cpuQuota() : Infinity),
+  );
+  return cores;
+}

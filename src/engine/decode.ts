@@ -1,0 +1,149 @@
+// Decodes the chunks of a plan into one buffer, on the addon or on its twin.
+import { allocate, part } from '../base/bytes.js';
+import { ArrayRecordError } from '../base/errors.js';
+import { arrivalIn } from '../compress/codec.js';
+import { codecWithId } from '../compress/codecs.js';
+import type { ChunkOpener, OpenChunk } from '../format/decode.js';
+import { Fault, faultError } from '../format/faults.js';
+import { MAX_BATCH_BYTES, MAX_CHUNK_RECORDS } from '../format/limits.js';
+import { AT, BEGIN, END, PLAN_WIDTH, type Plan, RECORDS } from '../format/plan.js';
+import type { Records } from '../format/records.js';
+import { connectedAddon, type JobGroup, runToEnd, type Steps, Urgency } from './scheduler.js';
+
+/** A twin decodes this many stored bytes in well under a turn. */
+const TWIN_INLINE_BYTES = 16 * 1024;
+
+export interface DecodeJob {
+  plan: Plan;
+  /** The bytes of the chunks that are not in a mapping. Nothing else may change or hold them. */
+  slab: Uint8Array;
+  /** The TypeScript decoder to use. Without one, the addon decodes. */
+  twin: ChunkOpener | undefined;
+  maxChunkBytes: number;
+  /** The job ends before the first chunk that would take its records past this many bytes. */
+  budget: number;
+}
+
+export interface Decoded extends Records {
+  /** How many of the planned chunks it holds, from the first on. */
+  chunks: number;
+  /** The decoded size of the next chunk, if that is what did not fit the budget; else 0. */
+  nextSize: number;
+  /**
+   * The errors of the chunks that failed, by their index in the plan. Such a chunk keeps its entries in `offsets`, but
+   * its part of `bytes` is uninitialized, so the other records must be copied before they are handed on.
+   */
+  faults: [index: number, error: ArrayRecordError][];
+  /** Set if a chunk's codec is one that only the twin has: Brotli, where the runtime does not lend it to the addon. */
+  needsTwin?: boolean;
+}
+
+/** Only what is wrong with the data is a chunk's fault. Anything else ends the job. */
+function attempt<T>(index: number, faults: Decoded['faults'], work: () => T): T | undefined {
+  try {
+    return work();
+  } catch (error) {
+    if (!(error instanceof ArrayRecordError)) throw error;
+    faults.push([index, error]);
+    return undefined;
+  }
+}
+
+function* decodeOnTwin({ plan, slab, maxChunkBytes, budget }: DecodeJob, open: ChunkOpener): Steps<Decoded> {
+  const opened: (OpenChunk | undefined)[] = [];
+  const faults: Decoded['faults'] = [];
+  let [size, records, nextSize] = [0, 0, 0];
+  for (let row = 0; row < plan.length; row += PLAN_WIDTH) {
+    const [at, end] = [plan[row + AT], plan[row + AT] + plan[row + END] - plan[row + BEGIN]];
+    if (row > 0 && records + plan[row + RECORDS] > MAX_CHUNK_RECORDS) break;
+    const chunk = attempt(opened.length, faults, () => {
+      if (!(at >= 0 && at <= end && end <= slab.length)) throw faultError(Fault.bounds);
+      return open(part(slab, at, end), plan[row + BEGIN], plan[row + RECORDS], maxChunkBytes);
+    });
+    if (chunk && size + chunk.decodedSize > Math.min(budget, MAX_BATCH_BYTES)) {
+      nextSize = chunk.decodedSize;
+      break;
+    }
+    opened.push(chunk);
+    size += chunk?.decodedSize ?? 0;
+    records += plan[row + RECORDS];
+    if (opened.length % 16 === 0) yield;
+  }
+
+  const [bytes, offsets] = [allocate(size), new Uint32Array(records + 1)];
+  let first = 0;
+  for (const [index, chunk] of opened.entries()) {
+    const end = offsets[first] + (chunk?.decodedSize ?? 0);
+    attempt(index, faults, () => chunk?.decode(part(bytes, offsets[first], end), offsets, first));
+    first += plan[index * PLAN_WIDTH + RECORDS];
+    offsets[first] = end;
+    yield;
+  }
+  return { bytes, offsets, chunks: opened.length, nextSize, faults: faults.sort((a, b) => a[0] - b[0]) };
+}
+
+/** Collects the result of a native job. */
+class DecodeListener {
+  readonly #job: DecodeJob;
+  #output: [Uint8Array, Uint32Array] | undefined;
+  result: Decoded | undefined;
+
+  constructor(job: DecodeJob) {
+    this.#job = job;
+  }
+
+  allocate(size: number, count: number): [Uint8Array, Uint32Array] {
+    this.#output = [allocate(size), new Uint32Array(count)];
+    return this.#output;
+  }
+
+  /** `failed` has three numbers for each chunk that did: its index, its fault, and the detail of that. */
+  finish(chunks: number, nextSize: number, failed: number[]): Decoded {
+    const { plan, maxChunkBytes } = this.#job;
+    const faults: Decoded['faults'] = [];
+    let needsTwin = false;
+    for (let i = 0; i < failed.length; i += 3) {
+      const [index, fault, detail] = failed.slice(i, i + 3);
+      needsTwin ||= fault === Fault.unknownCodec && codecWithId(detail) !== undefined;
+      const expected = fault === Fault.tooLarge ? maxChunkBytes : plan[index * PLAN_WIDTH + RECORDS];
+      faults.push([index, faultError(fault, detail, expected)]);
+    }
+    const output = this.#output as [Uint8Array, Uint32Array];
+    this.result = { bytes: output[0], offsets: output[1], chunks, nextSize, faults, needsTwin };
+    return this.result;
+  }
+}
+
+/** Does the whole job on this thread. */
+export function decodeSync(job: DecodeJob): Decoded {
+  if (job.twin) return runToEnd(decodeOnTwin(job, job.twin));
+  const listener = new DecodeListener(job);
+  const budget = Math.min(job.budget, MAX_BATCH_BYTES);
+  connectedAddon().decode(listener, 0, 0, 0, 1, job.plan, job.slab, job.maxChunkBytes, budget, Urgency.synchronous);
+  return listener.result as Decoded;
+}
+
+/** In a browser, a codec may still be loading. */
+async function decodeWhenLoaded(
+  job: DecodeJob,
+  twin: ChunkOpener,
+  group: JobGroup,
+  isAwaited: boolean,
+): Promise<Decoded> {
+  const isShort = isAwaited && job.slab.length <= TWIN_INLINE_BYTES;
+  const decoded = isShort ? decodeSync(job) : await group.runTwin(decodeOnTwin(job, twin));
+  const loading = decoded.faults.flatMap(([, error]) => arrivalIn(error) ?? []);
+  return loading.length === 0
+    ? decoded
+    : Promise.all(loading).then(() => decodeWhenLoaded(job, twin, group, isAwaited));
+}
+
+/** Unless the job `isAwaited`, it is readahead, and this call does none of it. The addon takes its mappings at once. */
+export function decode(job: DecodeJob, group: JobGroup, isAwaited: boolean): Promise<Decoded> {
+  if (job.twin) return decodeWhenLoaded(job, job.twin, group, isAwaited);
+  const budget = Math.min(job.budget, MAX_BATCH_BYTES);
+  const urgency = isAwaited ? Urgency.awaited : Urgency.background;
+  return group.runNative(new DecodeListener(job), (native, listener, id, lane, helpers, cores) =>
+    native.decode(listener, id, lane, helpers, cores, job.plan, job.slab, job.maxChunkBytes, budget, urgency),
+  );
+}

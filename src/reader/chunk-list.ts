@@ -1,0 +1,223 @@
+// Takes chunks of any files from their numbers to their records: it locates them, fetches those that are not mapped,
+// and hands them to the engine. Every read goes through here. What fails is noted for the chunks that it concerns.
+import { allocate, part } from '../base/bytes.js';
+import { ArrayRecordError } from '../base/errors.js';
+import { type Decoded, type DecodeJob, decode, decodeSync } from '../engine/decode.js';
+import type { JobGroup } from '../engine/scheduler.js';
+import { openChunk, tooManyRecords } from '../format/decode.js';
+import { MAX_CHUNK_RECORDS } from '../format/limits.js';
+import { AT, BEGIN, CHUNK, END, FILE, MAPPING, MISSING, PLAN_WIDTH, type Plan, RECORDS } from '../format/plan.js';
+import type { IndexedFile } from './indexed-file.js';
+
+/** Reading across a gap this small is cheaper than another read. */
+const MERGE_GAP = 4096;
+/** A job goes from one file to another at most this often; see `RECENT_USES` in storage/shard-source.ts. */
+const MOST_FILE_CHANGES = 2048;
+
+const NO_BYTES = new Uint8Array();
+
+/** One read, which brings the chunks at `indices` to `at` in a slab. */
+interface Fetch {
+  file: IndexedFile;
+  begin: number;
+  end: number;
+  at: number;
+  indices: number[];
+}
+
+export class ChunkList {
+  readonly plan: Plan;
+  count = 0;
+  /** By the chunk's index in this list. */
+  readonly errors = new Map<number, unknown>();
+  /** Hears of each error as it is noted. */
+  onError: ((error: unknown) => void) | undefined;
+  readonly #files: readonly IndexedFile[];
+  /** The rows that wait for `locate`, by file. */
+  #unlocated: Map<IndexedFile, number[]> | undefined;
+
+  constructor(files: readonly IndexedFile[], capacity: number) {
+    this.#files = files;
+    this.plan = new Float64Array(capacity * PLAN_WIDTH);
+  }
+
+  fileAt(index: number): IndexedFile {
+    return this.#files[this.plan[index * PLAN_WIDTH + FILE]];
+  }
+
+  /** Adds a chunk, and locates it unless that needs waiting. */
+  add(fileNumber: number, chunk: number): void {
+    const { plan } = this;
+    const file = this.#files[fileNumber];
+    const index = this.count++;
+    const row = index * PLAN_WIDTH;
+    plan[row + FILE] = fileNumber;
+    plan[row + CHUNK] = chunk;
+    plan[row + RECORDS] = Math.min(file.groupSize, file.length - chunk * file.groupSize);
+    if (!file.index.tryLocate(plan, row)) this.#lookUp(file, row);
+    if (plan[row + RECORDS] <= MAX_CHUNK_RECORDS) return;
+    this.#fail(index, tooManyRecords(plan[row + RECORDS]));
+    plan[row + RECORDS] = 1;
+  }
+
+  /** Locates the rest. Gives a promise if there are any. */
+  locate(group: JobGroup): Promise<unknown> | undefined {
+    if (!this.#unlocated) return undefined;
+    const fail = (rows: number[], error: unknown): void => {
+      for (const row of rows) this.#fail(row / PLAN_WIDTH, error, false);
+    };
+    return Promise.all(
+      Array.from(this.#unlocated, ([file, rows]) => file.index.locate(this.plan, rows, group.signal, fail)),
+    );
+  }
+
+  /** The memory that chunks `first` to `end` are expected to take once they are decoded. */
+  weightOf(first: number, end: number): number {
+    let weight = 0;
+    for (let row = first * PLAN_WIDTH; row < end * PLAN_WIDTH; row += PLAN_WIDTH) {
+      weight += (this.plan[row + END] - this.plan[row + BEGIN]) * this.#files[this.plan[row + FILE]].expansion;
+    }
+    return weight;
+  }
+
+  /** Where a job that begins at chunk `first` should end: at about `weight`, and by `limit`. A heavier chunk goes alone. */
+  cut(first: number, limit: number, weight: number): number {
+    const { plan } = this;
+    let file = this.fileAt(first);
+    const [twin, isSync] = [file.twin, file.source.readSync !== undefined];
+    let index = first;
+    for (let sum = 0, changes = 0; index < limit && sum < weight; index++) {
+      const row = index * PLAN_WIDTH;
+      if (this.#files[plan[row + FILE]] !== file) {
+        file = this.#files[plan[row + FILE]];
+        if (file.twin !== twin || (file.source.readSync !== undefined) !== isSync || ++changes === MOST_FILE_CHANGES)
+          break;
+      }
+      const own = (plan[row + END] - plan[row + BEGIN]) * file.expansion;
+      if (own >= weight && index > first) break;
+      sum += own;
+    }
+    return Math.max(index, first + 1);
+  }
+
+  /** Decodes a range that `cut` gave, as far as `budget` decoded bytes allow. Errors go to `errors`. */
+  async decode(first: number, end: number, budget: number, group: JobGroup, isAwaited: boolean): Promise<Decoded> {
+    if (group.isCancelled) throw group.signal.reason;
+    const { job, fetches } = this.#prepare(first, end, budget);
+    const fetch = ({ file, begin, end, at, indices }: Fetch): Promise<void> =>
+      file.source.read(begin, part(job.slab, at, at + end - begin), group.signal).catch((error: unknown) => {
+        for (const index of indices) this.#fail(index, error);
+      });
+    if (fetches.length > 0) await Promise.all(fetches.map(fetch));
+    return (
+      this.#settle(first, await decode(job, group, isAwaited)) ?? this.decode(first, end, budget, group, isAwaited)
+    );
+  }
+
+  /** Decodes all on this thread, from sources that have `readSync`, and throws the first error. */
+  decodeSync(): Decoded {
+    const decoded = this.#settle(0, decodeSync(this.#prepare(0, this.count, Infinity).job)) ?? this.decodeSync();
+    for (const error of this.errors.values()) throw error;
+    return decoded;
+  }
+
+  #lookUp(file: IndexedFile, row: number): void {
+    if (!file.source.readSync) {
+      this.#unlocated ??= new Map();
+      if (!this.#unlocated.get(file)?.push(row)) this.#unlocated.set(file, [row]);
+      return;
+    }
+    try {
+      file.index.locateSync(this.plan, row);
+    } catch (error) {
+      this.#fail(row / PLAN_WIDTH, error, false);
+    }
+  }
+
+  /** Points each row at its bytes, and reads what needs no waiting. Gives the job, and the reads that it still needs. */
+  #prepare(first: number, end: number, budget: number): { job: DecodeJob; fetches: Fetch[] } {
+    const { plan } = this;
+    const { twin, maxChunkBytes, source } = this.fileAt(first);
+    const fetches: Fetch[] = [];
+    let file: IndexedFile | undefined;
+    let mapping = 0;
+    for (let index = first, row = first * PLAN_WIDTH; index < end; index++, row += PLAN_WIDTH) {
+      if (plan[row + AT] === MISSING) continue;
+      if (this.#files[plan[row + FILE]] !== file) {
+        mapping = twin ? 0 : this.#mappingAt(index);
+        file = mapping < 0 ? undefined : this.#files[plan[row + FILE]];
+        if (!file) continue;
+      }
+      plan[row + MAPPING] = mapping;
+      plan[row + AT] = plan[row + BEGIN];
+      if (plan[row + END] - plan[row + BEGIN] > file.maxStoredBytes) this.#refuseSize(index);
+      else if (mapping === 0) this.#addFetch(fetches, index);
+    }
+    const last = fetches.at(-1);
+    const slab = last ? allocate(last.at + last.end - last.begin) : NO_BYTES;
+    if (source.readSync) for (const fetch of fetches.splice(0)) this.#fetchSync(fetch, slab);
+    return {
+      job: { plan: plan.subarray(first * PLAN_WIDTH, end * PLAN_WIDTH), slab, twin, maxChunkBytes, budget },
+      fetches,
+    };
+  }
+
+  /** 0 if the chunk's file is not mapped, and -1 if it does not open. */
+  #mappingAt(index: number): number {
+    try {
+      return this.fileAt(index).source.mapping?.() ?? 0;
+    } catch (error) {
+      this.#fail(index, error);
+      return -1;
+    }
+  }
+
+  #addFetch(fetches: Fetch[], index: number): void {
+    const row = index * PLAN_WIDTH;
+    const [file, begin] = [this.fileAt(index), this.plan[row + BEGIN]];
+    let fetch = fetches.at(-1);
+    if (fetch?.file !== file || begin < fetch.end || begin > fetch.end + MERGE_GAP) {
+      fetch = { file, begin, end: begin, at: fetch ? fetch.at + fetch.end - fetch.begin : 0, indices: [] };
+      fetches.push(fetch);
+    }
+    this.plan[row + AT] = fetch.at + begin - fetch.begin;
+    fetch.end = this.plan[row + END];
+    fetch.indices.push(index);
+  }
+
+  #fetchSync({ file, begin, end, at, indices }: Fetch, slab: Uint8Array): void {
+    try {
+      file.source.readSync?.(begin, part(slab, at, at + end - begin));
+    } catch (error) {
+      for (const index of indices) this.#fail(index, error);
+    }
+  }
+
+  #refuseSize(index: number): void {
+    const size = this.plan[index * PLAN_WIDTH + END] - this.plan[index * PLAN_WIDTH + BEGIN];
+    const reason = `a chunk takes ${size} bytes, and the limit (maxChunkBytes) is ${this.fileAt(index).maxChunkBytes}.`;
+    this.#fail(index, new ArrayRecordError('LIMIT', reason));
+  }
+
+  /** Notes a job's faults. Gives nothing if it must be run again, on the twin. */
+  #settle(first: number, decoded: Decoded): Decoded | undefined {
+    if (decoded.needsTwin) {
+      for (let index = first; index < first + decoded.chunks; index++) this.fileAt(index).twin = openChunk;
+      return undefined;
+    }
+    for (const [index, error] of decoded.faults) this.#fail(first + index, error);
+    return decoded;
+  }
+
+  /** The first error of a chunk stands. The engine then passes over it. */
+  #fail(index: number, cause: unknown, isLocated = true): void {
+    if (this.errors.has(index)) return;
+    const row = index * PLAN_WIDTH;
+    const file = this.fileAt(index);
+    const place = { offset: this.plan[row + BEGIN], record: this.plan[row + CHUNK] * file.groupSize };
+    const error = file.explain(cause, isLocated ? place : undefined);
+    this.plan[row + AT] = MISSING;
+    this.errors.set(index, error);
+    this.onError?.(error);
+  }
+}

@@ -1,0 +1,91 @@
+import { addon } from '../base/addon.js';
+import { ArrayRecordError, movedTo } from '../base/errors.js';
+import { withRemedy } from '../format/damage.js';
+import type { ChunkOpener } from '../format/decode.js';
+import { maxStoredBytes } from '../format/limits.js';
+import { BEGIN, CHUNK, END, PLAN_WIDTH } from '../format/plan.js';
+import { changedError, type Source } from '../storage/source.js';
+import type { ChunkIndex } from './chunk-index.js';
+
+export interface FileShape {
+  length: number;
+  /** The records in each chunk but the last. */
+  groupSize: number;
+  /** The bytes that all chunks take in the file, and the bytes of all records. */
+  storedBytes: number;
+  recordBytes: number;
+}
+
+const lookup = new Float64Array(PLAN_WIDTH);
+
+/** An open file of chunks that an index locates. The engine reads any such file. */
+export class IndexedFile {
+  readonly source: Source;
+  readonly index: ChunkIndex;
+  readonly length: number;
+  readonly groupSize: number;
+  readonly chunkCount: number;
+  /** Decoded bytes for each stored byte, over the whole file; at least 1. */
+  readonly expansion: number;
+  /** The memory that an average chunk takes once it is decoded. */
+  readonly chunkBytes: number;
+  readonly maxChunkBytes: number;
+  readonly maxStoredBytes: number;
+  /** The TypeScript decoder of its chunks, unless the addon decodes them. */
+  twin: ChunkOpener | undefined;
+
+  constructor(
+    source: Source,
+    index: ChunkIndex,
+    shape: FileShape,
+    twin: ChunkOpener | undefined,
+    maxChunkBytes: number,
+  ) {
+    const { length, groupSize, storedBytes, recordBytes } = shape;
+    this.source = source;
+    this.index = index;
+    this.length = length;
+    this.groupSize = groupSize;
+    this.chunkCount = Math.ceil(length / groupSize);
+    this.expansion = Math.max(1, Math.min(recordBytes, this.chunkCount * maxChunkBytes) / storedBytes || 1);
+    this.chunkBytes = (this.expansion * storedBytes) / Math.max(1, this.chunkCount);
+    this.maxChunkBytes = maxChunkBytes;
+    this.maxStoredBytes = maxStoredBytes(maxChunkBytes, groupSize);
+    this.twin = twin;
+  }
+
+  get name(): string {
+    return this.source.name;
+  }
+
+  /**
+   * The short way to one record: a single native call, which decodes it to `out` if it fits. Gives the record's size.
+   * Gives -1 for a file with groups or that the addon cannot reach, and for a faulty chunk, which a job then explains.
+   */
+  readRecord(position: number, out: Uint8Array): number {
+    if (this.groupSize !== 1 || this.twin || !addon) return -1;
+    try {
+      const file = this.source.mapping?.() || this.source.bytes;
+      if (!file) return -1;
+      lookup[CHUNK] = position;
+      this.index.locateSync(lookup, 0);
+      return addon.readRecord(file, lookup[BEGIN], lookup[END], this.maxChunkBytes, out);
+    } catch (error) {
+      throw this.explain(error);
+    }
+  }
+
+  /** Adds the file's name and the remedy to an error, and the chunk's place if it has none. A file that changed looks damaged, so this says which it is. */
+  explain(error: unknown, place?: { offset: number; record: number }): unknown {
+    if (!(error instanceof ArrayRecordError)) return error;
+    const placed = place && error.offset === undefined && error.path === undefined ? movedTo(error, place) : error;
+    const isSuspect = error.code === 'CORRUPT' || error.code === 'IO';
+    return isSuspect && this.source.hasChanged?.()
+      ? changedError(this.name, placed.offset)
+      : withRemedy(placed, this.name);
+  }
+
+  close(): Promise<void> {
+    return this.source.close();
+  }
+}

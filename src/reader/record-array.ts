@@ -1,0 +1,110 @@
+import { breathe } from '../base/async.js';
+import { isBytes } from '../base/bytes.js';
+import { describe } from '../base/options.js';
+import { Lane } from '../engine/scheduler.js';
+import type { Records } from '../format/records.js';
+import { asArray, asPacked, type BatchRange, type RecordStream, readBatches, streamOf } from './batches.js';
+import { Lifetime } from './lifetime.js';
+import type { ReaderSettings } from './options.js';
+import { Picker } from './picker.js';
+import { Scan } from './scan.js';
+import { SingleReads } from './single-reads.js';
+import type { RecordFile, SequentialFile, Spans } from './spans.js';
+
+/** Open files as one array of records. Readers, datasets and views all read through one. Its callers check the positions. */
+export class RecordArray {
+  readonly name: string;
+  readonly length: number;
+  readonly spans: Spans;
+  readonly settings: ReaderSettings;
+  readonly lifetime: Lifetime;
+  readonly #lane: Lane;
+  readonly #readahead: number;
+  readonly #picker: Picker;
+  readonly #singles: SingleReads;
+
+  /** It closes `files`, which include those of the spans. */
+  constructor(name: string, files: readonly RecordFile[], spans: Spans, settings: ReaderSettings) {
+    this.name = name;
+    this.length = spans.length;
+    this.spans = spans;
+    this.settings = settings;
+    this.#lane = new Lane(settings.maxParallelism);
+    this.#readahead = spans.isRemote ? settings.remoteReadahead : settings.readahead;
+    this.#picker = new Picker(spans, this.#lane);
+    this.lifetime = new Lifetime(name, settings.signal, async () => {
+      this.#singles.stop();
+      this.#lane.close();
+      this.#picker.clear();
+      await Promise.all(files.map((file) => file.close()));
+    });
+    const scanFrom = (start: number, initial: number): Scan =>
+      new Scan(spans, this.#lane, start, this.length, { readahead: this.#readahead, initial });
+    const readsAhead = this.#readahead > 0 && spans.isIndexed;
+    this.#singles = new SingleReads(this.#picker, readsAhead ? scanFrom : undefined, this.lifetime, settings);
+  }
+
+  /** The file that holds a position, and the position there. */
+  placeOf(position: number): { file: RecordFile; record: number } {
+    const span = this.spans.indexOf(position);
+    return { file: this.spans.all[span].file, record: position + this.spans.shifts[span] };
+  }
+
+  get(position: number): Promise<Uint8Array> {
+    this.lifetime.check();
+    return this.#singles.get(position);
+  }
+
+  getSync(position: number): Uint8Array {
+    this.lifetime.check();
+    return this.#picker.pickSync(position);
+  }
+
+  getInto(position: number, target: Uint8Array): number {
+    this.lifetime.check();
+    if (!isBytes(target)) throw new TypeError(`getInto takes a Uint8Array to fill; got ${describe(target)}.`);
+    const size = this.#picker.pickInto(position, target);
+    if (size <= target.length) return size;
+    throw Object.assign(new RangeError(`The record has ${size} bytes, and the target holds ${target.length}.`), {
+      size,
+    });
+  }
+
+  getMany(positions: Float64Array): Promise<Uint8Array[]> {
+    return this.#finish(() => this.#picker.pickMany(positions));
+  }
+
+  getPacked(positions: Float64Array): Promise<Records> {
+    return this.#finish(() => this.#picker.pickPacked(positions));
+  }
+
+  batches(range: BatchRange): AsyncGenerator<Uint8Array[]> {
+    return readBatches(this.#streams(range), this.lifetime, range, asArray);
+  }
+
+  packedBatches(range: BatchRange): AsyncGenerator<Records> {
+    return readBatches(this.#streams(range), this.lifetime, range, asPacked);
+  }
+
+  /** A small read needs no turn of the event loop, so a loop of them would keep timers out. */
+  async #finish<T>(read: () => Promise<T>): Promise<T> {
+    const result = await this.lifetime.track(read);
+    const turn = breathe();
+    return turn ? turn.then(() => result) : result;
+  }
+
+  /** One scan reads on from file to file, as far as they have indexes. */
+  *#streams({ start, end, size }: BatchRange): Generator<RecordStream> {
+    const { all, files, firsts, shifts } = this.spans;
+    for (let from = start; from < end; ) {
+      const span = this.spans.indexOf(from);
+      let after = span + 1;
+      while (files[span] && files[after] && firsts[after] < end) after++;
+      const to = Math.min(end, firsts[after]);
+      yield files[span]
+        ? new Scan(this.spans, this.#lane, from, to, { readahead: this.#readahead, size })
+        : streamOf(all[span].file as SequentialFile, from + shifts[span], to + shifts[span]);
+      from = to;
+    }
+  }
+}
