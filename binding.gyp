@@ -2,6 +2,7 @@
   "targets": [
     {
       "target_name": "arrayrecord",
+      "includes": ["native/build_flags.gypi"],
       "sources": [
         "native/binding.cc",
         "native/blocks.cc",
@@ -13,18 +14,18 @@
         "native/encode_job.cc",
         "native/highway.cc",
         "native/job_binding.cc",
+        "native/locate.cc",
         "native/mapping.cc",
         "native/pool.cc",
         "native/snappy.cc",
         "native/transposed.cc"
       ],
       # scripts/install.mjs copies zstd's sources there from the package zstd-napi.
-      "dependencies": ["third_party/deps/zstd.gyp:libzstd"],
+      "dependencies": ["native/deps/zstd.gyp:libzstd"],
       "defines": ["NAPI_VERSION=8", "SOURCE_HASH=\"<!(node scripts/native-hash.mjs)\""],
       "cflags_cc": ["-O3", "-fvisibility=hidden"],
       # The helper threads and the SIGBUS handler must outlive the worker thread that happened to load the addon.
-      "conditions": [["OS=='linux'", {"ldflags": ["-Wl,-z,nodelete", "-Wl,-Bsymbolic", "-s"], "libraries": ["-ldl"]}]],
-      "xcode_settings": {"GCC_OPTIMIZATION_LEVEL": "3", "GCC_SYMBOLS_PRIVATE_EXTERN": "YES"}
+      "conditions": [["OS=='linux'", {"ldflags": ["-Wl,-z,nodelete", "-Wl,-Bsymbolic", "-s"], "libraries": ["-ldl"]}]]
     },
     {
       "target_name": "place_binary",

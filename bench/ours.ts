@@ -2,7 +2,7 @@
 import { execFileSync } from 'node:child_process';
 import { rmSync } from 'node:fs';
 import { crc32 } from 'node:zlib';
-import { createWriter, openReader, type PackedRecords, type Reader } from 'arrayrecord';
+import { createWriter, openReader, type PackedRecords, type Reader, releasePacked } from 'arrayrecord';
 import { loadNumbers, loadRecords } from './corpus.js';
 import { codecOnAllCores } from './limits.js';
 import { isLimit, type Outcome, type Trial } from './trial.js';
@@ -28,8 +28,10 @@ function inBatchesOf(size: number, read: (reader: Reader, batch: number[]) => Pr
   };
 }
 
-function usePacked({ bytes, offsets }: PackedRecords, use: Use): void {
+function usePacked(batch: PackedRecords, use: Use): void {
+  const { bytes, offsets } = batch;
   for (let i = 1; i < offsets.length; i++) use(bytes, offsets[i - 1], offsets[i]);
+  if (trial.packed === 'released') releasePacked(batch);
 }
 
 const lists = positionsBy(256);

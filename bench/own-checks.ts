@@ -52,7 +52,7 @@ export const CHECKS: Check[] = [
     ratio(`\`for await\` to \`batches\`, ${options}`, job('for-await', options), job('scan', options)),
   ]),
   ratio('2,048 overlapping `get` calls to `getMany`', job('overlapping-gets'), job('batches')),
-  ratio('`packedBatches` to the zstd decoder alone on all cores', { ...job('scan'), packed: true }, job('decoder')),
+  ratio('`packedBatches` to the zstd decoder alone on all cores', { ...job('scan'), packed: 'kept' }, job('decoder')),
   ratio('A write to the zstd encoder alone on all cores', job('write'), job('encoder')),
   ...(['single', 'batches', 'scan'] as const).map((work) =>
     ratio(`Cost of a record at ten times the records, ${work}`, job(work), large(work)),

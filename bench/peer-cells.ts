@@ -21,6 +21,8 @@ export interface CellResult extends Cell {
   plain: Comparison;
   /** With `getInto`, `getPacked` or `packedBatches`. */
   packedRead?: Comparison;
+  /** The same, with `releasePacked` after each batch. */
+  released?: Comparison;
   /** With us reading the file that Google's writer made. */
   onTheirFile?: Comparison;
   settings: Partial<Record<Contender, string>>;
@@ -63,7 +65,8 @@ export async function measureCell(shop: Workshop, cell: Cell): Promise<CellResul
   const rates = await alternate<string>(shop.scale.rounds, {
     google: side('google', 'google'),
     ours: side('ours', 'ours'),
-    ...(hasPacked ? { packed: side('packed', 'ours', { packed: true }) } : {}),
+    ...(hasPacked ? { packed: side('packed', 'ours', { packed: 'kept' }) } : {}),
+    ...(hasPacked && cell.work !== 'single' ? { released: side('released', 'ours', { packed: 'released' }) } : {}),
     ...(hasBagz ? { bagz: side('bagz', 'bagz') } : {}),
     ...(cell.work === 'write' ? {} : { theirs: side('theirs', 'ours', { writer: 'google' }) }),
   });
@@ -78,6 +81,7 @@ export async function measureCell(shop: Workshop, cell: Cell): Promise<CellResul
     ...cell,
     plain: compare('ours'),
     packedRead: rates.packed && compare('packed'),
+    released: rates.released && compare('released'),
     onTheirFile: rates.theirs && compare('theirs'),
     settings,
   };

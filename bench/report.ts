@@ -24,17 +24,19 @@ export const CELLS_HEAD = head(
   'To Google',
   'To Bagz',
   'Packed',
+  'Released',
   "On Google's file",
   'First pass',
 );
 
-export function cellRow({ name, plain, packedRead, onTheirFile }: CellResult): string {
+export function cellRow({ name, plain, packedRead, released, onTheirFile }: CellResult): string {
   return row(
     name,
     Number(plain.rate.toPrecision(3)).toLocaleString('en-US'),
     formatSpread(plain.toGoogle),
     plain.toBagz ? formatSpread(plain.toBagz) : '',
     ratios(packedRead),
+    ratios(released),
     ratios(onTheirFile),
     formatRatio(plain.firstPass.median),
   );

@@ -17,6 +17,8 @@ export function isLimit(work: Work): work is Limit {
   return LIMITS.includes(work as Limit);
 }
 
+export type Packing = 'kept' | 'released';
+
 export interface Trial {
   contender: Contender;
   work: Work;
@@ -27,8 +29,8 @@ export interface Trial {
   corpus: string;
   positions: string;
   largestRecord: number;
-  /** Read with `getInto`, `getPacked` or `packedBatches`. */
-  packed?: boolean;
+  /** Read with `getInto`, `getPacked` or `packedBatches`, and perhaps release each batch. */
+  packed?: Packing;
   /** Passes over the work are repeated for at least this long. */
   seconds: number;
   /** Which of a peer's settings to use. Without it, the peer tries them all and reports the best. */

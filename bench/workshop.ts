@@ -5,7 +5,7 @@ import { join } from 'node:path';
 import { crc32 } from 'node:zlib';
 import { convert, openReader } from 'arrayrecord';
 import { loadNumbers, loadRecords, noiseRecords, randomPositions, saveRecords, textRecords } from './corpus.js';
-import { type Contender, isLimit, type Outcome, runTrial, type Trial, type Work } from './trial.js';
+import { type Contender, isLimit, type Outcome, type Packing, runTrial, type Trial, type Work } from './trial.js';
 
 export type CorpusName = 'text' | 'text x10' | '16 B' | '100 KB' | '20 MB' | 'yours';
 
@@ -15,7 +15,7 @@ export interface Job {
   /** Google's option string. */
   options: string;
   work: Work;
-  packed?: boolean;
+  packed?: Packing;
 }
 
 export interface Scale {

@@ -4,7 +4,7 @@
 #include "crc32c.h"
 #include "highway.h"
 #include "instance.h"
-#include "seek_page.h"
+#include "locate.h"
 
 namespace arrayrecord {
 namespace {
@@ -88,16 +88,27 @@ napi_value ReadCall(napi_env env, napi_callback_info info) {
   return Number(env, Guard(mapping->sequential, [&] { std::memcpy(out.data, mapping->sequential.data + begin, out.size); }));
 }
 
-napi_value ReadSeekPageCall(napi_env env, napi_callback_info info) {
-  Arguments<7> args(env, info);
-  const Mapping* mapping = InstanceOf(args).FindMapping(args.Integer(0));
-  const uint64_t position = args.Integer(1), entries = args.Integer(2), page = args.Integer(3), limit = args.Integer(4);
-  const Span<uint32_t> ends = args.Rows<uint32_t>(5);
-  const uint64_t at = args.Integer(6);
-  args.Require(at + entries <= ends.size);
+napi_value LocateCall(napi_env env, napi_callback_info info) {
+  Arguments<11> args(env, info);
+  const auto plan = args.Rows<PlanRow>(0);
+  const uint64_t first = args.Integer(1), count = args.Integer(2), file = args.Integer(3), id = args.Integer(4);
+  const auto chunks = args.Rows<const double>(5);
+  const double shift = args.Number(6, -0x1p53, 0x1p53);
+  const auto shape = args.Rows<const IndexShape>(7);
+  args.Require(first + count <= plan.size && (chunks.size == 0 || chunks.size >= count) && shape.size == 1);
+  const auto offsets = args.Rows<double>(8);
+  const auto pages = args.Rows<int32_t>(9);
+  const auto ends = args.Rows<uint32_t>(10);
   if (args.Refused()) return nullptr;
-  if (!mapping) return Number(env, -1);
-  return Number(env, ReadSeekPage(mapping->sequential, position, uint32_t(page), limit, {ends.data + at, size_t(entries)}));
+  const Span<PlanRow> rows{plan.data + first, size_t(count)};
+  for (size_t i = 0; i < rows.size; ++i) {
+    rows.data[i].file = double(file);
+    rows.data[i].chunk = shift + (chunks.size > 0 ? chunks.data[i] : double(i));
+    rows.data[i].mapping = double(id);
+  }
+  const Mapping* mapping = InstanceOf(args).FindMapping(id);
+  const double weight = first > 0 ? plan.data[first - 1].weight : 0;
+  return Number(env, double(Locate({*shape.data, offsets, pages, ends}, mapping ? mapping->sequential : Bytes{}, weight, rows)));
 }
 
 napi_value ReadRecordCall(napi_env env, napi_callback_info info) {
@@ -111,14 +122,21 @@ napi_value ReadRecordCall(napi_env env, napi_callback_info info) {
   else if (const Mapping* file = instance.FindMapping(id)) source = end - begin < kLongRun ? file->random : file->sequential;
   ChunkReader chunk(source, begin, begin, end, 1);
   // The memory is on its way while the other arguments are read.
-  chunk.Prefetch(2048);
+  chunk.PrefetchStored();
   const uint64_t max_bytes = args.Integer(3);
   const Span<uint8_t> out = args.Output(4);
   if (args.Refused()) return nullptr;
   const bool read = chunk.ReadHeader(max_bytes) &&
-                    (chunk.decoded_size() > out.size || chunk.Decode(instance.workspace, out.data, nullptr, 0));
+                    (chunk.decoded_size() > out.size || chunk.Decode(instance.workspace, {out.data, nullptr, 0}));
   instance.workspace.Trim();
   return Number(env, read ? double(chunk.decoded_size()) : -1);
+}
+
+napi_value FreeCall(napi_env env, napi_callback_info info) {
+  Arguments<1> args(env, info);
+  args.Require(napi_detach_arraybuffer(env, args[0]) == napi_ok);
+  args.Refused();
+  return nullptr;
 }
 
 napi_value HasCodecCall(napi_env env, napi_callback_info info) {
@@ -194,8 +212,9 @@ napi_value Init(napi_env env, napi_value exports) {
   Export(env, exports, "map", MapCall, instance);
   Export(env, exports, "unmap", UnmapCall, instance);
   Export(env, exports, "read", ReadCall, instance);
-  Export(env, exports, "readSeekPage", ReadSeekPageCall, instance);
+  Export(env, exports, "locate", LocateCall, instance);
   Export(env, exports, "readRecord", ReadRecordCall, instance);
+  Export(env, exports, "free", FreeCall);
   Export(env, exports, "hasCodec", HasCodecCall);
   Export(env, exports, "decompress", DecompressCall, instance);
   Export(env, exports, "compress", CompressCall, instance);

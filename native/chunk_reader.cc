@@ -19,19 +19,6 @@ bool ChunkReader::Fail(Fault fault, uint64_t detail) {
   return false;
 }
 
-uint64_t ChunkReader::cost() const {
-  if (fault_ != Fault::kNone) return 0;
-  const uint64_t rebuilding = type_ == kTransposedChunk ? 2 * decoded_size_ : 0;
-  return 100 + data_size_ / 4 + 2 * uint64_t{records_} + DecompressCost(codec_, decoded_size_) + rebuilding;
-}
-
-void ChunkReader::Prefetch([[maybe_unused]] size_t size) const {
-#ifdef __GNUC__
-  const uintptr_t address = reinterpret_cast<uintptr_t>(stored_.data), end = address + std::min(size, stored_.size);
-  for (uintptr_t line = address - address % 64; line < end; line += 64) __builtin_prefetch(reinterpret_cast<void*>(line));
-#endif
-}
-
 // Copies content from `skip` bytes into the chunk.
 bool ChunkReader::Take(uint64_t skip, uint8_t* to, uint64_t size) {
   const uint64_t position = Advance(begin_, skip);
@@ -58,6 +45,8 @@ bool ChunkReader::ReadHeader(uint64_t max_bytes) {
   decoded_size_ = header.decoded_size;
   type_ = header.type;
   codec_ = has_data ? bytes[kChunkHeaderSize] : uint8_t{kZstd};
+  const uint64_t rebuilding = type_ == kTransposedChunk ? 2 * decoded_size_ : 0;
+  cost_ = 100 + data_size_ / 4 + 2 * uint64_t{records_} + DecompressCost(codec_, decoded_size_) + rebuilding;
   return true;
 }
 
@@ -79,32 +68,52 @@ bool ChunkReader::DecodeSizes(Workspace& workspace, Bytes sizes, uint32_t* ends,
   return (end + TakeVarint(sizes) == decoded_size_ && sizes.size == 0) || Fail(Fault::kSizes);
 }
 
-bool ChunkReader::Decode(Workspace& workspace, uint8_t* out, uint32_t* ends, uint32_t base) {
-  if (fault_ != Fault::kNone) return false;
-  uint8_t* const copy = workspace.chunk.Reserve(data_size_);
-  if (copy == nullptr) return Fail(Fault::kNoMemory, data_size_);
-  if (!Take(kChunkHeaderSize, copy, data_size_)) return false;
-  if (HighwayHash(copy, data_size_) != data_hash_) return Fail(Fault::kDataHash);
-  codec_ = copy[0];
+// Empty if that fails.
+Bytes ChunkReader::CopyData(Scratch& scratch, Output out) {
+  if (fault_ != Fault::kNone) return {};
+  uint8_t* const copy = scratch.Reserve(data_size_);
+  if (copy == nullptr) Fail(Fault::kNoMemory, data_size_);
+  if (copy == nullptr || !Take(kChunkHeaderSize, copy, data_size_)) return {};
+  // The output's memory arrives while the hash is computed.
+  Prefetch({out.bytes, size_t(std::min<uint64_t>(decoded_size_, kPrefetchBytes))});
+  return {copy, size_t(data_size_)};
+}
+
+bool ChunkReader::Decode(Workspace& workspace, Output out) {
+  const Bytes copy = CopyData(workspace.chunks[0], out);
+  return copy.size > 0 && DecodeData(workspace, copy, HighwayHash(copy.data, copy.size), out);
+}
+
+void ChunkReader::DecodePair(Workspace& workspace, ChunkReader& first, Output first_out, ChunkReader& second, Output second_out) {
+  const Bytes first_copy = first.CopyData(workspace.chunks[0], first_out);
+  const Bytes second_copy = second.CopyData(workspace.chunks[1], second_out);
+  const auto [first_hash, second_hash] = HighwayHashPair(first_copy, second_copy);
+  if (first_copy.size > 0) first.DecodeData(workspace, first_copy, first_hash, first_out);
+  if (second_copy.size > 0) second.DecodeData(workspace, second_copy, second_hash, second_out);
+}
+
+bool ChunkReader::DecodeData(Workspace& workspace, Bytes copy, uint64_t hash, Output out) {
+  if (hash != data_hash_) return Fail(Fault::kDataHash);
+  codec_ = copy.data[0];
   if (!HasCodec(codec_)) return Fail(Fault::kUnknownCodec, codec_);
-  const Span<uint8_t> values{out, size_t(decoded_size_)};
+  const Span<uint8_t> values{out.bytes, size_t(decoded_size_)};
 
   if (type_ == kTransposedChunk) {
     auto* const starts = reinterpret_cast<uint32_t*>(workspace.sizes.Reserve(sizeof(uint32_t) * uint64_t{records_}));
     if (starts == nullptr) return Fail(Fault::kNoMemory, sizeof(uint32_t) * uint64_t{records_});
-    if (!DecodeTransposed({copy, size_t(data_size_)}, workspace.codecs, values, {starts, records_})) {
+    if (!DecodeTransposed(copy, workspace.codecs, values, {starts, records_})) {
       return Fail(Fault::kTransposed);
     }
-    for (uint32_t i = 1; i < records_; ++i) ends[i - 1] = base + starts[i];
+    for (uint32_t i = 1; i < records_; ++i) out.ends[i - 1] = out.base + starts[i];
     return true;
   }
 
-  Bytes data{copy + 1, size_t(data_size_ - 1)}, sizes;
+  Bytes data{copy.data + 1, copy.size - 1}, sizes;
   const uint64_t sizes_size = TakeVarint(data);
   if (!TakeBytes(data, sizes_size, sizes)) return Fail(Fault::kMalformed);
   if ((codec_ == kUncompressed ? data.size : TakeVarint(data)) != decoded_size_) return Fail(Fault::kMalformed);
   // The header gives the size of a lone record.
-  if (records_ > 1 && !DecodeSizes(workspace, sizes, ends, base)) return false;
+  if (records_ > 1 && !DecodeSizes(workspace, sizes, out.ends, out.base)) return false;
   return workspace.codecs.Decompress(codec_, data, values) || Fail(Fault::kValues, codec_);
 }
 

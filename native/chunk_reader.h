@@ -39,23 +39,36 @@ class ChunkReader {
   uint64_t detail() const { return detail_; }
   // These two are 0 until the header has passed its checks. `cost` is a rough time for Decode, in nanoseconds.
   uint64_t decoded_size() const { return decoded_size_; }
-  uint64_t cost() const;
+  uint64_t cost() const { return cost_; }
 
   // Asks the CPU for the first `size` bytes. A random read waits for memory far longer than it computes.
-  void Prefetch(size_t size) const;
+  void PrefetchStored(size_t size = kPrefetchBytes) const { Prefetch({stored_.data, std::min(size, stored_.size)}); }
 
   bool ReadHeader(uint64_t max_bytes);
 
-  // Fills `decoded_size` bytes of `out`. `ends` gets the end of each record but the last, with `base` added.
-  bool Decode(Workspace& workspace, uint8_t* out, uint32_t* ends, uint32_t base);
+  // Where a chunk's records go: `decoded_size` bytes, and the end of each record but the last, with `base` added.
+  struct Output {
+    uint8_t* bytes;
+    uint32_t* ends;
+    uint32_t base;
+  };
+
+  bool Decode(Workspace& workspace, Output out);
+
+  // Like two calls of Decode, but it computes both hashes at once.
+  static void DecodePair(Workspace& workspace, ChunkReader& first, Output first_out, ChunkReader& second, Output second_out);
 
  private:
+  static constexpr size_t kPrefetchBytes = 2048;
+
   bool Fail(Fault fault, uint64_t detail = 0);
   bool Take(uint64_t skip, uint8_t* to, uint64_t size);
+  Bytes CopyData(Scratch& scratch, Output out);
+  bool DecodeData(Workspace& workspace, Bytes copy, uint64_t hash, Output out);
   bool DecodeSizes(Workspace& workspace, Bytes sizes, uint32_t* ends, uint32_t base);
 
   Bytes stored_ = {};
-  uint64_t begin_, data_size_ = 0, data_hash_ = 0, decoded_size_ = 0, detail_ = 0;
+  uint64_t begin_, data_size_ = 0, data_hash_ = 0, decoded_size_ = 0, cost_ = 0, detail_ = 0;
   uint32_t records_;
   Fault fault_ = Fault::kNone;
   uint8_t type_ = 0, codec_ = 0;

@@ -12,8 +12,10 @@
 
 #if defined(__GNUC__) || defined(__clang__)
 #define AR_TARGET(features) __attribute__((target(features)))
+#define AR_FLATTEN __attribute__((flatten))
 #else
 #define AR_TARGET(features)
+#define AR_FLATTEN
 #endif
 
 namespace arrayrecord {

@@ -10,7 +10,7 @@ constexpr uint64_t kHeaderCost = 150;
 constexpr uint64_t kShortestTask = 2000, kLongestTask = 30000;
 constexpr uint64_t kMostRecords = 1 << 27;
 // Headers that take longer than this may have waited for the disk.
-constexpr std::chrono::microseconds kSuspiciousDelay{10};
+constexpr std::chrono::microseconds kSuspiciousDelay{10}, kCountLifetime{500};
 
 // Whether the plan is mostly long runs of bytes, which would fault for every page in a mapping's random view.
 bool IsSequential(Span<const PlanRow> plan) {
@@ -67,15 +67,23 @@ void DecodeJob::StartDiskReads() {
 }
 
 void DecodeJob::ReadHeaders(size_t first, size_t end) {
-  for (size_t i = first; i < end; ++i) chunks_[i].Prefetch(kChunkHeaderSize + 1);
+  for (size_t i = first; i < end; ++i) chunks_[i].PrefetchStored(kChunkHeaderSize + 1);
   if (cold_) StartDiskReads();
   Clock::time_point start = Clock::now();
+  // Counting costs a system call, so a recent count serves for many tasks.
+  thread_local long faults = 0;
+  thread_local Clock::time_point counted;
+  if (!has_slab_ && start - counted > kCountLifetime) {
+    faults = MajorFaults();
+    counted = start;
+  }
   for (size_t i = first; i < end; ++i) {
     chunks_[i].ReadHeader(max_chunk_bytes_);
     if (has_slab_ || (i != first && i + 1 != end) || cold_) continue;
     const Clock::time_point now = Clock::now();
-    if (now - start > kSuspiciousDelay && HadMajorFault()) {
+    if (now - start > kSuspiciousDelay && MajorFaults() != faults) {
       cold_ = true;
+      counted = {};
       StartDiskReads();
     }
     start = now;
@@ -124,16 +132,23 @@ void DecodeJob::SetOutput(uint8_t* out, uint32_t* offsets) {
 
 void DecodeJob::Run(size_t task, Workspace& workspace) {
   if (is_measuring()) return ReadHeaders(task * kHeadersPerTask, std::min(chunks_.size(), (task + 1) * kHeadersPerTask));
-  constexpr size_t kPrefetchBytes = 2048;
   const size_t end = starts_[task + 1].chunk;
-  auto [index, byte, record] = starts_[task];
-  chunks_[index].Prefetch(kPrefetchBytes);
-  for (; index < end; ++index) {
-    ChunkReader& chunk = chunks_[index];
-    if (index + 1 < end) chunks_[index + 1].Prefetch(kPrefetchBytes);
-    chunk.Decode(workspace, out_ + byte, offsets_ + record + 1, byte);
-    byte += uint32_t(chunk.decoded_size());
-    record += chunk.records();
+  Start next = starts_[task];
+  const auto take_output = [&](const ChunkReader& chunk) {
+    const ChunkReader::Output out{out_ + next.byte, offsets_ + next.record + 1, next.byte};
+    next = {next.chunk + 1, next.byte + uint32_t(chunk.decoded_size()), next.record + chunk.records()};
+    return out;
+  };
+  for (size_t prefetched = next.chunk; next.chunk < end;) {
+    for (; prefetched < std::min<size_t>(end, next.chunk + 4); ++prefetched) chunks_[prefetched].PrefetchStored();
+    ChunkReader& first = chunks_[next.chunk];
+    const ChunkReader::Output out = take_output(first);
+    if (next.chunk == end) {
+      first.Decode(workspace, out);
+    } else {
+      ChunkReader& second = chunks_[next.chunk];
+      ChunkReader::DecodePair(workspace, first, out, second, take_output(second));
+    }
   }
 }
 

@@ -7,15 +7,11 @@
 #include <vector>
 
 #include "chunk_reader.h"
+#include "locate.h"
 #include "mapping.h"
 #include "pool.h"
 
 namespace arrayrecord {
-
-// A row of a Float64Array, as src/format/plan.ts defines it.
-struct PlanRow {
-  double file, chunk, records, begin, end, mapping, at;
-};
 
 class DecodeJob final : public Job {
  public:

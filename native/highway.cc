@@ -104,32 +104,47 @@ struct Vectors {
     v0 = _mm256_add_epi64(v0, _mm256_shuffle_epi8(v1, zipper));
     v1 = _mm256_add_epi64(v1, _mm256_shuffle_epi8(v0, zipper));
   }
+
+  AR_TARGET("avx2") inline Vectors() {
+    const __m256i key = Load256(kKey);
+    mul0 = Load256(kSeed0);
+    mul1 = Load256(kSeed1);
+    v0 = _mm256_xor_si256(mul0, key);
+    v1 = _mm256_xor_si256(mul1, _mm256_shuffle_epi32(key, 0xb1));
+    zipper = _mm256_broadcastsi128_si256(_mm_loadu_si128(reinterpret_cast<const __m128i*>(kZipper)));
+  }
+
+  // Absorbs the rest of the input, and gives the hash.
+  AR_TARGET("avx2") inline uint64_t Finish(const uint8_t* data, size_t size) {
+    // Packed first, so that its small stores have retired by the time it is loaded whole.
+    uint8_t packet[kPacket] = {};
+    const size_t tail = size % kPacket;
+    if (tail > 0) PackTail(data + size - tail, tail, packet);
+    for (size_t at = 0; at < size - tail; at += kPacket) Absorb(Load256(data + at));
+    if (tail > 0) {
+      const __m256i count = _mm256_set1_epi32(int(tail));
+      const __m256i rest = _mm256_set1_epi32(int(32 - tail));
+      v0 = _mm256_add_epi64(v0, count);
+      v1 = _mm256_or_si256(_mm256_sllv_epi32(v1, count), _mm256_srlv_epi32(v1, rest));
+      Absorb(Load256(packet));
+    }
+    const __m256i order = _mm256_setr_epi32(5, 4, 7, 6, 1, 0, 3, 2);
+    for (int round = 0; round < 4; ++round) Absorb(_mm256_permutevar8x32_epi32(v0, order));
+    const __m256i sum = _mm256_add_epi64(_mm256_add_epi64(v0, v1), _mm256_add_epi64(mul0, mul1));
+    return uint64_t(_mm_cvtsi128_si64(_mm256_castsi256_si128(sum)));
+  }
 };
 
-AR_TARGET("avx2") uint64_t HashAvx2(const uint8_t* data, size_t size) {
-  const __m256i key = Load256(kKey);
-  Vectors s;
-  s.mul0 = Load256(kSeed0);
-  s.mul1 = Load256(kSeed1);
-  s.v0 = _mm256_xor_si256(s.mul0, key);
-  s.v1 = _mm256_xor_si256(s.mul1, _mm256_shuffle_epi32(key, 0xb1));
-  s.zipper = _mm256_broadcastsi128_si256(_mm_loadu_si128(reinterpret_cast<const __m128i*>(kZipper)));
-  // Packed first, so that its small stores have retired by the time it is loaded whole.
-  uint8_t packet[kPacket] = {};
-  const size_t tail = size % kPacket;
-  if (tail > 0) PackTail(data + size - tail, tail, packet);
-  for (size_t at = 0; at < size - tail; at += kPacket) s.Absorb(Load256(data + at));
-  if (tail > 0) {
-    const __m256i count = _mm256_set1_epi32(int(tail));
-    const __m256i rest = _mm256_set1_epi32(int(32 - tail));
-    s.v0 = _mm256_add_epi64(s.v0, count);
-    s.v1 = _mm256_or_si256(_mm256_sllv_epi32(s.v1, count), _mm256_srlv_epi32(s.v1, rest));
-    s.Absorb(Load256(packet));
+AR_TARGET("avx2") AR_FLATTEN uint64_t HashAvx2(const uint8_t* data, size_t size) { return Vectors().Finish(data, size); }
+
+AR_TARGET("avx2") AR_FLATTEN std::pair<uint64_t, uint64_t> HashPairAvx2(Bytes first, Bytes second) {
+  Vectors a, b;
+  const size_t common = std::min(first.size, second.size) / kPacket * kPacket;
+  for (size_t at = 0; at < common; at += kPacket) {
+    a.Absorb(Load256(first.data + at));
+    b.Absorb(Load256(second.data + at));
   }
-  const __m256i order = _mm256_setr_epi32(5, 4, 7, 6, 1, 0, 3, 2);
-  for (int round = 0; round < 4; ++round) s.Absorb(_mm256_permutevar8x32_epi32(s.v0, order));
-  const __m256i sum = _mm256_add_epi64(_mm256_add_epi64(s.v0, s.v1), _mm256_add_epi64(s.mul0, s.mul1));
-  return uint64_t(_mm_cvtsi128_si64(_mm256_castsi256_si128(sum)));
+  return {a.Finish(first.data + common, first.size - common), b.Finish(second.data + common, second.size - common)};
 }
 #endif
 
@@ -147,5 +162,12 @@ std::vector<Variant<HashFunction>> HighwayVariants() {
 }
 
 uint64_t HighwayHash(const uint8_t* data, size_t size) { return kFastest(data, size); }
+
+std::pair<uint64_t, uint64_t> HighwayHashPair(Bytes first, Bytes second) {
+#if AR_X86
+  if (kFastest == HashAvx2) return HashPairAvx2(first, second);
+#endif
+  return {kFastest(first.data, first.size), kFastest(second.data, second.size)};
+}
 
 }  // namespace arrayrecord

@@ -2,6 +2,7 @@
 #pragma once
 
 #include <cstddef>
+#include <utility>
 #include <vector>
 
 #include "cpu.h"
@@ -15,5 +16,8 @@ std::vector<Variant<HashFunction>> HighwayVariants();
 
 // The fastest of them.
 uint64_t HighwayHash(const uint8_t* data, size_t size);
+
+// The hashes of two inputs. A hash waits on its own last step most of the time, so two take little longer than one.
+std::pair<uint64_t, uint64_t> HighwayHashPair(Bytes first, Bytes second);
 
 }  // namespace arrayrecord

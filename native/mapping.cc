@@ -15,7 +15,7 @@ namespace arrayrecord {
 std::shared_ptr<Mapping> Mapping::Open(int, uint64_t) { return nullptr; }
 Mapping::~Mapping() = default;
 void StartReading(Bytes) {}
-bool HadMajorFault() { return false; }
+long MajorFaults() { return 0; }
 void Release(Bytes) {}
 
 bool Guard(Bytes, void (*work)(void*), void* context) {
@@ -85,17 +85,14 @@ Mapping::~Mapping() {
 void StartReading(Bytes bytes) { Advise(bytes, MADV_WILLNEED); }
 void Release(Bytes bytes) { Advise(bytes, MADV_DONTNEED); }
 
-bool HadMajorFault() {
-  thread_local long seen = 0;
+long MajorFaults() {
   struct rusage usage = {};
 #ifdef RUSAGE_THREAD
   getrusage(RUSAGE_THREAD, &usage);
 #else
   getrusage(RUSAGE_SELF, &usage);
 #endif
-  const bool had = usage.ru_majflt != seen;
-  seen = usage.ru_majflt;
-  return had;
+  return usage.ru_majflt;
 }
 
 bool Guard(Bytes bytes, void (*work)(void*), void* context) {

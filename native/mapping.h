@@ -23,9 +23,9 @@ struct Mapping {
 // Has the disk start on a mapped range, without waiting for it.
 void StartReading(Bytes bytes);
 
-// Whether this thread has waited for the disk in a page fault since it last asked. `mincore` cannot serve here: Linux
-// calls every page resident when the process neither owns the file nor may write it.
-bool HadMajorFault();
+// How often this thread has waited for the disk in a page fault. It tells cold files from cached ones. `mincore` cannot:
+// Linux calls every page resident when the process neither owns the file nor may write it.
+long MajorFaults();
 
 // Takes mapped pages out of this process's resident size. They stay in the system's cache.
 void Release(Bytes bytes);

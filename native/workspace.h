@@ -7,11 +7,11 @@ namespace arrayrecord {
 
 struct Workspace {
   Codecs codecs;
-  Scratch chunk, sizes;
+  Scratch chunks[2], sizes;
 
   // Frees what only an unusually large chunk needed.
   void Trim() {
-    chunk.Trim(2 << 20);
+    for (Scratch& chunk : chunks) chunk.Trim(2 << 20);
     sizes.Trim(2 << 20);
     codecs.Trim(16 << 20);
   }

@@ -33,13 +33,11 @@ for (const { folder, name, protos } of modules) {
   cpSync(`src/${folder}`, `dist/${folder}`, { recursive: true });
 }
 run('typescript/bin/tsc', []);
-// Loading a hundred ES modules takes longer than most commands run, so the command is one file.
-const { metafile } = await build({
-  entryPoints: { cli: 'dist/cli/main.js' },
-  outdir: 'dist',
-  outExtension: { '.js': '.cjs' },
+// Loading two hundred ES modules takes longer than most commands and scripts run, so both entries are bundled.
+/** @type {import('esbuild').BuildOptions & { metafile: true }} */
+const common = {
   bundle: true,
-  // Most commands never load these, and every command would pay for parsing them.
+  // Most programs never load these, and every program would pay for parsing them.
   external: [
     'csv-parse',
     'hyparquet',
@@ -57,13 +55,22 @@ const { metafile } = await build({
       setup: (bundler) => bundler.onResolve({ filter: /^protobufjs$/ }, () => ({ external: true })),
     },
   ],
-  minify: true,
   metafile: true,
   platform: 'node',
   target: 'node20',
-  define: { 'import.meta.url': '__filename' },
-});
-writeNotices('dist/cli.LICENSES.txt', metafile);
+};
+const [command, library] = await Promise.all([
+  build({
+    ...common,
+    entryPoints: ['dist/cli/main.js'],
+    outfile: 'dist/cli.cjs',
+    minify: true,
+    define: { 'import.meta.url': '__filename' },
+  }),
+  build({ ...common, entryPoints: ['dist/index.js'], outdir: 'dist/node', format: 'esm', splitting: true }),
+]);
+writeNotices('dist/cli.LICENSES.txt', command.metafile);
+writeNotices('dist/node/LICENSES.txt', library.metafile);
 rmSync('dist/cli', { recursive: true });
 chmodSync('dist/cli.cjs', 0o755);
 await buildForBrowsers();

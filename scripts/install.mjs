@@ -57,15 +57,13 @@ function localHeaders() {
  * @returns {boolean} Whether they are here now.
  */
 function provideZstd() {
-  const copy = join(root, 'third_party');
-  const isClone = existsSync(join(root, 'src'));
-  try {
-    const origin = dirname(createRequire(import.meta.url).resolve('zstd-napi/package.json'));
-    for (const name of isClone ? ['deps', 'build_flags.gypi', 'LICENSE', 'NOTICE'] : []) {
-      cpSync(join(origin, name), join(copy, name), { recursive: true });
-    }
-  } catch {}
-  return existsSync(join(copy, 'deps', 'zstd.gyp'));
+  const copy = join(root, 'native', 'deps');
+  const origin = join(root, 'node_modules', 'zstd-napi');
+  if (existsSync(join(root, 'src')) && existsSync(origin)) {
+    cpSync(join(origin, 'deps'), copy, { recursive: true });
+    for (const name of ['LICENSE', 'NOTICE']) cpSync(join(origin, name), join(copy, name));
+  }
+  return existsSync(join(copy, 'zstd.gyp'));
 }
 
 /** @returns {string | undefined} Why there is no addon, if there is none. */

@@ -3,9 +3,9 @@ import { createHash } from 'node:crypto';
 import { existsSync, readdirSync, readFileSync } from 'node:fs';
 
 const root = new URL('../', import.meta.url);
-const sources = readdirSync(new URL('native', root)).filter((name) => /\.(cc|h)$/.test(name));
+const sources = readdirSync(new URL('native', root)).filter((name) => /\.(cc|h|gypi)$/.test(name));
 const hash = createHash('sha256');
-const zstd = ['third_party/deps/zstd/lib/zstd.h'].filter((path) => existsSync(new URL(path, root)));
+const zstd = ['native/deps/zstd/lib/zstd.h'].filter((path) => existsSync(new URL(path, root)));
 for (const path of ['binding.gyp', ...zstd, ...sources.sort().map((name) => `native/${name}`)]) {
   hash.update(readFileSync(new URL(path, root)));
 }

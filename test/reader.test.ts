@@ -9,9 +9,7 @@ import {
   noise,
   random,
   range,
-  run,
   sampleRecords,
-  scriptArgs,
   spySource,
   writeFile,
 } from './support/helpers.js';
@@ -127,14 +125,6 @@ describe('what is read', () => {
     await reader.getMany(range(100).map((i) => i * 300));
     expect(spy.mostRunning).toBe(most);
   });
-
-  test('workers start only where the options allow, and none keeps the process alive', () => {
-    const code = `let workers = 0; process.on('worker', () => workers++); process.on('exit', () => console.log(workers));
-      const reader = await ar.openReader(process.argv[1], { maxParallelism: Number(process.argv[2]) });
-      for (let i = 0; i < 3; i++) for await (const batch of reader.batches());`;
-    const workers = (most) => run(process.execPath, [...scriptArgs(code), path, most], { timeout: 9000 }).stdout;
-    expect([workers('0'), workers('1')]).toEqual(['0\n', '1\n']);
-  });
 });
 
 describe.each([1, 10])('records, in groups of %d', (groupSize) => {
@@ -229,7 +219,7 @@ describe('overlap', () => {
     expect(await failure(openReader(path, { signal: controller.signal }))).toBe('enough');
   });
 
-  test('a file that shrinks gives CHANGED, on this thread and on workers', async () => {
+  test('a file that shrinks gives CHANGED, on this thread and on helpers', async () => {
     const shrinking = await writeFile(records);
     const reader = await openReader(shrinking);
     await collect(reader);

@@ -23,6 +23,8 @@ export interface Addon {
   crc32c: Record<string, (bytes: Uint8Array, seed: number) => number>;
   firstFalseClaim(bytes: Uint8Array, claims: Uint32Array): number;
   frame(position: number, data: Uint8Array, rows: Float64Array, out: Uint8Array): void;
+  /** Detaches a buffer, which frees its memory at once. No job may hold it. */
+  free(buffer: ArrayBufferLike): void;
 
   hasCodec(codec: number): number;
   /** Gives 0 unless `input` is valid and fills `out` exactly. */
@@ -37,14 +39,22 @@ export interface Addon {
   unmap(mapping: number): void;
   /** Copies from a mapped file. Gives 0 if it cannot. */
   read(mapping: number, offset: number, out: Uint8Array): number;
-  readSeekPage(
+  /**
+   * Fills in `count` rows of a plan from row `first` on, for chunks of one file: `shift` plus each of `chunks`, or if
+   * that is empty, the chunks from `shift` on. Gives the number of rows before one that it could not locate.
+   */
+  locate(
+    plan: Float64Array,
+    first: number,
+    count: number,
+    file: number,
     mapping: number,
-    position: number,
-    entries: number,
-    page: number,
-    limit: number,
+    chunks: Float64Array,
+    shift: number,
+    shape: Float64Array,
+    offsets: Float64Array,
+    pages: Int32Array,
     ends: Uint32Array,
-    at: number,
   ): number;
   /** Checks a chunk of one record, and decodes it to `out` if it fits. Gives the record's size, or -1 for any fault. */
   readRecord(file: number | Uint8Array, begin: number, end: number, maxChunkBytes: number, out: Uint8Array): number;

@@ -5,6 +5,7 @@ export { shardStream, shuffleStream } from '../dataset/streams.js';
 export { openDataset } from '../dataset/view.js';
 export { decodeExample, decodeSequenceExample } from '../interop/example/decode.js';
 export { encodeExample, encodeSequenceExample } from '../interop/example/encode.js';
+export { releasePacked } from '../reader/packed.js';
 export { openReader } from '../reader/reader.js';
 export { crc32c, crc32cBatch, crc32cCombine, crc32cMask, crc32cUnmask } from '../tools/crc32c.js';
 export { verify } from '../tools/verify/verify.js';

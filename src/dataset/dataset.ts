@@ -1,6 +1,6 @@
 import type { BatchOptions } from '../reader/batches.js';
 import type { ReaderOptions } from '../reader/options.js';
-import type { PackedRecords } from '../reader/reader.js';
+import type { PackedRecords } from '../reader/packed.js';
 
 export type DatasetOptions = Omit<ReaderOptions, 'onDamage'>;
 

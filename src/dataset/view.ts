@@ -4,8 +4,8 @@ import { checkInteger, checkKeys, checkType, describe } from '../base/options.js
 import { type Batch, sizeOf } from '../format/records.js';
 import { type BatchOptions, type BatchRange, checkBatchOptions } from '../reader/batches.js';
 import { READER_KEYS, readerSettings } from '../reader/options.js';
+import type { PackedRecords } from '../reader/packed.js';
 import { checkPosition, checkPositions } from '../reader/positions.js';
-import type { PackedRecords } from '../reader/reader.js';
 import type { Dataset, DatasetOptions, SampleOptions, SeedOptions, StratifiedOptions } from './dataset.js';
 import type { DatasetPart } from './patterns.js';
 import { draw, Purpose, permutation } from './permutation.js';

@@ -1,4 +1,3 @@
-import { addon } from '../base/addon.js';
 import { part } from '../base/bytes.js';
 import { advance, CHUNK_HEADER_SIZE, contentOf } from '../format/blocks.js';
 import { LABEL_SIZE } from '../format/extras.js';
@@ -17,6 +16,16 @@ interface PageRun {
   end: number;
   rows: number[];
 }
+
+/** An index's memory, as the addon reads and fills it; see native/locate.h. */
+export interface IndexTables {
+  table: readonly number[];
+  offsets: Float64Array;
+  pages: Int32Array;
+  ends: Uint32Array;
+}
+
+const NO_TABLE = { table: [0, 0, 0, 0], pages: new Int32Array(), ends: new Uint32Array() };
 
 /** The seek table's pages that were read lately. Each page has one slot that it can be in. */
 export class PageCache {
@@ -80,13 +89,11 @@ export class PageCache {
     });
   }
 
-  /** Has the addon read a page from a mapped file. Gives false if it is damaged or has 8-byte entries. */
-  loadMapped(page: number, mapping: number): boolean {
-    const ends = this.#ends;
-    if (!addon || !(ends instanceof Uint32Array)) return false;
-    const entries = Math.min(this.#entries, this.#table.geometry.chunks - page * this.#entries);
-    const at = (page % this.#pages.length) * this.#entries;
-    return this.#keep(page, addon.readSeekPage(mapping, this.#positionOf(page), entries, page, this.#limit, ends, at));
+  /** The addon reads only entries of 4 bytes. */
+  tables(): IndexTables | undefined {
+    if (!(this.#ends instanceof Uint32Array)) return undefined;
+    const table = [this.#table.chunkOffset, CHUNK_HEADER_SIZE + LABEL_SIZE, this.#entries, this.#limit];
+    return { table, offsets: this.#bases, pages: this.#pages, ends: this.#ends };
   }
 
   #positionOf(page: number): number {
@@ -103,6 +110,7 @@ export class PageCache {
 
 /** Finds chunks by the pages of a seek table, or by a list of all offsets where there is no table or it proves damaged. */
 export class ChunkIndex {
+  tables: IndexTables | undefined;
   readonly #source: Source;
   readonly #readOffsets: (() => Reads<Float64Array>) | undefined;
   #pages: PageCache | undefined;
@@ -115,13 +123,15 @@ export class ChunkIndex {
   constructor(source: Source, start: PageCache | Float64Array | undefined, readOffsets?: () => Reads<Float64Array>) {
     this.#source = source;
     this.#readOffsets = readOffsets;
-    if (start instanceof PageCache) this.#pages = start;
-    else this.#offsets = start;
+    if (start instanceof PageCache) {
+      this.#pages = start;
+      this.tables = start.tables();
+    } else this.#useOffsets(start);
   }
 
   /** Frees the list, which is read again when it is next needed. */
   dropOffsets(): void {
-    this.#offsets = undefined;
+    this.#useOffsets(undefined);
   }
 
   /** Fills in a row's byte range, if that needs no read. */
@@ -140,8 +150,6 @@ export class ChunkIndex {
     const pages = this.#pages;
     if (pages) {
       const page = pages.pageOf(plan[row + CHUNK]);
-      const mapping = this.#source.mapping?.();
-      if (mapping && pages.loadMapped(page, mapping) && pages.locate(plan, row)) return;
       const bytes = runReadsSync(read, readRange(...pages.rangeOf(page, page + 1)));
       if (pages.locateRun(plan, { first: page, end: page + 1, rows: [row] }, bytes)) return;
     }
@@ -178,11 +186,16 @@ export class ChunkIndex {
     await Promise.all(runs.map((run) => locateRun(run).catch((error: unknown) => fail(run.rows, error))));
   }
 
+  #useOffsets(offsets: Float64Array | undefined): void {
+    this.#pages = undefined;
+    this.#offsets = offsets;
+    this.tables = offsets && { ...NO_TABLE, offsets };
+  }
+
   *#loadOffsets(): Reads<void> {
     if (this.#damage) throw this.#damage;
     try {
-      this.#offsets ??= yield* (this.#readOffsets as () => Reads<Float64Array>)();
-      this.#pages = undefined;
+      this.#useOffsets(this.#offsets ?? (yield* (this.#readOffsets as () => Reads<Float64Array>)()));
     } catch (error) {
       this.#damage = error;
       throw error;

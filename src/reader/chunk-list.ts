@@ -2,11 +2,24 @@
 // and hands them to the engine. Every read goes through here. What fails is noted for the chunks that it concerns.
 import { allocate, part } from '../base/bytes.js';
 import { ArrayRecordError } from '../base/errors.js';
+import { firstWhere } from '../base/search.js';
 import { type Decoded, type DecodeJob, decode, decodeSync } from '../engine/decode.js';
 import type { JobGroup } from '../engine/scheduler.js';
 import { openChunk, tooManyRecords } from '../format/decode.js';
 import { MAX_CHUNK_RECORDS } from '../format/limits.js';
-import { AT, BEGIN, CHUNK, END, FILE, MAPPING, MISSING, PLAN_WIDTH, type Plan, RECORDS } from '../format/plan.js';
+import {
+  AT,
+  BEGIN,
+  CHUNK,
+  END,
+  FILE,
+  MAPPING,
+  MISSING,
+  PLAN_WIDTH,
+  type Plan,
+  RECORDS,
+  WEIGHT,
+} from '../format/plan.js';
 import type { IndexedFile } from './indexed-file.js';
 
 /** Reading across a gap this small is cheaper than another read. */
@@ -33,6 +46,12 @@ export class ChunkList {
   /** Hears of each error as it is noted. */
   onError: ((error: unknown) => void) | undefined;
   readonly #files: readonly IndexedFile[];
+  /** The indices at which a new job must begin, because the chunks from there on are fetched or decoded in another way. */
+  readonly #breaks: number[] = [];
+  #lastFile: IndexedFile | undefined;
+  #fileChanges = 0;
+  /** Set while the addon has filled in every row, and so has pointed it at a mapping. */
+  #isMapped = true;
   /** The rows that wait for `locate`, by file. */
   #unlocated: Map<IndexedFile, number[]> | undefined;
 
@@ -49,55 +68,67 @@ export class ChunkList {
   add(fileNumber: number, chunk: number): void {
     const { plan } = this;
     const file = this.#files[fileNumber];
+    if (file !== this.#lastFile) this.#changeFile(file);
     const index = this.count++;
     const row = index * PLAN_WIDTH;
+    this.#isMapped = false;
     plan[row + FILE] = fileNumber;
     plan[row + CHUNK] = chunk;
     plan[row + RECORDS] = Math.min(file.groupSize, file.length - chunk * file.groupSize);
     if (!file.index.tryLocate(plan, row)) this.#lookUp(file, row);
+    this.#weigh(row, file);
     if (plan[row + RECORDS] <= MAX_CHUNK_RECORDS) return;
     this.#fail(index, tooManyRecords(plan[row + RECORDS]));
     plan[row + RECORDS] = 1;
   }
 
+  /** Like `add`, for `count` chunks of one file: `shift` plus each of `chunks`, or those `IN_A_ROW` from `shift` on. */
+  addMany(fileNumber: number, count: number, chunks: Float64Array, shift: number): void {
+    const file = this.#files[fileNumber];
+    if (file !== this.#lastFile) this.#changeFile(file);
+    let done = 0;
+    try {
+      done = file.locateMany(this.plan, this.count, count, fileNumber, chunks, shift);
+    } catch (error) {
+      // The file does not open. `add` notes that for each chunk.
+      if (!(error instanceof ArrayRecordError)) throw error;
+    }
+    this.count += done;
+    for (; done < count; done++) this.add(fileNumber, shift + (chunks[done] ?? done));
+  }
+
   /** Locates the rest. Gives a promise if there are any. */
-  locate(group: JobGroup): Promise<unknown> | undefined {
+  locate(group: JobGroup): Promise<void> | undefined {
     if (!this.#unlocated) return undefined;
     const fail = (rows: number[], error: unknown): void => {
       for (const row of rows) this.#fail(row / PLAN_WIDTH, error, false);
     };
-    return Promise.all(
-      Array.from(this.#unlocated, ([file, rows]) => file.index.locate(this.plan, rows, group.signal, fail)),
+    const lookups = Array.from(this.#unlocated, ([file, rows]) =>
+      file.index.locate(this.plan, rows, group.signal, fail),
     );
+    return Promise.all(lookups).then(() => {
+      for (let index = 0; index < this.count; index++) this.#weigh(index * PLAN_WIDTH, this.fileAt(index));
+    });
   }
 
   /** The memory that chunks `first` to `end` are expected to take once they are decoded. */
   weightOf(first: number, end: number): number {
-    let weight = 0;
-    for (let row = first * PLAN_WIDTH; row < end * PLAN_WIDTH; row += PLAN_WIDTH) {
-      weight += (this.plan[row + END] - this.plan[row + BEGIN]) * this.#files[this.plan[row + FILE]].expansion;
-    }
-    return weight;
+    const through = (count: number): number => (count > 0 ? this.plan[(count - 1) * PLAN_WIDTH + WEIGHT] : 0);
+    return through(end) - through(first);
   }
 
-  /** Where a job that begins at chunk `first` should end: at about `weight`, and by `limit`. A heavier chunk goes alone. */
+  /** Where a job that begins at chunk `first` should end: within `weight`, and by `limit`. A heavier chunk goes alone. */
   cut(first: number, limit: number, weight: number): number {
-    const { plan } = this;
-    let file = this.fileAt(first);
-    const [twin, isSync] = [file.twin, file.source.readSync !== undefined];
-    let index = first;
-    for (let sum = 0, changes = 0; index < limit && sum < weight; index++) {
-      const row = index * PLAN_WIDTH;
-      if (this.#files[plan[row + FILE]] !== file) {
-        file = this.#files[plan[row + FILE]];
-        if (file.twin !== twin || (file.source.readSync !== undefined) !== isSync || ++changes === MOST_FILE_CHANGES)
-          break;
-      }
-      const own = (plan[row + END] - plan[row + BEGIN]) * file.expansion;
-      if (own >= weight && index > first) break;
-      sum += own;
-    }
-    return Math.max(index, first + 1);
+    const breaks = this.#breaks;
+    const end = Math.min(limit, breaks[firstWhere(breaks.length, (i) => breaks[i] > first)] ?? limit);
+    if (this.weightOf(first, end) <= weight) return end;
+    return (
+      first +
+      Math.max(
+        1,
+        firstWhere(end - first, (i) => this.weightOf(first, first + i + 1) > weight),
+      )
+    );
   }
 
   /** Decodes a range that `cut` gave, as far as `budget` decoded bytes allow. Errors go to `errors`. */
@@ -121,6 +152,19 @@ export class ChunkList {
     return decoded;
   }
 
+  #changeFile(file: IndexedFile): void {
+    const last = this.#lastFile ?? file;
+    const isAlike = file.twin === last.twin && !file.source.readSync === !last.source.readSync;
+    if (!isAlike || ++this.#fileChanges % MOST_FILE_CHANGES === 0) this.#breaks.push(this.count);
+    this.#lastFile = file;
+  }
+
+  #weigh(row: number, file: IndexedFile): void {
+    const { plan } = this;
+    plan[row + WEIGHT] =
+      (row > 0 ? plan[row - PLAN_WIDTH + WEIGHT] : 0) + (plan[row + END] - plan[row + BEGIN]) * file.expansion;
+  }
+
   #lookUp(file: IndexedFile, row: number): void {
     if (!file.source.readSync) {
       this.#unlocated ??= new Map();
@@ -128,7 +172,7 @@ export class ChunkList {
       return;
     }
     try {
-      file.index.locateSync(this.plan, row);
+      file.locateSync(this.plan, row);
     } catch (error) {
       this.#fail(row / PLAN_WIDTH, error, false);
     }
@@ -136,15 +180,31 @@ export class ChunkList {
 
   /** Points each row at its bytes, and reads what needs no waiting. Gives the job, and the reads that it still needs. */
   #prepare(first: number, end: number, budget: number): { job: DecodeJob; fetches: Fetch[] } {
-    const { plan } = this;
     const { twin, maxChunkBytes, source } = this.fileAt(first);
+    const plan = this.plan.subarray(first * PLAN_WIDTH, end * PLAN_WIDTH);
+    // A dataset's file may have been closed, and mapped anew, since its rows were filled in.
+    const isReady =
+      this.#isMapped &&
+      !twin &&
+      this.fileAt(end - 1) === this.fileAt(first) &&
+      plan[MAPPING] > 0 &&
+      this.#mappingAt(first) === plan[MAPPING];
+    const fetches = isReady ? [] : this.#pointAtBytes(first, end, twin === undefined);
+    const last = fetches.at(-1);
+    const slab = last ? allocate(last.at + last.end - last.begin) : NO_BYTES;
+    if (source.readSync) for (const fetch of fetches.splice(0)) this.#fetchSync(fetch, slab);
+    return { job: { plan, slab, twin, maxChunkBytes, budget }, fetches };
+  }
+
+  #pointAtBytes(first: number, end: number, usesMappings: boolean): Fetch[] {
+    const { plan } = this;
     const fetches: Fetch[] = [];
     let file: IndexedFile | undefined;
     let mapping = 0;
     for (let index = first, row = first * PLAN_WIDTH; index < end; index++, row += PLAN_WIDTH) {
       if (plan[row + AT] === MISSING) continue;
       if (this.#files[plan[row + FILE]] !== file) {
-        mapping = twin ? 0 : this.#mappingAt(index);
+        mapping = usesMappings ? this.#mappingAt(index) : 0;
         file = mapping < 0 ? undefined : this.#files[plan[row + FILE]];
         if (!file) continue;
       }
@@ -153,13 +213,7 @@ export class ChunkList {
       if (plan[row + END] - plan[row + BEGIN] > file.maxStoredBytes) this.#refuseSize(index);
       else if (mapping === 0) this.#addFetch(fetches, index);
     }
-    const last = fetches.at(-1);
-    const slab = last ? allocate(last.at + last.end - last.begin) : NO_BYTES;
-    if (source.readSync) for (const fetch of fetches.splice(0)) this.#fetchSync(fetch, slab);
-    return {
-      job: { plan: plan.subarray(first * PLAN_WIDTH, end * PLAN_WIDTH), slab, twin, maxChunkBytes, budget },
-      fetches,
-    };
+    return fetches;
   }
 
   /** 0 if the chunk's file is not mapped, and -1 if it does not open. */

@@ -3,7 +3,7 @@ import { ArrayRecordError, movedTo } from '../base/errors.js';
 import { withRemedy } from '../format/damage.js';
 import type { ChunkOpener } from '../format/decode.js';
 import { maxStoredBytes } from '../format/limits.js';
-import { BEGIN, CHUNK, END, PLAN_WIDTH } from '../format/plan.js';
+import { BEGIN, CHUNK, END, FILE, PLAN_WIDTH, type Plan } from '../format/plan.js';
 import { changedError, type Source } from '../storage/source.js';
 import type { ChunkIndex } from './chunk-index.js';
 
@@ -15,6 +15,9 @@ export interface FileShape {
   storedBytes: number;
   recordBytes: number;
 }
+
+/** As the `chunks` of `locateMany`: those from `shift` on. */
+export const IN_A_ROW = new Float64Array();
 
 const lookup = new Float64Array(PLAN_WIDTH);
 
@@ -33,6 +36,7 @@ export class IndexedFile {
   readonly maxStoredBytes: number;
   /** The TypeScript decoder of its chunks, unless the addon decodes them. */
   twin: ChunkOpener | undefined;
+  #shape: Float64Array | undefined;
 
   constructor(
     source: Source,
@@ -58,6 +62,40 @@ export class IndexedFile {
     return this.source.name;
   }
 
+  /** The addon's `locate`, for this file. Gives 0 unless it is mapped and the addon decodes it. */
+  locateMany(
+    plan: Plan,
+    first: number,
+    count: number,
+    fileNumber: number,
+    chunks: Float64Array,
+    shift: number,
+  ): number {
+    const { tables } = this.index;
+    const mapping = tables && !this.twin && this.source.mapping?.();
+    if (!mapping || !addon) return 0;
+    this.#shape ??= Float64Array.of(this.length, this.groupSize, this.expansion, this.maxStoredBytes, ...tables.table);
+    return addon.locate(
+      plan,
+      first,
+      count,
+      fileNumber,
+      mapping,
+      chunks,
+      shift,
+      this.#shape,
+      tables.offsets,
+      tables.pages,
+      tables.ends,
+    );
+  }
+
+  /** Fills in the byte range of a row whose chunk the index does not have at hand. It needs a source that has `readSync`. */
+  locateSync(plan: Plan, row: number): void {
+    const located = this.locateMany(plan, row / PLAN_WIDTH, 1, plan[row + FILE], IN_A_ROW, plan[row + CHUNK]);
+    if (located === 0) this.index.locateSync(plan, row);
+  }
+
   /**
    * The short way to one record: a single native call, which decodes it to `out` if it fits. Gives the record's size.
    * Gives -1 for a file with groups or that the addon cannot reach, and for a faulty chunk, which a job then explains.
@@ -68,7 +106,7 @@ export class IndexedFile {
       const file = this.source.mapping?.() || this.source.bytes;
       if (!file) return -1;
       lookup[CHUNK] = position;
-      this.index.locateSync(lookup, 0);
+      if (!this.index.tryLocate(lookup, 0)) this.locateSync(lookup, 0);
       return addon.readRecord(file, lookup[BEGIN], lookup[END], this.maxChunkBytes, out);
     } catch (error) {
       throw this.explain(error);

@@ -129,7 +129,8 @@ export class Picker {
   #listOf(positions: Float64Array): ChunkList {
     const spans = this.#spans;
     const list = new ChunkList(spans.files, positions.length);
-    for (let i = 0; i < positions.length; i++) {
+    if (spans.files.length === 1) list.addMany(0, positions.length, positions, spans.shifts[0]);
+    for (let i = list.count; i < positions.length; i++) {
       const span = spans.indexOf(positions[i]);
       list.add(span, positions[i] + spans.shifts[span]);
     }

@@ -4,18 +4,10 @@ import type { Location } from '../storage/source.js';
 import { type BatchOptions, checkBatchOptions } from './batches.js';
 import { Container } from './container.js';
 import { type ReaderOptions, type ReaderSettings, readerSettings } from './options.js';
+import type { PackedRecords } from './packed.js';
 import { checkPosition, checkPositions } from './positions.js';
 import { RecordArray } from './record-array.js';
 import { Spans } from './spans.js';
-
-/**
- * Records in one buffer, which is yours to keep and to change. Record `k` is
- * `bytes.subarray(offsets[k], offsets[k + 1])`, so there is one offset more than there are records.
- */
-export interface PackedRecords {
-  bytes: Uint8Array;
-  offsets: Uint32Array;
-}
 
 /**
  * An open ArrayRecord file. Any number of reads may overlap, and every read checks its hashes.

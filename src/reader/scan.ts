@@ -4,6 +4,7 @@ import { JobGroup, type Lane } from '../engine/scheduler.js';
 import { BEGIN, CHUNK, END, FILE, PLAN_WIDTH, RECORDS } from '../format/plan.js';
 import { copyRecords, countOf, type Records } from '../format/records.js';
 import { ChunkList } from './chunk-list.js';
+import { IN_A_ROW } from './indexed-file.js';
 import type { Spans } from './spans.js';
 
 /** The most chunks, and files, that are looked up at once. */
@@ -13,6 +14,8 @@ const LOOKUP_FILES = 64;
 const REMOTE_LOOKUP_CHUNKS = 65_536;
 const REMOTE_FIRST_WINDOW = 4 << 20;
 const LARGEST_PIECE = 1 << 20;
+/** Records that are decoded long before they are used leave the CPU's cache, and outlive V8's cheap collections. */
+const PIECES_PER_THREAD = 2;
 /** A piece may decode to this many times its estimate before it is cut short. */
 const ESTIMATE_SLACK = 2;
 /** Batches of fewer bytes than this are cheaper to copy out of a piece than to decode as pieces of their own. */
@@ -40,6 +43,7 @@ interface Piece {
   /** The memory that it is expected to take. */
   weight: number;
   result?: Promise<Decoded>;
+  isDone?: boolean;
 }
 
 export interface Pace {
@@ -61,7 +65,9 @@ export class Scan {
   readonly #ready: (Stretch | Miss)[] = [];
   /** The position of the first record that no piece covers. */
   #unplanned: number;
+  /** How far it reads ahead now, and the least that it should. */
   #window: number;
+  readonly #leastWindow: number;
   /** The decoded size of the latest piece, over what its file's average would give. */
   #correction = 1;
 
@@ -71,22 +77,27 @@ export class Scan {
     this.#unplanned = this.#start = start;
     this.#end = end;
     this.#pace = pace;
-    this.#window = Math.min(pace.readahead, pace.initial ?? (spans.isRemote ? REMOTE_FIRST_WINDOW : Infinity));
+    // Only a local file is sure to have its next bytes at hand.
+    const file = spans.files[spans.indexOf(start)];
+    const piece = file?.source.readSync && !spans.isRemote ? Math.max(LARGEST_PIECE, file.chunkBytes) : Infinity;
+    this.#leastWindow = Math.min(pace.readahead, PIECES_PER_THREAD * lane.width * piece);
+    this.#window = Math.min(this.#leastWindow, pace.initial ?? (spans.isRemote ? REMOTE_FIRST_WINDOW : Infinity));
   }
 
   /** After a miss, the scan can go on with the next chunk. */
   async next(): Promise<Stretch | Miss | undefined> {
     while (this.#ready.length === 0) {
+      const earlier = this.#pieces.findLast(({ result }) => result);
       await this.#planAhead();
       const piece = this.#pieces[0];
       if (!piece) return undefined;
       this.#startAhead();
       await breathe();
+      this.#adjustWindow(piece, earlier?.isDone === true);
       this.#pieces.shift();
       const decoded = await (piece.result as Promise<Decoded>);
       this.#learn(piece, decoded);
       this.#deliver(piece, decoded);
-      this.#window = Math.min(this.#pace.readahead, 2 * this.#window);
     }
     return this.#ready.shift();
   }
@@ -95,6 +106,16 @@ export class Scan {
     this.#group.cancel();
     this.#pieces.length = 0;
     this.#unplanned = this.#end;
+  }
+
+  /**
+   * The window grows while the caller finds all of it decoded, since the threads have then been idle. It shrinks while
+   * the caller has to wait, since it then holds nothing in reserve anyway.
+   */
+  #adjustWindow(first: Piece, wasIdle: boolean): void {
+    if (this.#window < this.#leastWindow) this.#window = Math.min(this.#leastWindow, 2 * this.#window);
+    else if (wasIdle) this.#window = Math.min(this.#pace.readahead, this.#window + first.weight);
+    else if (!first.isDone) this.#window = Math.max(this.#leastWindow, this.#window - LARGEST_PIECE);
   }
 
   async #planAhead(): Promise<void> {
@@ -131,7 +152,7 @@ export class Scan {
       this.#unplanned = Math.min(firsts[span + 1], (first + count) * groupSize - shifts[span]);
     }
     const list = new ChunkList(files, total);
-    for (const { span, first, count } of runs) for (let i = 0; i < count; i++) list.add(span, first + i);
+    for (const { span, first, count } of runs) list.addMany(span, count, IN_A_ROW, first);
     return list;
   }
 
@@ -171,7 +192,9 @@ export class Scan {
       if (piece.result) continue;
       const budget = isFirst && piece.end - piece.first === 1 ? Infinity : Math.ceil(ESTIMATE_SLACK * piece.weight);
       piece.result = piece.list.decode(piece.first, piece.end, budget, this.#group, isFirst && this.#window === 0);
-      piece.result.catch(ignore);
+      piece.result.then(() => {
+        piece.isDone = true;
+      }, ignore);
     }
   }
 

@@ -9,6 +9,7 @@ import { STANDARD_STREAM } from '../interop/input.js';
 import { type FormatOptions, formatOptions } from '../interop/options.js';
 import { FORMAT_NAMES, FORMATS, type FormatName, formatByName, splitName } from '../interop/table.js';
 import { wrappedSink } from '../interop/wrapped-sink.js';
+import { releasePacked } from '../reader/packed.js';
 import type { Target } from '../storage/remote/address.js';
 import type { Sink } from '../storage/sink.js';
 import { toTarget } from '../storage/targets.js';
@@ -107,7 +108,7 @@ export class Destination {
     }
   }
 
-  /** Writes all batches and publishes the output, or leaves none. */
+  /** Writes all batches and publishes the output, or leaves none. It releases those that are packed. */
   async fill(
     batches: AsyncIterable<Batch>,
     inherited: Metadata,
@@ -120,6 +121,7 @@ export class Destination {
         await (out.writePacked && isPacked(records) ? out.writePacked(records) : out.write(toArray(records)));
         result.records += countOf(records);
         result.recordBytes += sizeOf(records);
+        if (isPacked(records)) releasePacked(records);
         signal?.throwIfAborted();
       }
       await out.close();

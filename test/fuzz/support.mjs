@@ -1,6 +1,8 @@
+import { addon } from '#internal/base/addon.js';
 import { ArrayRecordError } from '#internal/index.js';
 
 export const [seed, rounds, folder] = process.argv.slice(2);
+export const kernels = addon ? 'native' : 'twins';
 process.removeAllListeners('warning');
 
 let state = Number(seed);

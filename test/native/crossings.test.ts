@@ -91,7 +91,7 @@ test('the library works in worker threads, one of which is ended midway', async 
   writeFileSync(
     script,
     `import { parentPort, workerData } from 'node:worker_threads';
-     import { convert } from '${pathToFileURL(join(ROOT, 'dist/index.js'))}';
+     import { convert } from '${pathToFileURL(join(ROOT, 'dist/node/index.js'))}';
      await convert(...workerData, { onProgress: () => parentPort.postMessage(0) });`,
   );
   const outputs = [tempPath(), tempPath()];

@@ -1,4 +1,4 @@
-// The C++ kernels, compiled without Node: for another CPU, and under sanitizers.
+// The checksum kernels, compiled without Node: for another CPU, and under sanitizers.
 import { join } from 'node:path';
 import { expect, test } from 'vitest';
 import { addon } from '../../src/base/addon.js';
@@ -31,13 +31,4 @@ needs('g++', hasCommand('g++'))('under ASan and UBSan', () => {
     const result = run(compile('g++', flags, 'test/native/crc-check.cc', ['crc32c']), []);
     expect(result).toMatchObject({ status: 0, stderr: '', stdout: `${Object.keys(addon.crc32c).join('\n')}\n` });
   });
-
-  test('the chunk kernels survive a fuzz run that reaches every fault', () => {
-    const { FUZZ_SEED = '1', FUZZ_SCALE = '1' } = process.env;
-    const result = run(compile('g++', flags, 'test/fuzz/kernels.cc', ['chunks', 'codecs']), [
-      FUZZ_SEED,
-      `${40_000 * FUZZ_SCALE}`,
-    ]);
-    expect(result).toMatchObject({ status: 0, stderr: '', stdout: expect.stringMatching(/^([1-9]\d* ){9}$/) });
-  }, 3_600_000);
 });

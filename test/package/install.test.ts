@@ -14,6 +14,7 @@ import { openPage, serveFolder } from '../support/browser.js';
 import { CODECS, ROOT, run, sampleRecords, tempPath, writeFile } from '../support/helpers.js';
 
 const SYSTEM = `${process.platform}-${process.arch}`;
+const TWINS = { ARRAYRECORD_NATIVE: '0' };
 const outer = Object.entries(process.env).filter(
   ([name]) => !/^npm_(package|lifecycle|config_local_prefix)|^INIT_CWD$/.test(name),
 );
@@ -41,7 +42,7 @@ async function install(spec, env, flags = '') {
 
 const version = (app) => sh(app, 'node_modules/.bin/arrayrecord --version');
 
-/** The command line, then `import` with enough work for the worker threads, then `require`. */
+/** The command line, then `import` with enough work for the helper threads, then `require`. */
 async function expectMainJob(app, codec, env) {
   writeFileSync(join(app, 'in.jsonl'), '{"a":1}\n{"a":2}\n');
   const bin = 'node_modules/.bin/arrayrecord';
@@ -87,7 +88,7 @@ describe('from the tarball', () => {
   describe('with install scripts off, and no optional package', () => {
     const records = sampleRecords(20_000, 1000);
     const bin = 'node_modules/.bin/arrayrecord';
-    const refusal = (command) => sh(app, `${bin} ${command}`).then(expect.unreachable, ({ stderr }) => stderr);
+    const refusal = (command) => sh(app, `${bin} ${command}`, TWINS).then(expect.unreachable, ({ stderr }) => stderr);
     let app = '';
     beforeAll(async () => {
       app = await install(tarball, {}, '--ignore-scripts --omit=optional');
@@ -103,19 +104,29 @@ describe('from the tarball', () => {
         );
     });
 
-    test('Brotli is written, and what is missing says what to run', async () => {
-      await expectMainJob(app, 'brotli');
+    test.each(CODECS)('%s is written, with the shipped addon', (codec) => expectMainJob(app, codec));
+
+    test('a whole file in zstd is written and read', async () => {
+      expect(await sh(app, `${bin} convert in.jsonl -o in.jsonl.zst && ${bin} cat in.jsonl.zst`)).toBe(
+        '{"a":1}\n{"a":2}\n',
+      );
+      expect(readFileSync(join(app, 'in.jsonl.zst')).toString('hex', 0, 4)).toBe('28b52ffd');
+    });
+
+    test('without the addon, Brotli is written, and what is missing says what to run', async () => {
+      await expectMainJob(app, 'brotli', TWINS);
       expect(await refusal('convert in.jsonl -o s --codec snappy')).toContain('without `--omit=optional`');
       expect(await refusal('info s3://bucket/key')).toContain('`npm install @aws-sdk/client-s3`');
       expect(await refusal('info gs://bucket/key')).toContain('`npm install @google-cloud/storage');
       if (!zlib.zstdCompressSync) expect(await refusal('convert in.jsonl -o z')).toContain('npm rebuild zstd-napi');
     });
 
-    test("on Node 24, zstd is written through Node's own", async () => {
+    test("on Node 24, zstd is written by the addon, and without it through Node's own", async () => {
       const other = await install(`node-${SYSTEM}@24`, {}, '--ignore-scripts');
       const env = { PATH: `${join(other, `node_modules/node-${SYSTEM}/bin`)}:${process.env.PATH}` };
       expect(await sh(app, 'node --version', env)).toMatch(/^v24/);
       await expectMainJob(app, 'zstd', env);
+      await expectMainJob(app, 'zstd', { ...env, ...TWINS });
       expect(await verify(join(app, 'b.array_record'), { deep: true })).toMatchObject({ ok: true });
     });
 
@@ -133,7 +144,7 @@ describe('from the tarball', () => {
       expect(await page.textContent('p')).toBe(CODECS.map(() => records[41]).join());
     });
 
-    test.each(['esm', 'cjs'])('bundled for Node as %s, it still finds its addon and its workers', async (format) => {
+    test.each(['esm', 'cjs'])('bundled for Node as %s, it still finds its addon', async (format) => {
       writeFileSync(
         join(app, 'entry.mjs'),
         `import { convert, openReader } from 'arrayrecord';
@@ -159,17 +170,17 @@ describe('from the tarball', () => {
       app = await install(tarball, barePath());
     });
 
-    test('the shipped binary loads, and the missing zstd is named', async () => {
-      expect(await version(app)).toMatch(
-        /kernels: native.*\nwarning: the zstd codec does not load.*npm rebuild zstd-napi/,
-      );
-      await expectMainJob(app, 'snappy');
+    test('the shipped binary loads, and has every codec', async () => {
+      expect(await version(app)).toMatch(/kernels: native[^\n]*\n$/);
+      await expectMainJob(app, 'zstd');
     });
 
     test('a binary that does not fit leaves the twins, and --version says why', async () => {
       spoilBinary();
       await sh(app, 'npm rebuild arrayrecord', barePath());
-      expect(await version(app)).toMatch(/kernels: TypeScript, because the build failed: \w+/);
+      expect(await version(app)).toMatch(
+        /kernels: TypeScript, because the build failed: \w+.*\nwarning: the zstd codec does not load.*npm rebuild zstd-napi/,
+      );
       await expectMainJob(app, 'snappy');
     });
 
@@ -192,7 +203,7 @@ describe('from the tarball', () => {
     test('once there is a compiler, npm rebuild builds from source', async () => {
       rmSync(installed('prebuilt'), { recursive: true });
       await sh(app, 'npm rebuild arrayrecord');
-      expect(await version(app)).toContain('kernels: native');
+      expect(await version(app)).toMatch(/kernels: native[^\n]*\n$/);
     });
   });
 });

@@ -159,5 +159,5 @@ export const cli = (args, options) => run(process.execPath, [CLI, ...args], opti
 export const scriptArgs = (code) => [
   '--input-type=module',
   '-e',
-  `import * as ar from '${pathToFileURL(join(ROOT, 'dist/index.js'))}';\n${code}`,
+  `import * as ar from '${pathToFileURL(join(ROOT, 'dist/node/index.js'))}';\n${code}`,
 ];

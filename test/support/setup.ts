@@ -1,6 +1,6 @@
 import { execFileSync } from 'node:child_process';
 
-// Workers and the command line run from dist/, so it must match the sources under test.
+// The command line and other processes run from dist/, so it must match the sources under test.
 export default function setup() {
   for (const script of ['install', 'build'])
     execFileSync(process.execPath, [`scripts/${script}.mjs`], { stdio: 'inherit' });

@@ -1,4 +1,6 @@
 import type { Command } from 'commander';
+import { isPacked } from '../../format/records.js';
+import { releasePacked } from '../../reader/packed.js';
 import { maxChunkOption, wholeNumber } from '../arguments.js';
 import { addFormatFlags, type FormatFlags, Skips } from '../format-flags.js';
 import { examples } from '../help.js';
@@ -23,6 +25,7 @@ async function run(paths: string[], flags: Flags): Promise<void> {
   );
   for await (const { records, first, path } of selectRecords(paths, reading, flags.start, flags.limit)) {
     await print(records, path, (index) => first + index);
+    if (isPacked(records)) releasePacked(records);
   }
   skips.finish(reading.skipped);
 }

@@ -25,11 +25,13 @@ export const brotli: Library = {
 
   decompress(input: Uint8Array, out: Uint8Array): void {
     const { brotliDecompressSync, constants } = zlib.required();
-    const decoded = brotliDecompressSync(input, {
+    const { buffer: decoded, engine } = brotliDecompressSync(input, {
+      info: true,
       params: { [constants.BROTLI_DECODER_PARAM_LARGE_WINDOW]: true },
       chunkSize: Math.min(out.length + SMALLEST_BUFFER, 1 << 30),
       maxOutputLength: out.length + 1,
-    });
+    } as Zlib.BrotliOptions) as unknown as { buffer: Uint8Array; engine: Zlib.Zlib };
+    if (engine.bytesWritten !== input.length) throw new Error('other bytes follow its end');
     checkDecodedSize(decoded.length, out.length);
     out.set(decoded);
   },

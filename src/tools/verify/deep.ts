@@ -6,6 +6,7 @@ import { mixSize, readFooter } from '../../format/footer.js';
 import type { Layout } from '../../format/layout.js';
 import { Container } from '../../reader/container.js';
 import { readerSettings } from '../../reader/options.js';
+import { releasePacked } from '../../reader/packed.js';
 import { Scan } from '../../reader/scan.js';
 import { Spans } from '../../reader/spans.js';
 import type { Source } from '../../storage/source.js';
@@ -51,7 +52,10 @@ export class DeepCheck {
       if (!next) return;
       const records = 'error' in next ? next.count : next.offsets.length - 1;
       this.#decoded = next.first + records;
-      if (!('error' in next)) continue;
+      if (!('error' in next)) {
+        releasePacked(next);
+        continue;
+      }
       const { error, begin, end, first } = next;
       if (!(error instanceof ArrayRecordError) || error.code !== 'CORRUPT') throw error;
       // A chunk that the index cannot find may be whole. The walk reports the index.

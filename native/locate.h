@@ -1,0 +1,33 @@
+// Finds chunks in a file's index, many in one call. Twin: `ChunkList.add` and `ChunkIndex.locateSync` in src/reader/.
+#pragma once
+
+#include "bytes.h"
+
+namespace arrayrecord {
+
+// A row of a Float64Array, as src/format/plan.ts defines it.
+struct PlanRow {
+  double file, chunk, records, begin, end, weight, mapping, at;
+};
+
+// The numbers of `IndexTables` in src/reader/chunk-index.ts.
+struct IndexShape {
+  double length, group_size, expansion, max_stored_bytes;
+  // Of a seek table with 4-byte entries: where its chunk begins, the bytes before its first page, the entries in
+  // a page, and the offset that no chunk passes.
+  double table_offset, table_skip, page_entries, limit;
+};
+
+// The index's memory belongs to TypeScript. It is either a list of all offsets, or a cache of the seek table's pages.
+struct Index {
+  IndexShape shape;
+  Span<double> offsets;  // The list, or the base of the page in each slot.
+  Span<int32_t> pages;   // The page in each slot, or -1. Empty for a list.
+  Span<uint32_t> ends;   // The entries of the page in each slot.
+};
+
+// Fills in `rows`, whose `chunk` is set, with a weight that runs on from `weight`. Pages that are not in the cache are
+// read from `file`. Gives the number of rows before the first that has a damaged page or is over a limit.
+size_t Locate(const Index& index, Bytes file, double weight, Span<PlanRow> rows);
+
+}  // namespace arrayrecord

@@ -1,0 +1,97 @@
+// The real addon in Node, built with sanitizers, under the fuzzers.
+import { cpSync, mkdirSync, readdirSync, realpathSync, symlinkSync } from 'node:fs';
+import { dirname, join } from 'node:path';
+import { beforeAll, describe, expect, test } from 'vitest';
+import { ROOT, run, tempPath } from '../support/helpers.js';
+import { hasCommand, needs } from '../support/needs.js';
+
+const { FUZZ_SEED = '1', FUZZ_SCALE = '1' } = process.env;
+const HEADERS = join(dirname(realpathSync(process.execPath)), '../include/node');
+const ZSTD = join(ROOT, 'native/deps/zstd/lib');
+const filesIn = (folder, pattern) =>
+  readdirSync(folder).flatMap((name) => (pattern.test(name) ? [join(folder, name)] : []));
+
+/** A copy of the package whose addon is built with `flags`. zstd's decoder, which meets hostile input, gets them too. */
+function sanitizedPackage(flags) {
+  const root = dirname(tempPath());
+  for (const name of ['dist', 'package.json', 'spec/extras.proto', 'test/fuzz'])
+    cpSync(join(ROOT, name), join(root, name), { recursive: true });
+  symlinkSync(join(ROOT, 'node_modules'), join(root, 'node_modules'));
+  const folder = join(root, 'prebuilt', `${process.platform}-${process.arch}`);
+  mkdirSync(folder, { recursive: true });
+  const compile = (compiler, own, files) => {
+    const common = ['-c', '-fPIC', '-fvisibility=hidden', '-g1', '-DZSTD_DISABLE_ASM', '-DZSTD_NO_INLINE', `-I${ZSTD}`];
+    const result = run('xargs', ['-0', '-P2', '-n1', compiler, ...common, ...own], {
+      cwd: folder,
+      input: files.join('\0'),
+    });
+    expect(result).toMatchObject({ status: 0, stderr: '' });
+  };
+  const ours = ['-std=c++17', '-O1', '-Wall', '-Wextra', '-DSOURCE_HASH=""', `-I${HEADERS}`];
+  compile('g++', [...ours, ...flags], filesIn(join(ROOT, 'native'), /\.cc$/));
+  compile(
+    'gcc',
+    ['-O1', ...flags],
+    ['common', 'decompress'].flatMap((name) => filesIn(join(ZSTD, name), /\.c$/)),
+  );
+  compile('gcc', ['-O1'], filesIn(join(ZSTD, 'compress'), /\.c$/));
+  const link = [
+    '-shared',
+    '-Wl,-z,nodelete',
+    '-Wl,-Bsymbolic',
+    ...flags,
+    ...filesIn(folder, /\.o$/),
+    '-o',
+    'arrayrecord.node',
+  ];
+  expect(run('g++', link, { cwd: folder })).toMatchObject({ status: 0, stderr: '' });
+  return root;
+}
+
+const SANITIZERS = [
+  {
+    name: 'AddressSanitizer and UndefinedBehaviorSanitizer',
+    flags: ['-fsanitize=address,undefined,float-cast-overflow', '-fno-sanitize-recover=all'],
+    library: 'libasan.so',
+    rounds: { engine: 400, threads: 10 },
+  },
+  { name: 'ThreadSanitizer', flags: ['-fsanitize=thread'], library: 'libtsan.so', rounds: { engine: 60, threads: 10 } },
+];
+
+needs('g++ and setarch', hasCommand('g++') && hasCommand('setarch'))('the engine', () => {
+  describe.each(SANITIZERS)('under $name', ({ flags, library, rounds }) => {
+    let root = '';
+    beforeAll(() => {
+      root = sanitizedPackage(flags);
+    }, 600_000);
+
+    const fuzz = (script, count) => {
+      const env = [
+        `LD_PRELOAD=${run('gcc', [`-print-file-name=${library}`]).stdout.trim()}`,
+        // Node is not instrumented: it frees little at exit, and TSan cannot see how its own threads synchronize.
+        'ASAN_OPTIONS=detect_leaks=0:allocator_may_return_null=1',
+        `TSAN_OPTIONS=halt_on_error=1:suppressions=${join(root, 'test/fuzz/tsan-suppressions.txt')}`,
+      ];
+      const args = [join(root, 'test/fuzz', script), FUZZ_SEED, `${count * FUZZ_SCALE}`, dirname(tempPath())];
+      // Older sanitizers fail at random where the system spreads addresses widely.
+      return run('setarch', [
+        process.arch === 'x64' ? 'x86_64' : 'aarch64',
+        '-R',
+        'env',
+        ...env,
+        process.execPath,
+        ...args,
+      ]);
+    };
+
+    test('it decodes and encodes seeded files, whole and spoiled', () => {
+      const result = fuzz('engine.mjs', rounds.engine);
+      expect(result).toMatchObject({ status: 0, stderr: '' });
+      expect(result.stdout).toMatch(/^kernels native\n[\s\S]*\nstream /);
+    }, 3_600_000);
+
+    test('it survives close, abort, truncation and exit in mid-job', () => {
+      expect(fuzz('threads.mjs', rounds.threads)).toMatchObject({ status: 0, stderr: '', stdout: 'done native\n' });
+    }, 3_600_000);
+  });
+});
