@@ -1,6 +1,7 @@
 #include "mapping.h"
 
 #ifndef _WIN32
+#include <pthread.h>
 #include <setjmp.h>
 #include <signal.h>
 #include <sys/mman.h>
@@ -39,6 +40,8 @@ void OnBusError(int signal, siginfo_t* info, void* context) {
   Guarded* const current = guarded;
   const uintptr_t address = reinterpret_cast<uintptr_t>(info->si_addr);
   if (current && address - reinterpret_cast<uintptr_t>(current->bytes.data) < current->bytes.size) {
+    // Restoring the signal mask here spares Guard a system call to save it.
+    pthread_sigmask(SIG_SETMASK, &static_cast<ucontext_t*>(context)->uc_sigmask, nullptr);
     siglongjmp(current->escape, 1);
   }
   // Not ours: behave as if this handler had never been installed.
@@ -50,7 +53,6 @@ void OnBusError(int signal, siginfo_t* info, void* context) {
 bool InstallHandler() {
   struct sigaction action = {};
   action.sa_sigaction = OnBusError;
-  // With SA_NODEFER the signal mask never changes, so Guard need not pay a system call to save it.
   action.sa_flags = SA_SIGINFO | SA_NODEFER;
   return sigaction(SIGBUS, &action, &earlier_action) == 0;
 }

@@ -19,13 +19,16 @@ function sanitizedPackage(flags) {
   symlinkSync(join(ROOT, 'node_modules'), join(root, 'node_modules'));
   const folder = join(root, 'prebuilt', `${process.platform}-${process.arch}`);
   mkdirSync(folder, { recursive: true });
+  const objects = [];
   const compile = (compiler, own, files) => {
+    const cwd = dirname(tempPath());
     const common = ['-c', '-fPIC', '-fvisibility=hidden', '-g1', '-DZSTD_DISABLE_ASM', '-DZSTD_NO_INLINE', `-I${ZSTD}`];
     const result = run('xargs', ['-0', '-P2', '-n1', compiler, ...common, ...own], {
-      cwd: folder,
+      cwd,
       input: files.join('\0'),
     });
     expect(result).toMatchObject({ status: 0, stderr: '' });
+    objects.push(...filesIn(cwd, /\.o$/));
   };
   const ours = ['-std=c++17', '-O1', '-Wall', '-Wextra', '-DSOURCE_HASH=""', `-I${HEADERS}`];
   compile('g++', [...ours, ...flags], filesIn(join(ROOT, 'native'), /\.cc$/));
@@ -35,18 +38,18 @@ function sanitizedPackage(flags) {
     ['common', 'decompress'].flatMap((name) => filesIn(join(ZSTD, name), /\.c$/)),
   );
   compile('gcc', ['-O1'], filesIn(join(ZSTD, 'compress'), /\.c$/));
-  const link = [
-    '-shared',
-    '-Wl,-z,nodelete',
-    '-Wl,-Bsymbolic',
-    ...flags,
-    ...filesIn(folder, /\.o$/),
-    '-o',
-    'arrayrecord.node',
-  ];
+  const link = ['-shared', '-Wl,-z,nodelete', '-Wl,-Bsymbolic', ...flags, ...objects, '-o', 'arrayrecord.node'];
   expect(run('g++', link, { cwd: folder })).toMatchObject({ status: 0, stderr: '' });
   return root;
 }
+
+/** Node is not instrumented, so TSan sees races between its threads. A race is ours if the addon makes either access. */
+const withoutNodesRaces = (log) =>
+  log
+    .replace(/^={18}\nWARNING: ThreadSanitizer: data race[\s\S]*?^={18}\n/gm, (report) =>
+      /^ +#[01] .*\(arrayrecord\.node\+/m.test(report.split(/^ {2}(?:Location|Mutex|Thread) /m)[0]) ? report : '',
+    )
+    .replace(/^ThreadSanitizer: reported \d+ warnings\n/m, '');
 
 const SANITIZERS = [
   {
@@ -68,13 +71,20 @@ needs('g++ and setarch', hasCommand('g++') && hasCommand('setarch'))('the engine
     const fuzz = (script, count) => {
       const env = [
         `LD_PRELOAD=${run('gcc', [`-print-file-name=${library}`]).stdout.trim()}`,
-        // Node is not instrumented: it frees little at exit, and TSan cannot see how its own threads synchronize.
+        // Node frees little at exit.
         'ASAN_OPTIONS=detect_leaks=0:allocator_may_return_null=1',
-        `TSAN_OPTIONS=halt_on_error=1:suppressions=${join(root, 'test/fuzz/tsan-suppressions.txt')}`,
+        'TSAN_OPTIONS=exitcode=0',
       ];
-      const args = [join(root, 'test/fuzz', script), FUZZ_SEED, `${count * FUZZ_SCALE}`, dirname(tempPath())];
+      // Otherwise V8 frees our buffers on threads whose synchronization TSan cannot see.
+      const args = [
+        '--single-threaded',
+        join(root, 'test/fuzz', script),
+        FUZZ_SEED,
+        `${count * FUZZ_SCALE}`,
+        dirname(tempPath()),
+      ];
       // Older sanitizers fail at random where the system spreads addresses widely.
-      return run('setarch', [
+      const { status, stdout, stderr } = run('setarch', [
         process.arch === 'x64' ? 'x86_64' : 'aarch64',
         '-R',
         'env',
@@ -82,6 +92,7 @@ needs('g++ and setarch', hasCommand('g++') && hasCommand('setarch'))('the engine
         process.execPath,
         ...args,
       ]);
+      return { status, stdout, stderr: withoutNodesRaces(stderr) };
     };
 
     test('it decodes and encodes seeded files, whole and spoiled', () => {
