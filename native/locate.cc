@@ -9,6 +9,8 @@ namespace {
 
 constexpr uint64_t kBaseSize = 8, kCrcSize = 4;
 constexpr uint64_t kMostChunkRecords = 1 << 27;
+// How many rows ahead the memory of a scattered lookup is asked for.
+constexpr size_t kLookahead = 4;
 
 // Fills `ends` from the page at `position`, and gives its base. Gives -1 if the page cannot be read or fails its CRC,
 // or if its chunks are out of order or end past `limit`. Twin: `parseSeekPage` in src/format/seek-table.ts.
@@ -31,20 +33,47 @@ double ReadPage(Bytes file, uint64_t position, uint32_t page, uint64_t limit, Sp
   return disorder == 0 && fits ? double(Load64(base)) : -1;
 }
 
-bool FindInPages(const Index& index, Bytes file, uint32_t chunks, uint32_t chunk, PlanRow& row) {
-  const uint32_t entries = uint32_t(index.shape.page_entries), page = chunk / entries, entry = chunk % entries;
-  const size_t slot = page % uint32_t(index.pages.size);
-  uint32_t* const ends = index.ends.data + slot * entries;
-  if (index.pages.data[slot] != int32_t(page)) {
-    const uint64_t skip = ToInteger(index.shape.table_skip) + page * (kBaseSize + entries * sizeof(uint32_t) + kCrcSize);
-    const uint64_t position = Advance(ToInteger(index.shape.table_offset), skip);
-    const size_t count = std::min(entries, chunks - page * entries);
-    index.offsets.data[slot] = ReadPage(file, position, page, ToInteger(index.shape.limit), {ends, count});
-    index.pages.data[slot] = index.offsets.data[slot] < 0 ? -1 : int32_t(page);
-    if (index.pages.data[slot] < 0) return false;
+// Where a chunk's entry is, in the file and in the cache.
+struct Entry {
+  uint32_t page, within;
+  size_t slot;
+  uint32_t* ends;
+
+  Entry(const Index& index, uint32_t chunk) {
+    const uint32_t entries = uint32_t(index.shape.page_entries);
+    page = chunk / entries;
+    within = chunk % entries;
+    slot = page < index.pages.size ? page : page % uint32_t(index.pages.size);
+    ends = index.ends.data + slot * entries;
   }
-  row.begin = index.offsets.data[slot] + (entry == 0 ? 0 : ends[entry - 1]);
-  row.end = index.offsets.data[slot] + ends[entry];
+
+  bool IsCached(const Index& index) const { return index.pages.data[slot] == int32_t(page); }
+
+  uint64_t PagePosition(const IndexShape& shape) const {
+    const uint64_t size = kBaseSize + uint64_t(shape.page_entries) * sizeof(uint32_t) + kCrcSize;
+    return Advance(ToInteger(shape.table_offset), ToInteger(shape.table_skip) + page * size);
+  }
+};
+
+void PrefetchEntry(const Index& index, Bytes file, uint32_t chunk) {
+  constexpr size_t kUsualPage = 1036;
+  const Entry entry(index, chunk);
+  if (entry.IsCached(index)) return Prefetch({reinterpret_cast<const uint8_t*>(entry.ends + entry.within), 1});
+  const uint64_t position = entry.PagePosition(index.shape);
+  if (position + kUsualPage <= file.size) Prefetch({file.data + position, kUsualPage});
+}
+
+bool FindInPages(const Index& index, Bytes file, uint32_t chunks, uint32_t chunk, PlanRow& row) {
+  const Entry entry(index, chunk);
+  double& base = index.offsets.data[entry.slot];
+  if (!entry.IsCached(index)) {
+    const size_t count = std::min(uint32_t(index.shape.page_entries), chunks - (chunk - entry.within));
+    base = ReadPage(file, entry.PagePosition(index.shape), entry.page, ToInteger(index.shape.limit), {entry.ends, count});
+    index.pages.data[entry.slot] = base < 0 ? -1 : int32_t(entry.page);
+    if (base < 0) return false;
+  }
+  row.begin = base + (entry.within == 0 ? 0 : entry.ends[entry.within - 1]);
+  row.end = base + entry.ends[entry.within];
   return true;
 }
 
@@ -56,12 +85,14 @@ size_t Locate(const Index& index, Bytes file, double weight, Span<PlanRow> rows)
   if (group_size == 0 || std::min(length, group_size) > kMostChunkRecords) return 0;
   const uint64_t chunks = (length + group_size - 1) / group_size;
   const bool has_room = slots == 0 ? index.offsets.size > chunks
-                                   : slots <= INT32_MAX && entries > 0 && index.offsets.size >= slots && index.ends.size / slots >= entries;
+                                   : slots <= INT32_MAX && entries > 0 && entries <= INT32_MAX && index.offsets.size >= slots && index.ends.size / slots >= entries;
   if (chunks > INT32_MAX || !has_room) return 0;
 
   for (PlanRow& row : rows) {
     const uint64_t chunk = ToInteger(row.chunk);
     const size_t done = size_t(&row - rows.data);
+    const uint64_t later = done + kLookahead < rows.size ? ToInteger(rows.data[done + kLookahead].chunk) : chunks;
+    if (slots > 0 && later < chunks && later != chunk + kLookahead) PrefetchEntry(index, file, uint32_t(later));
     if (chunk >= chunks || (slots > 0 && !FindInPages(index, file, uint32_t(chunks), uint32_t(chunk), row))) return done;
     if (slots == 0) {
       row.begin = index.offsets.data[chunk];

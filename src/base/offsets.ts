@@ -1,14 +1,17 @@
+/** A copy with room for as many values again. */
+export function doubled<T extends Float64Array | Uint32Array>(values: T): T {
+  const larger = new (values.constructor as new (length: number) => T)(2 * values.length);
+  larger.set(values);
+  return larger;
+}
+
 /** A list of file offsets that grows, at 8 bytes each. */
 export class Offsets {
   #values = new Float64Array(1024);
   count = 0;
 
   add(offset: number): void {
-    if (this.count === this.#values.length) {
-      const larger = new Float64Array(2 * this.count);
-      larger.set(this.#values);
-      this.#values = larger;
-    }
+    if (this.count === this.#values.length) this.#values = doubled(this.#values);
     this.#values[this.count++] = offset;
   }
 

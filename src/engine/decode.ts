@@ -131,7 +131,7 @@ async function decodeWhenLoaded(
   isAwaited: boolean,
 ): Promise<Decoded> {
   const isShort = isAwaited && job.slab.length <= TWIN_INLINE_BYTES;
-  const decoded = isShort ? decodeSync(job) : await group.runTwin(decodeOnTwin(job, twin));
+  const decoded = isShort ? decodeSync(job) : await group.runSteps(decodeOnTwin(job, twin));
   const loading = decoded.faults.flatMap(([, error]) => arrivalIn(error) ?? []);
   return loading.length === 0
     ? decoded

@@ -38,7 +38,7 @@ function* encodeOnTwin({ records, groupSize, compression, position, allocate }: 
 export function encode(job: EncodeJob, group: JobGroup): Promise<Framed> {
   const { records, groupSize, compression, position } = job;
   const codec = CODECS[compression.codec];
-  if (!codec.isNative) return group.runTwin(encodeOnTwin(job));
+  if (!codec.isNative) return group.runSteps(encodeOnTwin(job));
   let output: [Uint8Array, Float64Array];
   const listener = {
     job,

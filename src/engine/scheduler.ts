@@ -11,7 +11,7 @@ const TURN_MS = 1;
 /** How long the call that starts a job works on it: not at all, while that is quicker than a turn, or to its end. */
 export const Urgency = { background: 0, awaited: 1, synchronous: 2 } as const;
 
-/** A job on a twin. It yields after each chunk. */
+/** A job in TypeScript, such as a twin's. It yields after each short step. */
 export type Steps<T> = Generator<void, T, void>;
 
 interface Job {
@@ -19,14 +19,14 @@ interface Job {
   reject(error: unknown): void;
 }
 
-interface TwinJob extends Job {
+interface SteppedJob extends Job {
   steps: Steps<unknown>;
   resolve(result: unknown): void;
 }
 
 const nativeJobs = new Map<number, Job>();
 /** Lanes take turns, and each one's jobs run in order. */
-const twinJobs = new Map<Lane, TwinJob[]>();
+const steppedJobs = new Map<Lane, SteppedJob[]>();
 let lastId = 0;
 let isTurnDue = false;
 let isConnected = false;
@@ -40,8 +40,8 @@ function requestTurn(): void {
   isTurnDue = true;
 }
 
-function runTwins(): void {
-  for (const [lane, queue] of twinJobs) {
+function runNextSteps(): void {
+  for (const [lane, queue] of steppedJobs) {
     const job = queue[0];
     const until = performance.now() + TURN_MS;
     try {
@@ -51,8 +51,8 @@ function runTwins(): void {
     } catch (error) {
       queue.shift()?.reject(error);
     }
-    twinJobs.delete(lane);
-    if (queue.length > 0) twinJobs.set(lane, queue);
+    steppedJobs.delete(lane);
+    if (queue.length > 0) steppedJobs.set(lane, queue);
     return;
   }
 }
@@ -60,8 +60,8 @@ function runTwins(): void {
 function turn(): void {
   isTurnDue = false;
   const hasNativeWork = isConnected && addon?.work(1000 * TURN_MS);
-  runTwins();
-  if (hasNativeWork || twinJobs.size > 0) requestTurn();
+  runNextSteps();
+  if (hasNativeWork || steppedJobs.size > 0) requestTurn();
   else if (isConnected) addon?.keepAlive(nativeJobs.size);
 }
 
@@ -86,11 +86,11 @@ function cancelWhere(matches: (job: Job) => boolean): void {
     nativeJobs.delete(id);
     reject(job);
   }
-  for (const [lane, queue] of twinJobs) {
+  for (const [lane, queue] of steppedJobs) {
     for (const job of queue.filter(matches)) reject(job);
     const kept = queue.filter((job) => !matches(job));
-    if (kept.length > 0) twinJobs.set(lane, kept);
-    else twinJobs.delete(lane);
+    if (kept.length > 0) steppedJobs.set(lane, kept);
+    else steppedJobs.delete(lane);
   }
 }
 
@@ -188,12 +188,12 @@ export class JobGroup {
     });
   }
 
-  runTwin<T>(steps: Steps<T>): Promise<T> {
+  runSteps<T>(steps: Steps<T>): Promise<T> {
     return new Promise((resolve, reject) => {
       if (this.isCancelled) throw calledOff();
-      const queue = twinJobs.get(this.lane) ?? [];
+      const queue = steppedJobs.get(this.lane) ?? [];
       queue.push({ group: this, steps, resolve, reject });
-      twinJobs.set(this.lane, queue);
+      steppedJobs.set(this.lane, queue);
       requestTurn();
     });
   }

@@ -1,5 +1,6 @@
-import { ByteBuilder, concat, part, VarintReader } from '../base/bytes.js';
+import { ByteBuilder, part, VarintReader } from '../base/bytes.js';
 import { ArrayRecordError, movedTo } from '../base/errors.js';
+import { doubled } from '../base/offsets.js';
 import { type Reads, readRange } from '../storage/reads.js';
 import { CHUNK_HEADER_SIZE } from './blocks.js';
 import { type ChunkHeader, ChunkType, readChunkHeader, SIGNATURE_SIZE } from './chunk.js';
@@ -19,6 +20,8 @@ const RECORDS_TAG = 0x18;
 /** Generous bounds on the head and on one entry, by which a footer's claimed size is judged. */
 const HEAD_BYTES = 65536;
 const ENTRY_BYTES = 64;
+/** More than the head of any footer that this library writes. */
+const OWN_HEAD_BYTES = 512;
 
 export interface Footer {
   length: number;
@@ -38,33 +41,37 @@ export function mixSize(digest: number, size: number): number {
 
 /** Collects the footer's records as chunks are written. */
 export class FooterBuilder {
-  readonly #entries = new ByteBuilder();
-  readonly #sizes = new ByteBuilder();
+  /** The head is known last, and comes first. Room is left for it, so that finishing copies nothing. */
+  readonly #entries = new ByteBuilder(2 * OWN_HEAD_BYTES);
+  #offsets = new Uint32Array(1024);
+  #chunks = 0;
   records = 0;
   recordBytes = 0;
 
+  constructor() {
+    this.#entries.length = this.#offsets[1] = OWN_HEAD_BYTES;
+  }
+
   add(offset: number, records: number, decodedSize: number): void {
     const entries = this.#entries;
-    const start = entries.length;
     entries.byte(OFFSET_TAG);
     entries.varint(offset);
     entries.byte(SIZE_TAG);
     entries.varint(decodedSize);
     entries.byte(RECORDS_TAG);
     entries.varint(records);
-    this.#sizes.byte(entries.length - start);
+    if (this.#chunks + 2 === this.#offsets.length) this.#offsets = doubled(this.#offsets);
+    this.#offsets[this.#chunks++ + 2] = entries.length;
     this.records += records;
     this.recordBytes += decodedSize;
   }
 
   finish(writerOptions: string): Records {
-    const { bytes: sizes, length: numChunks } = this.#sizes;
-    const contents = { version: VERSION, numChunks, numRecords: this.records, writerOptions };
+    const contents = { version: VERSION, numChunks: this.#chunks, numRecords: this.records, writerOptions };
     const head = FooterHead.encode({ contents }).finish();
-    const offsets = new Uint32Array(numChunks + 2);
-    offsets[1] = head.length;
-    for (let i = 0; i < numChunks; i++) offsets[i + 2] = offsets[i + 1] + sizes[i];
-    return { bytes: concat([head, this.#entries.filled()]), offsets };
+    this.#offsets[0] = OWN_HEAD_BYTES - head.length;
+    this.#entries.bytes.set(head, this.#offsets[0]);
+    return { bytes: this.#entries.filled(), offsets: this.#offsets.subarray(0, this.#chunks + 2) };
   }
 }
 

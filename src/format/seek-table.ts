@@ -3,7 +3,7 @@ import { allocate, part, readUint, writeUint } from '../base/bytes.js';
 import { Offsets } from '../base/offsets.js';
 import { extendCrc } from '../checksum/crc32c.js';
 
-const PAGE_ENTRIES = 256;
+export const PAGE_ENTRIES = 256;
 const MOST_PAGE_ENTRIES = 65536;
 const BASE_SIZE = 8;
 const CRC_SIZE = 4;
@@ -45,7 +45,8 @@ export class SeekTableBuilder {
     this.#offsets.add(offset);
   }
 
-  finish(footerOffset: number): { payload: Uint8Array; geometry: SeekGeometry } {
+  /** It yields after each page, so that its caller can let the event loop run. */
+  *finish(footerOffset: number): Generator<void, { payload: Uint8Array; geometry: SeekGeometry }, void> {
     const chunks = this.#offsets.count;
     const offsets = this.#offsets.finish(footerOffset);
     let entrySize = 4;
@@ -65,6 +66,7 @@ export class SeekTableBuilder {
         else writeUint(bytes, at, entrySize, end);
       }
       writeUint(bytes, bytes.length - CRC_SIZE, CRC_SIZE, pageCrc(bytes, page));
+      yield;
     }
     return { payload, geometry };
   }

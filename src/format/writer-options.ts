@@ -61,14 +61,19 @@ export function parseWriterOptions(text: string): StringOptions {
   return options;
 }
 
+/** The shards of a set all store the same string. */
+let lastParsed: { text: string; options: StringOptions } | undefined;
+
 /** What a stored string says. It is only a note, perhaps from a newer writer, so items that do not parse are skipped. */
-export function parseStoredOptions(text: string): StringOptions {
+export function parseStoredOptions(text: string): Readonly<StringOptions> {
+  if (lastParsed?.text === text) return lastParsed.options;
   const options: StringOptions = {};
   for (const item of text.split(',')) {
     try {
       Object.assign(options, parseWriterOptions(item));
     } catch {}
   }
+  lastParsed = { text, options };
   return options;
 }
 

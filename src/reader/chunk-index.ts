@@ -3,7 +3,7 @@ import { advance, CHUNK_HEADER_SIZE, contentOf } from '../format/blocks.js';
 import { LABEL_SIZE } from '../format/extras.js';
 import type { SeekTable } from '../format/layout.js';
 import { BEGIN, CHUNK, END, type Plan } from '../format/plan.js';
-import { parseSeekPage } from '../format/seek-table.js';
+import { PAGE_ENTRIES, parseSeekPage } from '../format/seek-table.js';
 import { fetchRange, type Range, type Reads, readRange, runReads, runReadsSync } from '../storage/reads.js';
 import type { ReadSync, Source } from '../storage/source.js';
 
@@ -49,15 +49,15 @@ export class PageCache {
   }
 
   pageOf(chunk: number): number {
-    // A file has under 2^31 chunks, and saying so spares a floating-point division.
-    return ((chunk | 0) / this.#entries) | 0;
+    // A file has under 2^31 chunks. Dividing by the usual size, a constant, is much quicker.
+    return (this.#entries === PAGE_ENTRIES ? (chunk | 0) / PAGE_ENTRIES : (chunk | 0) / this.#entries) | 0;
   }
 
   /** Fills in a row's byte range, if its page is here. */
   locate(plan: Plan, row: number): boolean {
     const chunk = plan[row + CHUNK] | 0;
     const page = this.pageOf(chunk);
-    const slot = page % this.#pages.length;
+    const slot = page < this.#pages.length ? page : page % this.#pages.length;
     if (this.#pages[slot] !== page) return false;
     const entry = chunk - page * this.#entries;
     const at = slot * this.#entries + entry;

@@ -16,6 +16,8 @@ const REMOTE_FIRST_WINDOW = 4 << 20;
 const LARGEST_PIECE = 1 << 20;
 /** Records that are decoded long before they are used leave the CPU's cache, and outlive V8's cheap collections. */
 const PIECES_PER_THREAD = 2;
+/** Longer than a pause of the garbage collector. */
+const LONG_ABSENCE_MS = 10;
 /** A piece may decode to this many times its estimate before it is cut short. */
 const ESTIMATE_SLACK = 2;
 /** Batches of fewer bytes than this are cheaper to copy out of a piece than to decode as pieces of their own. */
@@ -65,11 +67,13 @@ export class Scan {
   readonly #ready: (Stretch | Miss)[] = [];
   /** The position of the first record that no piece covers. */
   #unplanned: number;
-  /** How far it reads ahead now, and the least that it should. */
+  /** How far it reads ahead now, and how far it soon will whatever its caller does. */
   #window: number;
-  readonly #leastWindow: number;
+  readonly #usualWindow: number;
   /** The decoded size of the latest piece, over what its file's average would give. */
   #correction = 1;
+  #lastDelivery = Infinity;
+  #callerWasAway = false;
 
   constructor(spans: Spans, lane: Lane, start: number, end: number, pace: Pace) {
     this.#spans = spans;
@@ -80,25 +84,26 @@ export class Scan {
     // Only a local file is sure to have its next bytes at hand.
     const file = spans.files[spans.indexOf(start)];
     const piece = file?.source.readSync && !spans.isRemote ? Math.max(LARGEST_PIECE, file.chunkBytes) : Infinity;
-    this.#leastWindow = Math.min(pace.readahead, PIECES_PER_THREAD * lane.width * piece);
-    this.#window = Math.min(this.#leastWindow, pace.initial ?? (spans.isRemote ? REMOTE_FIRST_WINDOW : Infinity));
+    this.#usualWindow = Math.min(pace.readahead, PIECES_PER_THREAD * (file?.twin ? 1 : lane.width) * piece);
+    this.#window = Math.min(this.#usualWindow, pace.initial ?? (spans.isRemote ? REMOTE_FIRST_WINDOW : Infinity));
   }
 
   /** After a miss, the scan can go on with the next chunk. */
   async next(): Promise<Stretch | Miss | undefined> {
+    this.#callerWasAway ||= performance.now() - this.#lastDelivery > LONG_ABSENCE_MS;
     while (this.#ready.length === 0) {
-      const earlier = this.#pieces.findLast(({ result }) => result);
       await this.#planAhead();
       const piece = this.#pieces[0];
       if (!piece) return undefined;
       this.#startAhead();
       await breathe();
-      this.#adjustWindow(piece, earlier?.isDone === true);
+      this.#adjustWindow(piece);
       this.#pieces.shift();
       const decoded = await (piece.result as Promise<Decoded>);
       this.#learn(piece, decoded);
       this.#deliver(piece, decoded);
     }
+    this.#lastDelivery = performance.now();
     return this.#ready.shift();
   }
 
@@ -109,13 +114,14 @@ export class Scan {
   }
 
   /**
-   * The window grows while the caller finds all of it decoded, since the threads have then been idle. It shrinks while
-   * the caller has to wait, since it then holds nothing in reserve anyway.
+   * A caller that stays away for long, and then takes more than the window held, is served better by a larger one.
+   * One that is steadily slower or faster than the threads is not.
    */
-  #adjustWindow(first: Piece, wasIdle: boolean): void {
-    if (this.#window < this.#leastWindow) this.#window = Math.min(this.#leastWindow, 2 * this.#window);
-    else if (wasIdle) this.#window = Math.min(this.#pace.readahead, this.#window + first.weight);
-    else if (!first.isDone) this.#window = Math.max(this.#leastWindow, this.#window - LARGEST_PIECE);
+  #adjustWindow({ isDone }: Piece): void {
+    const isTooSmall = this.#callerWasAway && !isDone;
+    if (isTooSmall) this.#callerWasAway = false;
+    const most = isTooSmall ? this.#pace.readahead : Math.max(this.#window, this.#usualWindow);
+    this.#window = Math.min(most, 2 * this.#window);
   }
 
   async #planAhead(): Promise<void> {
@@ -243,5 +249,7 @@ export class Scan {
       });
     }
     addRecords(end);
+    // The pages of a shard that has been scanned would otherwise stay mapped, with their page tables.
+    if (end === this.#spans.firsts[span + 1] && end < this.#end) list.fileAt(first).source.closeForNow?.();
   }
 }

@@ -8,6 +8,9 @@ import { changedError, type Source } from './source.js';
 /** Node refuses a single read or write of 2 GiB. */
 export const LARGEST_IO = 1 << 30;
 
+const openDescriptor = promisify(fs.open);
+const closeDescriptor = promisify(fs.close);
+
 export function readFileSync(fd: number, offset: number, out: Uint8Array): void {
   for (let done = 0; done < out.length; ) {
     let count: number;
@@ -124,9 +127,9 @@ export async function openFile(path: string): Promise<Source> {
   let fd: number | undefined;
   try {
     // Without O_NONBLOCK, opening a named pipe waits for a writer.
-    fd = await promisify(fs.open)(path, fs.constants.O_RDONLY | (fs.constants.O_NONBLOCK ?? 0));
+    fd = await openDescriptor(path, fs.constants.O_RDONLY | (fs.constants.O_NONBLOCK ?? 0));
     const stats = fs.fstatSync(fd);
-    if (stats.isFile()) return new FileSource(path, fd, stats, promisify(fs.close).bind(undefined, fd));
+    if (stats.isFile()) return new FileSource(path, fd, stats, closeDescriptor.bind(undefined, fd));
     throw stats.isDirectory()
       ? new ArrayRecordError('NOT_ARRAY_RECORD', 'this is a directory. Name a file inside it.', { path })
       : new ArrayRecordError('UNSUPPORTED', 'a pipe or device cannot be read by position. Save it to a file.', {

@@ -63,6 +63,7 @@ export class ShardSource implements Source {
   readonly name: string;
   readonly size: number;
   readonly modified: number | undefined;
+  readonly mapping: (() => number) | undefined;
   readonly #path: string;
   readonly #inode: number;
   readonly #fingerprint: Fingerprint;
@@ -72,7 +73,8 @@ export class ShardSource implements Source {
   #closed = false;
 
   /** Takes the place of `opened`, a local file at `path`, which the caller still closes. */
-  constructor(opened: Source, path: string, fingerprint: Fingerprint) {
+  constructor(opened: Source, path: string, fingerprint: Fingerprint, { maps = true } = {}) {
+    this.mapping = addon && maps ? (): number => this.#open().mapping : undefined;
     const { fd, inode } = opened.file as NonNullable<Source['file']>;
     this.name = opened.name;
     this.size = opened.size;
@@ -90,12 +92,14 @@ export class ShardSource implements Source {
     closeListeners.set(this.#file, new WeakRef(this.#onShut));
   }
 
-  readonly mapping = addon && ((): number => this.#open().mapping);
-
   readonly readSync = (offset: number, out: Uint8Array): void => readByHandles(this.#open(), offset, out);
 
   async read(offset: number, out: Uint8Array): Promise<void> {
     this.readSync(offset, out);
+  }
+
+  closeForNow(): void {
+    shut(this.#file);
   }
 
   hasChanged(): boolean {
@@ -132,7 +136,7 @@ export class ShardSource implements Source {
       shut(file);
       throw ioError(error, 'open it', this.name);
     }
-    file.mapping = addon?.map(file.fd, this.size) ?? 0;
+    file.mapping = (this.mapping && addon?.map(file.fd, this.size)) || 0;
     if (file.mapping === 0) return;
     mapped.add(file);
     withDescriptor.delete(file);

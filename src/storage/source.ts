@@ -35,6 +35,8 @@ export interface Source {
   readonly bytes?: Uint8Array;
   /** Present where each read takes a round trip. `opened` tells it to drop what it fetched for opening the file. */
   readonly remote?: { address: Address; version: string; opened(): void };
+  /** Present where the source opens itself again when it is next read. */
+  closeForNow?(): void;
   /** Whether the bytes are known to have changed since they were opened. */
   hasChanged?(): boolean;
   close(): Promise<void>;

@@ -1,4 +1,5 @@
 import { breathe } from '../base/async.js';
+import type { JobGroup } from '../engine/scheduler.js';
 import { BLOCK_SIZE, paddingToBoundary } from '../format/blocks.js';
 import { ChecksumTableBuilder } from '../format/checksum-table.js';
 import { ChunkType } from '../format/chunk.js';
@@ -64,14 +65,13 @@ export class Assembler {
   }
 
   /** In a large file each step takes a while, so the event loop gets turns in between. */
-  async finish(footer: Framed): Promise<void> {
+  async finish(footer: Framed, jobs: JobGroup): Promise<void> {
     const [footerOffset] = footer.begins;
     this.#write(footer.bytes);
     const checksums = (this.#checksums as ChecksumTableBuilder).finish();
     this.#checksums = undefined;
 
-    await breathe();
-    const { payload, geometry } = this.#seekTable.finish(footerOffset);
+    const { payload, geometry } = await jobs.runSteps(this.#seekTable.finish(footerOffset));
     await breathe();
     const { entrySize, pageEntries } = geometry;
     const extras = [

@@ -92,7 +92,7 @@ export class Pipeline {
       if (this.#settings.sharding) return;
       const records = this.#assembler.footerRecords();
       const footer = await this.#encode(records, countOf(records));
-      await this.#assembler.finish(footer);
+      await this.#assembler.finish(footer, this.#jobs);
     });
     await this.#placed;
     await this.#store(() => this.#sink.publish(total));

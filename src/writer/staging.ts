@@ -1,5 +1,6 @@
 import { ByteBuilder, part } from '../base/bytes.js';
 import { ArrayRecordError } from '../base/errors.js';
+import { doubled } from '../base/offsets.js';
 import { MAX_CHUNK_RECORDS, MAX_CHUNKS } from '../format/limits.js';
 import type { Records } from '../format/records.js';
 import type { WriterSettings } from './options.js';
@@ -92,11 +93,7 @@ export class Staging {
   }
 
   #endRecord(end: number): void {
-    if (this.#count + 1 === this.#offsets.length) {
-      const larger = new Uint32Array(2 * this.#offsets.length);
-      larger.set(this.#offsets);
-      this.#offsets = larger;
-    }
+    if (this.#count + 1 === this.#offsets.length) this.#offsets = doubled(this.#offsets);
     this.#offsets[++this.#count] = end;
     this.total++;
     if (this.#count - this.#grouped === this.#settings.groupSize) this.#grouped = this.#count;

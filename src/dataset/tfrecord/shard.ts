@@ -41,7 +41,7 @@ export async function openTfRecordShard(
   const offsets = await positionsOf(opened, opened.remote?.address ?? path, settings.signal);
   opened.remote?.opened();
   const { size, remote, modified } = opened;
-  const source = path === undefined ? opened : new ShardSource(opened, path, sampleOf(size));
+  const source = path === undefined ? opened : new ShardSource(opened, path, sampleOf(size), { maps: false });
   const shape = { length: offsets.length - 1, groupSize: 1, storedBytes: size, recordBytes: size };
   const file = new IndexedFile(source, new ChunkIndex(source, offsets), shape, openRecord, settings.maxChunkBytes);
   return { file, path, version: ['tfrecord', size, file.length, remote?.version ?? modified].join() };
