@@ -1,5 +1,7 @@
 #include "decode_job.h"
 
+#include <iterator>
+
 namespace arrayrecord {
 namespace {
 

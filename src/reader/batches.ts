@@ -2,7 +2,7 @@
 import { checkInteger, checkKeys } from '../base/options.js';
 import { concatRecords, countOf, packRecords, type Records, sliceRecords, viewsOf } from '../format/records.js';
 import type { Lifetime } from './lifetime.js';
-import type { Miss, Scan } from './scan.js';
+import type { Miss } from './scan.js';
 import { checkOnDamage, type OnDamage, Skipper } from './skipping.js';
 import type { SequentialFile } from './spans.js';
 
@@ -35,7 +35,7 @@ export function checkBatchOptions(options: BatchOptions, length: number, standar
 /** What a `Scan` is to its user. */
 export interface RecordStream {
   next(): Promise<Records | Miss | undefined>;
-  stop: Scan['stop'] | (() => Promise<unknown>);
+  stop(): unknown;
 }
 
 export function streamOf(file: SequentialFile, start: number, end: number): RecordStream {

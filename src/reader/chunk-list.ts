@@ -122,13 +122,8 @@ export class ChunkList {
     const breaks = this.#breaks;
     const end = Math.min(limit, breaks[firstWhere(breaks.length, (i) => breaks[i] > first)] ?? limit);
     if (this.weightOf(first, end) <= weight) return end;
-    return (
-      first +
-      Math.max(
-        1,
-        firstWhere(end - first, (i) => this.weightOf(first, first + i + 1) > weight),
-      )
-    );
+    const fitting = firstWhere(end - first, (i) => this.weightOf(first, first + i + 1) > weight);
+    return first + Math.max(1, fitting);
   }
 
   /** Decodes a range that `cut` gave, as far as `budget` decoded bytes allow. Errors go to `errors`. */
@@ -140,9 +135,8 @@ export class ChunkList {
         for (const index of indices) this.#fail(index, error);
       });
     if (fetches.length > 0) await Promise.all(fetches.map(fetch));
-    return (
-      this.#settle(first, await decode(job, group, isAwaited)) ?? this.decode(first, end, budget, group, isAwaited)
-    );
+    const decoded = this.#settle(first, await decode(job, group, isAwaited));
+    return decoded ?? this.decode(first, end, budget, group, isAwaited);
   }
 
   /** Decodes all on this thread, from sources that have `readSync`, and throws the first error. */

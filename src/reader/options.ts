@@ -17,7 +17,7 @@ export interface ReaderOptions {
   /** A preset for the next two options. Default `'auto'`. */
   access?: Access;
   /**
-   * How far a scan, or a run of `get` calls, reads and decodes ahead: bytes, or text such as
+   * The most that a scan, or a run of `get` calls, reads and decodes ahead: bytes, or text such as
    * `'64M'`. At most 1 GiB. Presets: 16 MiB for `auto` and `sequential`, 4 MiB for `batch`, 0 for `random`,
    * and four times as much for a remote file.
    */

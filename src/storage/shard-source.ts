@@ -12,7 +12,7 @@ import { changedError, type Source } from './source.js';
 /** For all datasets of a thread together: the files that stay mapped, and those that keep a descriptor instead. */
 const MOST_MAPPED = 4096;
 const MOST_DESCRIPTORS = 96;
-/** A mapping that was asked for within this many uses may be in a job that is still being prepared. */
+/** A mapping that was asked for within this many changes of file may be in a job that is still being prepared. */
 const RECENT_USES = 2048;
 
 /** The bytes by which a file is recognized once its time has changed. */
@@ -68,7 +68,7 @@ export class ShardSource implements Source {
   readonly #inode: number;
   readonly #fingerprint: Fingerprint;
   readonly #digest: number;
-  readonly #file: OpenFile = { fd: -1, mapping: 0, lastUse: 0 };
+  readonly #file: OpenFile = { fd: -1, mapping: 0, lastUse: -1 };
   #onShut: (() => void) | undefined;
   #closed = false;
 
@@ -118,7 +118,7 @@ export class ShardSource implements Source {
 
   #open(): OpenFile {
     const file = this.#file;
-    file.lastUse = ++uses;
+    if (file.lastUse !== uses) file.lastUse = ++uses;
     if (file.mapping === 0 && file.fd < 0) this.#reopen();
     return file;
   }

@@ -59,6 +59,7 @@ function describe({ file, shards, batchSize, patterns, settings }: BenchReport):
     ...patterns.map(measurementRow),
     '',
     `Latency is that of one call: a record for random reads, and a batch of ${batchSize} for the others.`,
+    'Scans were timed with packedBatches(), and batches with getPacked().',
     'What the system had in its cache was read from there.',
     '',
     'Settings to use',
