@@ -111,23 +111,26 @@ napi_value LocateCall(napi_env env, napi_callback_info info) {
   return Number(env, double(Locate({*shape.data, offsets, pages, ends}, mapping ? mapping->sequential : Bytes{}, weight, rows)));
 }
 
-napi_value ReadRecordCall(napi_env env, napi_callback_info info) {
+napi_value ReadChunkCall(napi_env env, napi_callback_info info) {
   constexpr uint64_t kLongRun = 32768;
-  Arguments<5> args(env, info);
+  Arguments<7> args(env, info);
   Instance& instance = InstanceOf(args);
   const uint64_t begin = args.Integer(1), end = args.Integer(2);
   uint32_t id = 0;
   Bytes source = {};
   if (napi_get_value_uint32(env, args[0], &id) != napi_ok) source = args.Input(0);
   else if (const Mapping* file = instance.FindMapping(id)) source = end - begin < kLongRun ? file->random : file->sequential;
-  ChunkReader chunk(source, begin, begin, end, 1);
+  const uint32_t records = uint32_t(args.Number(5, 1, INT32_MAX));
+  ChunkReader chunk(source, begin, begin, end, records);
   // The memory is on its way while the other arguments are read.
   chunk.PrefetchStored();
   const uint64_t max_bytes = args.Integer(3);
   const Span<uint8_t> out = args.Output(4);
+  const auto ends = records > 1 ? args.Rows<uint32_t>(6) : Span<uint32_t>{};
+  args.Require(ends.size + 1 >= records);
   if (args.Refused()) return nullptr;
   const bool read = chunk.ReadHeader(max_bytes) &&
-                    (chunk.decoded_size() > out.size || chunk.Decode(instance.workspace, {out.data, nullptr, 0}));
+                    (chunk.decoded_size() > out.size || chunk.Decode(instance.workspace, {out.data, ends.data, 0}));
   instance.workspace.Trim();
   return Number(env, read ? double(chunk.decoded_size()) : -1);
 }
@@ -213,7 +216,7 @@ napi_value Init(napi_env env, napi_value exports) {
   Export(env, exports, "unmap", UnmapCall, instance);
   Export(env, exports, "read", ReadCall, instance);
   Export(env, exports, "locate", LocateCall, instance);
-  Export(env, exports, "readRecord", ReadRecordCall, instance);
+  Export(env, exports, "readChunk", ReadChunkCall, instance);
   Export(env, exports, "free", FreeCall);
   Export(env, exports, "hasCodec", HasCodecCall);
   Export(env, exports, "decompress", DecompressCall, instance);

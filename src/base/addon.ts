@@ -56,8 +56,19 @@ export interface Addon {
     pages: Int32Array,
     ends: Uint32Array,
   ): number;
-  /** Checks a chunk of one record, and decodes it to `out` if it fits. Gives the record's size, or -1 for any fault. */
-  readRecord(file: number | Uint8Array, begin: number, end: number, maxChunkBytes: number, out: Uint8Array): number;
+  /**
+   * Checks a chunk, and decodes it to `out` if it fits. `ends` gets the end of each record but the last.
+   * Gives the decoded size, or -1 for any fault.
+   */
+  readChunk(
+    file: number | Uint8Array,
+    begin: number,
+    end: number,
+    maxChunkBytes: number,
+    out: Uint8Array,
+    records: number,
+    ends?: Uint32Array,
+  ): number;
 
   decode(
     ...args: [

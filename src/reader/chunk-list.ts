@@ -74,7 +74,7 @@ export class ChunkList {
     this.#isMapped = false;
     plan[row + FILE] = fileNumber;
     plan[row + CHUNK] = chunk;
-    plan[row + RECORDS] = Math.min(file.groupSize, file.length - chunk * file.groupSize);
+    plan[row + RECORDS] = file.recordsIn(chunk);
     if (!file.index.tryLocate(plan, row)) this.#lookUp(file, row);
     this.#weigh(row, file);
     if (plan[row + RECORDS] <= MAX_CHUNK_RECORDS) return;

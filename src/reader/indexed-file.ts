@@ -96,18 +96,22 @@ export class IndexedFile {
     if (located === 0) this.index.locateSync(plan, row);
   }
 
+  recordsIn(chunk: number): number {
+    return Math.min(this.groupSize, this.length - chunk * this.groupSize);
+  }
+
   /**
-   * The short way to one record: a single native call, which decodes it to `out` if it fits. Gives the record's size.
-   * Gives -1 for a file with groups or that the addon cannot reach, and for a faulty chunk, which a job then explains.
+   * The short way to one chunk: the addon's `readChunk`. It gives -1 too for a file that the addon cannot reach.
+   * A job then reads the chunk, or explains its fault.
    */
-  readRecord(position: number, out: Uint8Array): number {
-    if (this.groupSize !== 1 || this.twin || !addon) return -1;
+  readChunk(chunk: number, out: Uint8Array, ends?: Uint32Array): number {
+    if (this.twin || !addon) return -1;
     try {
       const file = this.source.mapping?.() || this.source.bytes;
       if (!file) return -1;
-      lookup[CHUNK] = position;
+      lookup[CHUNK] = chunk;
       if (!this.index.tryLocate(lookup, 0)) this.locateSync(lookup, 0);
-      return addon.readRecord(file, lookup[BEGIN], lookup[END], this.maxChunkBytes, out);
+      return addon.readChunk(file, lookup[BEGIN], lookup[END], this.maxChunkBytes, out, this.recordsIn(chunk), ends);
     } catch (error) {
       throw this.explain(error);
     }

@@ -12,8 +12,8 @@ export interface PackedRecords {
 }
 
 /**
- * Frees a packed batch's memory now, so that the next batch can use it. That is optional, but it spares the garbage
- * collector, which otherwise takes much of the time of a fast scan. `bytes`, and every view of it, becomes empty.
+ * Frees a packed batch's memory now, so that the next batch can use it. That is optional, but it spares V8 the full
+ * collections that large buffers cause. `bytes`, and every view of it, becomes empty.
  *
  * @example
  * for await (const batch of reader.packedBatches()) {

@@ -7,6 +7,7 @@ import { CHUNK, FILE, PLAN_WIDTH, RECORDS } from '../format/plan.js';
 import { concatRecords, copyRecord, copyRecords, packRecords, type Records, viewsOf } from '../format/records.js';
 import { ChunkList } from './chunk-list.js';
 import { GroupCache } from './group-cache.js';
+import type { IndexedFile } from './indexed-file.js';
 import { SortedRequest } from './sorted-request.js';
 import type { Spans } from './spans.js';
 
@@ -18,14 +19,26 @@ const JOB_BUDGET = 16 << 20;
 /** A `get` of more than this is a job, which leaves the event loop free. */
 const LARGEST_INLINE = 512 * 1024;
 
-/** A single record is decoded here, and then copied to memory of its exact size. */
-let scratch: Uint8Array | undefined;
+/** A small chunk is decoded here, and then copied to memory of its exact size. */
+const scratch = allocate(64 * 1024);
+const scratchOffsets = new Uint32Array(4096);
+const scratchEnds = scratchOffsets.subarray(1);
 
 /** Takes a job's result. Its chunks begin at index `first` of their list. */
 type Deliver = (decoded: Decoded, first: number) => void;
 
 function cacheKey(span: number, chunk: number): number {
   return span * 2 ** 27 + chunk;
+}
+
+/** For a small group, a job would cost more than the decoding. */
+function readSmallGroup(file: IndexedFile, chunk: number): Records | undefined {
+  if (file.groupSize === 1 || file.groupSize >= scratchOffsets.length) return undefined;
+  const size = file.readChunk(chunk, scratch, scratchEnds);
+  if (size < 0 || size > scratch.length) return undefined;
+  const records = file.recordsIn(chunk);
+  scratchOffsets[records] = size;
+  return { bytes: copyOf(scratch, 0, size), offsets: scratchOffsets.slice(0, records + 1) };
 }
 
 export class Picker {
@@ -48,12 +61,11 @@ export class Picker {
     const span = this.#syncSpanOf(position);
     const file = this.#spans.files[span];
     const own = position + this.#spans.shifts[span];
-    scratch ??= allocate(64 * 1024);
-    const size = file.readRecord(own, scratch);
+    const size = file.groupSize === 1 ? file.readChunk(own, scratch) : -1;
     if (size > largest) return undefined;
     if (size >= 0 && size <= scratch.length) return copyOf(scratch, 0, size);
     const record = size > 0 ? allocate(size) : undefined;
-    if (record && file.readRecord(own, record) === size) return record;
+    if (record && file.readChunk(own, record) === size) return record;
     const group = this.#groupOf(span, own, largest);
     return file.groupSize === 1 ? group?.bytes : group && copyRecord(group, own % file.groupSize);
   }
@@ -63,7 +75,7 @@ export class Picker {
     const span = this.#syncSpanOf(position);
     const file = this.#spans.files[span];
     const own = position + this.#spans.shifts[span];
-    const size = file.readRecord(own, target);
+    const size = file.groupSize === 1 ? file.readChunk(own, target) : -1;
     if (size >= 0) return size;
     const { bytes, offsets } = this.#groupOf(span, own, Infinity) as Records;
     const record = part(bytes, offsets[own % file.groupSize], offsets[(own % file.groupSize) + 1]);
@@ -114,15 +126,18 @@ export class Picker {
 
   /** The decoded chunk that holds a position of a file, unless it would be over `largest` bytes. */
   #groupOf(span: number, position: number, largest: number): Records | undefined {
-    const { groupSize } = this.#spans.files[span];
-    const chunk = Math.floor(position / groupSize);
+    const file = this.#spans.files[span];
+    const chunk = Math.floor(position / file.groupSize);
     const cached = this.#groups.get(cacheKey(span, chunk));
     if (cached) return cached;
-    const list = new ChunkList(this.#spans.files, 1);
-    list.add(span, chunk);
-    if (list.weightOf(0, 1) > largest) return undefined;
-    const group = list.decodeSync();
-    if (groupSize > 1) this.#groups.add(cacheKey(span, chunk), group);
+    let group = readSmallGroup(file, chunk);
+    if (!group) {
+      const list = new ChunkList(this.#spans.files, 1);
+      list.add(span, chunk);
+      if (list.weightOf(0, 1) > largest) return undefined;
+      group = list.decodeSync();
+    }
+    if (file.groupSize > 1) this.#groups.add(cacheKey(span, chunk), group);
     return group;
   }
 

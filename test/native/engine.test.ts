@@ -63,7 +63,7 @@ test('on seeded files, whole and spoiled, it gives what the twins give', () => {
 }, 3_600_000);
 
 describe('native calls', () => {
-  const NAMES = ['decode', 'encode', 'readRecord', 'read', 'decompress', 'compress'];
+  const NAMES = ['decode', 'encode', 'readChunk', 'read', 'decompress', 'compress'];
   async function callsOf(work) {
     const spies = NAMES.map((name) => vi.spyOn(addon, name));
     await work();
@@ -83,11 +83,21 @@ describe('native calls', () => {
     expect(await callsOf(() => data.getPacked(range(2000)))).toEqual({ decode: 1 });
     expect(await callsOf(() => Promise.all(positions.map((i) => data.get(i))))).toEqual({ decode: 1 });
     expect(await callsOf(async () => [data.getSync(9), data.getInto(7, target), await data.get(5)])).toEqual({
-      readRecord: 3,
+      readChunk: 3,
     });
     const { decode, ...others } = await callsOf(() => collect(data.packedBatches()));
     expect([decode < 100, others]).toEqual([true, {}]);
     await data.close();
+  });
+
+  test('a small group takes one too, and then none', async () => {
+    const reader = await openReader(await writeFile(records.slice(0, 100), { groupSize: 8 }));
+    const read = () =>
+      expectRecords(
+        [97, 99, 96].map((i) => reader.getSync(i)),
+        [records[97], records[99], records[96]],
+      );
+    expect(await callsOf(read)).toEqual({ readChunk: 1 });
   });
 
   test('bytes in memory and a slow source go to the same decoder', async () => {
@@ -108,7 +118,7 @@ describe('native calls', () => {
     const bytes = readFileSync(path);
     const reader = await openReader(flip(bytes, inData(partsOf(bytes).data[7], 9)));
     expect(await callsOf(() => expect(() => reader.getSync(7)).toThrow(/fails its hash/))).toEqual({
-      readRecord: 1,
+      readChunk: 1,
       decode: 1,
     });
 
@@ -116,7 +126,7 @@ describe('native calls', () => {
     for (const [name, read] of [
       ['decode', () => data.getMany(positions)],
       ['decode', () => collect(data)],
-      ['readRecord', () => data.get(3)],
+      ['readChunk', () => data.get(3)],
       ['locate', () => collect(data.slice(19_000))],
     ]) {
       vi.spyOn(addon, name).mockImplementation(() => {

@@ -230,6 +230,6 @@ test('the kernels refuse arguments that do not fit', async () => {
       expect.stringContaining('does not fit the place'),
     ]);
     if (mapping === 0 && at === 0 && begin >= 0 && end >= 0)
-      expect(addon.readRecord(bytes, begin, end, 99, bytes)).toBe(-1);
+      expect(addon.readChunk(bytes, begin, end, 99, bytes, 1)).toBe(-1);
   }
 });
