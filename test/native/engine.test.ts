@@ -149,15 +149,21 @@ describe('native calls', () => {
 
 describe.runIf(process.platform === 'linux')('helper threads', () => {
   const HELPERS = `import { readdirSync, readFileSync } from 'node:fs';
-    const helpers = () => readdirSync('/proc/self/task').map((id) => readFileSync('/proc/self/task/' + id + '/stat', 'utf8'))
+    import { setTimeout as pause } from 'node:timers/promises';
+    const helpers = () => readdirSync('/proc/self/task')
+      .map((id) => { try { return readFileSync('/proc/self/task/' + id + '/stat', 'utf8'); } catch { return ''; } })
       .filter((stat) => stat.includes('(arrayrecord)')).map((stat) => stat.split(' ')[2]);`;
+  // It waits, for up to 4 s, until no helper is running any more.
   const statesAfter = (work, prefix = []) => {
-    const code = `${HELPERS} ${work}; await new Promise((resolve) => setTimeout(resolve, 300)); console.log(helpers().join(''));`;
+    const code = `${HELPERS} ${work};
+      for (let i = 0; i < 40 && helpers().some((state) => state !== 'S'); i++) await pause(100);
+      console.log(helpers().join(''));`;
     const [command, ...args] = [...prefix, process.execPath, ...scriptArgs(code), path];
     return run(command, args).stdout.trim();
   };
+  // From memory: a file may have left the page cache, and waiting for the disk is a long job.
   const scan = (most) =>
-    `for await (const _ of (await ar.openReader(process.argv[1], { maxParallelism: ${most} })).batches());`;
+    `for await (const _ of (await ar.openReader(readFileSync(process.argv[1]), { maxParallelism: ${most} })).batches());`;
   const writeLarge = (
     most,
   ) => `const writer = await ar.createWriter(process.argv[1] + '.large', { maxParallelism: ${most} });
@@ -177,7 +183,9 @@ describe.runIf(process.platform === 'linux')('helper threads', () => {
   });
 
   test('they exit when they have long been idle', () => {
-    expect(statesAfter(`${writeLarge(2)}; await new Promise((resolve) => setTimeout(resolve, 6000))`)).toBe('');
+    expect(
+      statesAfter(`${writeLarge(2)}; for (let i = 0; i < 200 && helpers().length > 0; i++) await pause(100)`),
+    ).toBe('');
   });
 
   test('a scan that is left open does not keep the process alive', () => {
