@@ -2,6 +2,19 @@ import { defineConfig } from 'vitest/config';
 
 const shared = { testTimeout: 120_000, hookTimeout: 120_000 };
 
+/** These tests run a second time without the addon, on its TypeScript twins. */
+const ALSO_ON_TWINS = [
+  'container/*',
+  'convert/*',
+  'integrity/*',
+  'reader/*',
+  'cli/commands',
+  'dataset/{dataset,keys,loader,sampling}',
+  'formats/{formats,other-writers}',
+  'fuzz/*',
+  'writer/writer',
+];
+
 export default defineConfig({
   test: {
     maxWorkers: '100%',
@@ -10,12 +23,20 @@ export default defineConfig({
       {
         test: {
           ...shared,
-          name: 'native',
-          include: ['test/*.test.ts', 'test/native/*.test.ts'],
+          name: 'addon',
+          include: ['test/*/*.test.ts'],
+          exclude: ['test/package/**'],
           env: { ARRAYRECORD_NATIVE: '1' },
         },
       },
-      { test: { ...shared, name: 'twins', include: ['test/*.test.ts'], env: { ARRAYRECORD_NATIVE: '0' } } },
+      {
+        test: {
+          ...shared,
+          name: 'twins',
+          include: ALSO_ON_TWINS.map((name) => `test/${name}.test.ts`),
+          env: { ARRAYRECORD_NATIVE: '0' },
+        },
+      },
     ],
   },
 });

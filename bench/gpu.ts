@@ -2,7 +2,7 @@
 import { parseArgs } from 'node:util';
 import { crc32c } from 'arrayrecord';
 import { findAdapter } from '#internal/gpu/adapter.js';
-import { GpuCrc } from '#internal/gpu/gpu-crc.js';
+import { GpuCrc } from '#internal/gpu/device.js';
 import { alternate, formatSpread, gigabytes, rateOf, ratioOf } from './measure.js';
 
 const { quick } = parseArgs({ options: { quick: { type: 'boolean' } } }).values;

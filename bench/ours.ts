@@ -1,4 +1,4 @@
-// Our side of a trial. peers.py does the same for the others.
+// Our side of a trial. array_record_peers.py does the same for the others.
 import { execFileSync } from 'node:child_process';
 import { rmSync } from 'node:fs';
 import { crc32 } from 'node:zlib';

@@ -1,7 +1,7 @@
 // The results as Markdown tables, in the form that docs/performance.md has them.
 import { formatRatio, formatSpread, type Spread } from './measure.js';
-import type { Check } from './own-checks.js';
-import type { CellResult, Comparison } from './peer-cells.js';
+import type { CellResult, Comparison } from './peer-comparisons.js';
+import type { Check } from './self-comparisons.js';
 
 export type CheckResult = Omit<Check, 'measure'> & { value: Spread };
 

@@ -4,13 +4,13 @@ import { availableParallelism, cpus } from 'node:os';
 import { join } from 'node:path';
 import { parseArgs } from 'node:util';
 import { accessChart, sizeChart } from './charts.js';
+import { Workshop } from './fixtures.js';
 import { inTempFolder } from './measure.js';
-import { CHECKS } from './own-checks.js';
-import { CELLS, type CellResult, measureCell, USER_CELLS } from './peer-cells.js';
+import { CELLS, type CellResult, measureCell, USER_CELLS } from './peer-comparisons.js';
 import { CELLS_HEAD, CHECKS_HEAD, type CheckResult, cellRow, checkRow } from './report.js';
+import { CHECKS } from './self-comparisons.js';
 import { sweep } from './sweep.js';
 import { PYTHON, ROOT } from './trial.js';
-import { Workshop } from './workshop.js';
 
 const { values: flags } = parseArgs({
   options: {

@@ -1,6 +1,7 @@
 // Our own rates across codecs and group sizes, for choosing settings.
+
+import type { Workshop } from './fixtures.js';
 import type { Work } from './trial.js';
-import type { Workshop } from './workshop.js';
 
 export interface SweepPoint {
   codec: string;

@@ -57,6 +57,6 @@ export const PYTHON = `${ROOT}.venv/bin/python`;
 
 export function runTrial(trial: Trial): Outcome {
   const [command, script] =
-    trial.contender === 'ours' ? [process.execPath, 'out/bench/ours.js'] : [PYTHON, 'bench/peers.py'];
+    trial.contender === 'ours' ? [process.execPath, 'out/bench/ours.js'] : [PYTHON, 'bench/array_record_peers.py'];
   return JSON.parse(execFileSync(command, [ROOT + script, JSON.stringify(trial)], { encoding: 'utf8' }));
 }

@@ -1,4 +1,4 @@
-// Checks and decodes one chunk. Twin, with the contract in full: src/format/decode.ts.
+// Checks and decodes one chunk. Twin, with the contract in full: src/container/decode.ts.
 #pragma once
 
 #include "blocks.h"
@@ -6,7 +6,7 @@
 
 namespace arrayrecord {
 
-// The numbers are those of `Fault` in src/format/faults.ts.
+// The numbers are those of `Fault` in src/container/faults.ts.
 enum class Fault : uint8_t {
   kNone,
   kBounds,

@@ -1,4 +1,4 @@
-// The CRC32C of each block in a range of a mapped file, read in place. Twin: `throughEngine` in src/tools/verify/blocks.ts.
+// The CRC32C of each block in a range of a mapped file, read in place. Twin: `throughEngine` in src/integrity/block-check.ts.
 #pragma once
 
 #include "blocks.h"

@@ -13,7 +13,7 @@ constexpr uint64_t kMostChunkRecords = 1 << 27;
 constexpr size_t kLookahead = 4;
 
 // Fills `ends` from the page at `position`, and gives its base. Gives -1 if the page cannot be read or fails its CRC,
-// or if its chunks are out of order or end past `limit`. Twin: `parseSeekPage` in src/format/seek-table.ts.
+// or if its chunks are out of order or end past `limit`. Twin: `parseSeekPage` in src/container/seek-table.ts.
 double ReadPage(Bytes file, uint64_t position, uint32_t page, uint64_t limit, Span<uint32_t> ends) {
   uint8_t base[kBaseSize], crc[kCrcSize];
   const Span<uint8_t> entries{reinterpret_cast<uint8_t*>(ends.data), ends.size * sizeof(uint32_t)};

@@ -1,4 +1,4 @@
-// Riegeli's transposed chunks; see spec/transposed.md. Twin: src/format/transposed.ts.
+// Riegeli's transposed chunks; see spec/transposed.md. Twin: src/container/transposed.ts.
 #pragma once
 
 #include "codecs.h"

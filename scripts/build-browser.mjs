@@ -9,18 +9,18 @@ import { writeNotices } from './notices.mjs';
 const STAND_INS = new Map(
   Object.entries({
     'base/host': 'host',
-    'compress/libraries/index': 'libraries',
+    'compress/libraries-index': 'libraries',
     'base/addon': 'absent',
-    'dataset/glob': 'absent',
-    'dataset/tfrecord/shard': 'absent',
-    'engine/cores': 'absent',
+    'location/glob': 'absent',
+    'formats/tfrecord/indexed': 'absent',
+    'base/cores': 'absent',
     'gpu/dawn': 'absent',
-    'storage/file-source': 'absent',
-    'storage/paths': 'absent',
+    'storage/local/source': 'absent',
+    'storage/local/paths': 'absent',
     'storage/remote/buckets': 'absent',
     'storage/remote/cache': 'absent',
-    'storage/shard-source': 'absent',
-    'tools/verify/stream': 'absent',
+    'storage/local/shard-source': 'absent',
+    'integrity/foreign': 'absent',
   }),
 );
 

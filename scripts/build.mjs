@@ -20,8 +20,8 @@ function run(tool, args) {
 }
 
 const modules = [
-  { folder: 'format/generated', name: 'layout', protos: ['spec/layout.proto', 'spec/extras.proto'] },
-  { folder: 'interop/generated', name: 'example', protos: ['spec/example.proto'] },
+  { folder: 'container/generated', name: 'layout', protos: ['spec/layout.proto', 'spec/extras.proto'] },
+  { folder: 'rows/generated', name: 'example', protos: ['spec/example.proto'] },
 ];
 const omitted = ['create', 'verify', 'convert', 'delimited', 'typeurl', 'service'].map((part) => `--no-${part}`);
 

@@ -3,8 +3,8 @@
 import { ignore } from '../base/async.js';
 import { ArrayRecordError, messageOf } from '../base/errors.js';
 import { Arrival, type CodecName, type Decoder, type Library } from '../compress/codec.js';
-import type * as Libraries from '../compress/libraries/index.js';
-import { snappyDecoder, zstdDecoder } from '../compress/libraries/portable.js';
+import type * as Libraries from '../compress/libraries-index.js';
+import { snappyDecoder, zstdDecoder } from '../compress/portable.js';
 
 type Name = Exclude<CodecName, 'uncompressed'>;
 

@@ -1,10 +1,10 @@
 import type { Command } from 'commander';
 import type { ArrayRecordError } from '../base/errors.js';
 import { formatCount } from '../base/text.js';
-import type { InputOptions } from '../interop/reading.js';
-import type { FormatName } from '../interop/table.js';
-import { wholeNumber } from './arguments.js';
-import { Exit, note } from './exit.js';
+import type { InputOptions } from '../formats/input-reader.js';
+import type { FormatName } from '../formats/table.js';
+import { wholeNumber } from './flags.js';
+import { Exit, note } from './output.js';
 
 export interface FormatFlags extends Omit<InputOptions, 'onInvalid' | 'signal'> {
   from?: FormatName;

@@ -6,16 +6,16 @@ import { catCommand } from './commands/cat.js';
 import { convertCommand } from './commands/convert.js';
 import { formatsCommand } from './commands/formats.js';
 import { getCommand } from './commands/get.js';
+import { indexCommand } from './commands/index.js';
 import { infoCommand } from './commands/info.js';
 import { lsCommand } from './commands/ls.js';
-import { indexCommand } from './commands/make-index.js';
 import { mergeCommand } from './commands/merge.js';
 import { recoverCommand } from './commands/recover.js';
 import { sampleCommand } from './commands/sample.js';
 import { verifyCommand } from './commands/verify.js';
 import { viewCommand } from './commands/view.js';
-import { note, report } from './exit.js';
 import { examples } from './help.js';
+import { note, report } from './output.js';
 import { addRemoteFlags } from './remote-flags.js';
 import { versionText } from './version.js';
 

@@ -1,10 +1,10 @@
 import { type Command, Option } from 'commander';
 import { ByteBuilder } from '../base/bytes.js';
 import { ArrayRecordError } from '../base/errors.js';
+import { isText } from '../base/sniff.js';
 import { printable } from '../base/text.js';
-import { type Batch, isPacked, sizeOf, toArray } from '../format/records.js';
-import { exampleToJson } from '../interop/example/json.js';
-import { isText } from '../interop/media.js';
+import { type Batch, isPacked, sizeOf, toArray } from '../container/records.js';
+import { exampleToJson } from '../rows/json.js';
 import { stdout } from './print.js';
 
 const STYLES = ['text', 'example', 'base64', 'hex', 'raw'] as const;
@@ -62,7 +62,7 @@ function render(record: Buffer, style: StyleFlags['as'], out: ByteBuilder): bool
 
 export async function recordPrinter({ as: style, proto, type }: StyleFlags): Promise<PrintRecords> {
   if ((proto === undefined) !== (type === undefined)) throw new TypeError('--proto and --type need each other.');
-  const toJson = proto && type ? (await import('../interop/proto-json.js')).messagePrinter(proto, type) : undefined;
+  const toJson = proto && type ? (await import('../rows/proto-json.js')).messagePrinter(proto, type) : undefined;
   return async (batch, path, positionOf, withPositions = false) => {
     if (style === 'raw' && isPacked(batch) && !withPositions && !process.stdout.isTTY) {
       return stdout.write([batch.bytes.subarray(batch.offsets[0], batch.offsets.at(-1))]);

@@ -1,7 +1,7 @@
 import { formatBytes, formatCount, printable } from '../base/text.js';
+import type { WriteResult } from '../formats/destination.js';
 import { type Sink, streamSink } from '../storage/sink.js';
-import type { WriteResult } from '../tools/record-output.js';
-import { note } from './exit.js';
+import { note } from './output.js';
 
 export const stdout: Sink = streamSink(process.stdout, '(standard output)');
 

@@ -1,5 +1,5 @@
+import type { Progress } from '../base/progress.js';
 import { formatBytes, formatCount } from '../base/text.js';
-import type { Progress } from '../tools/progress.js';
 
 const REDRAW_MS = 100;
 const BAR_WIDTH = 20;

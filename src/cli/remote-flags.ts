@@ -1,6 +1,6 @@
 import type { Command } from 'commander';
 import { setStandardRemote } from '../storage/remote/options.js';
-import { wholeNumber } from './arguments.js';
+import { wholeNumber } from './flags.js';
 
 interface Flags {
   header?: string[];

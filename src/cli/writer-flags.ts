@@ -1,9 +1,9 @@
 import { type Command, InvalidArgumentError, Option } from 'commander';
 import { checkChoice } from '../base/options.js';
 import { CODEC_NAMES } from '../compress/codecs.js';
-import { parseWriterOptions } from '../format/writer-options.js';
+import { parseWriterOptions } from '../container/writer-options.js';
 import type { WriterOptions } from '../writer/options.js';
-import { maxChunkOption, wholeNumber } from './arguments.js';
+import { maxChunkOption, wholeNumber } from './flags.js';
 
 export interface WriterFlags {
   groupSize?: number;

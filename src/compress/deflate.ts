@@ -4,7 +4,7 @@ import { promisify } from 'node:util';
 import zlib from 'node:zlib';
 import { ignore } from '../base/async.js';
 import { concat, part, writeUint } from '../base/bytes.js';
-import type { Wrapping } from './streams.js';
+import type { Wrapping } from './wrappers.js';
 
 /** DEFLATE expands by a thousand at most, so this bounds what one step holds. */
 const STEP = 64 * 1024;

@@ -1,6 +1,6 @@
 import type { ByteBuilder } from '../base/bytes.js';
 import type { Codec } from './codec.js';
-import { LIBRARIES } from './libraries/index.js';
+import { LIBRARIES } from './libraries-index.js';
 
 export const snappy: Codec = {
   ...LIBRARIES.snappy,

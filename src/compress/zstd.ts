@@ -1,6 +1,6 @@
 import type { ByteBuilder } from '../base/bytes.js';
 import type { Codec } from './codec.js';
-import { LIBRARIES } from './libraries/index.js';
+import { LIBRARIES } from './libraries-index.js';
 import { ZSTD_MAGIC } from './zstd-frame.js';
 
 const STORED_HEAD = { bytes: Uint8Array.of(...ZSTD_MAGIC, 0x20, 0, 0, 0, 0), length: 9 };

@@ -1,15 +1,15 @@
 import { toHex } from '../base/bytes.js';
 import { ArrayRecordError } from '../base/errors.js';
-import { BLOCK_HEADER_SIZE, CHUNK_HEADER_SIZE } from '../format/blocks.js';
-import { HEAD_SIZE, identify } from '../format/identify.js';
-import type { Layout } from '../format/layout.js';
+import { BLOCK_HEADER_SIZE, CHUNK_HEADER_SIZE } from '../container/blocks.js';
+import { HEAD_SIZE, identify } from '../container/identify.js';
+import type { Layout } from '../container/layout.js';
+import { isPath, toPath } from '../location/open.js';
 import { Container, loadLayout, openLocation } from '../reader/container.js';
 import type { ReaderSettings } from '../reader/options.js';
 import type { RecordFile } from '../reader/spans.js';
-import { isPath, toPath } from '../storage/locations.js';
-import { absolutePath } from '../storage/paths.js';
+import { absolutePath } from '../storage/local/paths.js';
+import { type Fingerprint, ShardSource, sampleOf } from '../storage/local/shard-source.js';
 import { fetchRange } from '../storage/reads.js';
-import { type Fingerprint, ShardSource, sampleOf } from '../storage/shard-source.js';
 import type { Place, Source } from '../storage/source.js';
 
 /** One file of a dataset. */
@@ -70,7 +70,7 @@ export async function openShard(location: Place, commons: Commons): Promise<Shar
     return shard;
   } catch (error) {
     if (!(error instanceof ArrayRecordError) || error.code === 'IO' || !(await isPlainTfRecord(source))) throw error;
-    const { openTfRecordShard } = await import('./tfrecord/shard.js');
+    const { openTfRecordShard } = await import('../formats/tfrecord/indexed.js');
     shard = await openTfRecordShard(source, path, commons.settings);
     return shard;
   } finally {

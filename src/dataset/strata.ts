@@ -1,8 +1,8 @@
 // Stratified sampling, as spec/sampling.md defines it.
 import { ArrayRecordError } from '../base/errors.js';
 import { checkSignal, checkType } from '../base/options.js';
+import { keysReader } from '../rows/fields.js';
 import type { Dataset, StratifiedOptions } from './dataset.js';
-import { keysReader } from './fields.js';
 import { fraction, Purpose, permutation } from './permutation.js';
 
 interface Pick {

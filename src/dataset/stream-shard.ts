@@ -1,5 +1,5 @@
 import { copyOf } from '../base/bytes.js';
-import type { Reading } from '../interop/reading.js';
+import type { Reading } from '../formats/input-reader.js';
 import type { SequentialFile } from '../reader/spans.js';
 import { changedError, type Place } from '../storage/source.js';
 import type { Shard } from './shard.js';

@@ -1,4 +1,4 @@
-import { BLOCK_SIZE } from '../format/blocks.js';
+import { BLOCK_SIZE } from '../container/blocks.js';
 import type { JobGroup } from './scheduler.js';
 
 /**

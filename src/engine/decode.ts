@@ -3,11 +3,11 @@ import { allocate, part } from '../base/bytes.js';
 import { ArrayRecordError } from '../base/errors.js';
 import { arrivalIn } from '../compress/codec.js';
 import { codecWithId } from '../compress/codecs.js';
-import type { ChunkOpener, OpenChunk } from '../format/decode.js';
-import { Fault, faultError } from '../format/faults.js';
-import { MAX_BATCH_BYTES, MAX_CHUNK_RECORDS } from '../format/limits.js';
-import { AT, BEGIN, END, PLAN_WIDTH, type Plan, RECORDS } from '../format/plan.js';
-import type { Records } from '../format/records.js';
+import type { ChunkOpener, OpenChunk } from '../container/decode.js';
+import { Fault, faultError } from '../container/faults.js';
+import { MAX_BATCH_BYTES, MAX_CHUNK_RECORDS } from '../container/limits.js';
+import type { Records } from '../container/records.js';
+import { AT, BEGIN, END, PLAN_WIDTH, type Plan, RECORDS } from './plan.js';
 import { connectedAddon, type JobGroup, runToEnd, type Steps, Urgency } from './scheduler.js';
 
 /** A twin decodes this many stored bytes in well under a turn. */

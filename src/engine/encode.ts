@@ -3,9 +3,9 @@ import { part } from '../base/bytes.js';
 import { outOfMemory } from '../base/errors.js';
 import type { Compression } from '../compress/codec.js';
 import { CODECS } from '../compress/codecs.js';
-import { ChunkEncoder } from '../format/encode.js';
-import { type Framed, frame } from '../format/frame.js';
-import { countOf, type Records, sizeOf } from '../format/records.js';
+import { ChunkEncoder } from '../container/encode.js';
+import { type Framed, frame } from '../container/frame.js';
+import { countOf, type Records, sizeOf } from '../container/records.js';
 import type { JobGroup, Steps } from './scheduler.js';
 
 export interface EncodeJob {

@@ -2,8 +2,8 @@
 // This thread works for a moment in each turn of its event loop, and sleeps when there is nothing to do but wait.
 import { type Addon, addon, type JobHeader, type JobListener } from '../base/addon.js';
 import { nextTurn } from '../base/async.js';
+import { coreCount } from '../base/cores.js';
 import { ArrayRecordError } from '../base/errors.js';
-import { coreCount } from './cores.js';
 
 /** The longest that this thread works in one turn. */
 const TURN_MS = 1;

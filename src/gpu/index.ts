@@ -1,5 +1,5 @@
 import { findAdapter } from './adapter.js';
-import { GpuCrc } from './gpu-crc.js';
+import { GpuCrc } from './device.js';
 
 export type CrcDevice = Pick<GpuCrc, 'checksums' | 'mismatches'>;
 

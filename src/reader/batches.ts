@@ -1,7 +1,8 @@
 // Cuts records in order into the batches that a caller asked for.
+
+import type { Lifetime } from '../base/lifetime.js';
 import { checkInteger, checkKeys } from '../base/options.js';
-import { concatRecords, countOf, packRecords, type Records, sliceRecords, viewsOf } from '../format/records.js';
-import type { Lifetime } from './lifetime.js';
+import { concatRecords, countOf, packRecords, type Records, sliceRecords, viewsOf } from '../container/records.js';
 import type { Miss } from './scan.js';
 import { checkOnDamage, type OnDamage, Skipper } from './skipping.js';
 import type { SequentialFile } from './spans.js';

@@ -1,9 +1,9 @@
 import { part } from '../base/bytes.js';
-import { advance, CHUNK_HEADER_SIZE, contentOf } from '../format/blocks.js';
-import { LABEL_SIZE } from '../format/extras.js';
-import type { SeekTable } from '../format/layout.js';
-import { BEGIN, CHUNK, END, type Plan } from '../format/plan.js';
-import { PAGE_ENTRIES, parseSeekPage } from '../format/seek-table.js';
+import { advance, CHUNK_HEADER_SIZE, contentOf } from '../container/blocks.js';
+import { LABEL_SIZE } from '../container/extras.js';
+import type { SeekTable } from '../container/layout.js';
+import { PAGE_ENTRIES, parseSeekPage } from '../container/seek-table.js';
+import { BEGIN, CHUNK, END, type Plan } from '../engine/plan.js';
 import { fetchRange, type Range, type Reads, readRange, runReads, runReadsSync } from '../storage/reads.js';
 import type { ReadSync, Source } from '../storage/source.js';
 

@@ -3,10 +3,9 @@
 import { allocate, part } from '../base/bytes.js';
 import { ArrayRecordError } from '../base/errors.js';
 import { firstWhere } from '../base/search.js';
+import { openChunk, tooManyRecords } from '../container/decode.js';
+import { MAX_CHUNK_RECORDS } from '../container/limits.js';
 import { type Decoded, type DecodeJob, decode, decodeSync } from '../engine/decode.js';
-import type { JobGroup } from '../engine/scheduler.js';
-import { openChunk, tooManyRecords } from '../format/decode.js';
-import { MAX_CHUNK_RECORDS } from '../format/limits.js';
 import {
   AT,
   BEGIN,
@@ -19,7 +18,8 @@ import {
   type Plan,
   RECORDS,
   WEIGHT,
-} from '../format/plan.js';
+} from '../engine/plan.js';
+import type { JobGroup } from '../engine/scheduler.js';
 import type { IndexedFile } from './indexed-file.js';
 
 /** Reading across a gap this small is cheaper than another read. */

@@ -1,4 +1,4 @@
-import type { Records } from '../format/records.js';
+import type { Records } from '../container/records.js';
 
 /** What an entry costs beside its arrays. */
 const ENTRY_BYTES = 400;

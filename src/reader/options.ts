@@ -7,7 +7,7 @@ import {
   numberIn,
   splitOptionString,
 } from '../base/options.js';
-import { DEFAULT_CHUNK_BYTES, MAX_CHUNK_BYTES } from '../format/limits.js';
+import { DEFAULT_CHUNK_BYTES, MAX_CHUNK_BYTES } from '../container/limits.js';
 import type { RemoteOptions } from '../storage/remote/options.js';
 import { checkOnDamage, type OnDamage } from './skipping.js';
 

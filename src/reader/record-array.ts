@@ -1,12 +1,12 @@
 import { breathe } from '../base/async.js';
 import { isBytes } from '../base/bytes.js';
+import { Lifetime } from '../base/lifetime.js';
 import { describe } from '../base/options.js';
+import type { Records } from '../container/records.js';
 import { Lane } from '../engine/scheduler.js';
-import type { Records } from '../format/records.js';
+import { Picker } from './batch-reads.js';
 import { asArray, asPacked, type BatchRange, type RecordStream, readBatches, streamOf } from './batches.js';
-import { Lifetime } from './lifetime.js';
 import type { ReaderSettings } from './options.js';
-import { Picker } from './picker.js';
 import { Scan } from './scan.js';
 import { SingleReads } from './single-reads.js';
 import type { RecordFile, SequentialFile, Spans } from './spans.js';

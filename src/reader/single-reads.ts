@@ -1,9 +1,9 @@
 import { breathe } from '../base/async.js';
 import { copyOf } from '../base/bytes.js';
-import { copyRecord } from '../format/records.js';
-import type { Lifetime } from './lifetime.js';
+import type { Lifetime } from '../base/lifetime.js';
+import { copyRecord } from '../container/records.js';
+import type { Picker } from './batch-reads.js';
 import type { ReaderSettings } from './options.js';
-import type { Picker } from './picker.js';
 import type { Miss, Scan, Stretch } from './scan.js';
 
 /** A run may be short, so its readahead starts small. */

@@ -1,7 +1,7 @@
 import { ArrayRecordError } from '../base/errors.js';
 import { describe } from '../base/options.js';
 import { formatCount, warn } from '../base/text.js';
-import { addDamage, causeIn, type Damage } from '../format/damage.js';
+import { addDamage, causeIn, type Damage } from '../container/damage.js';
 import type { Miss } from './scan.js';
 
 /** What a scan does at a damaged chunk: fail, skip it and warn at the end, or skip it and tell a function. */

@@ -1,6 +1,6 @@
 import { allToTheEnd } from '../base/async.js';
 import { copyOf, view } from '../base/bytes.js';
-import { copyRecord, type Records } from '../format/records.js';
+import { copyRecord, type Records } from '../container/records.js';
 import type { SequentialFile, Spans } from './spans.js';
 
 /** A chunk, and the ranks `first` to `end` of the positions that lie in it. */

@@ -1,6 +1,6 @@
 import { breathe, ignore } from '../base/async.js';
 import { allocate } from '../base/bytes.js';
-import { readFileSync } from './file-source.js';
+import { readFileSync } from './local/source.js';
 import { fetchRange } from './reads.js';
 import type { Source } from './source.js';
 

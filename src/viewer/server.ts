@@ -7,11 +7,11 @@ import { pipeline } from 'node:stream/promises';
 import { ArrayRecordError, ioError, messageOf } from '../base/errors.js';
 import { packagePath } from '../base/package.js';
 import { warn } from '../base/text.js';
-import { filesOf } from '../dataset/patterns.js';
-import { HEAD_SIZE, identify } from '../format/identify.js';
+import { HEAD_SIZE, identify } from '../container/identify.js';
+import { openSource } from '../location/open.js';
+import { filesOf } from '../location/patterns.js';
 import { loadLayout } from '../reader/container.js';
 import { readerSettings } from '../reader/options.js';
-import { openSource } from '../storage/locations.js';
 import { fetchRange, type Range } from '../storage/reads.js';
 import type { Place, Source } from '../storage/source.js';
 

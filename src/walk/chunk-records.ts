@@ -1,7 +1,7 @@
 import { ArrayRecordError, movedTo } from '../base/errors.js';
-import { ChunkType } from '../format/chunk.js';
-import { checkClaims, decodeChunk, decodeData } from '../format/decode.js';
-import type { Records } from '../format/records.js';
+import { ChunkType } from '../container/chunk.js';
+import { checkClaims, decodeChunk, decodeData } from '../container/decode.js';
+import type { Records } from '../container/records.js';
 import type { Step, WholeChunk } from './walker.js';
 
 export function holdsRecords({ header }: Step): boolean {

@@ -1,7 +1,7 @@
 import { allocate, part } from '../base/bytes.js';
-import { BLOCK_SIZE, CHUNK_HEADER_SIZE } from '../format/blocks.js';
-import { type ChunkHeader, ChunkType, Field, parseChunkHeader } from '../format/chunk.js';
-import type { Footer } from '../format/footer.js';
+import { BLOCK_SIZE, CHUNK_HEADER_SIZE } from '../container/blocks.js';
+import { type ChunkHeader, ChunkType, Field, parseChunkHeader } from '../container/chunk.js';
+import type { Footer } from '../container/footer.js';
 import { salvageRead } from '../storage/salvage-read.js';
 import type { Source } from '../storage/source.js';
 import { asFooter } from './trailers.js';

@@ -1,6 +1,6 @@
 import { firstWhere } from '../base/search.js';
-import { SIGNATURE_SIZE } from '../format/chunk.js';
-import type { Damage } from '../format/damage.js';
+import { SIGNATURE_SIZE } from '../container/chunk.js';
+import type { Damage } from '../container/damage.js';
 import { holdsRecords } from './chunk-records.js';
 import type { Survey } from './survey.js';
 import type { Step } from './walker.js';

@@ -1,8 +1,8 @@
 import { ArrayRecordError } from '../base/errors.js';
-import { ChunkType } from '../format/chunk.js';
-import { addDamage, causeIn, type Damage } from '../format/damage.js';
-import { beginsLikeFooter } from '../format/footer.js';
-import type { Records } from '../format/records.js';
+import { ChunkType } from '../container/chunk.js';
+import { addDamage, causeIn, type Damage } from '../container/damage.js';
+import { beginsLikeFooter } from '../container/footer.js';
+import type { Records } from '../container/records.js';
 import { holdsRecords, recordsOf } from './chunk-records.js';
 import { Locator } from './locator.js';
 import type { Survey } from './survey.js';

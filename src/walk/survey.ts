@@ -3,9 +3,9 @@
 import { ArrayRecordError } from '../base/errors.js';
 import { whenLoaded } from '../compress/codec.js';
 import { CODEC_NAMES } from '../compress/codecs.js';
-import { loadCodecs } from '../compress/libraries/index.js';
-import { BLOCK_SIZE } from '../format/blocks.js';
-import { ChunkType } from '../format/chunk.js';
+import { loadCodecs } from '../compress/libraries-index.js';
+import { BLOCK_SIZE } from '../container/blocks.js';
+import { ChunkType } from '../container/chunk.js';
 import {
   ExtraType,
   type Metadata,
@@ -14,11 +14,11 @@ import {
   payloadOf,
   readExtra,
   readPreamble,
-} from '../format/extras.js';
-import { type Footer, readFooter } from '../format/footer.js';
-import { type Layout, readLayout } from '../format/layout.js';
-import { salvageSeekTable } from '../format/seek-table.js';
-import { groupSizeOf, parseStoredOptions } from '../format/writer-options.js';
+} from '../container/extras.js';
+import { type Footer, readFooter } from '../container/footer.js';
+import { type Layout, readLayout } from '../container/layout.js';
+import { salvageSeekTable } from '../container/seek-table.js';
+import { groupSizeOf, parseStoredOptions } from '../container/writer-options.js';
 import type { Reads } from '../storage/reads.js';
 import { salvageReads } from '../storage/salvage-read.js';
 import type { Source } from '../storage/source.js';

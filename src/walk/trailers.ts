@@ -1,10 +1,10 @@
 // Without an index, a footer or a postscript looks like any chunk of records. These tell them apart.
 import { ArrayRecordError } from '../base/errors.js';
-import { offsetInBlock } from '../format/blocks.js';
-import { ChunkType } from '../format/chunk.js';
-import { type Footer, isPlausibleFooter, parseFooter } from '../format/footer.js';
-import { MAX_BATCH_BYTES } from '../format/limits.js';
-import { type Postscript, parsePostscriptData } from '../format/postscript.js';
+import { offsetInBlock } from '../container/blocks.js';
+import { ChunkType } from '../container/chunk.js';
+import { type Footer, isPlausibleFooter, parseFooter } from '../container/footer.js';
+import { MAX_BATCH_BYTES } from '../container/limits.js';
+import { type Postscript, parsePostscriptData } from '../container/postscript.js';
 import { recordsOf } from './chunk-records.js';
 import type { Step } from './walker.js';
 

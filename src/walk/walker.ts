@@ -10,9 +10,9 @@ import {
   isSealed,
   offsetInBlock,
   takeContent,
-} from '../format/blocks.js';
-import { type ChunkHeader, matchesHeader, parseChunkHeader } from '../format/chunk.js';
-import { MAX_BATCH_BYTES } from '../format/limits.js';
+} from '../container/blocks.js';
+import { type ChunkHeader, matchesHeader, parseChunkHeader } from '../container/chunk.js';
+import { MAX_BATCH_BYTES } from '../container/limits.js';
 import type { Source } from '../storage/source.js';
 import { type Tap, Window } from './window.js';
 

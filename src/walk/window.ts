@@ -1,6 +1,6 @@
 import { ignore } from '../base/async.js';
 import { allocate, part } from '../base/bytes.js';
-import { BLOCK_SIZE, offsetInBlock } from '../format/blocks.js';
+import { BLOCK_SIZE, offsetInBlock } from '../container/blocks.js';
 import { salvageRead } from '../storage/salvage-read.js';
 import type { Source } from '../storage/source.js';
 

@@ -1,8 +1,7 @@
 import { breathe } from '../base/async.js';
-import type { JobGroup } from '../engine/scheduler.js';
-import { BLOCK_SIZE, paddingToBoundary } from '../format/blocks.js';
-import { ChecksumTableBuilder } from '../format/checksum-table.js';
-import { ChunkType } from '../format/chunk.js';
+import { BLOCK_SIZE, paddingToBoundary } from '../container/blocks.js';
+import { ChecksumTableBuilder } from '../container/checksum-table.js';
+import { ChunkType } from '../container/chunk.js';
 import {
   type Extra,
   ExtraType,
@@ -10,13 +9,14 @@ import {
   encodeSummary,
   extraChunk,
   fingerprintOf,
-} from '../format/extras.js';
-import { FooterBuilder } from '../format/footer.js';
-import { bareChunk, type Chunks, DECODED_SIZE, FRAME_WIDTH, type Framed, frame, RECORDS } from '../format/frame.js';
-import { encodePostscript } from '../format/postscript.js';
-import type { Records } from '../format/records.js';
-import { SeekTableBuilder } from '../format/seek-table.js';
-import { formatWriterOptions } from '../format/writer-options.js';
+} from '../container/extras.js';
+import { FooterBuilder } from '../container/footer.js';
+import { bareChunk, type Chunks, DECODED_SIZE, FRAME_WIDTH, type Framed, frame, RECORDS } from '../container/frame.js';
+import { encodePostscript } from '../container/postscript.js';
+import type { Records } from '../container/records.js';
+import { SeekTableBuilder } from '../container/seek-table.js';
+import { formatWriterOptions } from '../container/writer-options.js';
+import type { JobGroup } from '../engine/scheduler.js';
 import type { WriterSettings } from './options.js';
 
 /** Gives each part of a file its place, from the signature to the postscript, and keeps the indexes. */

@@ -1,9 +1,9 @@
 import { ByteBuilder } from '../base/bytes.js';
 import { ArrayRecordError } from '../base/errors.js';
-import { withRemedy } from '../format/damage.js';
-import type { Chunks } from '../format/frame.js';
-import type { Layout } from '../format/layout.js';
-import { sliceRecords } from '../format/records.js';
+import { withRemedy } from '../container/damage.js';
+import type { Chunks } from '../container/frame.js';
+import type { Layout } from '../container/layout.js';
+import { sliceRecords } from '../container/records.js';
 import type { Source } from '../storage/source.js';
 import { holdsRecords, recordsOf } from '../walk/chunk-records.js';
 import { type WholeChunk, walk } from '../walk/walker.js';

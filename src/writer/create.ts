@@ -1,12 +1,12 @@
 import { ArrayRecordError } from '../base/errors.js';
 import { requireCodec } from '../compress/codecs.js';
-import { withRemedy } from '../format/damage.js';
-import { readLayout } from '../format/layout.js';
-import { groupSizeOf } from '../format/writer-options.js';
+import { withRemedy } from '../container/damage.js';
+import { readLayout } from '../container/layout.js';
+import { groupSizeOf } from '../container/writer-options.js';
+import { createSink, openEarlier, toTarget } from '../location/output.js';
 import { runReads } from '../storage/reads.js';
 import type { Target } from '../storage/remote/address.js';
 import type { Sink } from '../storage/sink.js';
-import { createSink, openEarlier, toTarget } from '../storage/targets.js';
 import { ChunkCopier } from './chunk-copier.js';
 import { ContainerWriter } from './container-writer.js';
 import { optionsOfFile } from './inherit.js';

@@ -1,5 +1,5 @@
 import { CODECS } from '../compress/codecs.js';
-import { parseStoredOptions } from '../format/writer-options.js';
+import { parseStoredOptions } from '../container/writer-options.js';
 import type { WriterOptions } from './options.js';
 
 /** The options with which an existing file was written, as far as it tells them and they are valid here. */

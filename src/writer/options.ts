@@ -10,11 +10,11 @@ import {
 } from '../base/options.js';
 import type { CodecName, Compression } from '../compress/codec.js';
 import { CODEC_NAMES, CODECS } from '../compress/codecs.js';
-import { encodeDescription, type Metadata } from '../format/extras.js';
-import { DEFAULT_CHUNK_BYTES, MAX_CHUNK_BYTES, MAX_METADATA_BYTES } from '../format/limits.js';
-import { MAX_GROUP_SIZE, parseWriterOptions } from '../format/writer-options.js';
+import { encodeDescription, type Metadata } from '../container/extras.js';
+import { DEFAULT_CHUNK_BYTES, MAX_CHUNK_BYTES, MAX_METADATA_BYTES } from '../container/limits.js';
+import { MAX_GROUP_SIZE, parseWriterOptions } from '../container/writer-options.js';
+import { MAX_SHARDS } from '../location/shard-names.js';
 import type { RemoteOptions } from '../storage/remote/options.js';
-import { MAX_SHARDS } from '../storage/shard-names.js';
 
 export interface WriterOptions {
   /** Records in each chunk. 1, the default, suits random reads; larger groups compress better. */

@@ -1,9 +1,9 @@
 import { ignore } from '../base/async.js';
 import { allocate } from '../base/bytes.js';
+import type { Chunks, Framed } from '../container/frame.js';
+import { countOf, type Records } from '../container/records.js';
 import { encode } from '../engine/encode.js';
 import { JobGroup, Lane } from '../engine/scheduler.js';
-import type { Chunks, Framed } from '../format/frame.js';
-import { countOf, type Records } from '../format/records.js';
 import type { Sink } from '../storage/sink.js';
 import { Assembler } from './assembler.js';
 import type { WriterSettings } from './options.js';

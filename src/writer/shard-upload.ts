@@ -2,12 +2,12 @@
 
 import pLimit from 'p-limit';
 import { allToTheEnd, ignore } from '../base/async.js';
-import { openFile } from '../storage/file-source.js';
+import { createSink } from '../location/output.js';
+import { parseShardName, shardExists, shardName } from '../location/shard-names.js';
+import { openFile } from '../storage/local/source.js';
 import { piecesOf } from '../storage/pieces.js';
 import type { Address } from '../storage/remote/address.js';
 import { listObjects, removeObject } from '../storage/remote/listing.js';
-import { parseShardName, shardExists, shardName } from '../storage/shard-names.js';
-import { createSink } from '../storage/targets.js';
 
 const UPLOADS_AT_ONCE = 4;
 

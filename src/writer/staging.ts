@@ -1,8 +1,8 @@
 import { ByteBuilder, part } from '../base/bytes.js';
+import { doubled } from '../base/collections.js';
 import { ArrayRecordError } from '../base/errors.js';
-import { doubled } from '../base/offsets.js';
-import { MAX_CHUNK_RECORDS, MAX_CHUNKS } from '../format/limits.js';
-import type { Records } from '../format/records.js';
+import { MAX_CHUNK_RECORDS, MAX_CHUNKS } from '../container/limits.js';
+import type { Records } from '../container/records.js';
 import type { WriterSettings } from './options.js';
 import type { Spares } from './spares.js';
 

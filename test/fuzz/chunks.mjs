@@ -1,7 +1,7 @@
 // Changes a chunk's data or header and makes its hashes right again, so that the parsers behind the hashes are reached.
-import { ChunkType } from '#internal/format/chunk.js';
-import { frame } from '#internal/format/frame.js';
-import { openSource } from '#internal/storage/locations.js';
+import { ChunkType } from '#internal/container/chunk.js';
+import { frame } from '#internal/container/frame.js';
+import { openSource } from '#internal/location/open.js';
 import { walk } from '#internal/walk/walker.js';
 import { below, pick } from './support.mjs';
 

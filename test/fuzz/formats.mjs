@@ -3,9 +3,9 @@ import { readFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { crc32 } from 'node:zlib';
 import { CODECS } from '#internal/compress/codecs.js';
-import { decodeTransposed } from '#internal/format/transposed.js';
+import { decodeTransposed } from '#internal/container/transposed.js';
 import { openDataset, readRecords, verify, writeRecords } from '#internal/index.js';
-import { openSource } from '#internal/storage/locations.js';
+import { openSource } from '#internal/location/open.js';
 import { walk } from '#internal/walk/walker.js';
 import { attempt, below, folder, pick, report, rounds } from './support.mjs';
 

@@ -15,7 +15,7 @@ import pyarrow as pa
 import pyarrow.parquet as pq
 import stream
 from array_record.python.array_record_module import ArrayRecordWriter
-from peer import digest, load, serve
+from array_record_peer import digest, load, serve
 
 # TensorFlow and the tfrecord package define the same messages, so each is imported where it is used.
 

@@ -4,7 +4,7 @@ import { lengthPrefixed, ROOT, run, tempPath } from './helpers.js';
 import { PYTHON } from './needs.js';
 
 /** Runs jobs of a script in test/peers/ in one process, and gives their results. */
-export function python(jobs, script = 'peer.py') {
+export function python(jobs, script = 'array_record_peer.py') {
   const result = run(PYTHON, [join(ROOT, 'test/peers', script)], { input: JSON.stringify(jobs) });
   if (result.status !== 0) throw new Error(result.stderr);
   return JSON.parse(result.stdout);

@@ -1,8 +1,8 @@
 import { type Command, InvalidArgumentError } from 'commander';
 import { formatBytes, formatCount, printable } from '../../base/text.js';
+import type { BenchReport, Measurement } from '../../inspect/bench.js';
 import type { ReaderOptions } from '../../reader/options.js';
-import type { BenchReport, Measurement } from '../../tools/bench.js';
-import { maxChunkOption } from '../arguments.js';
+import { maxChunkOption } from '../flags.js';
 import { examples } from '../help.js';
 import { printJson, printText } from '../print.js';
 
@@ -73,7 +73,7 @@ function describe({ file, shards, batchSize, patterns, settings }: BenchReport):
 
 async function run(path: string, { seconds, json, maxChunkBytes }: Flags): Promise<void> {
   if (path === '-') throw new TypeError('bench times a file where it lies, so it cannot take standard input.');
-  const { bench } = await import('../../tools/bench.js');
+  const { bench } = await import('../../inspect/bench.js');
   const report = await bench(path, seconds, maxChunkBytes);
   await (json
     ? printJson(report)

@@ -1,7 +1,7 @@
 import type { Command } from 'commander';
-import { isPacked } from '../../format/records.js';
+import { isPacked } from '../../container/records.js';
 import { releasePacked } from '../../reader/packed.js';
-import { maxChunkOption, wholeNumber } from '../arguments.js';
+import { maxChunkOption, wholeNumber } from '../flags.js';
 import { addFormatFlags, type FormatFlags, Skips } from '../format-flags.js';
 import { examples } from '../help.js';
 import { addStyleFlags, recordPrinter, type StyleFlags } from '../print-records.js';
@@ -14,8 +14,8 @@ interface Flags extends FormatFlags, StyleFlags {
 
 async function run(paths: string[], flags: Flags): Promise<void> {
   const [{ selectRecords }, { Reading }] = await Promise.all([
-    import('../../tools/records.js'),
-    import('../../interop/reading.js'),
+    import('../../convert/records.js'),
+    import('../../formats/input-reader.js'),
   ]);
   const print = await recordPrinter(flags);
   const skips = new Skips();

@@ -1,9 +1,9 @@
 import type { Command } from 'commander';
-import type { ConvertOptions } from '../../tools/convert.js';
-import { addOutputFlags, type OutputFlags, wholeNumber } from '../arguments.js';
-import { interruption } from '../exit.js';
+import type { ConvertOptions } from '../../convert/convert.js';
+import { addOutputFlags, type OutputFlags, wholeNumber } from '../flags.js';
 import { addFormatFlags, type FormatFlags, Skips } from '../format-flags.js';
 import { examples } from '../help.js';
+import { interruption } from '../output.js';
 import { noteWritten, printJson } from '../print.js';
 import { withProgressBar } from '../progress-bar.js';
 import { addWriterFlags, type WriterFlags, writerOptionsOf } from '../writer-flags.js';
@@ -15,7 +15,7 @@ type Flags = { json?: boolean } & WriterFlags &
 
 async function run(inputs: string[], flags: Flags): Promise<void> {
   if (flags.json && flags.output === '-') throw new TypeError('--json and `-o -` cannot share standard output.');
-  const { convert } = await import('../../tools/convert.js');
+  const { convert } = await import('../../convert/convert.js');
   const { output, to, compression, force, append, encode, shards, shardSize } = flags;
   const skips = new Skips();
   const options = {

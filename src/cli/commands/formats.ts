@@ -2,7 +2,7 @@ import type { Command } from 'commander';
 import { printText } from '../print.js';
 
 async function run(): Promise<void> {
-  const { FORMATS } = await import('../../interop/table.js');
+  const { FORMATS } = await import('../../formats/table.js');
   const rows = Object.entries(FORMATS).map(([name, { write, checksum, summary }]) => [
     name,
     write ? 'yes' : 'no',

@@ -1,12 +1,12 @@
 import type { Command } from 'commander';
 import pLimit from 'p-limit';
 import { formatBytes, printable } from '../../base/text.js';
+import type { FileInfo } from '../../inspect/file-info.js';
 import { Address } from '../../storage/remote/address.js';
-import type { FileInfo } from '../../tools/file-info.js';
-import { maxChunkOption } from '../arguments.js';
-import { report } from '../exit.js';
+import { maxChunkOption } from '../flags.js';
 import { addFormatFlags, type FormatFlags, Skips } from '../format-flags.js';
 import { examples } from '../help.js';
+import { report } from '../output.js';
 import { printJson, printText } from '../print.js';
 import { withProgressBar } from '../progress-bar.js';
 
@@ -45,9 +45,9 @@ function describe(info: FileInfo): string {
 
 async function run(patterns: string[], { json, ...flags }: FormatFlags & { json?: boolean }): Promise<void> {
   const [{ inspectWith }, { filesOf }, { Reading }] = await Promise.all([
-    import('../../tools/inspect.js'),
-    import('../../dataset/patterns.js'),
-    import('../../interop/reading.js'),
+    import('../../inspect/inspect.js'),
+    import('../../location/patterns.js'),
+    import('../../formats/input-reader.js'),
   ]);
   const skips = new Skips();
   const reading = new Reading(flags.from, skips.optionsFor(flags));

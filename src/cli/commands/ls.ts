@@ -4,7 +4,7 @@ import { examples } from '../help.js';
 import { printJson, printText } from '../print.js';
 
 async function run(patterns: string[], { json }: { json?: boolean }): Promise<void> {
-  const files = await (await import('../../tools/list.js')).list(patterns);
+  const files = await (await import('../../inspect/list.js')).list(patterns);
   await (json
     ? printJson({ files })
     : printText(files.map(({ path, bytes }) => `${bytes}\t${printable(path)}\n`).join('')));

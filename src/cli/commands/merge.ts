@@ -1,8 +1,8 @@
 import type { Command } from 'commander';
 import { formatCount } from '../../base/text.js';
-import { addOutputFlags, maxChunkOption, type OutputFlags } from '../arguments.js';
-import { interruption, note } from '../exit.js';
+import { addOutputFlags, maxChunkOption, type OutputFlags } from '../flags.js';
 import { examples } from '../help.js';
+import { interruption, note } from '../output.js';
 import { noteWritten } from '../print.js';
 import { withProgressBar } from '../progress-bar.js';
 import { metadataOption, type WriterFlags } from '../writer-flags.js';
@@ -11,7 +11,7 @@ type Flags = OutputFlags & Pick<WriterFlags, 'metadata' | 'maxChunkBytes'>;
 
 async function run(paths: string[], { output, ...options }: Flags): Promise<void> {
   if (paths.includes('-')) throw new TypeError('merge reads files by position. For standard input, use `convert`.');
-  const { merge } = await import('../../tools/merge.js');
+  const { merge } = await import('../../convert/merge.js');
   const signal = interruption();
   const result = await withProgressBar((onProgress) => merge(paths, output, { ...options, signal, onProgress }));
   noteWritten(output, result);

@@ -1,10 +1,10 @@
 import type { Command } from 'commander';
-import { describeDamage, describeLoss } from '../../tools/damage-text.js';
-import type { RecoverOptions } from '../../tools/recover.js';
-import { addOutputFlags, backendOption, maxChunkOption, type OutputFlags, seekable } from '../arguments.js';
-import { Exit, interruption, note } from '../exit.js';
+import { describeDamage, describeLoss } from '../../container/damage-text.js';
+import type { RecoverOptions } from '../../integrity/recover.js';
+import { addOutputFlags, backendOption, maxChunkOption, type OutputFlags, seekable } from '../flags.js';
 import { addFromFlag } from '../format-flags.js';
 import { examples } from '../help.js';
+import { Exit, interruption, note } from '../output.js';
 import { noteWritten, printJson } from '../print.js';
 import { withProgressBar } from '../progress-bar.js';
 
@@ -12,7 +12,7 @@ type Flags = OutputFlags & RecoverOptions & { json?: boolean };
 
 async function run(path: string, { output, json, ...options }: Flags): Promise<void> {
   if (json && output === '-') throw new TypeError('--json and `-o -` cannot share standard output.');
-  const { recover } = await import('../../tools/recover.js');
+  const { recover } = await import('../../integrity/recover.js');
   const input = await seekable(path);
   const signal = interruption();
   const result = await withProgressBar((onProgress) => recover(input, output, { ...options, signal, onProgress }));

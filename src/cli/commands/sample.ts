@@ -1,10 +1,10 @@
 import type { Command } from 'commander';
-import { countOf } from '../../format/records.js';
-import { nameOf } from '../../storage/locations.js';
-import { maxChunkOption, wholeNumber } from '../arguments.js';
-import { interruption, note } from '../exit.js';
+import { countOf } from '../../container/records.js';
+import { nameOf } from '../../location/open.js';
+import { maxChunkOption, wholeNumber } from '../flags.js';
 import { addFormatFlags, type FormatFlags, Skips } from '../format-flags.js';
 import { examples } from '../help.js';
+import { interruption, note } from '../output.js';
 import { noteWritten } from '../print.js';
 import { addStyleFlags, recordPrinter, type StyleFlags } from '../print-records.js';
 import { byRecords, withProgressBar } from '../progress-bar.js';
@@ -36,8 +36,8 @@ async function run(paths: string[], flags: Flags): Promise<void> {
     throw new TypeError('--as and --proto are for printing. With -o, records are written as they are.');
   }
   const [{ openPopulation, writeSample }, { Reading }] = await Promise.all([
-    import('../../tools/sample.js'),
-    import('../../interop/reading.js'),
+    import('../../convert/sample.js'),
+    import('../../formats/input-reader.js'),
   ]);
   const print = await recordPrinter(flags);
   const seed = flags.seed ?? crypto.getRandomValues(new Uint32Array(1))[0];

@@ -1,11 +1,11 @@
 import type { Command } from 'commander';
 import { formatBytes, formatCount, printable } from '../../base/text.js';
-import { describeDamage, describeLoss } from '../../tools/damage-text.js';
-import type { FileReport, VerifyOptions } from '../../tools/verify/verify.js';
-import { backendOption, maxChunkOption, seekable } from '../arguments.js';
-import { Exit, note } from '../exit.js';
+import { describeDamage, describeLoss } from '../../container/damage-text.js';
+import type { FileReport, VerifyOptions } from '../../integrity/verify.js';
+import { backendOption, maxChunkOption, seekable } from '../flags.js';
 import { addFromFlag } from '../format-flags.js';
 import { examples } from '../help.js';
+import { Exit, note } from '../output.js';
 import { printJson, printText } from '../print.js';
 import { withProgressBar } from '../progress-bar.js';
 
@@ -42,7 +42,7 @@ function describe(report: FileReport): string[] {
 }
 
 async function run(paths: string[], { json, ...options }: Flags): Promise<void> {
-  const { verify } = await import('../../tools/verify/verify.js');
+  const { verify } = await import('../../integrity/verify.js');
   const locations = await Promise.all(paths.map((path) => seekable(path)));
   const result = await withProgressBar((onProgress) => verify(locations, { ...options, onProgress }));
   if (!result.ok) process.exitCode = Exit.failed;

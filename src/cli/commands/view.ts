@@ -1,8 +1,8 @@
 import type { Command } from 'commander';
 import { checkInteger } from '../../base/options.js';
-import { wholeNumber } from '../arguments.js';
-import { interruption, note } from '../exit.js';
+import { wholeNumber } from '../flags.js';
 import { examples } from '../help.js';
+import { interruption, note } from '../output.js';
 import { printText } from '../print.js';
 
 async function run(paths: string[], { port = 0 }: { port?: number }): Promise<void> {

@@ -1,13 +1,13 @@
 import { ArrayRecordError } from '../../base/errors.js';
 import { checkKeys, checkSignal, checkType } from '../../base/options.js';
+import { toTarget } from '../../location/output.js';
 import type { Reader } from '../../reader/reader.js';
-import { digestOf } from '../../storage/cache-folder.js';
-import { toTarget } from '../../storage/targets.js';
+import { fieldOf, keysReader, keyText } from '../../rows/fields.js';
+import { digestOf } from '../../storage/local/cache-folder.js';
 import type { Dataset, Key } from '../dataset.js';
-import { fieldOf, keysReader, keyText } from '../fields.js';
 import { View } from '../view.js';
-import { build, defaultPath, openIfCurrent, type Recipe } from './file.js';
-import { bucketOf, hashOf, positionsIn } from './table.js';
+import { bucketOf, hashOf, positionsIn } from './hash-table.js';
+import { build, defaultPath, openIfCurrent, type Recipe } from './index-file.js';
 
 export interface KeyIndexOptions {
   /**

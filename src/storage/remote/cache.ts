@@ -9,7 +9,7 @@ import { allocate, part, readUint32, writeUint } from '../../base/bytes.js';
 import { messageOf, systemCode } from '../../base/errors.js';
 import { warn } from '../../base/text.js';
 import { extendCrc } from '../../checksum/crc32c.js';
-import { cacheFolder, digestOf } from '../cache-folder.js';
+import { cacheFolder, digestOf } from '../local/cache-folder.js';
 import type { Source } from '../source.js';
 import type { RemoteSettings } from './options.js';
 

@@ -1,8 +1,8 @@
 // A prefix in a store, as a folder of files.
 import { ignore } from '../../base/async.js';
 import { ArrayRecordError } from '../../base/errors.js';
-import { type FolderEntry, inByteOrder } from '../folder.js';
-import type { FolderSink } from '../folder-sink.js';
+import type { FolderSink } from '../local/folder.js';
+import { type FolderEntry, inByteOrder } from '../local/listing.js';
 import type { Address } from './address.js';
 import { listObjects, removeObject } from './listing.js';
 import { createUploadSink } from './sink.js';

@@ -1,9 +1,9 @@
 import type { Dataset } from '../../dataset/dataset.js';
-import { ShardSet } from '../../dataset/shard-set.js';
+import { ShardSet } from '../../dataset/shards.js';
 import { View } from '../../dataset/view.js';
+import { type FileInfo, infoOf } from '../../inspect/file-info.js';
 import type { Container } from '../../reader/container.js';
 import { readerSettings } from '../../reader/options.js';
-import { type FileInfo, infoOf } from '../../tools/file-info.js';
 
 /** A file that was dropped, or the URL of one that the command serves. */
 export interface Entry {

@@ -1,5 +1,5 @@
 import { formatBytes } from '../../base/text.js';
-import type { FileInfo } from '../../tools/file-info.js';
+import type { FileInfo } from '../../inspect/file-info.js';
 import type { Corpus } from './corpus.js';
 import { byId, grouped, make, terms } from './dom.js';
 import { foldedText } from './fold.js';

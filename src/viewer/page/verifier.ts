@@ -1,8 +1,8 @@
 import { formatBytes, formatCount } from '../../base/text.js';
-import type { Damage } from '../../format/damage.js';
-import type { Backend } from '../../tools/backend.js';
-import { describeDamage, describeLoss } from '../../tools/damage-text.js';
-import { type FileReport, type VerifyResult, verify } from '../../tools/verify/verify.js';
+import type { Damage } from '../../container/damage.js';
+import { describeDamage, describeLoss } from '../../container/damage-text.js';
+import type { Backend } from '../../integrity/backend.js';
+import { type FileReport, type VerifyResult, verify } from '../../integrity/verify.js';
 import { type Entry, namer } from './corpus.js';
 import { byId, link, make, problemText } from './dom.js';
 import { hashOf } from './route.js';

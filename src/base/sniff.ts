@@ -1,0 +1,30 @@
+import { isUtf8 } from './host.js';
+
+/** Images and sounds, by their first bytes as Latin-1. SVG is not among them, since it can hold a script. */
+const KINDS: [magic: RegExp, type: string, extension: string][] = [
+  [/^\x89PNG\r\n/, 'image/png', 'png'],
+  [/^\xff\xd8\xff/, 'image/jpeg', 'jpg'],
+  [/^GIF8[79]a/, 'image/gif', 'gif'],
+  [/^RIFF.{4}WEBP/s, 'image/webp', 'webp'],
+  [/^.{4}ftypavif/s, 'image/avif', 'avif'],
+  [/^BM.{4}\0{4}/s, 'image/bmp', 'bmp'],
+  [/^RIFF.{4}WAVE/s, 'audio/wav', 'wav'],
+  [/^fLaC/, 'audio/flac', 'flac'],
+  [/^OggS\0/, 'audio/ogg', 'ogg'],
+  [/^ID3.\0/s, 'audio/mpeg', 'mp3'],
+];
+
+export function mediaOf(bytes: Uint8Array): { type: string; extension: string } | undefined {
+  const start = String.fromCharCode(...bytes.subarray(0, 16));
+  const kind = KINDS.find(([magic]) => magic.test(start));
+  return kind && { type: kind[1], extension: kind[2] };
+}
+
+/** UTF-8 with no control characters but white space and escape. */
+export function isText(record: Uint8Array): boolean {
+  for (let i = 0; i < record.length; i++) {
+    const byte = record[i];
+    if (byte < 0x20 && (byte < 0x09 || byte > 0x0d) && byte !== 0x1b) return false;
+  }
+  return isUtf8(record);
+}

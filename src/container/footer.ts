@@ -1,0 +1,186 @@
+import { ByteBuilder, part, VarintReader } from '../base/bytes.js';
+import { doubled } from '../base/collections.js';
+import { ArrayRecordError, movedTo } from '../base/errors.js';
+import { type Reads, readRange } from '../storage/reads.js';
+import { CHUNK_HEADER_SIZE } from './blocks.js';
+import { type ChunkHeader, ChunkType, readChunkHeader, SIGNATURE_SIZE } from './chunk.js';
+import { causeIn } from './damage.js';
+import { decodeChunk, openChunk } from './decode.js';
+import { MAX_BATCH_BYTES, MAX_CHUNKS } from './limits.js';
+import { FooterEntry, FooterHead, toNumber, tryDecode } from './messages.js';
+import type { Records } from './records.js';
+
+const VERSION = 1;
+
+/** The tags of FooterEntry's three varint fields. A file has millions of entries, so they are coded here. */
+const OFFSET_TAG = 0x08;
+const SIZE_TAG = 0x10;
+const RECORDS_TAG = 0x18;
+
+/** Generous bounds on the head and on one entry, by which a footer's claimed size is judged. */
+const HEAD_BYTES = 65536;
+const ENTRY_BYTES = 64;
+/** More than the head of any footer that this library writes. */
+const OWN_HEAD_BYTES = 512;
+
+export interface Footer {
+  length: number;
+  groupSize: number;
+  recordBytes: number;
+  writerOptions: string;
+  /** Where each chunk begins, then where the footer does. */
+  offsets: Float64Array;
+  /** A checksum of the chunks' decoded sizes; see `mixSize`. */
+  sizesDigest: number;
+}
+
+/** Folds the next chunk's decoded size into a digest, by which a walk can check sizes that are not kept. */
+export function mixSize(digest: number, size: number): number {
+  return Math.imul(digest ^ size, 0x9e3779b1) + 1;
+}
+
+/** Collects the footer's records as chunks are written. */
+export class FooterBuilder {
+  /** The head is known last, and comes first. Room is left for it, so that finishing copies nothing. */
+  readonly #entries = new ByteBuilder(2 * OWN_HEAD_BYTES);
+  #offsets = new Uint32Array(1024);
+  #chunks = 0;
+  records = 0;
+  recordBytes = 0;
+
+  constructor() {
+    this.#entries.length = this.#offsets[1] = OWN_HEAD_BYTES;
+  }
+
+  add(offset: number, records: number, decodedSize: number): void {
+    const entries = this.#entries;
+    entries.byte(OFFSET_TAG);
+    entries.varint(offset);
+    entries.byte(SIZE_TAG);
+    entries.varint(decodedSize);
+    entries.byte(RECORDS_TAG);
+    entries.varint(records);
+    if (this.#chunks + 2 === this.#offsets.length) this.#offsets = doubled(this.#offsets);
+    this.#offsets[this.#chunks++ + 2] = entries.length;
+    this.records += records;
+    this.recordBytes += decodedSize;
+  }
+
+  finish(writerOptions: string): Records {
+    const contents = { version: VERSION, numChunks: this.#chunks, numRecords: this.records, writerOptions };
+    const head = FooterHead.encode({ contents }).finish();
+    this.#offsets[0] = OWN_HEAD_BYTES - head.length;
+    this.#entries.bytes.set(head, this.#offsets[0]);
+    return { bytes: this.#entries.filled(), offsets: this.#offsets.subarray(0, this.#chunks + 2) };
+  }
+}
+
+function damaged(what: string, offset: number): ArrayRecordError {
+  return new ArrayRecordError('CORRUPT', `the footer, which indexes the records, is damaged: ${what}.`, { offset });
+}
+
+function decodeFooterChunk(bytes: Uint8Array, { begin, records }: ChunkHeader): Records {
+  try {
+    return decodeChunk(openChunk(bytes, begin, records, MAX_BATCH_BYTES), records);
+  } catch (error) {
+    if (!(error instanceof ArrayRecordError)) throw error;
+    if (error.code === 'CORRUPT') throw damaged(causeIn(error), begin);
+    throw movedTo(error, { offset: begin });
+  }
+}
+
+/** Reads the entry that `varints` spans into `fields`: offset, decoded size and records. */
+function parseEntry(varints: VarintReader, fields: Float64Array): void {
+  const start = varints.at;
+  let field = 0;
+  while (field < 3 && varints.bytes[varints.at++] === OFFSET_TAG + 8 * field) fields[field++] = varints.next();
+  if (field === 3 && varints.at === varints.end) return;
+  // Any other field order, or further fields, are valid too.
+  const entry = tryDecode(FooterEntry, part(varints.bytes, start, varints.end));
+  fields.set([entry?.chunkOffset, entry?.decodedDataSize, entry?.numRecords].map(toNumber));
+}
+
+export function parseFooter({ bytes, offsets: bounds }: Records, begin: number): Footer {
+  const head = tryDecode(FooterHead, part(bytes, 0, bounds[1]))?.contents;
+  if (!head) throw damaged('its first record does not parse', begin);
+  if (head.version !== VERSION) {
+    const reason = `this is ArrayRecord version ${head.version}, and this release reads version ${VERSION}. Upgrade.`;
+    throw new ArrayRecordError('UNSUPPORTED', reason, { offset: begin });
+  }
+  const chunks = bounds.length - 2;
+  if (toNumber(head.numChunks) !== chunks) throw damaged('its count of chunks is wrong', begin);
+
+  const offsets = new Float64Array(chunks + 1);
+  const footer = {
+    length: 0,
+    groupSize: 1,
+    recordBytes: 0,
+    writerOptions: head.writerOptions ?? '',
+    offsets,
+    sizesDigest: 0,
+  };
+  const varints = new VarintReader(bytes, 0, 0);
+  const fields = new Float64Array(3);
+  for (let chunk = 0, least = SIGNATURE_SIZE; chunk < chunks; chunk++) {
+    varints.at = bounds[chunk + 1];
+    varints.end = bounds[chunk + 2];
+    parseEntry(varints, fields);
+    const offset = fields[0];
+    const records = fields[2];
+    if (chunk === 0) footer.groupSize = records;
+    const fits = chunk === chunks - 1 ? records <= footer.groupSize : records === footer.groupSize;
+    if (records < 1 || !fits) {
+      throw damaged(`chunk ${chunk} holds ${records} records in a file with groups of ${footer.groupSize}`, begin);
+    }
+    const end = offset + Math.max(CHUNK_HEADER_SIZE, records);
+    if (offset < least || end > begin) throw damaged(`chunk ${chunk} lies out of place`, begin);
+    least = end;
+    offsets[chunk] = offset;
+    footer.length += records;
+    footer.recordBytes += fields[1];
+    footer.sizesDigest = mixSize(footer.sizesDigest, fields[1]);
+  }
+  offsets[chunks] = begin;
+  if (toNumber(head.numRecords) !== footer.length) throw damaged('its count of records is wrong', begin);
+  return footer;
+}
+
+/** A quick test for a FooterHead of this version, which spares most records a parse. */
+export function beginsLikeFooter({ bytes, offsets }: Records): boolean {
+  const varints = new VarintReader(bytes, 1, offsets[1]);
+  return (
+    bytes[0] === 0x0a && varints.next() < HEAD_BYTES && bytes[varints.at] === 0x08 && bytes[varints.at + 1] === VERSION
+  );
+}
+
+/** Whether the sizes in a header could be those of a footer with `before` bytes ahead of it. */
+export function isPlausibleFooter({ records, decodedSize, dataSize }: ChunkHeader, before: number): boolean {
+  const most = HEAD_BYTES + ENTRY_BYTES * records;
+  return records > 0 && records <= 1 + before / CHUNK_HEADER_SIZE && decodedSize <= most && dataSize <= 2 * most;
+}
+
+/** Reads the footer at `begin`. `limit` is where the postscript begins. */
+export function* readFooter(begin: number, limit: number): Reads<Footer> {
+  const header = yield* readChunkHeader(begin, limit);
+  if (header?.type !== ChunkType.simple || header.records === 0) throw damaged('its header fails its check', begin);
+  if (!isPlausibleFooter(header, begin)) throw damaged('it claims more than the file can hold', begin);
+  if (header.records > MAX_CHUNKS + 1 || Math.max(header.decodedSize, header.end - begin) > MAX_BATCH_BYTES) {
+    const reason = `the footer lists ${header.records - 1} chunks, and the limit is ${MAX_CHUNKS}.`;
+    throw new ArrayRecordError('LIMIT', reason, { offset: begin });
+  }
+  const footer = parseFooter(decodeFooterChunk(yield* readRange(begin, header.end), header), begin);
+
+  // Only padding may follow. In files joined with `cat`, the last postscript can point at the first footer.
+  let next = yield* readChunkHeader(header.end, limit);
+  for (let steps = 0; next?.type === ChunkType.padding && steps < 64; steps++) {
+    next = yield* readChunkHeader(next.end, limit);
+  }
+  if (next && next.type !== ChunkType.padding) throw joinedError(next.begin);
+  return footer;
+}
+
+export function joinedError(offset?: number): ArrayRecordError {
+  const reason =
+    'the postscript does not describe this file. Files that were joined with `cat` need `arrayrecord recover`.';
+  return new ArrayRecordError('CORRUPT', reason, { offset });
+}

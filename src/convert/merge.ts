@@ -1,0 +1,87 @@
+import { checkKeys, checkType } from '../base/options.js';
+import { checkRunOptions, type RunOptions } from '../base/progress.js';
+import { withRemedy } from '../container/damage.js';
+import { type Layout, readLayout } from '../container/layout.js';
+import { groupSizeOf } from '../container/writer-options.js';
+import type { WriteResult } from '../formats/destination.js';
+import { openSource } from '../location/open.js';
+import { toTarget } from '../location/output.js';
+import { filesOf } from '../location/patterns.js';
+import { openOutput } from '../location/tool-output.js';
+import { runReads } from '../storage/reads.js';
+import type { Location, Place, Source } from '../storage/source.js';
+import { ChunkCopier } from '../writer/chunk-copier.js';
+import { writerOn } from '../writer/create.js';
+import { optionsOfFile } from '../writer/inherit.js';
+import { mergeMetadata } from '../writer/metadata.js';
+import { type WriterOptions, writerSettings } from '../writer/options.js';
+
+export interface MergeOptions extends RunOptions, Pick<WriterOptions, 'metadata' | 'maxChunkBytes' | 'remote'> {
+  /** Replace an existing output. Default false. */
+  force?: boolean;
+}
+
+export interface MergeResult extends WriteResult {
+  /** The records whose chunks were copied as they are. The others were compressed anew. */
+  copied: number;
+}
+
+async function withFile<T>(
+  location: Place,
+  signal: AbortSignal | undefined,
+  use: (source: Source, layout: Layout) => Promise<T>,
+): Promise<T> {
+  const source = await openSource(location, 2, signal);
+  try {
+    return await use(source, await runReads(source, readLayout(source.size)));
+  } catch (error) {
+    throw withRemedy(error, source.name);
+  } finally {
+    await source.close();
+  }
+}
+
+/**
+ * Joins ArrayRecord files, in order, with the options of the first. It checks every chunk, and
+ * copies those that the group size allows without compressing them again.
+ *
+ * @example
+ * await merge(['a.array_record', 'b.array_record'], 'all.array_record');
+ */
+export async function merge(
+  inputs: Location | readonly Location[],
+  output: string | URL,
+  options: MergeOptions = {},
+): Promise<MergeResult> {
+  checkKeys('merge', options, ['force', 'metadata', 'maxChunkBytes', 'remote', 'signal', 'onProgress']);
+  checkType('force', options.force, 'boolean');
+  const step = checkRunOptions(options);
+  const locations = await filesOf('merge', inputs, options.remote);
+  const path = toTarget(output, options.remote);
+
+  const files: { size: number; own: WriterOptions; metadata: Layout['metadata'] }[] = [];
+  for (const location of locations) {
+    await withFile(location, options.signal, async ({ size }, layout) => {
+      files.push({ size, metadata: layout.metadata, own: optionsOfFile(layout.writerOptions, groupSizeOf(layout)) });
+    });
+  }
+  const metadata = options.metadata ?? mergeMetadata(files.map((file) => file.metadata ?? {}));
+  const settings = writerSettings({ ...files[0].own, metadata, maxChunkBytes: options.maxChunkBytes });
+  const totalBytes = files.reduce((sum, file) => sum + file.size, 0);
+
+  const tally = { bytes: 0 };
+  const writer = await writerOn(() => openOutput(path, options.force ?? false, tally), settings);
+  const copier = new ChunkCopier(writer);
+  try {
+    let done = 0;
+    for (const [i, location] of locations.entries()) {
+      const onStep = (bytes: number): void => step({ records: copier.records, bytes: done + bytes, totalBytes });
+      await withFile(location, options.signal, (source, layout) => copier.addFile(source, layout, onStep));
+      done += files[i].size;
+    }
+    await writer.close();
+  } finally {
+    await writer.abort();
+  }
+  return { records: copier.records, recordBytes: copier.recordBytes, bytes: tally.bytes, copied: copier.copied };
+}

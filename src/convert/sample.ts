@@ -1,0 +1,86 @@
+import { existsSync } from 'node:fs';
+import { ArrayRecordError } from '../base/errors.js';
+import { identify } from '../container/identify.js';
+import type { Batch } from '../container/records.js';
+import type { Dataset } from '../dataset/dataset.js';
+import { openShard, type ShardOpener } from '../dataset/shard.js';
+import { ShardSet } from '../dataset/shards.js';
+import { openStreamShard } from '../dataset/stream-shard.js';
+import { View } from '../dataset/view.js';
+import { Spools } from '../formats/common/repeatable.js';
+import { Destination, type OutputOptions, type WriteResult } from '../formats/destination.js';
+import type { Reading } from '../formats/input-reader.js';
+import { toTarget } from '../location/output.js';
+import { openOutput } from '../location/tool-output.js';
+import { readerSettings } from '../reader/options.js';
+
+/** A file that can only be read in order is passed over once for each batch of this many records. */
+const RECORDS_PER_PASS = 100_000;
+
+export interface Population {
+  data: Dataset;
+  /** How to read a sample of it. */
+  batchesOf(sample: Dataset): AsyncIterable<Batch>;
+  close(): Promise<void>;
+}
+
+/** Opens files of any format as one dataset. Those without an index are counted first. */
+export async function openPopulation(files: readonly string[], reading: Reading): Promise<Population> {
+  const { maxRecordBytes: maxChunkBytes, signal } = reading.context;
+  const spools = new Spools();
+  let size: number | undefined;
+  const open: ShardOpener = async (given, commons) => {
+    const location = await spools.repeatable(given, signal);
+    const { input, name } = await reading.open(location);
+    await input.close();
+    const hasIndex = name === 'array_record' || (name === 'tfrecord' && identify(input.head) === name);
+    if (hasIndex && !input.wrapper && !reading.context.goesOn) return openShard(location, commons);
+    size = RECORDS_PER_PASS;
+    return openStreamShard(location, input.name, reading);
+  };
+  try {
+    const set = await ShardSet.open(files, readerSettings({ maxChunkBytes, signal }), open);
+    const data = new View<Uint8Array>(set, set.length, 0);
+    return {
+      data,
+      batchesOf: (sample) => (size ? sample.batches({ size }) : sample.packedBatches()),
+      close: () => data.close().finally(() => spools.close()),
+    };
+  } catch (error) {
+    await spools.close();
+    throw error;
+  }
+}
+
+/** Writes a sample. `how` goes into the metadata. With `withPositions`, `OUTPUT.positions` lists where each record came from. */
+export async function writeSample(
+  sample: Dataset,
+  batches: AsyncIterable<Batch>,
+  output: string,
+  how: Record<string, string>,
+  { withPositions, signal, ...options }: OutputOptions & { withPositions?: boolean; signal?: AbortSignal },
+): Promise<WriteResult> {
+  const listPath = `${output}.positions`;
+  if (withPositions && output === '-') throw new TypeError('To print records with their positions, leave out `-o -`.');
+  if (!withPositions && options.force && existsSync(listPath)) {
+    const reason = 'this lists the positions of the earlier sample. Remove it, or pass --with-index to replace it.';
+    throw new ArrayRecordError('IO', reason, { path: listPath });
+  }
+  const destination = new Destination(output, options);
+  const list = withPositions ? await openOutput(toTarget(listPath), options.force ?? false) : undefined;
+  try {
+    for (let start = 0; list && start < sample.length; start += 65_536) {
+      const lines = Array.from(
+        { length: Math.min(65_536, sample.length - start) },
+        (_, i) => `${sample.sourceIndex(start + i)}\n`,
+      );
+      await list.write([Buffer.from(lines.join(''))]);
+    }
+    const result = await destination.fill(batches, how, signal);
+    await list?.publish();
+    return result;
+  } catch (error) {
+    await list?.discard();
+    throw error;
+  }
+}

@@ -1,0 +1,140 @@
+import { accessSync, constants, mkdirSync } from 'node:fs';
+import { basename, dirname } from 'node:path';
+import { ArrayRecordError, systemCode } from '../../base/errors.js';
+import { formatCount, warn } from '../../base/text.js';
+import { parseShardName } from '../../location/shard-names.js';
+import { openReader, type Reader } from '../../reader/reader.js';
+import { cacheFolder, digestOf } from '../../storage/local/cache-folder.js';
+import { createWriter } from '../../writer/create.js';
+import type { ShardSet } from '../shards.js';
+import { TableBuilder } from './hash-table.js';
+
+const KIND = 'arrayrecord key index';
+const VERSION = '1';
+
+/** What an index is built from. */
+export interface Recipe {
+  set: ShardSet;
+  /** `field:` and its name, or `function:` and a digest of its source. */
+  key: string;
+  keysOf(record: Uint8Array): string[];
+  signal: AbortSignal | undefined;
+  onProgress: ((progress: { records: number; totalRecords: number }) => void) | undefined;
+}
+
+function dataVersion({ ranges }: ShardSet): string {
+  return digestOf(ranges.map(({ shard, start, end }) => [shard.version, start, end]));
+}
+
+/** A name in the cache folder, for data that has no folder to write in. */
+function cachedPath({ set, key }: Recipe): string {
+  const files = set.ranges.map(({ shard, start, end }) => [shard.path ?? shard.file.name, start, end]);
+  try {
+    mkdirSync(cacheFolder('keys'), { recursive: true, mode: 0o700 });
+  } catch (error) {
+    const reason = `its key index cannot lie beside it, nor in ${cacheFolder()} (${systemCode(error)}). Name a place for the index, or set ARRAYRECORD_CACHE_DIR.`;
+    throw new ArrayRecordError('IO', reason, { path: set.name, cause: error });
+  }
+  return cacheFolder('keys', `${digestOf([key, files])}.keyindex`);
+}
+
+function isWritable(folder: string): boolean {
+  try {
+    accessSync(folder, constants.W_OK);
+    return true;
+  } catch {
+    return false;
+  }
+}
+
+/** Beside the first file, unless that is remote, or its folder is read-only and holds no current index. */
+export async function defaultPath(recipe: Recipe): Promise<string> {
+  const { path, file } = recipe.set.shards[0];
+  if (!path && file.name.includes('://')) return cachedPath(recipe);
+  if (!path) throw new TypeError('This dataset is not on disk, so its key index needs a `path`.');
+  const beside = pathBeside(path, recipe);
+  if (isWritable(dirname(path))) return beside;
+  const current = await openIfCurrent(beside, recipe);
+  await current?.close();
+  return current ? beside : cachedPath(recipe);
+}
+
+/** The name differs for each key and each choice of files. */
+function pathBeside(path: string, { set, key }: Recipe): string {
+  const label = key
+    .replace(/^field:|:.*$/s, '')
+    .replace(/[^\w-]+/g, '_')
+    .slice(0, 32);
+  const ranges = set.ranges
+    .filter(({ shard, start, end }) => end - start < shard.file.length)
+    .map(({ start, end }) => [start, end]);
+  const choice = digestOf([key, set.shards.map(({ file }) => basename(file.name)), ranges]).slice(0, 8);
+  return `${parseShardName(path)?.stem ?? path}.${label}-${choice}.keyindex`;
+}
+
+/** The index at `path`, if it is there and is current. A file of another kind is refused, so that it is never replaced. */
+export async function openIfCurrent(path: string, { set, key }: Recipe): Promise<Reader | undefined> {
+  const reader = await openReader(path, { access: 'random', remote: set.settings.remote }).catch((error: unknown) => {
+    if (systemCode((error as Error).cause) === 'ENOENT') return undefined;
+    if (error instanceof ArrayRecordError && error.code !== 'IO' && path.endsWith('.keyindex')) return undefined;
+    throw error;
+  });
+  if (!reader) return undefined;
+  const { metadata } = reader;
+  if (
+    metadata.kind === KIND &&
+    metadata.version === VERSION &&
+    metadata.key === key &&
+    metadata.data === dataVersion(set)
+  )
+    return reader;
+  await reader.close();
+  if (metadata.kind === KIND) return undefined;
+  throw new ArrayRecordError('BAD_INPUT', 'this file is no key index, and will not be replaced by one. Name another.', {
+    path,
+  });
+}
+
+export async function build(path: string, { set, key, keysOf, signal, onProgress }: Recipe): Promise<Reader> {
+  // Tried first, so that a folder that cannot be written is found before the long scan.
+  const { remote } = set.settings;
+  await (await createWriter(path, { codec: 'uncompressed', remote })).abort();
+  const table = new TableBuilder();
+  let position = 0;
+  let missing = 0;
+  let firstMissing = 0;
+  for await (const records of set.batches({ start: 0, end: set.length, size: undefined, onDamage: 'throw' })) {
+    for (const record of records) {
+      const keys = keysOf(record);
+      if (keys.length === 0 && missing++ === 0) firstMissing = position;
+      for (const each of keys.length > 1 ? new Set(keys) : keys) table.add(each, position);
+      position++;
+    }
+    onProgress?.({ records: position, totalRecords: set.length });
+    signal?.throwIfAborted();
+  }
+
+  const what = key.startsWith('field:') ? `the key ${key.slice('field:'.length)}` : 'a key';
+  if (missing > 0 && missing === set.length) {
+    const reason = `no record has ${what}. A key is a feature of an Example, or a field of a JSON object.`;
+    throw new ArrayRecordError('BAD_INPUT', reason, { path: set.name });
+  }
+  if (missing > 0) {
+    const { file, record } = set.placeOf(firstMissing);
+    warn(
+      `${formatCount(missing, 'record')} without ${what} cannot be looked up. The first is record ${record} of ${file.name}.`,
+    );
+  }
+  const metadata = {
+    kind: KIND,
+    version: VERSION,
+    key,
+    data: dataVersion(set),
+    entries: `${table.entries}`,
+    missing: `${missing}`,
+  };
+  const writer = await createWriter(path, { codec: 'uncompressed', metadata, remote });
+  await writer.writeAll(table.buckets());
+  await writer.close();
+  return openReader(path, { access: 'random', remote });
+}

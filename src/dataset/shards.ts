@@ -1,0 +1,91 @@
+import pLimit from 'p-limit';
+import { checkRange, type DatasetPart, type Group, groupsOf } from '../location/patterns.js';
+import type { ReaderSettings } from '../reader/options.js';
+import { RecordArray } from '../reader/record-array.js';
+import { type Span, Spans } from '../reader/spans.js';
+import { Address } from '../storage/remote/address.js';
+import type { Place } from '../storage/source.js';
+import { openShard, type Shard, type ShardOpener } from './shard.js';
+
+const SURVEYS_AT_ONCE = 16;
+const REMOTE_SURVEYS_AT_ONCE = 256;
+/** For a whole dataset: the entries kept of seek tables, and the bytes kept of footers. */
+const SEEK_ENTRIES = 8 << 20;
+const FOOTER_BYTES = 64 << 20;
+
+/** The records of a shard that a dataset takes. */
+interface ShardRange extends Span {
+  shard: Shard;
+}
+
+function rangesOf(groups: readonly Group[], shards: readonly Shard[]): ShardRange[] {
+  const ranges: ShardRange[] = [];
+  let next = 0;
+  for (const group of groups) {
+    const { locations, skip } = group;
+    const own = shards.slice(next, next + locations.length);
+    next += own.length;
+    const length = own.reduce((sum, { file }) => sum + file.length, 0);
+    const stop = checkRange(group, length);
+    let before = 0;
+    for (const shard of own) {
+      const { file } = shard;
+      const [start, end] = [Math.max(0, skip - before), Math.min(file.length, stop - before)];
+      if (start < end) ranges.push({ shard, file, start, end });
+      before += file.length;
+    }
+  }
+  return ranges;
+}
+
+/** The files that patterns name, as one array of records. */
+export class ShardSet extends RecordArray {
+  readonly shards: readonly Shard[];
+  readonly ranges: readonly ShardRange[];
+
+  static async open(
+    parts: readonly DatasetPart[],
+    given: ReaderSettings,
+    open: ShardOpener = openShard,
+  ): Promise<ShardSet> {
+    const groups = await groupsOf(parts, given.remote);
+    const locations = groups.flatMap((group) => group.locations);
+    if (locations.length === 0) throw new TypeError('A dataset needs at least one file; got an empty array.');
+    const settings = { ...given, seekEntries: Math.min(given.seekEntries, Math.ceil(SEEK_ENTRIES / locations.length)) };
+    const commons = { settings, footerBytes: FOOTER_BYTES };
+    const [local, remote] = [SURVEYS_AT_ONCE, REMOTE_SURVEYS_AT_ONCE].map((limit) => pLimit(limit));
+    let failure: { error: unknown } | undefined;
+    // After one failure, the shards that still wait do not each sit out their retries.
+    const survey = async (location: Place): Promise<Shard> => {
+      if (failure) throw failure.error;
+      return open(location, commons).catch((error: unknown) => {
+        failure ??= { error };
+        throw error;
+      });
+    };
+    const results = await Promise.allSettled(
+      locations.map((location) => (location instanceof Address ? remote : local)(() => survey(location))),
+    );
+    const shards = results.flatMap((result) => (result.status === 'fulfilled' ? [result.value] : []));
+    try {
+      for (const result of results) if (result.status === 'rejected') throw result.reason;
+      return new ShardSet(
+        groups.length === 1 && locations.length > 1 ? groups[0].label : undefined,
+        shards,
+        rangesOf(groups, shards),
+        settings,
+      );
+    } catch (error) {
+      await Promise.all(shards.map(({ file }) => file.close()));
+      throw error;
+    }
+  }
+
+  private constructor(label: string | undefined, shards: Shard[], ranges: ShardRange[], settings: ReaderSettings) {
+    const files = shards.map(({ file }) => file);
+    const name = label ?? (files.length === 1 ? files[0].name : `${files[0].name} and ${files.length - 1} more`);
+    super(name, files, new Spans(ranges), settings);
+    this.shards = shards;
+    this.ranges = ranges;
+  }
+}

@@ -1,0 +1,78 @@
+import { ignore } from '../base/async.js';
+import { SIGNATURE_SIZE } from '../container/chunk.js';
+import type { Damage } from '../container/damage.js';
+import type { Metadata } from '../container/extras.js';
+import { identify } from '../container/identify.js';
+import { endsWithPostscript, readLayout } from '../container/layout.js';
+import { countOf, type Records, viewsOf } from '../container/records.js';
+import { opened } from '../location/open.js';
+import { openReader } from '../reader/reader.js';
+import { runReads } from '../storage/reads.js';
+import type { ContainerWriter } from '../writer/container-writer.js';
+import { writerOn } from '../writer/create.js';
+import type { Fault, Format, Found, ReadContext, RecordOutput } from './common/format.js';
+import type { Input } from './common/input.js';
+import { seekableContent } from './common/spool.js';
+
+export function outputOn(writer: ContainerWriter): RecordOutput {
+  return {
+    write: (records) => writer.writeAll(records),
+    writePacked: (records) => writer.writePacked(records),
+    close: () => writer.close(),
+    abort: () => writer.abort(),
+  };
+}
+
+export function hasSignature({ head }: Input): boolean {
+  return head.length >= SIGNATURE_SIZE && identify(head) === 'riegeli';
+}
+
+export async function hasPostscript({ stored, wrapper }: Input): Promise<boolean> {
+  return stored !== undefined && !wrapper && runReads(stored, endsWithPostscript(stored.size));
+}
+
+async function* readPacked(input: Input, context: ReadContext): AsyncGenerator<Found<Records>> {
+  const { maxRecordBytes, signal, goesOn } = context;
+  const reader = await openReader(opened(await seekableContent(input)), { maxChunkBytes: maxRecordBytes, signal });
+  const faults: Fault[] = [];
+  const onDamage = (damage: Damage): void => void faults.push({ code: 'CORRUPT', ...damage });
+  try {
+    const [start, end] = [context.start, context.end].map((position) => Math.min(position, reader.length));
+    let done = start;
+    yield { passed: start };
+    for await (const records of reader.packedBatches({ start, end, onDamage: goesOn ? onDamage : 'throw' })) {
+      done += countOf(records);
+      if (input.size) input.consumed = Math.round((input.size * done) / reader.length);
+      yield* faults.splice(0);
+      yield { records };
+    }
+    yield* faults;
+  } finally {
+    await reader.close();
+  }
+}
+
+export const arrayRecord: Format = {
+  summary: 'a record of an ArrayRecord file',
+  extensions: /\.(array_?record|array-record)(-\d+)?$/i,
+  checksum: 'highwayhash',
+
+  // Another format's last record can be an ArrayRecord file, but then its first bytes tell.
+  recognises: async (input) =>
+    hasSignature(input) || (['unknown', 'zeros'].includes(identify(input.head)) && hasPostscript(input)),
+
+  /** What is wrong with the file is reported when it is read. */
+  async metadata({ stored, wrapper }: Input): Promise<Metadata> {
+    const layout = stored && !wrapper ? await runReads(stored, readLayout(stored.size)).catch(ignore) : undefined;
+    return layout?.metadata ?? {};
+  },
+
+  readPacked,
+
+  async *read(input: Input, context: ReadContext): AsyncGenerator<Found> {
+    for await (const step of readPacked(input, context))
+      yield 'code' in step || 'passed' in step ? step : { records: viewsOf(step.records) };
+  },
+
+  write: async ({ openSink, settings }) => outputOn(await writerOn(openSink, settings)),
+};

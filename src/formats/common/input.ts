@@ -1,0 +1,181 @@
+import { createReadStream, type Stats } from 'node:fs';
+import { stat } from 'node:fs/promises';
+import { ignore, unlessAborted } from '../../base/async.js';
+import { concat, copyOf, isBytes } from '../../base/bytes.js';
+import { ioError, withPath } from '../../base/errors.js';
+import { describe } from '../../base/options.js';
+import { peekZlib } from '../../compress/deflate.js';
+import { splitWrapper, unwrap, type Wrapper, WrapperError, wrapperOf } from '../../compress/wrappers.js';
+import { identify } from '../../container/identify.js';
+import { isPath, openSource, placeOf, toPath } from '../../location/open.js';
+import { type FolderEntry, listFolder } from '../../storage/local/listing.js';
+import { piecesOf } from '../../storage/pieces.js';
+import { fetchRange } from '../../storage/reads.js';
+import { Address } from '../../storage/remote/address.js';
+import { NoRanges } from '../../storage/remote/probe.js';
+import type { Place, Source } from '../../storage/source.js';
+
+/** A whole block of a LevelDB log, and enough rows of a table to tell its delimiter. */
+export const HEAD_BYTES = 32 * 1024;
+const READS_AT_ONCE = 4;
+/** The name of standard input or output, in place of a path. */
+export const STANDARD_STREAM = '-';
+
+/** A location, a folder, `'-'` for standard input, or a stream of bytes. */
+export type InputLocation = Place | AsyncIterable<Uint8Array>;
+
+/** Bytes to read once, from the start, with any gzip, zlib or zstd taken off. */
+export interface Input {
+  readonly name: string;
+  /** The first `HEAD_BYTES`, or all there are. */
+  readonly head: Uint8Array;
+  readonly pieces: AsyncIterable<Uint8Array>;
+  readonly wrapper: Wrapper | undefined;
+  /** The bytes as stored, if they can be read by position. */
+  readonly stored: Source | undefined;
+  /** Why it must not be saved whole just to be read by position, if so. */
+  readonly unseekable: Error | undefined;
+  /** The files in it, if it is a folder. It then has no bytes of its own. */
+  readonly folder: readonly FolderEntry[] | undefined;
+  /** The size as stored, where it is known. */
+  readonly size: number | undefined;
+  /** How many of the stored bytes have been read. A format that reads by position keeps it up itself. */
+  consumed: number;
+  close(): Promise<void>;
+}
+
+export interface InputOptions {
+  signal?: AbortSignal;
+  /** False takes the bytes as they are, however they begin. */
+  unwrap?: boolean;
+  /** Hears the stored bytes in order, as `pieces` is read. */
+  tap?: (bytes: Uint8Array) => void;
+}
+
+type Raw = Pick<Input, 'name' | 'pieces'> &
+  Partial<Pick<Input, 'stored' | 'unseekable' | 'folder' | 'size'>> & { close(): unknown };
+
+export function isStream(location: unknown): location is AsyncIterable<Uint8Array> {
+  return typeof location === 'object' && location !== null && Symbol.asyncIterator in location && !('size' in location);
+}
+
+export function statInput(path: string): Promise<Stats> {
+  return stat(path).catch((error: unknown) => {
+    throw ioError(error, 'open it', path);
+  });
+}
+
+/** The head comes alone, so that a caller who wants no more costs one small read. */
+async function* headFirst(source: Source): AsyncGenerator<Uint8Array> {
+  const head = await fetchRange(source, [0, Math.min(source.size, HEAD_BYTES)]);
+  yield head;
+  yield* piecesOf(source, head.length);
+}
+
+/** A stream's owner may use its buffers again. */
+async function* copies(stream: AsyncIterable<unknown> | Iterable<unknown>): AsyncGenerator<Uint8Array> {
+  for await (const piece of stream) {
+    if (!isBytes(piece)) throw new Error(`the stream gave ${describe(piece)}, not bytes`);
+    yield copyOf(piece);
+  }
+}
+
+function ofStream(name: string, pieces: AsyncGenerator<Uint8Array>): Raw {
+  return { name, pieces, close: () => void pieces.return(undefined).catch(ignore) };
+}
+
+function ofFolder(name: string, folder: FolderEntry[]): Raw {
+  return { ...ofStream(name, copies([])), folder, size: folder.reduce((sum, { size }) => sum + size, 0) };
+}
+
+async function openRaw(given: InputLocation, signal: AbortSignal | undefined): Promise<Raw> {
+  if (given === STANDARD_STREAM)
+    return { name: '(standard input)', pieces: process.stdin, close: () => process.stdin.destroy() };
+  if (isStream(given)) return ofStream('(stream)', copies(given));
+  const location = placeOf(given);
+  if (location instanceof Address && location.isFolder) {
+    return ofFolder(location.name, await (await import('../../storage/remote/folder.js')).listPrefix(location));
+  }
+  if (isPath(location)) {
+    const name = toPath(location);
+    const stats = await statInput(name);
+    if (stats.isDirectory()) return ofFolder(name, await listFolder(name));
+    if (!stats.isFile()) {
+      const stream = createReadStream(name);
+      return { name, pieces: stream, close: () => stream.destroy() };
+    }
+  }
+  try {
+    const stored = await openSource(location, READS_AT_ONCE, signal);
+    return { name: stored.name, size: stored.size, stored, pieces: headFirst(stored), close: () => stored.close() };
+  } catch (error) {
+    if (!(error instanceof NoRanges)) throw error;
+    return { ...ofStream(`${location}`, error.whole()), unseekable: error };
+  }
+}
+
+/** The first bytes of `pieces`, and all of them again. A failure after the first byte, or of a wrapper, waits for its turn. */
+async function peek(pieces: AsyncGenerator<Uint8Array>): Promise<[Uint8Array, AsyncGenerator<Uint8Array>]> {
+  const seen: Uint8Array[] = [];
+  let failure: { error: unknown } | undefined;
+  try {
+    for (let size = 0; size < HEAD_BYTES; ) {
+      const next = await pieces.next();
+      if (next.done) break;
+      seen.push(next.value);
+      size += next.value.length;
+    }
+  } catch (error) {
+    if (seen.length === 0 && !(error instanceof WrapperError)) throw error;
+    failure = { error };
+  }
+  async function* again(): AsyncGenerator<Uint8Array> {
+    yield* seen;
+    if (failure) throw failure.error;
+    yield* pieces;
+  }
+  return [(seen.length === 1 ? seen[0] : concat(seen)).subarray(0, HEAD_BYTES), again()];
+}
+
+/** The length that a TFRecord file begins with can look like a magic number. Only TensorFlow writes zlib. */
+function wrapperFor(name: string, head: Uint8Array): Wrapper | undefined {
+  if (identify(head) === 'tfrecord') return undefined;
+  const isEmptyZlib = head.length === 8 && head[0] === 0x78 && head[7] === 1 && head[2] === 3;
+  const isZlib = isEmptyZlib || splitWrapper(name).wrapper === 'zlib' || identify(peekZlib(head)) === 'tfrecord';
+  return (
+    wrapperOf(head) ?? (isZlib && (head[0] & 0x8f) === 8 && (256 * head[0] + head[1]) % 31 === 0 ? 'zlib' : undefined)
+  );
+}
+
+export async function openInput(location: InputLocation, options: InputOptions = {}): Promise<Input> {
+  const { signal, tap } = options;
+  const raw = await unlessAborted(openRaw(location, signal), signal);
+  const { name, size, stored, unseekable, folder } = raw;
+  const progress = { consumed: 0, close: async (): Promise<void> => void (await raw.close()) };
+
+  async function* counted(): AsyncGenerator<Uint8Array> {
+    const iterator = raw.pieces[Symbol.asyncIterator]();
+    for (;;) {
+      const reading = iterator.next().catch((error: unknown) => {
+        throw ioError(error, 'read it', name, progress.consumed);
+      });
+      const next = await unlessAborted(reading, signal);
+      if (next.done) return;
+      progress.consumed += next.value.length;
+      tap?.(next.value);
+      yield next.value;
+    }
+  }
+
+  try {
+    let [head, pieces] = await peek(counted());
+    const wrapper = options.unwrap === false ? undefined : wrapperFor(name, head);
+    if (wrapper) [head, pieces] = await peek(unwrap(pieces, wrapper));
+    signal?.throwIfAborted();
+    return Object.assign(progress, { name, size, head, pieces, wrapper, stored, unseekable, folder });
+  } catch (error) {
+    await raw.close();
+    signal?.throwIfAborted();
+    throw withPath(error, name);
+  }
+}

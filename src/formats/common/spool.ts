@@ -1,0 +1,30 @@
+import { type FileHandle, open, unlink } from 'node:fs/promises';
+import { tmpdir } from 'node:os';
+import { join } from 'node:path';
+import { ignore } from '../../base/async.js';
+import { ioError, withPath } from '../../base/errors.js';
+import { sourceOnDescriptor } from '../../storage/local/source.js';
+import { borrowed, type Source } from '../../storage/source.js';
+import type { Input } from './input.js';
+
+/** Saves a stream to a temporary file, to read it by position. The file has no name, so nothing is ever left behind. */
+export async function spool(input: Input): Promise<Source> {
+  const path = join(tmpdir(), `arrayrecord-${crypto.randomUUID()}`);
+  let handle: FileHandle | undefined;
+  try {
+    const file = await open(path, 'wx+', 0o600);
+    handle = file;
+    await unlink(path);
+    for await (const piece of input.pieces) await file.appendFile(piece);
+    return sourceOnDescriptor(input.name, file.fd, () => file.close());
+  } catch (error) {
+    await handle?.close().catch(ignore);
+    throw withPath(ioError(error, `save it in ${tmpdir()}`), input.name);
+  }
+}
+
+/** The input's content by position, for a format whose index is at its end. Closing it leaves the input open. */
+export async function seekableContent(input: Input): Promise<Source> {
+  if (input.unseekable) throw input.unseekable;
+  return input.stored && !input.wrapper ? borrowed(input.stored) : spool(input);
+}

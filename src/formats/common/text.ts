@@ -1,0 +1,69 @@
+// The one place where text files are decoded.
+import { part, startsWith } from '../../base/bytes.js';
+import { ArrayRecordError } from '../../base/errors.js';
+import { Feed } from './feed.js';
+import type { Input } from './input.js';
+
+export const BOM = [0xef, 0xbb, 0xbf];
+export const NAME_THE_ENCODING = 'If it is in a legacy code page, pass --encoding, such as windows-1252.';
+
+/** A byte-order mark decides. Without one, UTF-16 is refused rather than guessed. */
+function encodingOf(head: Uint8Array, stated: string | undefined): string {
+  const refuse = (what: string): never => {
+    throw new ArrayRecordError('BAD_INPUT', `this looks like ${what}.`);
+  };
+  if (startsWith(head, [0xff, 0xfe, 0, 0]) || startsWith(head, [0, 0, 0xfe, 0xff])) refuse('UTF-32. Save it as UTF-8');
+  if (startsWith(head, [0xff, 0xfe])) return 'utf-16le';
+  if (startsWith(head, [0xfe, 0xff])) return 'utf-16be';
+  if (startsWith(head, BOM)) return 'utf-8';
+  if (stated) return stated;
+  const start = head.subarray(0, 512);
+  const zeros = [0, 1].map((parity) => start.filter((byte, i) => i % 2 === parity && byte === 0).length);
+  if (start.length >= 8 && Math.min(...zeros) === 0 && Math.max(...zeros) > 0.4 * start.length) {
+    refuse(`UTF-16 without a byte-order mark. Pass --encoding utf-16${zeros[0] === 0 ? 'le' : 'be'}`);
+  }
+  return 'utf-8';
+}
+
+async function* transcoded(pieces: AsyncIterable<Uint8Array>, encoding: string): AsyncGenerator<Uint8Array> {
+  const decoder = new TextDecoder(encoding, { fatal: true });
+  let offset = 0;
+  const decode = (piece?: Uint8Array): Uint8Array => {
+    try {
+      return Buffer.from(decoder.decode(piece, { stream: piece !== undefined }));
+    } catch {
+      const reason = `it is not valid ${encoding} somewhere after byte ${offset}. Save it as UTF-8, or pass another --encoding.`;
+      throw new ArrayRecordError('BAD_INPUT', reason);
+    } finally {
+      offset += piece?.length ?? 0;
+    }
+  };
+  for await (const piece of pieces) yield decode(piece);
+  yield decode();
+}
+
+/** The input as UTF-8, without its byte-order mark. What is taken for UTF-8 already is not checked here. */
+export async function* asUtf8(input: Input, stated: string | undefined): AsyncGenerator<Uint8Array> {
+  const encoding = encodingOf(input.head, stated);
+  if (encoding !== 'utf-8') return yield* transcoded(input.pieces, encoding);
+  let mark = startsWith(input.head, BOM) ? BOM.length : 0;
+  for await (const piece of input.pieces) {
+    const dropped = Math.min(mark, piece.length);
+    mark -= dropped;
+    yield dropped > 0 ? part(piece, dropped, piece.length) : piece;
+  }
+}
+
+/** At least the first `size` bytes of `pieces`, or all there are, and then all of them again. */
+export async function lookAhead(
+  pieces: AsyncIterable<Uint8Array>,
+  size: number,
+): Promise<[Buffer, AsyncGenerator<Buffer>]> {
+  const feed = new Feed(pieces);
+  const atHand = (): Buffer => Buffer.from(feed.bytes.buffer, feed.bytes.byteOffset, feed.bytes.length);
+  await feed.want(size);
+  async function* again(): AsyncGenerator<Buffer> {
+    for (; await feed.need(1); feed.drop(feed.bytes.length)) yield atHand();
+  }
+  return [atHand().subarray(0, size), again()];
+}

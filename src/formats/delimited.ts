@@ -1,0 +1,128 @@
+// Records that each follow their length, or that all have one size. Nothing here can be checked, or found again after damage.
+import { type ByteBuilder, readUint, view } from '../base/bytes.js';
+import { bufferedOutput } from './common/buffered-output.js';
+import { Feed } from './common/feed.js';
+import type { Format, Found, ReadContext } from './common/format.js';
+import type { Input } from './common/input.js';
+
+/** How a length is written. */
+export interface Prefix {
+  /** The bytes that the one at `at` takes. It may reach past the end. */
+  size(bytes: Uint8Array, at: number): number;
+  value(bytes: Uint8Array, at: number, size: number): number;
+  write(length: number, out: ByteBuilder): void;
+}
+
+export const VARINT: Prefix = {
+  size(bytes, at): number {
+    let size = 1;
+    while (size < 10 && bytes[at + size - 1] >= 0x80) size++;
+    return size;
+  },
+  value(bytes, at, size): number {
+    let value = 0;
+    for (let i = at + size - 1; i >= at; i--) value = value * 128 + (bytes[i] & 0x7f);
+    return bytes[at + size - 1] >= 0x80 ? Infinity : value;
+  },
+  write: (length, out) => out.varint(length),
+};
+
+function littleEndian(size: number): Prefix {
+  return { size: () => size, value: readUint, write: (length, out) => out.uint(size, length) };
+}
+
+const BIG_ENDIAN: Prefix = {
+  size: () => 4,
+  value: (bytes, at) => bytes[at] * 2 ** 24 + ((bytes[at + 1] << 16) | (bytes[at + 2] << 8) | bytes[at + 3]),
+  write: (length, out) => out.append(Uint8Array.of(length >>> 24, length >>> 16, length >>> 8, length)),
+};
+
+const MOST_RECORDS = 16_384;
+const WRONG_FORMAT = ' The file may be damaged, or not of this format.';
+
+/** Has the whole prefix at hand, and gives its size. Gives `undefined` if the stream ends first. */
+export async function needPrefix(feed: Feed, prefix: Prefix): Promise<number | undefined> {
+  while (prefix.size(feed.bytes, 0) > feed.bytes.length)
+    if (!(await feed.need(prefix.size(feed.bytes, 0)))) return undefined;
+  return prefix.size(feed.bytes, 0);
+}
+
+/** Takes from 1 to `most` records off the feed. Gives none if the stream ends within the first. */
+export async function takeDelimited(
+  feed: Feed,
+  prefix: Prefix,
+  limit: number,
+  most = MOST_RECORDS,
+): Promise<Uint8Array[]> {
+  const firstSize = await needPrefix(feed, prefix);
+  if (firstSize === undefined) return [];
+  const firstLength = prefix.value(feed.bytes, 0, firstSize);
+  feed.checkSize(firstLength, limit, WRONG_FORMAT);
+  await feed.need(firstSize + firstLength);
+  const { bytes } = feed;
+  const records: Uint8Array[] = [];
+  let at = 0;
+  while (at < bytes.length && records.length < Math.min(most, MOST_RECORDS)) {
+    const start = at + prefix.size(bytes, at);
+    const length = start <= bytes.length ? prefix.value(bytes, at, start - at) : Infinity;
+    if (start + length > bytes.length || length > limit) break;
+    at = start + length;
+    records.push(view(bytes, start, at));
+  }
+  feed.drop(at);
+  return records;
+}
+
+async function* read(input: Input, prefix: Prefix, { maxRecordBytes }: ReadContext): AsyncGenerator<Found> {
+  const feed = new Feed(input.pieces);
+  while (await feed.need(1)) {
+    const records = await takeDelimited(feed, prefix, maxRecordBytes);
+    yield records.length > 0 ? { records } : { ...feed.cutShort(), remedy: WRONG_FORMAT.trim() };
+  }
+}
+
+function formatWith(prefix: Prefix, what: string): Format {
+  return {
+    summary: `the bytes after their length, ${what}`,
+    read: (input, context) => read(input, prefix, context),
+    write: async ({ openSink }) =>
+      bufferedOutput(await openSink(), {
+        add(record, out): undefined {
+          prefix.write(record.length, out);
+          out.append(record);
+        },
+      }),
+  };
+}
+
+export const delimited: Format = {
+  ...formatWith(VARINT, "a varint, as protobuf's writeDelimitedTo puts it"),
+  extensions: /\.delimited$/i,
+};
+export const delimitedU32le: Format = formatWith(littleEndian(4), '4 bytes, little-endian');
+export const delimitedU32be: Format = formatWith(BIG_ENDIAN, '4 bytes, big-endian');
+export const delimitedU64le: Format = formatWith(littleEndian(8), '8 bytes, little-endian');
+
+function requireSize(recordSize: number | undefined): number {
+  if (recordSize !== undefined) return recordSize;
+  throw new TypeError('The format fixed needs --record-size (`recordSize`).');
+}
+
+export const fixed: Format = {
+  summary: '--record-size bytes',
+
+  read(input: Input, context: ReadContext): AsyncGenerator<Found> {
+    const size = requireSize(context.recordSize);
+    return read(input, { size: () => 0, value: () => size, write() {} }, context);
+  },
+
+  async write({ openSink, recordSize }) {
+    const size = requireSize(recordSize);
+    return bufferedOutput(await openSink(), {
+      add: (record, out) =>
+        record.length === size
+          ? void out.append(record)
+          : `it has ${record.length} bytes, and the record size is ${size}.`,
+    });
+  },
+};

@@ -1,0 +1,159 @@
+// Where a tool's records go: a file of some format, a set of shards, or the end of an existing file.
+import { checkChoice, checkType } from '../base/options.js';
+import { WRAPPERS, type Wrapper } from '../compress/wrappers.js';
+import type { Metadata } from '../container/extras.js';
+import { type Batch, countOf, isPacked, sizeOf, toArray } from '../container/records.js';
+import { toTarget } from '../location/output.js';
+import { counted, openOutput } from '../location/tool-output.js';
+import { releasePacked } from '../reader/packed.js';
+import type { Target } from '../storage/remote/address.js';
+import type { Sink } from '../storage/sink.js';
+import { appendingWriter } from '../writer/create.js';
+import {
+  checkAppendOptions,
+  WRITER_KEYS,
+  type WriterOptions,
+  type WriterSettings,
+  writerSettings,
+} from '../writer/options.js';
+import { createShardingSink } from '../writer/sharding.js';
+import { outputOn } from './array-record.js';
+import type { Format, RecordOutput } from './common/format.js';
+import { STANDARD_STREAM } from './common/input.js';
+import { type FormatOptions, formatOptions } from './common/options.js';
+import { FORMAT_NAMES, FORMATS, type FormatName, formatByName, splitName } from './table.js';
+import { wrappedSink } from './wrapped-sink.js';
+
+export interface OutputOptions extends WriterOptions, Pick<FormatOptions, 'delimiter' | 'recordSize' | 'tag'> {
+  /** For the whole of an output that is no ArrayRecord file. By default a suffix such as `.gz` decides, then the format. */
+  compression?: Wrapper | 'none';
+  /** By default, the output's extension decides; any other name gets `array_record`. */
+  to?: FormatName;
+  /** Replace an existing output. Default false. */
+  force?: boolean;
+}
+
+export interface WriteResult {
+  records: number;
+  /** The sum of the records' sizes. */
+  recordBytes: number;
+  /** The size of the output. */
+  bytes: number;
+  /** The files, if the output is a set of shards. */
+  shards?: string[];
+}
+
+export const OUTPUT_KEYS = ['to', 'force', 'compression', 'delimiter', 'recordSize', 'tag', ...WRITER_KEYS];
+const SHAPING = ['groupSize', 'codec', 'level', 'windowLog', 'metadata', 'append', 'shards', 'shardSize'] as const;
+const WRITABLE = FORMAT_NAMES.filter((name) => FORMATS[name].write);
+
+function formatOf(path: string, options: OutputOptions): FormatName {
+  const named = /[/\\]$/.test(path) ? 'files' : formatByName(path);
+  // An ArrayRecord file is a Riegeli file, and some are named so.
+  const format =
+    options.to === undefined
+      ? ((named === 'riegeli' ? undefined : named) ?? 'array_record')
+      : checkChoice('to', options.to, FORMAT_NAMES);
+  if (!WRITABLE.includes(format)) {
+    throw new TypeError(
+      `${path}: the format ${format} can be read, and not written. Pass --to with one of ${WRITABLE.join(', ')}.`,
+    );
+  }
+  const shaping = SHAPING.filter((key) => options[key] !== undefined && options[key] !== false);
+  if (format !== 'array_record' && shaping.length > 0) {
+    throw new TypeError(`${shaping.join(', ')} cannot apply to ${path}, which is written as ${format}.`);
+  }
+  return format;
+}
+
+function wrapperOf(path: string, format: FormatName, stated: OutputOptions['compression']): Wrapper | undefined {
+  const chosen =
+    stated === undefined
+      ? (splitName(path).wrapper ?? FORMATS[format].wrapper)
+      : checkChoice('compression', stated, [...WRAPPERS, 'none']);
+  if (chosen === undefined || chosen === 'none') return undefined;
+  if (format === 'files') throw new TypeError(`A folder of files cannot be wrapped in ${chosen}.`);
+  if (format !== 'array_record') return chosen;
+  const remedy = stated ? 'Pass --codec instead.' : `Name it ${splitName(path).stem}.`;
+  throw new TypeError(`An ArrayRecord file is compressed inside, and cannot be wrapped in ${chosen}. ${remedy}`);
+}
+
+/** Making one checks the options, and ignores those that are not an output's. Nothing is touched until `fill`. */
+export class Destination {
+  readonly settings: WriterSettings;
+  /** Whether it is a new output that can keep metadata, and was given none. */
+  readonly inheritsMetadata: boolean;
+  readonly #target: Target;
+  readonly #format: FormatName;
+  readonly #wrapper: Wrapper | undefined;
+  readonly #formatOptions: FormatOptions;
+  readonly #force: boolean;
+  readonly #writerOptions: WriterOptions;
+
+  constructor(output: URL | Target, options: OutputOptions) {
+    const { force = false } = options;
+    const writerOptions = Object.fromEntries(Object.entries(options).filter(([key]) => WRITER_KEYS.includes(key)));
+    checkType('force', force, 'boolean');
+    this.settings = options.append ? checkAppendOptions(writerOptions) : writerSettings(writerOptions);
+    this.#target = toTarget(output, options.remote);
+    this.#format = formatOf(`${this.#target}`, options);
+    this.#wrapper = wrapperOf(`${this.#target}`, this.#format, options.compression);
+    this.#formatOptions = formatOptions(options);
+    this.#force = force;
+    this.#writerOptions = writerOptions;
+    this.inheritsMetadata =
+      FORMATS[this.#format].metadata !== undefined && options.metadata === undefined && !options.append;
+    if (this.#target === STANDARD_STREAM && (options.append || this.settings.sharding)) {
+      throw new TypeError('Appending and sharding need a file, not standard output.');
+    }
+  }
+
+  /** Writes all batches and publishes the output, or leaves none. It releases those that are packed. */
+  async fill(
+    batches: AsyncIterable<Batch>,
+    inherited: Metadata,
+    signal: AbortSignal | undefined,
+  ): Promise<WriteResult> {
+    const result: WriteResult = { records: 0, recordBytes: 0, bytes: 0 };
+    const out = await this.#open(inherited, result, signal);
+    try {
+      for await (const records of batches) {
+        await (out.writePacked && isPacked(records) ? out.writePacked(records) : out.write(toArray(records)));
+        result.records += countOf(records);
+        result.recordBytes += sizeOf(records);
+        if (isPacked(records)) releasePacked(records);
+        signal?.throwIfAborted();
+      }
+      await out.close();
+      return result;
+    } catch (error) {
+      await out.abort();
+      throw error;
+    }
+  }
+
+  async #open(inherited: Metadata, result: WriteResult, signal: AbortSignal | undefined): Promise<RecordOutput> {
+    const onStep = (): void => signal?.throwIfAborted();
+    const adapt = (sink: Sink): Sink => counted(sink, result);
+    if (this.#writerOptions.append)
+      return outputOn(await appendingWriter(this.#target, this.#writerOptions, { adapt, signal }));
+    const settings = this.inheritsMetadata
+      ? writerSettings({ ...this.#writerOptions, metadata: inherited })
+      : this.settings;
+    const onPublished = (shards: string[], bytes: number): void => void Object.assign(result, { shards, bytes });
+    const open = async (): Promise<Sink> => {
+      if (settings.sharding) return createShardingSink(this.#target, this.#force, settings, { onStep, onPublished });
+      const sink = await openOutput(this.#target, this.#force, result);
+      return this.#wrapper ? wrappedSink(sink, this.#wrapper) : sink;
+    };
+    const { write } = FORMATS[this.#format] as Required<Format>;
+    return write({
+      ...this.#formatOptions,
+      target: this.#target,
+      force: this.#force,
+      settings,
+      openSink: open,
+      tally: result,
+    });
+  }
+}

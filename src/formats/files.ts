@@ -1,0 +1,101 @@
+import { isUtf8 } from 'node:buffer';
+import { allToTheEnd } from '../base/async.js';
+import { ArrayRecordError } from '../base/errors.js';
+import { describe } from '../base/options.js';
+import { mediaOf } from '../base/sniff.js';
+import { readWhole } from '../location/open.js';
+import { tryDecodeExample } from '../rows/decode-example.js';
+import type { Row, Value } from '../rows/row.js';
+import { createFolderSink, isPlainPath } from '../storage/local/folder.js';
+import type { FolderEntry } from '../storage/local/listing.js';
+import type { Format, Found, ReadContext, RecordOutput, WriteContext } from './common/format.js';
+import { type Input, STANDARD_STREAM } from './common/input.js';
+
+const FILES_AT_ONCE = 32;
+const BYTES_AT_ONCE = 8 << 20;
+/** With this many digits, the order of the names is that of the records. */
+const DIGITS = 9;
+
+async function* readFiles<T>(
+  input: Input,
+  { start, end, maxRecordBytes, signal }: ReadContext,
+  make: (entry: FolderEntry, bytes: Uint8Array) => T,
+): AsyncGenerator<Found<T[]>> {
+  if (!input.folder) throw new ArrayRecordError('BAD_INPUT', 'the format files takes a folder, and this is none.');
+  const entries = input.folder.slice(start, end);
+  const read = async (entry: FolderEntry): Promise<T> => {
+    if (entry.size <= maxRecordBytes) return make(entry, await readWhole(entry.location, signal));
+    const reason = `it has ${entry.size} bytes, and the limit for a record (maxChunkBytes) is ${maxRecordBytes}.`;
+    throw new ArrayRecordError('LIMIT', reason, { path: `${entry.location}` });
+  };
+  yield { passed: Math.min(start, input.folder.length) };
+  for (let next = 0; next < entries.length; ) {
+    const reads: Promise<T>[] = [];
+    for (
+      const before = input.consumed;
+      next < entries.length && reads.length < FILES_AT_ONCE && input.consumed - before < BYTES_AT_ONCE;
+      next++
+    ) {
+      reads.push(read(entries[next]));
+      input.consumed += entries[next].size;
+    }
+    yield { records: await allToTheEnd(reads) };
+  }
+}
+
+/** An Example of just a path and bytes, as `rows` gives them, goes back to that path. */
+function fileOf(record: Uint8Array, position: number): { name: string; bytes: Uint8Array } {
+  const { path, bytes, ...others } = (record[0] === 0x0a && tryDecodeExample(record)) || {};
+  const isSingle = (feature: unknown): feature is [Uint8Array] => Array.isArray(feature) && feature.length === 1;
+  if (isSingle(path) && isSingle(bytes) && isUtf8(path[0]) && Object.keys(others).length === 0) {
+    return { name: Buffer.from(path[0]).toString(), bytes: bytes[0] };
+  }
+  return { name: `${String(position).padStart(DIGITS, '0')}.${mediaOf(record)?.extension ?? 'bin'}`, bytes: record };
+}
+
+async function write({ target, force, tally }: WriteContext): Promise<RecordOutput> {
+  const path = `${target}`;
+  if (path === STANDARD_STREAM) throw new TypeError('The format files needs a folder, not standard output.');
+  const sink = await (typeof target === 'string'
+    ? createFolderSink(target, force)
+    : (await import('../storage/remote/folder.js')).createPrefixSink(target, force));
+  const names = new Set<string>();
+  const add = async (record: Uint8Array): Promise<void> => {
+    const position = names.size;
+    const { name, bytes } = fileOf(record, position);
+    const problem = !isPlainPath(name)
+      ? 'does not stay within the folder'
+      : names.has(name)
+        ? 'comes twice'
+        : undefined;
+    if (problem)
+      throw new ArrayRecordError('BAD_INPUT', `its path ${describe(name)} ${problem}.`, { path, record: position });
+    names.add(name);
+    tally.bytes += bytes.length;
+    await sink.add(name, bytes);
+  };
+  return {
+    async write(records: readonly Uint8Array[]): Promise<void> {
+      for (let at = 0; at < records.length; at += FILES_AT_ONCE)
+        await allToTheEnd(records.slice(at, at + FILES_AT_ONCE).map(add));
+    },
+    close: () => sink.publish(),
+    abort: () => sink.discard(),
+  };
+}
+
+export const files: Format = {
+  summary: 'a file in a folder, in the order of their paths',
+  read: (input, context) => readFiles(input, context, (_, bytes) => bytes),
+  rows: (input, context) =>
+    readFiles(
+      input,
+      context,
+      ({ name }, bytes): Row =>
+        new Map<string, Value>([
+          ['path', name],
+          ['bytes', bytes],
+        ]),
+    ),
+  write,
+};

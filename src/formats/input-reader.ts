@@ -1,0 +1,154 @@
+// From what a format finds to what a caller gets: records with their positions, and errors with their place.
+
+import { ArrayRecordError, withPath } from '../base/errors.js';
+import { checkChoice, checkSignal, checkType, describe } from '../base/options.js';
+import { formatCount } from '../base/text.js';
+import { falseClaims } from '../checksum/crc32c.js';
+import { WrapperError } from '../compress/wrappers.js';
+import type { Damage } from '../container/damage.js';
+import { type Batch, countOf, type Records } from '../container/records.js';
+import { readerSettings } from '../reader/options.js';
+import type { RemoteOptions } from '../storage/remote/options.js';
+import type { Fault, Format, Found, ReadContext } from './common/format.js';
+import { type Input, type InputLocation, openInput } from './common/input.js';
+import { FORMAT_KEYS, type FormatOptions, formatOptions } from './common/options.js';
+import { FORMAT_NAMES, FORMATS, type FormatName, formatOfInput } from './table.js';
+
+/** What to do at a bad row or a damaged record: fail, skip it, or skip it and tell a function. */
+export type OnInvalid = 'throw' | 'skip' | ((error: ArrayRecordError) => void);
+
+/** What every call takes that reads any format. */
+export interface InputOptions extends FormatOptions {
+  /** False takes the bytes as they are, even if they begin like gzip or zstd. Default true. */
+  unwrap?: boolean;
+  /** Default `'throw'`. */
+  onInvalid?: OnInvalid;
+  /** The largest record to accept. Default 1 GiB. */
+  maxChunkBytes?: number | string;
+  /** For `https://`, `s3://` and `gs://`. */
+  remote?: RemoteOptions;
+  signal?: AbortSignal;
+}
+
+export const INPUT_KEYS = [...FORMAT_KEYS, 'unwrap', 'onInvalid', 'maxChunkBytes', 'remote', 'signal'];
+
+/** Records in a row. `first` is the position of the first, counting what was lost as far as that is known. */
+export interface Placed<List = Uint8Array[]> {
+  records: List;
+  first: number;
+  lines?: number[];
+}
+
+const SALVAGE = '`arrayrecord verify` lists all damage, and `arrayrecord recover` saves the rest.';
+const SKIPPING = '--skip-invalid goes on without it.';
+
+/** How to read any number of inputs. Making one checks the options. */
+export class Reading {
+  readonly context: ReadContext;
+  /** The records that were skipped. Damage of unknown extent counts as one. */
+  skipped = 0;
+  /** Hears of each fault that is skipped, in the form that `verify` and `recover` report. */
+  onDamage: ((damage: Damage) => void) | undefined;
+  readonly #from: FormatName | undefined;
+  readonly #options: InputOptions;
+
+  constructor(from: FormatName | undefined, options: InputOptions, formatKey = 'from') {
+    const { unwrap, onInvalid = 'throw', maxChunkBytes } = options;
+    checkType('unwrap', unwrap, 'boolean');
+    if (onInvalid !== 'throw' && onInvalid !== 'skip' && typeof onInvalid !== 'function') {
+      throw new TypeError(`onInvalid must be "throw", "skip" or a function; got ${describe(onInvalid)}.`);
+    }
+    this.#from = from === undefined ? undefined : checkChoice(formatKey, from, FORMAT_NAMES);
+    this.#options = options;
+    this.context = {
+      ...formatOptions(options),
+      maxRecordBytes: readerSettings({ maxChunkBytes }).maxChunkBytes,
+      signal: checkSignal(options.signal),
+      start: 0,
+      end: Infinity,
+      goesOn: onInvalid !== 'throw',
+      falseClaims,
+      batchBytes: 0,
+    };
+  }
+
+  get remote(): RemoteOptions | undefined {
+    return this.#options.remote;
+  }
+
+  /** The caller closes the input. */
+  async open(location: InputLocation): Promise<{ input: Input; name: FormatName; format: Format }> {
+    const input = await openInput(location, { signal: this.context.signal, unwrap: this.#options.unwrap });
+    try {
+      const name = await formatOfInput(input, this.#from);
+      return { input, name, format: FORMATS[name] };
+    } catch (error) {
+      await input.close();
+      throw withPath(error, input.name);
+    }
+  }
+
+  /** The same reading for a further pass over the inputs, which reports nothing that it skips. */
+  quiet(): Reading {
+    return new Reading(this.#from, { ...this.#options, onInvalid: this.context.goesOn ? 'skip' : 'throw' });
+  }
+
+  /** Throws `error`, unless faults are skipped. */
+  reject(error: ArrayRecordError, records = 1): void {
+    const { onInvalid = 'throw' } = this.#options;
+    if (onInvalid === 'throw') throw error;
+    this.skipped += records;
+    if (onInvalid !== 'skip') onInvalid(error);
+  }
+
+  /** Settles what `format` finds in `input`. Gives the position after the last record. */
+  async *settle<List extends Records | readonly unknown[]>(
+    input: Input,
+    format: Format,
+    found: AsyncIterable<Found<List>>,
+  ): AsyncGenerator<Placed<List>, number> {
+    const { signal, goesOn } = this.context;
+    let position = 0;
+    let isExact = true;
+    const skip = ({ code, start, end, records, reason, remedy }: Fault): void => {
+      const cost =
+        records === null ? 'That costs an unknown number of records.' : `That costs ${formatCount(records, 'record')}.`;
+      const advice = goesOn ? [records === 1 ? '' : cost] : [remedy, format.checksum ? SALVAGE : SKIPPING];
+      const place = { path: input.name, offset: start, record: isExact && start !== undefined ? position : undefined };
+      this.reject(new ArrayRecordError(code, [`${reason}.`, ...advice].filter(Boolean).join(' '), place), records ?? 1);
+      const firstRecord = isExact && records !== 0 ? position : null;
+      this.onDamage?.({ start: start ?? 0, end: end ?? 0, firstRecord, records, reason });
+      position += records ?? 0;
+      isExact &&= records !== null;
+    };
+    try {
+      for await (const step of found) {
+        if ('passed' in step) position += step.passed;
+        else if ('code' in step) skip(step);
+        else if (countOf(step.records) > 0) {
+          position += countOf(step.records);
+          yield { ...step, first: position - countOf(step.records) };
+        }
+        signal?.throwIfAborted();
+      }
+    } catch (error) {
+      signal?.throwIfAborted();
+      // What came before a cut in gzip is sound. After damage, only a format's own checksums can vouch for it.
+      const isSound = error instanceof WrapperError && (error.code === 'INCOMPLETE' || format.checksum !== undefined);
+      if (!goesOn || !isSound) throw withPath(error, input.name);
+      const size = input.size ?? input.consumed;
+      const [code, start] = error.code === 'INCOMPLETE' ? (['INCOMPLETE', size] as const) : (['CORRUPT', 0] as const);
+      skip({ code, start, end: size, records: null, reason: error.reason.split('. ')[0] });
+    }
+    return position;
+  }
+
+  records(input: Input, format: Format): AsyncGenerator<Placed, number> {
+    return this.settle(input, format, format.read(input, this.context));
+  }
+
+  /** Like `records`, packed where the format can give them so. */
+  batches(input: Input, format: Format, range?: { start: number; end: number }): AsyncGenerator<Placed<Batch>, number> {
+    return this.settle<Batch>(input, format, (format.readPacked ?? format.read)(input, { ...this.context, ...range }));
+  }
+}

@@ -1,0 +1,140 @@
+import type { Token } from 'stream-json/core/parser.js';
+import { ArrayRecordError, messageOf } from '../base/errors.js';
+import { jsonProblem } from '../rows/json-check.js';
+import { MAX_DEPTH, MAX_ROW_BYTES } from '../rows/limits.js';
+import { bufferedOutput } from './common/buffered-output.js';
+import type { Format, Found, ReadContext } from './common/format.js';
+import { HEAD_BYTES, type Input } from './common/input.js';
+import { LF, wouldChange } from './common/lines.js';
+import { asUtf8, lookAhead, NAME_THE_ENCODING } from './common/text.js';
+import { readJsonLines } from './jsonl.js';
+
+const NO_ARRAY =
+  'it is neither one JSON array nor JSON lines. Take the array out first, with `jq -c ".data[]"` or the like.';
+const ONE_VALUE = 'it holds one JSON value, and no array. To make that one record, pass --from jsonl.';
+const MARKS: Partial<Record<Token['name'], string>> = {
+  startObject: '{',
+  startArray: '[',
+  endObject: '}',
+  endArray: ']',
+};
+
+/** Writes each element of the array again from its tokens: without spaces, and with every number as it was spelled. */
+class Elements {
+  records: Uint8Array[] = [];
+  lines: number[] = [];
+  /** The element under way, and the line on which it began. */
+  text = '';
+  line = 1;
+  depth = 0;
+  #needsComma = false;
+
+  add(token: Token, line: number): void {
+    const mark = MARKS[token.name];
+    const [opens, closes] = [mark === '{' || mark === '[', mark === '}' || mark === ']'];
+    this.depth += Number(opens) - Number(closes);
+    if (this.depth === Number(opens)) return;
+    if (this.text === '') this.line = line;
+    else if (this.#needsComma && !closes) this.text += ',';
+    if (token.name === 'keyValue') this.text += `${JSON.stringify(token.value)}:`;
+    else if (token.name === 'stringValue') this.text += JSON.stringify(token.value);
+    else this.text += mark ?? String((token as { value: unknown }).value);
+    this.#needsComma = !opens && token.name !== 'keyValue';
+    if (this.depth > 1) return;
+    this.records.push(Buffer.from(this.text));
+    this.lines.push(this.line);
+    this.text = '';
+  }
+
+  take(): Found {
+    return { records: this.records.splice(0), lines: this.lines.splice(0) };
+  }
+}
+
+/** After a fault in an array's syntax nothing shows where the next element begins, so none can be skipped. */
+async function* readArray(pieces: AsyncIterable<Buffer>, { maxRecordBytes }: ReadContext): AsyncGenerator<Found> {
+  const [{ jsonParser }, { none }] = await Promise.all([
+    import('stream-json/core/parser.js'),
+    import('stream-chain/defs.js'),
+  ]);
+  const limit = Math.min(maxRecordBytes, MAX_ROW_BYTES);
+  const parse = jsonParser({ streamValues: false, maxDepth: MAX_DEPTH + 1, maxPackedLength: limit });
+  const decoder = new TextDecoder('utf-8', { fatal: true, ignoreBOM: true });
+  const elements = new Elements();
+  let line = 1;
+
+  function feed(bytes?: Uint8Array): void {
+    let text: string;
+    try {
+      text = decoder.decode(bytes, { stream: bytes !== undefined });
+    } catch {
+      throw new ArrayRecordError('BAD_INPUT', `line ${line} is not UTF-8. ${NAME_THE_ENCODING}`);
+    }
+    try {
+      const tokens = parse((bytes ? text : none) as string);
+      if (typeof tokens !== 'symbol') for (const token of tokens.values) elements.add(token, line);
+      if (Math.max(elements.text.length, elements.records.at(-1)?.length ?? 0) > limit) throw new RangeError();
+    } catch (error) {
+      if (error instanceof RangeError) {
+        const what = /depth/.test(error.message)
+          ? `is nested deeper than ${MAX_DEPTH}`
+          : `is longer than ${limit} bytes`;
+        throw new ArrayRecordError('LIMIT', `the element on line ${line} ${what}, the limit.`);
+      }
+      if (!bytes) throw new ArrayRecordError('INCOMPLETE', `the file ends on line ${line}, within its array.`);
+      const hint = elements.depth === 0 && line > 1 ? ' If it has a value on each line, pass --from jsonl.' : '';
+      const why = messageOf(error).replace(/^Parser (cannot parse input: |has )/, '');
+      throw new ArrayRecordError('BAD_INPUT', `line ${line} is not JSON (${why}).${hint}`);
+    }
+  }
+
+  // The library tells no position, so it gets a line at a time.
+  for await (const piece of pieces) {
+    for (let at = 0; at < piece.length; ) {
+      const end = piece.indexOf(LF, at) + 1 || piece.length;
+      feed(piece.subarray(at, end));
+      if (piece[end - 1] === LF) line++;
+      at = end;
+    }
+    yield elements.take();
+  }
+  feed();
+  yield elements.take();
+}
+
+/** Many a corpus is JSON lines under this name. One value alone is more likely a wrapper around the rows. */
+async function* readAsLines(pieces: AsyncIterable<Uint8Array>, context: ReadContext): AsyncGenerator<Found> {
+  const held: Found[] = [];
+  let count = 0;
+  for await (const found of readJsonLines(pieces, context)) {
+    if ('code' in found && count === 0 && found.remedy !== NAME_THE_ENCODING)
+      throw new ArrayRecordError('BAD_INPUT', NO_ARRAY);
+    count += 'code' in found ? 2 : 'records' in found ? found.records.length : 0;
+    held.push(found);
+    if (count > 1) yield* held.splice(0);
+  }
+  if (count < 2)
+    throw new ArrayRecordError('BAD_INPUT', count === 1 ? ONE_VALUE : 'it is empty, and so no JSON array.');
+}
+
+export const json: Format = {
+  summary: 'an element of one JSON array',
+  extensions: /\.json$/i,
+
+  async *read(input: Input, context: ReadContext): AsyncGenerator<Found> {
+    const [start, pieces] = await lookAhead(asUtf8(input, context.encoding), HEAD_BYTES);
+    yield* (/^[ \t\r\n]*\[/.test(start.toString('latin1')) ? readArray : readAsLines)(pieces, context);
+  },
+
+  write: async ({ openSink }) =>
+    bufferedOutput(await openSink(), {
+      add(record, out, position): string | undefined {
+        const problem = jsonProblem(record);
+        if (problem) return wouldChange(`it is ${problem}`);
+        out.text(position === 0 ? '[\n' : ',\n');
+        out.append(record);
+        return undefined;
+      },
+      finish: (out, records) => out.text(records === 0 ? '[]\n' : '\n]\n'),
+    }),
+};

@@ -1,0 +1,198 @@
+// LevelDB's log, which App Engine's records files share. A record is cut into fragments so that none
+// crosses a 32 KiB block. Each has a masked CRC32C of its type and data, a 16-bit length, and the type.
+import { concat, part, readUint32, view } from '../base/bytes.js';
+import { ArrayRecordError } from '../base/errors.js';
+import { CLAIM_WIDTH, extendCrc } from '../checksum/crc32c.js';
+import { maskCrc, unmaskCrc } from '../checksum/crc32c-math.js';
+import { identify } from '../container/identify.js';
+import { bufferedOutput, type Framing } from './common/buffered-output.js';
+import { Feed } from './common/feed.js';
+import type { Format, Found, ReadContext } from './common/format.js';
+import type { Input } from './common/input.js';
+
+const BLOCK = 32_768;
+const HEADER = 7;
+const TYPE_AT = 6;
+const Type = { full: 1, first: 2, middle: 3, last: 4 } as const;
+const OWN_NAMES = /(^|[/\\])(\d{6,}\.log|MANIFEST-\d{6,})$/;
+
+/** Where the fragment at `at` ends, if its header is sensible and it ends by `limit`. */
+function fragmentEnd(bytes: Uint8Array, at: number, limit: number): number | undefined {
+  const end = at + HEADER + bytes[at + 4] + 256 * bytes[at + 5];
+  return end <= limit && bytes[at + TYPE_AT] >= Type.full && bytes[at + TYPE_AT] <= Type.last ? end : undefined;
+}
+
+function passes(bytes: Uint8Array, at: number, end: number | undefined): boolean {
+  return end !== undefined && maskCrc(extendCrc(part(bytes, at + TYPE_AT, end), 0)) === readUint32(bytes, at);
+}
+
+/** A damaged length can also point past the end. Then the fragment passes as it is, or a whole one follows. */
+function isTorn(tail: Uint8Array, room: number): boolean {
+  if (tail.length < HEADER) return true;
+  if (fragmentEnd(tail, 0, room) === undefined || passes(tail, 0, tail.length)) return false;
+  return !tail.some((_, at) => at >= HEADER && passes(tail, at, fragmentEnd(tail, at, tail.length)));
+}
+
+/** A claim for each fragment in some blocks. The rest of a block is not looked at after a header that makes no sense. */
+function claimsIn(bytes: Uint8Array): Uint32Array {
+  const claims: number[] = [];
+  for (let block = 0; block < bytes.length; block += BLOCK) {
+    const limit = Math.min(bytes.length, block + BLOCK);
+    for (
+      let at = block, end = fragmentEnd(bytes, at, limit);
+      end !== undefined;
+      at = end, end = fragmentEnd(bytes, at, limit)
+    ) {
+      claims.push(at + TYPE_AT, end, unmaskCrc(readUint32(bytes, at)));
+    }
+  }
+  return Uint32Array.from(claims);
+}
+
+/** Joins fragments into records. Positions are those in the file. */
+class Joiner {
+  readonly #limit: number;
+  #found: Found[] = [];
+  #records: Uint8Array[] = [];
+  #begun: { start: number; size: number; parts: Uint8Array[] } | undefined;
+  /** Damage runs on until a record begins. */
+  #damage: { start: number; reason: string } | undefined;
+  /** Where zeros began that only the end of the file can explain. */
+  #zeros: number | undefined;
+
+  constructor(limit: number) {
+    this.#limit = limit;
+  }
+
+  fragment(start: number, type: number, data: Uint8Array): void {
+    if (this.#zeros !== undefined) this.damaged(this.#zeros, '');
+    if (type === Type.full || type === Type.first) {
+      // Old writers left an empty first fragment at the end of a block, and began again.
+      if (this.#begun?.size) this.damaged(start, 'a record lacks its last fragment');
+      this.#endDamage(start);
+      this.#begun = type === Type.first ? { start, size: 0, parts: [] } : undefined;
+    } else if (!this.#begun) this.damaged(start, 'a record lacks its first fragment');
+    const begun = this.#begun;
+    if ((begun?.size ?? 0) + data.length > this.#limit) {
+      const reason = `a record is larger than ${this.#limit} bytes, the limit (maxChunkBytes).`;
+      throw new ArrayRecordError('LIMIT', reason, { offset: begun?.start ?? start });
+    }
+    if (type === Type.full) this.#records.push(data);
+    if (!begun) return;
+    begun.parts.push(data);
+    begun.size += data.length;
+    if (type !== Type.last) return;
+    this.#records.push(concat(begun.parts));
+    this.#begun = undefined;
+  }
+
+  /** App Engine pads a block after a record, and LevelDB may leave whole blocks unused at the end. */
+  zeros(start: number): void {
+    if (this.#begun || start % BLOCK === 0) this.#zeros ??= start;
+  }
+
+  damaged(start: number, reason: string): void {
+    const why = this.#zeros === undefined ? reason : 'zeros stand where fragments should';
+    this.#damage ??= { start: this.#begun?.start ?? this.#zeros ?? start, reason: why };
+    this.#begun = this.#zeros = undefined;
+  }
+
+  /** `torn` is where a fragment begins that the file ends in. */
+  finish(size: number, torn: number | undefined): void {
+    if (torn !== undefined && this.#zeros !== undefined) this.damaged(torn, '');
+    const start = this.#damage ? undefined : (this.#begun?.start ?? torn);
+    this.#endDamage(size);
+    if (start === undefined) return;
+    const reason = 'the log ends within a record, as it does when its writer is stopped. All before it is whole';
+    this.#found = [...this.take(), { code: 'INCOMPLETE', start, end: size, records: 1, reason }];
+  }
+
+  take(): Found[] {
+    const found = [...this.#found, { records: this.#records }];
+    [this.#found, this.#records] = [[], []];
+    return found;
+  }
+
+  #endDamage(end: number): void {
+    if (!this.#damage) return;
+    this.#found.push({ records: this.#records }, { code: 'CORRUPT', ...this.#damage, end, records: null });
+    [this.#records, this.#damage] = [[], undefined];
+  }
+}
+
+/** Gives where a torn fragment begins, if the bytes end in one. */
+function joinBlocks(
+  bytes: Uint8Array,
+  offset: number,
+  claims: Uint32Array,
+  failed: ReadonlySet<number>,
+  joiner: Joiner,
+): number | undefined {
+  for (let block = 0, row = 0; block < bytes.length; block += BLOCK) {
+    const limit = Math.min(bytes.length, block + BLOCK);
+    let at = block;
+    let isSound = true;
+    // After a failure no length in the block can be trusted, so reading starts again at the next.
+    for (; row < claims.length && claims[row] < limit; row += CLAIM_WIDTH) {
+      isSound &&= !failed.has(row / CLAIM_WIDTH);
+      if (!isSound) continue;
+      joiner.fragment(offset + at, bytes[at + TYPE_AT], view(bytes, at + HEADER, claims[row + 1]));
+      at = claims[row + 1];
+    }
+    const rest = part(bytes, at, limit);
+    const room = block + BLOCK - at;
+    if (!isSound) joiner.damaged(offset + at, 'a fragment fails its CRC32C');
+    else if (room < HEADER || rest.length === 0) continue;
+    else if (!rest.some(Boolean)) joiner.zeros(offset + at);
+    else if (rest.length < room && isTorn(rest, room)) return offset + at;
+    else joiner.damaged(offset + at, "a fragment's header is damaged");
+  }
+  return undefined;
+}
+
+async function* read(input: Input, context: ReadContext): AsyncGenerator<Found> {
+  const feed = new Feed(input.pieces);
+  const joiner = new Joiner(context.maxRecordBytes);
+  let torn: number | undefined;
+  while (await feed.need(1)) {
+    await feed.want(Math.max(BLOCK, context.batchBytes));
+    const { length } = feed.bytes;
+    const bytes = part(feed.bytes, 0, length < BLOCK ? length : length - (length % BLOCK));
+    const claims = claimsIn(bytes);
+    torn = joinBlocks(bytes, feed.offset, claims, new Set(await context.falseClaims(bytes, claims)), joiner);
+    feed.drop(bytes.length);
+    yield* joiner.take();
+  }
+  joiner.finish(feed.offset, torn);
+  yield* joiner.take();
+}
+
+const framing: Framing = {
+  add(record, out, _, offset): undefined {
+    for (let at = 0, isFirst = true; isFirst || at < record.length; isFirst = false) {
+      const left = BLOCK - ((offset + out.length) % BLOCK);
+      if (left < HEADER) out.uint(left, 0);
+      const data = part(record, at, Math.min(record.length, at + (left < HEADER ? BLOCK : left) - HEADER));
+      at += data.length;
+      const isLast = at === record.length;
+      const type = isFirst ? (isLast ? Type.full : Type.first) : isLast ? Type.last : Type.middle;
+      out.uint(4, maskCrc(extendCrc(data, extendCrc(Uint8Array.of(type), 0))));
+      out.uint(2, data.length);
+      out.byte(type);
+      out.append(data);
+    }
+  },
+};
+
+export const leveldbLog: Format = {
+  summary: 'a record of a LevelDB log or an App Engine records file',
+  checksum: 'crc32c',
+
+  // By its name alone, a log whose first fragment is damaged would be taken for lines of text.
+  recognises: ({ head, name }) =>
+    passes(head, 0, fragmentEnd(head, 0, head.length)) || (OWN_NAMES.test(name) && identify(head) !== 'text'),
+
+  read,
+
+  write: async ({ openSink }) => bufferedOutput(await openSink(), framing),
+};

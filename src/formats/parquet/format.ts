@@ -1,0 +1,34 @@
+import { identify } from '../../container/identify.js';
+import { type Row, toJson } from '../../rows/row.js';
+import type { Format, Found, ReadContext } from '../common/format.js';
+import type { Input } from '../common/input.js';
+import { seekableContent } from '../common/spool.js';
+
+async function* rows(input: Input, context: ReadContext): AsyncGenerator<Found<Row[]>> {
+  const { readRows } = await import('./rows.js');
+  const source = await seekableContent(input);
+  try {
+    yield* readRows(source, context, (share) => {
+      input.consumed = Math.round(share * (input.size ?? source.size));
+    });
+  } finally {
+    await source.close();
+  }
+}
+
+export const parquet: Format = {
+  summary: 'a row of a Parquet table, as a JSON object',
+  extensions: /\.(parquet|parq)$/i,
+
+  recognises: ({ head }) => identify(head) === 'parquet',
+
+  async *read(input: Input, context: ReadContext): AsyncGenerator<Found> {
+    for await (const found of rows(input, context)) {
+      yield 'code' in found || 'passed' in found
+        ? found
+        : { records: found.records.map((row) => Buffer.from(toJson(row))) };
+    }
+  },
+
+  rows,
+};

@@ -1,0 +1,122 @@
+// From a Parquet schema to functions that give its values exactly. The library's own conversions
+// round decimals and times, take binary for text, and fold maps into objects by their keys' text.
+import type { SchemaElement, SchemaTree } from 'hyparquet';
+import { isBytes } from '../../base/bytes.js';
+import { describe } from '../../base/options.js';
+import { Decimal, toJson, type Value } from '../../rows/row.js';
+
+type Convert = (value: never) => Value;
+
+const utf8 = new TextDecoder('utf-8', { fatal: true, ignoreBOM: true });
+const FRACTION_DIGITS = { MILLIS: 3, MICROS: 6, NANOS: 9 } as const;
+
+function signedBigEndian(bytes: Uint8Array): bigint {
+  return BigInt.asIntN(
+    8 * bytes.length,
+    bytes.reduce((sum, byte) => (sum << 8n) | BigInt(byte), 0n),
+  );
+}
+
+function decimal(unscaled: bigint, scale: number): Decimal {
+  const digits = (unscaled < 0n ? -unscaled : unscaled).toString().padStart(scale + 1, '0');
+  return new Decimal(
+    `${unscaled < 0n ? '-' : ''}${scale > 0 ? `${digits.slice(0, -scale)}.${digits.slice(-scale)}` : digits}`,
+  );
+}
+
+/** ISO 8601, with every digit of the fraction. */
+function timestamp(ticks: bigint, digits: number): string {
+  const unit = 10n ** BigInt(digits);
+  const fraction = ((ticks % unit) + unit) % unit;
+  const second = new Date(1000 * Number((ticks - fraction) / unit)).toISOString().slice(0, -5);
+  return `${second}.${fraction.toString().padStart(digits, '0')}`;
+}
+
+/** For what the library has decoded itself, such as a variant or a geometry. */
+function plain(value: unknown): Value {
+  if (value === undefined || value === null) return null;
+  if (value instanceof Date) return value.toISOString();
+  if (typeof value === 'number' && Number.isSafeInteger(value)) return BigInt(value);
+  if (typeof value !== 'object' || isBytes(value)) return value as Value;
+  if (Array.isArray(value)) return value.map(plain);
+  return new Map(Object.entries(value).map(([name, field]) => [name, plain(field)]));
+}
+
+/** The conversion for a leaf whose annotation the library is not to see, if it is such a one. */
+function ownConversion({
+  type,
+  converted_type: old,
+  logical_type: logical,
+  scale = 0,
+}: SchemaElement): Convert | undefined {
+  const kind = logical?.type ?? old;
+  if (kind === 'STRING' || kind === 'UTF8' || kind === 'ENUM' || kind === 'JSON')
+    return (bytes: Uint8Array) => utf8.decode(bytes);
+  if (kind === 'DECIMAL') {
+    const places = logical?.type === 'DECIMAL' ? logical.scale : scale;
+    return (value: Uint8Array | number | bigint) =>
+      decimal(isBytes(value) ? signedBigEndian(value) : BigInt(value), places);
+  }
+  if (kind === 'DATE') return (days: number) => new Date(days * 86_400_000).toISOString().split('T')[0];
+  if (logical?.type === 'TIMESTAMP' || logical?.type === 'TIME') {
+    const digits = FRACTION_DIGITS[logical.unit];
+    if (logical.type === 'TIME') return (ticks: number | bigint) => timestamp(BigInt(ticks), digits).split('T')[1];
+    return (ticks: bigint) => timestamp(ticks, digits) + (logical.isAdjustedToUTC ? 'Z' : '');
+  }
+  if (old === 'TIMESTAMP_MILLIS' || old === 'TIMESTAMP_MICROS')
+    return (ticks: bigint) => `${timestamp(ticks, old === 'TIMESTAMP_MILLIS' ? 3 : 6)}Z`;
+  if (kind === 'BSON' || kind === 'INTERVAL') return (bytes: Uint8Array) => bytes;
+  return type === 'FLOAT' || type === 'DOUBLE' ? (value: number) => value : undefined;
+}
+
+function leaf(element: SchemaElement): Convert {
+  if (element.type === 'INT96') return (nanoseconds: bigint) => timestamp(nanoseconds, 9);
+  if (element.logical_type?.type === 'FLOAT16') return (value: number) => value;
+  const own = ownConversion(element);
+  if (own) element.converted_type = element.logical_type = undefined;
+  return own ?? plain;
+}
+
+function orNull(convert: Convert): Convert {
+  return (value) => (value === null || value === undefined ? null : convert(value));
+}
+
+function listOf(convert: Convert): Convert {
+  return (values: never[]) => Array.from(values, convert);
+}
+
+/** It takes `LIST` and `MAP` off, so the library gives each group as it is stored. */
+function group({ element, children }: SchemaTree): Convert {
+  const kind = element.logical_type?.type ?? element.converted_type;
+  if (kind === 'VARIANT') return plain;
+  element.converted_type = element.logical_type = undefined;
+  const names = children.map((child) => child.element.name);
+  const odd = names.find((name, i) => name === '__proto__' || names.indexOf(name) !== i);
+  if (odd !== undefined) throw new Error(`a field is named ${describe(odd)}, or two are`);
+  const fields = children.map(converterFor);
+  const struct = (value: Record<string, never>): Map<string, Value> =>
+    new Map(names.map((name, i) => [name, fields[i](value[name])]));
+  const [only] = children;
+  if (children.length !== 1 || only.element.repetition_type !== 'REPEATED' || !/^(LIST|MAP)/.test(kind ?? ''))
+    return struct;
+
+  const entries = (value: Record<string, never>): Value[] => (fields[0](value[names[0]]) ?? []) as Value[];
+  const parts = (entry: Value): Value[] => [...(entry as Map<string, Value>).values()];
+  if (kind !== 'LIST') {
+    return (value) =>
+      new Map(
+        entries(value)
+          .map(parts)
+          .map(([key, item = null]) => [typeof key === 'string' ? key : toJson(key), item]),
+      );
+  }
+  // In the older forms of a list, the repeated field is the item itself.
+  const wrapsItem = only.children.length === 1 && !['array', `${element.name}_tuple`].includes(names[0]);
+  return wrapsItem ? (value) => entries(value).map((entry) => parts(entry)[0]) : entries;
+}
+
+/** This changes the schema's elements, which the library must then be given. */
+export function converterFor(node: SchemaTree): Convert {
+  const single = orNull(node.children.length > 0 ? group(node) : leaf(node.element));
+  return node.element.repetition_type === 'REPEATED' && node.path.length > 0 ? orNull(listOf(single)) : single;
+}

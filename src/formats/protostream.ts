@@ -1,0 +1,100 @@
+// vg's streams: groups of a varint count and that many varint-delimited items. A group's first item may be a type tag.
+import { ByteBuilder, VarintReader, view } from '../base/bytes.js';
+import { warn } from '../base/text.js';
+import type { Metadata } from '../container/extras.js';
+import { identify } from '../container/identify.js';
+import { bufferedOutput, type Framing } from './common/buffered-output.js';
+import { Feed } from './common/feed.js';
+import type { Format, Found, ReadContext } from './common/format.js';
+import type { Input } from './common/input.js';
+import { needPrefix, takeDelimited, VARINT } from './delimited.js';
+
+/** Nothing marks an item as a tag. Like vg, we go by a list. */
+const VG_TAGS = /^(GAM|MGAM|VG|SNARL|PILEUP|LOCUS|TRANS|vg\.[A-Z]\w{0,21})$/;
+const LONGEST_VG_TAG = 25;
+const TAG_KEY = 'protostream.tag';
+const GROUP_RECORDS = 1000;
+const GROUP_BYTES = 1 << 20;
+
+function asTag(item: Uint8Array, own: string | undefined): string | undefined {
+  if (item.length > Math.max(LONGEST_VG_TAG, 3 * (own?.length ?? 0))) return undefined;
+  const text = view(item, 0, item.length).toString();
+  return text === own || VG_TAGS.test(text) ? text : undefined;
+}
+
+function firstTag(head: Uint8Array, own?: string): string | undefined {
+  const varints = new VarintReader(head, 0, head.length);
+  const [count, size] = [varints.next(), varints.next()];
+  return count > 0 && size <= head.length - varints.at
+    ? asTag(head.subarray(varints.at, varints.at + size), own)
+    : undefined;
+}
+
+async function* read(input: Input, { maxRecordBytes, tag: own }: ReadContext): AsyncGenerator<Found> {
+  const feed = new Feed(input.pieces);
+  const tags = new Set<string>();
+  while (await feed.need(1)) {
+    const size = await needPrefix(feed, VARINT);
+    if (size === undefined) return yield feed.cutShort('a group');
+    const count = VARINT.value(feed.bytes, 0, size);
+    feed.drop(size);
+    for (let left = count; left > 0; ) {
+      const items = await takeDelimited(feed, VARINT, maxRecordBytes, left);
+      if (items.length === 0) return yield feed.cutShort('a group');
+      const tag = left === count ? asTag(items[0], own) : undefined;
+      left -= items.length;
+      if (tag && !tags.has(tag) && tags.add(tag).size === 2) {
+        warn(`${input.name} holds messages of more than one type (${[...tags].join(', ')}). All become records.`);
+      }
+      yield { records: tag ? items.slice(1) : items };
+    }
+  }
+}
+
+function framingWith(tag: string | undefined): Framing {
+  const group = new ByteBuilder();
+  let count = 0;
+  const addItem = (item: Uint8Array): void => {
+    group.varint(item.length);
+    group.append(item);
+    count++;
+  };
+  const flush = (out: ByteBuilder): void => {
+    out.varint(count);
+    out.append(group.filled());
+    group.length = count = 0;
+  };
+  return {
+    add(record, out, position): string | undefined {
+      const mayLead = tag !== undefined || !asTag(record, undefined);
+      if (position === 0 && !mayLead)
+        return 'it would be read back as a type tag. Pass --tag to write a real one before it.';
+      if ((count >= GROUP_RECORDS || group.length >= GROUP_BYTES) && mayLead) flush(out);
+      if (count === 0 && tag) addItem(Buffer.from(tag));
+      addItem(record);
+      return undefined;
+    },
+    finish(out): void {
+      if (count === 0 && tag) addItem(Buffer.from(tag));
+      if (count > 0) flush(out);
+    },
+  };
+}
+
+export const protostream: Format = {
+  summary: "a message in vg's groups; a type tag is no record",
+  extensions: /\.(gam|gamp|vg|protostream)$/i,
+  wrapper: 'gzip',
+
+  recognises: ({ head }) => firstTag(head) !== undefined && identify(head) !== 'text',
+
+  metadata({ head }, options): Metadata {
+    const tag = firstTag(head, options.tag);
+    return tag ? { [TAG_KEY]: tag } : {};
+  },
+
+  read,
+
+  write: async ({ openSink, tag, settings }) =>
+    bufferedOutput(await openSink(), framingWith(tag ?? settings.metadata[TAG_KEY])),
+};

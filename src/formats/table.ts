@@ -1,0 +1,83 @@
+import { ArrayRecordError } from '../base/errors.js';
+import { splitWrapper, type Wrapper } from '../compress/wrappers.js';
+import { ADVICE, identify } from '../container/identify.js';
+import { arrayRecord } from './array-record.js';
+import type { Format } from './common/format.js';
+import type { Input } from './common/input.js';
+import { csv } from './csv/format.js';
+import { delimited, delimitedU32be, delimitedU32le, delimitedU64le, fixed } from './delimited.js';
+import { files } from './files.js';
+import { json } from './json.js';
+import { jsonl } from './jsonl.js';
+import { leveldbLog } from './leveldb-log.js';
+import { lines } from './lines.js';
+import { parquet } from './parquet/format.js';
+import { pngStream } from './png-stream.js';
+import { protostream } from './protostream.js';
+import { riegeli } from './riegeli.js';
+import { tfrecord } from './tfrecord/format.js';
+
+/** The first that recognises an input gets it. */
+const TABLE = {
+  riegeli,
+  array_record: arrayRecord,
+  tfrecord,
+  'leveldb-log': leveldbLog,
+  parquet,
+  'png-stream': pngStream,
+  protostream,
+  delimited,
+  'delimited-u32le': delimitedU32le,
+  'delimited-u32be': delimitedU32be,
+  'delimited-u64le': delimitedU64le,
+  fixed,
+  jsonl,
+  json,
+  csv,
+  lines,
+  files,
+};
+
+export type FormatName = keyof typeof TABLE;
+
+export const FORMATS: Readonly<Record<FormatName, Format>> = TABLE;
+export const FORMAT_NAMES = Object.keys(FORMATS) as FormatName[];
+
+/** A name without its `.gz` and its shard's number, which tools put in either order. */
+export function splitName(name: string): { stem: string; wrapper?: Wrapper } {
+  const outer = splitWrapper(name);
+  const stem = outer.stem.replace(/-\d+-of-\d+$/, '');
+  return outer.wrapper ? { ...outer, stem } : splitWrapper(stem);
+}
+
+export function formatByName(name: string): FormatName | undefined {
+  const { stem } = splitName(name);
+  return FORMAT_NAMES.find((format) => FORMATS[format].extensions?.test(stem));
+}
+
+/** A folder of corpus files is more likely a slip than a wish to store each as one record. */
+function formatOfFolder({ name: path, folder = [] }: Input, stated: FormatName | undefined): FormatName {
+  const corpus = folder.find(({ name }) => ![undefined, 'lines', 'json', 'png-stream'].includes(formatByName(name)));
+  if (stated ? stated === 'files' : !corpus && folder.length > 0) return 'files';
+  const reason = 'this is a directory. Name the files inside it, or pass --from files to make each of them one record.';
+  throw new ArrayRecordError('BAD_INPUT', reason, { path });
+}
+
+/** The content decides first, then the extension. */
+export async function detectFormat(input: Input): Promise<FormatName | undefined> {
+  for (const format of FORMAT_NAMES) if (await FORMATS[format].recognises?.(input)) return format;
+  return formatByName(input.name);
+}
+
+/** `stated` overrides what the input seems to be. */
+export async function formatOfInput(input: Input, stated: FormatName | undefined): Promise<FormatName> {
+  if (input.folder) return formatOfFolder(input, stated);
+  const kind = identify(input.head);
+  // A pointer is valid text, and would be packed in silence.
+  if (kind === 'lfs') throw new ArrayRecordError('BAD_INPUT', ADVICE.lfs, { path: input.name });
+  const format = stated ?? (await detectFormat(input));
+  if (format) return format;
+  const advice = kind === 'empty' || kind === 'zeros' ? ` Note that ${ADVICE[kind]}` : '';
+  const reason = `neither its content nor its name tells its format. Pass --from with one of ${FORMAT_NAMES.join(', ')}.${advice}`;
+  throw new ArrayRecordError('BAD_INPUT', reason, { path: input.name });
+}

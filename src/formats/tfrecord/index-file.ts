@@ -1,0 +1,88 @@
+// Where a position index is kept. Reading adds no file to a data folder, where a glob of the user's might match it.
+
+import { mkdir, readdir, rm } from 'node:fs/promises';
+import { dirname, join } from 'node:path';
+import { ignore } from '../../base/async.js';
+import { ArrayRecordError, messageOf } from '../../base/errors.js';
+import { warn } from '../../base/text.js';
+import { openSource } from '../../location/open.js';
+import { createSink } from '../../location/output.js';
+import { cacheFolder, digestOf } from '../../storage/local/cache-folder.js';
+import { createFileSink } from '../../storage/local/sink.js';
+import { piecesOf } from '../../storage/pieces.js';
+import { renamed, type Target } from '../../storage/remote/address.js';
+import type { Sink } from '../../storage/sink.js';
+import { borrowed, type Source } from '../../storage/source.js';
+import { findPositions, fitsFile, formatPositions, parsePositions } from './positions.js';
+
+/** The name that `tfrecord2idx` gives, and one like it for a shard. */
+export function indexBeside(file: Target): Target {
+  return renamed(file, (name) => {
+    const own = name.replace(/\.tfrecord(-\d+-of-\d+)?$/, '.tfindex$1');
+    return own === name ? `${name}.tfindex` : own;
+  });
+}
+
+type Stored = Float64Array | 'absent' | 'stale' | 'foreign';
+
+/** What `path` holds, as an index of `source`. */
+export async function readIndex(path: Target, source: Source): Promise<Stored> {
+  const file = await openSource(path, 2).catch(ignore);
+  if (!file) return 'absent';
+  const offsets = await parsePositions(piecesOf(file)).finally(() => file.close());
+  if (!offsets) return 'foreign';
+  return (file.modified ?? Infinity) >= (source.modified ?? 0) && (await fitsFile(offsets, source)) ? offsets : 'stale';
+}
+
+export async function writeIndex(sink: Sink, offsets: Float64Array): Promise<void> {
+  try {
+    for (const text of formatPositions(offsets)) await sink.write([text]);
+    await sink.publish();
+  } catch (error) {
+    await sink.discard();
+    throw error;
+  }
+}
+
+/** A file's folder in the cache holds the index of its latest version alone. */
+async function writeCached(path: string, offsets: Float64Array): Promise<void> {
+  const folder = dirname(path);
+  await mkdir(folder, { recursive: true, mode: 0o700 });
+  await writeIndex(await createFileSink(path, true), offsets);
+  for (const other of (await readdir(folder)).map((name) => join(folder, name))) {
+    if (other !== path && other.endsWith('.tfindex')) await rm(other, { force: true });
+  }
+}
+
+/**
+ * The index beside the file, else the one in the cache, else a new one. That replaces a stale one
+ * beside the file, or else goes to the cache. What has no name or no version is indexed each time.
+ * Nothing is written to a store.
+ */
+export async function positionsOf(
+  source: Source,
+  path: Target | undefined,
+  signal: AbortSignal | undefined,
+): Promise<Float64Array> {
+  const find = (): Promise<Float64Array> => findPositions(source, () => signal?.throwIfAborted());
+  if (!path) return find();
+  const beside = await readIndex(indexBeside(path), source);
+  if (beside instanceof Float64Array) return beside;
+  const version = source.remote?.version ?? source.modified;
+  if (version === '') return find();
+  const id = digestOf(typeof path === 'string' ? path : path.text);
+  const cachePath = cacheFolder('positions', id, `${digestOf([source.size, version]).slice(0, 16)}.tfindex`);
+  const cached = await readIndex(cachePath, { ...borrowed(source), modified: undefined });
+  if (cached instanceof Float64Array) return cached;
+
+  const offsets = await find();
+  const replace = async (): Promise<void> => writeIndex(await createSink(indexBeside(path), true), offsets);
+  const cache = (): Promise<void> => writeCached(cachePath, offsets);
+  await (beside === 'stale' && !source.remote ? replace().catch(cache) : cache()).catch((error: unknown) => {
+    const why = error instanceof ArrayRecordError ? error.message : `${messageOf(error)}.`;
+    warn(
+      `The position index of ${source.name} is not kept: ${why} Set ARRAYRECORD_CACHE_DIR, or run \`arrayrecord index\`.`,
+    );
+  });
+  return offsets;
+}

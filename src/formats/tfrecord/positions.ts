@@ -1,0 +1,85 @@
+// Where a TFRecord file's records lie: the offset of each, then the file's size. As text, it is the
+// index of `tfrecord2idx` and NVIDIA DALI: a line of `offset length` for each record, framing included.
+import { ByteBuilder } from '../../base/bytes.js';
+import { Offsets } from '../../base/collections.js';
+import { ArrayRecordError } from '../../base/errors.js';
+import { withRemedy } from '../../container/damage.js';
+import { piecesOf } from '../../storage/pieces.js';
+import { fetchRange } from '../../storage/reads.js';
+import type { Source } from '../../storage/source.js';
+import { Feed } from '../common/feed.js';
+import { BAD_LENGTH, FRAME_SIZE, HEADER_SIZE, lengthAt } from './format.js';
+
+const LINES_AT_ONCE = 65_536;
+
+/** Goes from length to length. The data is checked when it is read. `onStep` may throw to stop it. */
+export async function findPositions(
+  source: Source,
+  onStep: (bytes: number, records: number) => void,
+): Promise<Float64Array> {
+  const feed = new Feed(piecesOf(source));
+  const offsets = new Offsets();
+  const refuse = (code: 'CORRUPT' | 'INCOMPLETE', what: string, offset: number): unknown =>
+    withRemedy(new ArrayRecordError(code, what, { offset, record: offsets.count }), source.name);
+  const cutShort = (offset: number): unknown =>
+    refuse('INCOMPLETE', 'the file ends within a record. `arrayrecord recover` saves those before it.', offset);
+  while (feed.offset < source.size) {
+    if (!(await feed.need(HEADER_SIZE))) throw cutShort(feed.offset);
+    let at = 0;
+    while (at + HEADER_SIZE <= feed.bytes.length) {
+      const length = lengthAt(feed.bytes, at);
+      if (length === undefined) throw refuse('CORRUPT', `${BAD_LENGTH}.`, feed.offset + at);
+      if (feed.offset + at + FRAME_SIZE + length > source.size) throw cutShort(feed.offset + at);
+      offsets.add(feed.offset + at);
+      at += FRAME_SIZE + length;
+    }
+    await feed.pass(at);
+    onStep(feed.offset, offsets.count);
+  }
+  return offsets.finish(source.size).slice();
+}
+
+export function* formatPositions(offsets: Float64Array): Generator<Uint8Array> {
+  for (let first = 0; first < offsets.length - 1; first += LINES_AT_ONCE) {
+    const out = new ByteBuilder();
+    for (let i = first; i < Math.min(offsets.length - 1, first + LINES_AT_ONCE); i++)
+      out.text(`${offsets[i]} ${offsets[i + 1] - offsets[i]}\n`);
+    yield out.filled();
+  }
+}
+
+/** `undefined` unless the text is an index whose records lie end to end from 0. */
+export async function parsePositions(text: AsyncIterable<Uint8Array>): Promise<Float64Array | undefined> {
+  const offsets = new Offsets();
+  let end = 0;
+  let number = -1;
+  let isLength = false;
+  const take = (): boolean => {
+    const value = number;
+    number = -1;
+    if (value < 0) return true;
+    isLength = !isLength;
+    if (isLength) return value === end;
+    offsets.add(end);
+    end += value;
+    return value >= FRAME_SIZE;
+  };
+  for await (const piece of text) {
+    for (let at = 0; at < piece.length; at++) {
+      const byte = piece[at];
+      if (byte >= 0x30 && byte <= 0x39) number = 10 * Math.max(0, number) + byte - 0x30;
+      else if (!(byte === 0x20 || byte === 0x0a || byte === 0x0d || byte === 0x09) || !take()) return undefined;
+    }
+  }
+  return take() && !isLength ? offsets.finish(end).slice() : undefined;
+}
+
+/** The text says nothing of its file, so its end and a few of its records are held against that. */
+export async function fitsFile(offsets: Float64Array, source: Source): Promise<boolean> {
+  const count = offsets.length - 1;
+  if (offsets[count] !== source.size) return false;
+  const fits = async (i: number): Promise<boolean> =>
+    lengthAt(await fetchRange(source, [offsets[i], offsets[i] + HEADER_SIZE]), 0) ===
+    offsets[i + 1] - offsets[i] - FRAME_SIZE;
+  return count === 0 || (await Promise.all([...new Set([0, count >> 1, count - 1])].map(fits))).every(Boolean);
+}

@@ -1,0 +1,101 @@
+import { allToTheEnd } from '../base/async.js';
+import { allocate, part, readUint, startsWith } from '../base/bytes.js';
+import { extendCrc } from '../checksum/crc32c.js';
+import { combineCrcs } from '../checksum/crc32c-math.js';
+import { BLOCK_SIZE } from '../container/blocks.js';
+import { ExtraType, fingerprintOf, readExtra } from '../container/extras.js';
+import { findExtra, type Layout } from '../container/layout.js';
+import { blockCrcs } from '../engine/block-crcs.js';
+import { JobGroup, Lane } from '../engine/scheduler.js';
+import type { Range } from '../storage/reads.js';
+import { salvageRead } from '../storage/salvage-read.js';
+import type { Source } from '../storage/source.js';
+import { attempt } from '../walk/survey.js';
+import type { CrcEngine } from './crc-backend.js';
+
+/** The blocks of one job or one upload. */
+const SLAB_BLOCKS = 128;
+/** While one slab is checked, the others are read. */
+const SLABS = 3;
+
+/** Gives the CRC32C of each block of a range, given what they should be. */
+type SlabCheck = (begin: number, end: number, expected: Uint32Array) => Promise<Uint32Array>;
+
+export interface ChecksumTable {
+  crcs: Uint32Array;
+  /** The bytes that it covers, from the start of the file. */
+  covered: number;
+}
+
+/** The file's checksum table, if it has one and it is intact. */
+export async function readChecksumTable(source: Source, { summary }: Layout): Promise<ChecksumTable | undefined> {
+  const extra = findExtra(summary, ExtraType.checksums);
+  if (!summary || !extra || extra.size !== 4 * Math.ceil(extra.chunkOffset / BLOCK_SIZE)) return undefined;
+  const payload = await attempt(source, readExtra(extra));
+  if (!payload || !startsWith(summary.fingerprint, fingerprintOf(payload))) return undefined;
+  const crcs = new Uint32Array(extra.size / 4);
+  for (let i = 0; i < crcs.length; i++) crcs[i] = readUint(payload, 4 * i, 4);
+  return { crcs, covered: extra.chunkOffset };
+}
+
+function throughEngine(source: Source, engine: CrcEngine): SlabCheck {
+  let slab: Uint8Array | undefined;
+  return async (begin, end, expected) => {
+    const bytes = slab && slab.length >= end - begin ? slab : allocate(end - begin);
+    slab = bytes;
+    await salvageRead(source, begin, part(bytes, 0, end - begin));
+    const blocks = Array.from(expected, (_, i) =>
+      part(bytes, i * BLOCK_SIZE, Math.min(end - begin, (i + 1) * BLOCK_SIZE)),
+    );
+    const actual = expected.slice();
+    for (const i of await engine.mismatches(blocks, expected)) actual[i] = extendCrc(blocks[i], 0);
+    return actual;
+  };
+}
+
+/** On the CPU, the addon checks a mapped file in place. `careful` takes a range with a page that cannot be read. */
+function inPlace(mapping: number, jobs: JobGroup, careful: SlabCheck): SlabCheck {
+  return async (begin, end, expected) => (await blockCrcs(mapping, begin, end, jobs)) ?? careful(begin, end, expected);
+}
+
+/** Compares each block with the table. Gives the runs that differ, and the CRC32C of the covered bytes as they are. */
+export async function checkBlocks(
+  source: Source,
+  { crcs, covered }: ChecksumTable,
+  engine: CrcEngine,
+  onBytes: (count: number) => void,
+): Promise<{ bad: Range[]; crc: number }> {
+  const mapping = engine.onGpu ? 0 : source.mapping?.();
+  const jobs = new JobGroup(new Lane('auto'));
+  const endOf = (block: number): number => Math.min(covered, block * BLOCK_SIZE);
+  const actual = new Uint32Array(crcs.length);
+  let next = 0;
+
+  async function work(): Promise<void> {
+    const careful = throughEngine(source, engine);
+    const check = mapping ? inPlace(mapping, jobs, careful) : careful;
+    try {
+      while (next < crcs.length) {
+        const first = next;
+        const last = Math.min(crcs.length, first + SLAB_BLOCKS);
+        next = last;
+        actual.set(await check(endOf(first), endOf(last), crcs.subarray(first, last)), first);
+        onBytes(endOf(last) - endOf(first));
+      }
+    } finally {
+      next = crcs.length;
+    }
+  }
+
+  await allToTheEnd(Array.from({ length: mapping ? SLABS * jobs.lane.width : SLABS }, work));
+
+  const bad: Range[] = [];
+  let crc = 0;
+  for (let block = 0; block < crcs.length; block++) {
+    crc = combineCrcs(crc, actual[block], endOf(block + 1) - endOf(block));
+    if (actual[block] === crcs[block]) continue;
+    const begin = bad.at(-1)?.[1] === endOf(block) ? (bad.pop() as Range)[0] : endOf(block);
+    bad.push([begin, endOf(block + 1)]);
+  }
+  return { bad, crc };
+}

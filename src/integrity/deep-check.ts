@@ -1,0 +1,85 @@
+import { ArrayRecordError } from '../base/errors.js';
+import { whenLoaded } from '../compress/codec.js';
+import { addDamage, causeIn, type Damage } from '../container/damage.js';
+import { mixSize, readFooter } from '../container/footer.js';
+import type { Layout } from '../container/layout.js';
+import { Lane } from '../engine/scheduler.js';
+import { Container } from '../reader/container.js';
+import { readerSettings } from '../reader/options.js';
+import { releasePacked } from '../reader/packed.js';
+import { Scan } from '../reader/scan.js';
+import { Spans } from '../reader/spans.js';
+import type { Source } from '../storage/source.js';
+import { holdsRecords } from '../walk/chunk-records.js';
+import { attempt, type Survey } from '../walk/survey.js';
+import type { Step } from '../walk/walker.js';
+
+/** Follows a walk over a whole file. It decodes each record as a reader would, and holds the indexes to the chunks. */
+export class DeepCheck {
+  /** The chunks that a reader refuses. */
+  readonly unreadable: Damage[] = [];
+  readonly #container: Container;
+  readonly #scan: Scan;
+  readonly #offsets: Float64Array | undefined;
+  #chunks = 0;
+  #misplaced = false;
+  #sizesDigest = 0;
+  #recordBytes = 0;
+  #decoded = 0;
+
+  constructor(source: Source, layout: Layout, { offsets }: Survey, maxChunkBytes: number) {
+    const settings = readerSettings({ access: 'sequential', maxChunkBytes });
+    this.#container = new Container(source, layout, settings);
+    this.#scan = new Scan(Spans.of(this.#container), new Lane('auto'), 0, layout.length, settings);
+    this.#offsets = offsets;
+  }
+
+  /** Decoding keeps pace with the walk, so that it finds the file's pages in the cache. */
+  async follow(steps: readonly Step[]): Promise<void> {
+    const { footerOffset, groupSize } = this.#container.layout;
+    for (const { begin, header } of steps.filter((step) => holdsRecords(step) && step.begin < footerOffset)) {
+      this.#misplaced ||= this.#offsets?.[this.#chunks] !== begin;
+      this.#chunks++;
+      this.#sizesDigest = mixSize(this.#sizesDigest, header?.decodedSize ?? 0);
+      this.#recordBytes += header?.decodedSize ?? 0;
+    }
+    await this.decodeUpTo(this.#chunks * groupSize);
+  }
+
+  async decodeUpTo(position: number): Promise<void> {
+    while (this.#decoded < position) {
+      const next = await this.#scan.next();
+      if (!next) return;
+      const records = 'error' in next ? next.count : next.offsets.length - 1;
+      this.#decoded = next.first + records;
+      if (!('error' in next)) {
+        releasePacked(next);
+        continue;
+      }
+      const { error, begin, end, first } = next;
+      if (!(error instanceof ArrayRecordError) || error.code !== 'CORRUPT') throw error;
+      // A chunk that the index cannot find may be whole. The walk reports the index.
+      if (end > 0)
+        addDamage(this.unreadable, { start: begin, end, firstRecord: first, records, reason: causeIn(error) });
+    }
+  }
+
+  /** For a file whose hashes all hold: what its indexes get wrong, if anything. */
+  async indexFault(): Promise<string | undefined> {
+    const { source, layout, chunkCount } = this.#container;
+    const footer = await whenLoaded(() => attempt(source, readFooter(layout.footerOffset, layout.postscriptOffset)));
+    if (!footer) return 'the footer does not parse';
+    if (this.#misplaced || this.#chunks !== chunkCount) return 'the index does not list the chunks where they lie';
+    if (footer.offsets.length !== chunkCount + 1 || footer.offsets.some((offset, i) => offset !== this.#offsets?.[i])) {
+      return 'the footer and the seek table disagree';
+    }
+    if (footer.sizesDigest !== this.#sizesDigest) return "the footer gets a chunk's size wrong";
+    const agrees = footer.length === layout.length && footer.writerOptions === layout.writerOptions;
+    return agrees && layout.recordBytes === this.#recordBytes ? undefined : 'the summary and the footer disagree';
+  }
+
+  /** It leaves the source open. */
+  close(): void {
+    this.#scan.stop();
+  }
+}

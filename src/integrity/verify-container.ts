@@ -1,0 +1,186 @@
+import { part } from '../base/bytes.js';
+import { ArrayRecordError } from '../base/errors.js';
+import { firstWhere } from '../base/search.js';
+import { extendCrc } from '../checksum/crc32c.js';
+import { whenLoaded } from '../compress/codec.js';
+import { addDamage, causeIn, type Damage } from '../container/damage.js';
+import { type Layout, readLayout } from '../container/layout.js';
+import type { FormatName } from '../formats/table.js';
+import type { Range } from '../storage/reads.js';
+import { salvageReads } from '../storage/salvage-read.js';
+import type { Source } from '../storage/source.js';
+import { Locator } from '../walk/locator.js';
+import { type Survey, survey } from '../walk/survey.js';
+import { type WalkOptions, walk } from '../walk/walker.js';
+import { checkBlocks, readChecksumTable } from './block-check.js';
+import type { CrcEngine } from './crc-backend.js';
+import { DeepCheck } from './deep-check.js';
+
+export interface FileCheck {
+  engine: CrcEngine;
+  from: FormatName | undefined;
+  deep: boolean;
+  maxChunkBytes: number;
+  /** Hears of progress, in bytes of the file. It may throw to stop the work. */
+  onBytes(count: number): void;
+}
+
+export interface Findings {
+  format: FormatName;
+  method: 'crc32c' | 'crc32' | 'highwayhash';
+  records: number | null;
+  crc: number;
+  damage: Damage[];
+}
+
+/** The layout, or why a file that is an ArrayRecord file has none. */
+async function tryLayout(source: Source): Promise<Layout | ArrayRecordError> {
+  try {
+    return await whenLoaded(() => salvageReads(source, readLayout(source.size)));
+  } catch (error) {
+    if (error instanceof ArrayRecordError && (error.code === 'CORRUPT' || error.code === 'INCOMPLETE')) return error;
+    throw error;
+  }
+}
+
+function overlaps(list: readonly Damage[], start: number, end: number): boolean {
+  return list[firstWhere(list.length, (i) => list[i].end > start)]?.start < end;
+}
+
+/** Checks the hashes of the chunks in some ranges of a file, in order. */
+class HashCheck {
+  readonly damage: Damage[] = [];
+  readonly locator: Locator;
+  readonly #source: Source;
+  #reached = 0;
+
+  constructor(source: Source, found: Survey) {
+    this.#source = source;
+    this.locator = new Locator(found);
+  }
+
+  async run(options: WalkOptions & { from: number }, follow: DeepCheck['follow']): Promise<void> {
+    const from = Math.max(options.from, this.#reached);
+    for await (const steps of walk(this.#source, { ...options, from, boundaryAfter: this.locator.boundaryAfter })) {
+      for (const step of steps) {
+        const affected = this.locator.pass(step);
+        if (step.fault) addDamage(this.damage, { start: step.begin, end: step.end, ...affected, reason: step.fault });
+        this.#reached = step.end;
+      }
+      await follow(steps);
+    }
+  }
+}
+
+function faultOfOpening(error: ArrayRecordError, size: number, found: Survey, locator: Locator): Damage {
+  if (error.code === 'CORRUPT')
+    return { start: error.offset ?? 0, end: size, firstRecord: null, records: 0, reason: causeIn(error) };
+  const lost =
+    found.footerOffset === undefined
+      ? { firstRecord: locator.position, records: null }
+      : { firstRecord: null, records: 0 };
+  return { start: size, end: size, ...lost, reason: 'the file ends without a postscript' };
+}
+
+/** Joins a second list of damage to the first, less what the first already accounts for. */
+function withNew(known: Damage[], others: readonly Damage[]): Damage[] {
+  return [...known, ...others.filter(({ start, end }) => !overlaps(known, start, end))].sort(
+    (a, b) => a.start - b.start,
+  );
+}
+
+/** Adds what kept a file from opening, unless the last damage in the list is already that. */
+function addFaultOfOpening(damage: Damage[], fault: Damage, size: number): void {
+  const last = damage.at(-1);
+  if (!last || (last.end < size && last.end <= fault.start)) damage.push(fault);
+  else if (fault.records === null) last.records = null;
+}
+
+interface Blocks {
+  /** The bytes that the checksum table covers, their CRC32C, and the runs of blocks that differ from it. */
+  covered: number;
+  crc: number;
+  bad: Range[];
+}
+
+/** Walks the chunks that the table has not cleared, and the tail. Gives the CRC32C of the whole file. */
+async function walkUncleared(
+  hashes: HashCheck,
+  blocks: Blocks,
+  footerOffset: number,
+  onBytes: FileCheck['onBytes'],
+): Promise<number> {
+  // A bad block in the footer is left to the last walk, which then starts there.
+  for (const [begin, end] of blocks.bad.filter(([start]) => start < footerOffset)) {
+    await hashes.run({ from: hashes.locator.boundaryAt(begin), to: Math.min(end, footerOffset) }, async () =>
+      onBytes(0),
+    );
+  }
+  return walkFrom(blocks.bad.length === 0 ? blocks.covered : footerOffset, hashes, blocks, onBytes);
+}
+
+/** Walks to the end, and gives the CRC32C of the whole file. `onBytes` hears of the bytes past the table, then of those under it. */
+async function walkFrom(
+  from: number,
+  hashes: HashCheck,
+  { covered, crc: start }: Blocks,
+  onBytes: (uncovered: number, covered: number) => void,
+  deepCheck?: DeepCheck,
+): Promise<number> {
+  let crc = start;
+  const tap = (offset: number, bytes: Uint8Array): void => {
+    const uncovered = part(bytes, Math.min(bytes.length, Math.max(0, covered - offset)), bytes.length);
+    crc = extendCrc(uncovered, crc);
+    onBytes(uncovered.length, bytes.length - uncovered.length);
+  };
+  await hashes.run({ from, tap }, async (steps) => deepCheck?.follow(steps));
+  await deepCheck?.decodeUpTo(Infinity);
+  return crc;
+}
+
+/**
+ * With a checksum table, blocks are compared with it, and only the tail and the blocks that differ
+ * are looked at chunk by chunk. Without one, all chunks are.
+ */
+export async function verifyFile(
+  source: Source,
+  { engine, deep, maxChunkBytes, onBytes }: FileCheck,
+): Promise<Findings> {
+  const { size } = source;
+  const opened = await tryLayout(source);
+  const layout = opened instanceof ArrayRecordError ? undefined : opened;
+  const table = layout && (await readChecksumTable(source, layout));
+  // Of a deep check's time, the blocks take about this share.
+  const share = deep ? 0.2 : 1;
+  const blocks: Blocks = table
+    ? { covered: table.covered, ...(await checkBlocks(source, table, engine, (count) => onBytes(share * count))) }
+    : { covered: 0, crc: 0, bad: [] };
+
+  const footerOffset = layout?.footerOffset ?? 0;
+  const isCleared = table && !deep && blocks.bad.length === 0;
+  const found: Survey = isCleared ? { guide: 'seek table', footerOffset } : await survey(source, layout);
+  const hashes = new HashCheck(source, found);
+  const deepCheck = deep && layout ? new DeepCheck(source, layout, found, maxChunkBytes) : undefined;
+  try {
+    const crc = await (isCleared || (table && !deep && found.offsets)
+      ? walkUncleared(hashes, blocks, footerOffset, onBytes)
+      : walkFrom(0, hashes, blocks, (uncovered, covered) => onBytes(uncovered + (1 - share) * covered), deepCheck));
+
+    const reason = 'a block fails its CRC32C';
+    const unexplained = blocks.bad.map(([start, end]) => ({
+      start,
+      end,
+      ...hashes.locator.within(start, end),
+      reason,
+    }));
+    const damage = withNew(withNew(hashes.damage, deepCheck?.unreadable ?? []), unexplained);
+    if (opened instanceof ArrayRecordError)
+      addFaultOfOpening(damage, faultOfOpening(opened, size, found, hashes.locator), size);
+    const wrong = damage.length === 0 ? await deepCheck?.indexFault() : undefined;
+    if (wrong) damage.push({ start: footerOffset, end: size, firstRecord: null, records: 0, reason: wrong });
+    const records = found.length ?? layout?.length ?? null;
+    return { format: 'array_record', method: table ? 'crc32c' : 'highwayhash', records, crc, damage };
+  } finally {
+    deepCheck?.close();
+  }
+}

@@ -1,0 +1,152 @@
+import pLimit from 'p-limit';
+import { allToTheEnd, ignore } from '../base/async.js';
+import { ArrayRecordError, type ErrorCode, withPath } from '../base/errors.js';
+import { checkChoice, checkKeys, checkType } from '../base/options.js';
+import { checkRunOptions, type RunOptions } from '../base/progress.js';
+import { storeForm } from '../checksum/crc32c-math.js';
+import type { Damage } from '../container/damage.js';
+import type { FormatName } from '../formats/table.js';
+import { isPath, openSource, toPath, uncached } from '../location/open.js';
+import { filesOf } from '../location/patterns.js';
+import { readerSettings } from '../reader/options.js';
+import { sizeOnDisk } from '../storage/local/paths.js';
+import { Address } from '../storage/remote/address.js';
+import type { RemoteOptions } from '../storage/remote/options.js';
+import { changedError, type Location, type Place, type Source } from '../storage/source.js';
+import { BACKENDS, type Backend, type BackendUsed } from './backend.js';
+import { CrcEngine } from './crc-backend.js';
+import { checkFormat, verifyStream } from './foreign.js';
+import { type FileCheck, verifyFile } from './verify-container.js';
+
+const FILES_AT_ONCE = 4;
+const READS_AT_ONCE = 4;
+
+export interface VerifyOptions extends RunOptions {
+  /** Where CRC32Cs are computed. Default `'auto'`: on a GPU only for much work, and if it measures faster. */
+  backend?: Backend;
+  /** The format of every input. By default, each one's content decides, then its extension. */
+  from?: FormatName;
+  /** Also decode every record, and check the indexes against the chunks. Default false. */
+  deep?: boolean;
+  /** As for a reader. For ArrayRecord it matters only with `deep`. */
+  maxChunkBytes?: number | string;
+  /** For `https://`, `s3://` and `gs://`. Its cache is not used. */
+  remote?: RemoteOptions;
+}
+
+export interface FileReport {
+  path: string;
+  ok: boolean;
+  /** `null` with `error`. */
+  format: FormatName | null;
+  /** For ArrayRecord, `crc32c` by its checksum table, or `highwayhash` where it has no intact one. `null` with `error`. */
+  method: 'crc32c' | 'crc32' | 'highwayhash' | null;
+  backend: BackendUsed;
+  damage: Damage[];
+  /** The number of records, where it can be known. */
+  records: number | null;
+  bytes: number | null;
+  /** The CRC32C of the whole file as it is, as GCS and S3 show it: base64 of 4 big-endian bytes. */
+  crc32c: string | null;
+  /** Set if the file could not be checked: it is missing, say, or of another kind. */
+  error?: { code: ErrorCode; message: string };
+}
+
+export interface VerifyResult {
+  ok: boolean;
+  files: FileReport[];
+  /** The GPU adapter that was used, if any. A software one says so. */
+  adapter?: string;
+}
+
+/** A remote file's size is then known, and is not asked for again. */
+async function sizeOf(location: Place, signal: AbortSignal | undefined): Promise<number> {
+  if (isPath(location)) return sizeOnDisk(toPath(location));
+  if (location instanceof Address) {
+    await (await openSource(location, 1, signal)).close();
+    return location.stat?.size ?? 0;
+  }
+  const { size, byteLength } = location as { size?: number; byteLength?: number };
+  return size ?? byteLength ?? 0;
+}
+
+async function report(location: Place, check: FileCheck, signal?: AbortSignal): Promise<FileReport> {
+  const used = check.engine.watch();
+  let source: Source | undefined;
+  try {
+    source = await openSource(location, READS_AT_ONCE, signal);
+    const { format, method, damage, records, crc } =
+      (await verifyStream(source, check)) ?? (await verifyFile(source, check));
+    if (source.hasChanged?.()) throw changedError();
+    const backend = method === 'crc32c' ? used() : 'cpu';
+    return {
+      path: source.name,
+      ok: damage.length === 0,
+      format,
+      method,
+      backend,
+      damage,
+      records,
+      bytes: source.size,
+      crc32c: storeForm(crc),
+    };
+  } catch (thrown) {
+    if (!(thrown instanceof ArrayRecordError)) throw thrown;
+    const path = source?.name ?? thrown.path ?? '';
+    const { code, message } = withPath(thrown, path) as ArrayRecordError;
+    const unknown = { format: null, method: null, records: null, bytes: source?.size ?? null, crc32c: null };
+    return { path, ok: false, backend: 'cpu', damage: [], ...unknown, error: { code, message } };
+  } finally {
+    await source?.close();
+  }
+}
+
+/**
+ * Checks every byte of files that have checksums. Damage, and a file that cannot be checked, are in the
+ * result; it rejects only for misuse, an abort, or `backend: 'gpu'` without an adapter.
+ *
+ * @example
+ * const { ok, files } = await verify(['a.array_record', 'b.array_record']);
+ */
+export async function verify(
+  inputs: Location | readonly Location[],
+  options: VerifyOptions = {},
+): Promise<VerifyResult> {
+  checkKeys('verify', options, ['backend', 'from', 'deep', 'maxChunkBytes', 'remote', 'signal', 'onProgress']);
+  checkType('deep', options.deep, 'boolean');
+  const backend = checkChoice('backend', options.backend ?? 'auto', BACKENDS);
+  const from = checkFormat(options.from);
+  const { maxChunkBytes } = readerSettings({ maxChunkBytes: options.maxChunkBytes });
+  const step = checkRunOptions(options);
+  const locations = (await filesOf('verify', inputs, options.remote)).map(uncached);
+  const sizes = await Promise.all(locations.map((location) => sizeOf(location, options.signal).catch(ignore)));
+  const totalBytes = sizes.reduce<number>((sum, size) => sum + (size ?? 0), 0);
+
+  const engine = await CrcEngine.open(backend, totalBytes);
+  let bytes = 0;
+  let records = 0;
+  const onBytes = (count: number): void => {
+    bytes += count;
+    step({ records, bytes: Math.min(Math.round(bytes), totalBytes), totalBytes });
+  };
+  const limiter = pLimit(FILES_AT_ONCE);
+  const reports = locations.map((location) =>
+    limiter(async () => {
+      options.signal?.throwIfAborted();
+      const file = await report(
+        location,
+        { engine, from, deep: options.deep ?? false, maxChunkBytes, onBytes },
+        options.signal,
+      );
+      records += file.records ?? 0;
+      return file;
+    }),
+  );
+  const { adapter } = engine;
+  const files = await allToTheEnd(reports).finally(() => engine.close());
+  return {
+    ok: files.every((file) => file.ok),
+    files,
+    ...(files.some((file) => file.backend !== 'cpu') ? { adapter } : {}),
+  };
+}

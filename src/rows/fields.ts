@@ -1,0 +1,64 @@
+// Finds a key or a label in a record.
+import { isBytes } from '../base/bytes.js';
+import { toLatin1, toUtf8 } from '../base/host.js';
+import { describe } from '../base/options.js';
+import type { Key } from '../dataset/dataset.js';
+import { tryDecodeExample } from './decode-example.js';
+import { parseExactly } from './exact-json.js';
+
+const utf8 = new TextDecoder();
+
+/** A key's bytes, one to a character, so that keys of any kind compare and serve in a `Map`. */
+export function keyText(key: unknown): string {
+  if (isBytes(key)) return toLatin1(key);
+  if (['string', 'number', 'bigint', 'boolean'].includes(typeof key)) return toLatin1(toUtf8(String(key)));
+  throw new TypeError(`A key must be a string, a number, a bigint, a boolean or bytes; got ${describe(key)}.`);
+}
+
+/** A field of that very name, else the nested one that its dots lead to. */
+function fieldIn(value: unknown, name: string): unknown {
+  if (typeof value !== 'object' || value === null) return undefined;
+  if (Object.hasOwn(value, name)) return (value as Record<string, unknown>)[name];
+  const dot = name.indexOf('.');
+  return dot < 0 ? undefined : fieldIn(fieldIn(value, name.slice(0, dot)), name.slice(dot + 1));
+}
+
+function isRounded(value: unknown): boolean {
+  if (typeof value === 'number') return Math.abs(value) > Number.MAX_SAFE_INTEGER;
+  return typeof value === 'object' && value !== null && Object.values(value).some(isRounded);
+}
+
+/** A feature of an Example, or a field of a JSON object or of a decoded record. An integer past 2^53 is a bigint. */
+export function fieldOf(record: unknown, name: string): unknown {
+  if (!isBytes(record)) return fieldIn(record, name);
+  const example = record[0] === 0x0a ? tryDecodeExample(record) : undefined;
+  if (example) return fieldIn(example, name);
+  try {
+    const text = utf8.decode(record);
+    const value = fieldIn(JSON.parse(text), name);
+    return isRounded(value)
+      ? fieldIn(
+          parseExactly(text, (digits) => (/^-?\d+$/.test(digits) ? BigInt(digits) : Number(digits))),
+          name,
+        )
+      : value;
+  } catch {
+    return undefined;
+  }
+}
+
+function keysIn(value: unknown): unknown[] {
+  if (Array.isArray(value) || (ArrayBuffer.isView(value) && !isBytes(value)))
+    return Array.from(value as ArrayLike<unknown>).flatMap(keysIn);
+  return value === undefined || value === null || (typeof value === 'object' && !isBytes(value)) ? [] : [value];
+}
+
+/** Gives a record's keys: none if it lacks the field, and several if that is a list. */
+export function keysReader<T>(
+  option: string,
+  by: string | ((record: T) => Key | readonly Key[] | null | undefined),
+): (record: T) => string[] {
+  if (typeof by === 'function') return (record) => keysIn(by(record)).map(keyText);
+  if (typeof by === 'string' && by !== '') return (record) => keysIn(fieldOf(record, by)).map(keyText);
+  throw new TypeError(`${option} must be the name of a field, or a function; got ${describe(by)}.`);
+}

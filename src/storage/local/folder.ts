@@ -1,0 +1,76 @@
+import fs from 'node:fs/promises';
+import { dirname, join, resolve } from 'node:path';
+import { ignore } from '../../base/async.js';
+import { ArrayRecordError, ioError } from '../../base/errors.js';
+import { partialPathFor, statIfPresent } from './commit.js';
+import { listFolder } from './listing.js';
+import { syncFolder } from './sink.js';
+
+/** Where a folder of files goes. Calls to `add` may overlap. */
+export interface FolderSink {
+  /** `name` must have passed `isPlainPath`. */
+  add(name: string, bytes: Uint8Array): Promise<void>;
+  publish(): Promise<void>;
+  discard(): Promise<void>;
+}
+
+/** Whether a relative path leads downwards only, on every system. */
+export function isPlainPath(name: string): boolean {
+  const isOdd = (part: string): boolean =>
+    /^[. ]*$|[\\\0]/.test(part) ||
+    (process.platform === 'win32' && /:|^(con|prn|aux|nul|com\d|lpt\d)(\.|$)/i.test(part));
+  return !/^[a-z]:/i.test(name) && !name.split('/').some(isOdd);
+}
+
+/** A folder may hold anything, so one is replaced only if each of its files is written again. */
+async function checkReplaceable(path: string, force: boolean, written?: ReadonlySet<string>): Promise<boolean> {
+  const earlier = await statIfPresent(path);
+  if (!earlier) return false;
+  const refuse = (reason: string): never => {
+    throw new ArrayRecordError('IO', reason, { path });
+  };
+  if (!earlier.isDirectory()) refuse('this is a file. Name a folder to write.');
+  if ((await fs.readdir(path)).length === 0) return true;
+  if (!force) refuse('the folder is not empty. Name a new one, or pass --force (`force: true`) to replace its files.');
+  const other = written && (await listFolder(path, true)).find(({ name }) => !written.has(name));
+  if (other) refuse(`the folder holds other files, such as ${other.name}, and is not replaced. Name a new one.`);
+  return true;
+}
+
+/** Fills a new folder beside `path`, in which no link can lead elsewhere, and renames it once it is whole. */
+export async function createFolderSink(path: string, force: boolean): Promise<FolderSink> {
+  const attempt = <T>(action: string, work: () => Promise<T>): Promise<T> =>
+    work().catch((error: unknown) => {
+      throw ioError(error, action, path);
+    });
+  const exists = await attempt('create it', () => checkReplaceable(path, force));
+  const target = exists ? await fs.realpath(path) : resolve(path);
+  const partial = partialPathFor(target);
+  await attempt('create it', () => fs.mkdir(partial));
+  const written = new Set<string>();
+  const folders = new Set([partial]);
+
+  async function add(name: string, bytes: Uint8Array): Promise<void> {
+    const file = join(partial, name);
+    written.add(name);
+    if (!folders.has(dirname(file))) await fs.mkdir(dirname(file), { recursive: true });
+    for (let up = dirname(file); !folders.has(up); up = dirname(up)) folders.add(up);
+    await fs.writeFile(file, bytes, { flag: 'wx', flush: true });
+  }
+  async function publish(): Promise<void> {
+    for (const folder of folders) await syncFolder(folder);
+    const aside = (await checkReplaceable(path, force, written)) ? partialPathFor(target) : undefined;
+    if (aside) await fs.rename(target, aside);
+    await fs.rename(partial, target).catch(async (error: unknown) => {
+      if (aside) await fs.rename(aside, target);
+      throw error;
+    });
+    await syncFolder(dirname(target));
+    if (aside) await fs.rm(aside, { recursive: true }).catch(ignore);
+  }
+  return {
+    add: (name, bytes) => attempt(`write ${name} in it`, () => add(name, bytes)),
+    publish: () => attempt('give the finished folder its name', publish),
+    discard: () => fs.rm(partial, { recursive: true, force: true }).catch(ignore),
+  };
+}

@@ -1,0 +1,156 @@
+import type { BigIntStats } from 'node:fs';
+import fs, { type FileHandle } from 'node:fs/promises';
+import { dirname, resolve } from 'node:path';
+import { ignore } from '../../base/async.js';
+import { part } from '../../base/bytes.js';
+import { ArrayRecordError, ioError, systemCode } from '../../base/errors.js';
+import { alreadyExists, replacedMeanwhile, type Sink } from '../sink.js';
+import { markFinished, markUnfinished } from '../unfinished.js';
+import { commitNew, commitOver, partialPathFor, statIfPresent } from './commit.js';
+import { LARGEST_IO } from './source.js';
+
+/** The disk starts on what was written after this much, so that the last sync has little left to do. */
+const WRITE_BACK_BYTES = 8 << 20;
+
+/** Whether a file of the same name may be replaced: any, none, or only the one that was seen `earlier`. */
+export type Replace = boolean | { earlier: BigIntStats | undefined };
+
+/** Makes a new name in `folder` survive a crash, where the system can. */
+export async function syncFolder(folder: string): Promise<void> {
+  let handle: FileHandle | undefined;
+  try {
+    handle = await fs.open(folder, 'r');
+    await handle.sync();
+  } catch (error) {
+    if (!['EACCES', 'EINVAL', 'EISDIR', 'ENOTSUP', 'EPERM'].includes(systemCode(error) ?? '')) throw error;
+  } finally {
+    await handle?.close();
+  }
+}
+
+/** Writes to `NAME.<random>.partial`, and renames it once it is whole and on disk. */
+export class FileSink implements Sink {
+  readonly name: string;
+  readonly partialPath: string;
+  readonly #target: string;
+  readonly #handle: FileHandle;
+  readonly #replace: Replace;
+  #size = 0;
+  #writtenBack = 0;
+  #writeBack: Promise<void> = Promise.resolve();
+  #writingBack = false;
+  #holdsPromisedData = false;
+
+  constructor(name: string, target: string, partialPath: string, handle: FileHandle, replace: Replace) {
+    this.name = name;
+    this.partialPath = partialPath;
+    this.#target = target;
+    this.#handle = handle;
+    this.#replace = replace;
+    markUnfinished(this, `What reached the disk is in ${partialPath}`);
+  }
+
+  async write(buffers: readonly Uint8Array[]): Promise<void> {
+    try {
+      for (let rest = buffers.filter((bytes) => bytes.length > 0); rest.length > 0; ) {
+        const small = rest.reduce((sum, bytes) => sum + bytes.length, 0) <= LARGEST_IO;
+        const now = small ? rest : [part(rest[0], 0, Math.min(rest[0].length, LARGEST_IO))];
+        let { bytesWritten: written } = await this.#handle.writev(now, this.#size);
+        this.#size += written;
+        // A write stops short just before the disk is full. The next one reports it.
+        rest = rest.flatMap((bytes) => {
+          const used = Math.min(written, bytes.length);
+          written -= used;
+          return used === bytes.length ? [] : [part(bytes, used, bytes.length)];
+        });
+      }
+    } catch (error) {
+      throw ioError(error, 'write it', this.name, this.#size);
+    }
+    if (!this.#writingBack && this.#size - this.#writtenBack >= WRITE_BACK_BYTES) this.#startWriteBack();
+  }
+
+  /** The system reports a failed sync only once, so a failure stays in `#writeBack` for good. */
+  #startWriteBack(): void {
+    this.#writingBack = true;
+    this.#writtenBack = this.#size;
+    this.#writeBack = this.#writeBack.then(async () => {
+      await this.#handle.datasync();
+      this.#writingBack = false;
+    });
+    this.#writeBack.catch(ignore);
+  }
+
+  async sync(): Promise<void> {
+    await this.#attempt('sync it to disk', async () => {
+      await Promise.all([this.#writeBack, this.#handle.datasync()]);
+      if (!this.#holdsPromisedData) await syncFolder(dirname(this.#target));
+    });
+    this.#holdsPromisedData = true;
+  }
+
+  async publish(): Promise<void> {
+    await this.#attempt('sync it to disk', async () => {
+      await Promise.all([this.#writeBack, this.#handle.sync()]);
+      await this.#end();
+    });
+    this.#holdsPromisedData = true;
+    await this.#attempt('give the finished file its name', () => this.#rename());
+    this.#holdsPromisedData = false;
+    await this.#attempt('sync its folder, so the new file may not survive a power cut', () =>
+      syncFolder(dirname(this.#target)),
+    );
+  }
+
+  async #rename(): Promise<void> {
+    const replace = this.#replace;
+    if (replace === true) return fs.rename(this.partialPath, this.#target);
+    const earlier = replace === false ? undefined : replace.earlier;
+    if (
+      await (earlier ? commitOver(this.partialPath, this.#target, earlier) : commitNew(this.partialPath, this.#target))
+    )
+      return;
+    throw (replace === false ? alreadyExists : replacedMeanwhile)(this.name);
+  }
+
+  async discard(): Promise<void> {
+    await this.#end().catch(ignore);
+    await fs.unlink(this.partialPath).catch(ignore);
+  }
+
+  async abandon(): Promise<string | undefined> {
+    await (this.#holdsPromisedData ? this.#end().catch(ignore) : this.discard());
+    return this.#holdsPromisedData ? this.partialPath : undefined;
+  }
+
+  async #end(): Promise<void> {
+    if (markFinished(this)) await this.#handle.close();
+  }
+
+  async #attempt(action: string, work: () => Promise<void>): Promise<void> {
+    try {
+      await work();
+    } catch (error) {
+      throw ioError(error, action, this.name);
+    }
+  }
+}
+
+/** A file that is replaced keeps its permissions, and a symbolic link to it stays a link. */
+export async function createFileSink(path: string, replace: Replace): Promise<FileSink> {
+  try {
+    const earlier = await statIfPresent(path);
+    if (earlier ? !earlier.isFile() : /[/\\]$/.test(path)) {
+      const kind = earlier?.isDirectory() === false ? 'a pipe or device' : 'a directory';
+      throw new ArrayRecordError('IO', `this is ${kind}. Name a regular file to write.`, { path });
+    }
+    if (earlier && !replace) throw alreadyExists(path);
+    const target = earlier ? await fs.realpath(path) : resolve(path);
+    const partialPath = partialPathFor(target);
+    const handle = await fs.open(partialPath, 'wx', earlier ? Number(earlier.mode) & 0o777 : 0o666);
+    if (earlier) await handle.chmod(Number(earlier.mode) & 0o777).catch(ignore);
+    return new FileSink(path, target, partialPath, handle, replace);
+  } catch (error) {
+    throw ioError(error, systemCode(error) === 'ENOENT' ? `create it in ${dirname(path)}` : 'create it', path);
+  }
+}
