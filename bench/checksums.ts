@@ -7,8 +7,8 @@ import { parseArgs } from 'node:util';
 import { crc32c as nodeRs } from '@node-rs/crc32';
 import { crc32c, createWriter } from 'arrayrecord';
 import { addon } from '#internal/base/addon.js';
-import { crc32cTwin } from '#internal/checksum/crc32c-twin.js';
-import { highwayTwin } from '#internal/checksum/highway-twin.js';
+import { crc32cTwin } from '#internal/checksum/crc32c.js';
+import { highwayTwin } from '#internal/checksum/highway.js';
 import { alternate, formatSpread, gigabytes, inTempFolder, rateOf, ratioOf, spreadOf } from './measure.js';
 import { ROOT } from './trial.js';
 

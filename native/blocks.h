@@ -1,4 +1,4 @@
-// How chunks lie in a file's 64 KiB blocks. Twins: src/container/blocks.ts and src/container/frame.ts.
+// How chunks lie in a file's 64 KiB blocks. Twins: src/container/blocks.ts and src/container/encode.ts.
 #pragma once
 
 #include "bytes.h"
@@ -47,7 +47,7 @@ void WriteChunkHeader(uint8_t* chunk, uint8_t type, uint64_t data_size, uint64_t
 // padded. The two may overlap if `chunk` ends no earlier than the result does.
 void PlaceChunk(Bytes chunk, uint64_t begin, uint64_t end, uint8_t* to);
 
-// A row of a Float64Array, as src/container/frame.ts defines it.
+// A row of a Float64Array, as src/container/encode.ts defines it.
 struct FrameRow {
   double type, records, decoded_size, data_end;
 };

@@ -6,7 +6,7 @@
 
 namespace arrayrecord {
 
-// The numbers are those of `Fault` in src/container/faults.ts.
+// The numbers are those of `Fault` in src/container/decode.ts.
 enum class Fault : uint8_t {
   kNone,
   kBounds,

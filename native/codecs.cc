@@ -62,7 +62,7 @@ bool DecodeBrotli(Bytes input, Span<uint8_t> out) {
   return result == Brotli::kDecoderSuccess && input.size == 0 && out.size == 0;
 }
 
-// The parameters are those of src/compress/libraries-brotli.ts.
+// The parameters are those of src/compress/libraries.ts.
 uint8_t* EncodeBrotli(const Compression& compression, Bytes input, Span<uint8_t> out) {
   constexpr int kDefaultWindowLog = 22, kStandardWindowLog = 24;
   int useful = kStandardWindowLog;

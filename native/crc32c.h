@@ -1,4 +1,4 @@
-// CRC32C (Castagnoli). Twin: src/checksum/crc32c-twin.ts.
+// CRC32C (Castagnoli). Twin: src/checksum/crc32c.ts.
 #pragma once
 
 #include <cstddef>

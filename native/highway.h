@@ -1,4 +1,4 @@
-// 64-bit HighwayHash under Riegeli's key. Twin: src/checksum/highway-twin.ts.
+// 64-bit HighwayHash under Riegeli's key. Twin: src/checksum/highway.ts.
 #pragma once
 
 #include <cstddef>

@@ -5,7 +5,7 @@
 
 namespace arrayrecord {
 
-// A row of a Float64Array, as src/engine/plan.ts defines it.
+// A row of a Float64Array, as src/engine/decode.ts defines it.
 struct PlanRow {
   double file, chunk, records, begin, end, weight, mapping, at;
 };

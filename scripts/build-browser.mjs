@@ -9,7 +9,7 @@ import { writeNotices } from './notices.mjs';
 const STAND_INS = new Map(
   Object.entries({
     'base/host': 'host',
-    'compress/libraries-index': 'libraries',
+    'compress/libraries': 'libraries',
     'base/addon': 'absent',
     'location/glob': 'absent',
     'formats/tfrecord/indexed': 'absent',

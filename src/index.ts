@@ -1,13 +1,15 @@
 /// <reference lib="esnext.disposable" preserve="true" />
 export { ArrayRecordError, type ErrorCode } from './base/errors.js';
-export type { Progress, RunOptions } from './base/progress.js';
+export type { Progress, RunOptions } from './base/options.js';
 export type { CodecName } from './compress/codec.js';
 export type { Damage } from './container/damage.js';
+export { type PackedRecords, releasePacked } from './container/records.js';
 export { type ConvertOptions, type ConvertResult, convert } from './convert/convert.js';
 export { type MergeOptions, type MergeResult, merge } from './convert/merge.js';
 export { type ReadRecordsOptions, readRecords, type WriteRecordsOptions, writeRecords } from './convert/records.js';
-export type { Dataset, DatasetOptions, Key, SampleOptions, SeedOptions, StratifiedOptions } from './dataset/dataset.js';
+export type { Dataset, DatasetOptions, SampleOptions, StratifiedOptions } from './dataset/dataset.js';
 export { type KeyIndex, type KeyIndexOptions, openKeyIndex } from './dataset/keys/key-index.js';
+export type { LoaderState } from './dataset/loader.js';
 export {
   createLoader,
   type Loader,
@@ -15,7 +17,7 @@ export {
   type LoaderSource,
   type WeightedSource,
 } from './dataset/loader.js';
-export type { LoaderState } from './dataset/loader-state.js';
+export type { SeedOptions } from './dataset/permutation.js';
 export { shardStream, shuffleStream } from './dataset/streams.js';
 export { openDataset } from './dataset/view.js';
 export type { FormatOptions } from './formats/common/options.js';
@@ -24,7 +26,7 @@ export type { InputOptions, OnInvalid } from './formats/input-reader.js';
 export type { FormatName } from './formats/table.js';
 export type { FileInfo } from './inspect/file-info.js';
 export { type InspectOptions, inspect } from './inspect/inspect.js';
-export type { Backend, BackendUsed } from './integrity/backend.js';
+export type { Backend, BackendUsed } from './integrity/crc-backend.js';
 export {
   type Crc32cBatchResult,
   crc32c,
@@ -35,12 +37,11 @@ export {
 } from './integrity/crc32c.js';
 export { type RecoverOptions, type RecoverResult, recover } from './integrity/recover.js';
 export { type FileReport, type VerifyOptions, type VerifyResult, verify } from './integrity/verify.js';
+export type { Location } from './location/open.js';
 export type { DatasetPart, Selection } from './location/patterns.js';
-export type { BatchOptions } from './reader/batches.js';
+export type { BatchOptions, OnDamage } from './reader/batches.js';
 export type { Access, ReaderOptions } from './reader/options.js';
-export { type PackedRecords, releasePacked } from './reader/packed.js';
 export { openReader, type Reader } from './reader/reader.js';
-export type { OnDamage } from './reader/skipping.js';
 export { decodeExample, decodeSequenceExample, type SequenceExample } from './rows/decode-example.js';
 export { encodeExample, encodeSequenceExample } from './rows/encode-example.js';
 export type {
@@ -51,8 +52,9 @@ export type {
   FeatureType,
   SequenceDescription,
 } from './rows/features.js';
-export type { RemoteOptions } from './storage/remote/options.js';
-export type { Location, RangeSource } from './storage/source.js';
+export type { Key } from './rows/fields.js';
+export type { RemoteOptions } from './storage/remote/address.js';
+export type { RangeSource } from './storage/source.js';
+export type { RecordInput, Writer } from './writer/container-writer.js';
 export { createWriter } from './writer/create.js';
 export type { WriterOptions } from './writer/options.js';
-export type { RecordInput, Writer } from './writer/writer.js';

@@ -58,32 +58,6 @@ export function writeUint(bytes: Uint8Array, at: number, size: number, value: nu
   for (let i = 0; i < size; i++) bytes[at + i] = i < 4 ? value >>> (8 * i) : high >>> (8 * (i - 4));
 }
 
-/** Reads varints from `bytes[at..end)`. */
-export class VarintReader {
-  constructor(
-    readonly bytes: Uint8Array,
-    public at: number,
-    public end: number,
-  ) {}
-
-  /** `Infinity` if the varint is cut short or is 2^53 or more. */
-  next(): number {
-    let value = 0;
-    for (let scale = 1; scale <= 2 ** 49 && this.at < this.end; scale *= 128) {
-      const byte = this.bytes[this.at++];
-      value += (byte & 0x7f) * scale;
-      if (byte < 0x80) return value < 2 ** 53 ? value : Infinity;
-    }
-    return Infinity;
-  }
-}
-
-export function varintSize(value: number): number {
-  let size = 1;
-  for (let limit = 128; value >= limit; limit *= 128) size++;
-  return size;
-}
-
 /** A byte array that grows. */
 export class ByteBuilder {
   bytes: Uint8Array;

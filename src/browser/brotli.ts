@@ -1,4 +1,5 @@
 // The build puts the package's WebAssembly into this module, so that no bundler needs to be told where it lies.
+
 import binary from 'brotli-wasm/binary';
 import initialize, { BrotliStreamResultCode, DecompressStream } from 'brotli-wasm/glue';
 import { checkDecodedSize, type Decoder } from '../compress/codec.js';

@@ -1,11 +1,11 @@
 // The entry that the `browser` export condition chooses: all that reads. Its types are those of `../index.ts`.
 export { ArrayRecordError } from '../base/errors.js';
+export { releasePacked } from '../container/records.js';
 export { createLoader } from '../dataset/loader.js';
 export { shardStream, shuffleStream } from '../dataset/streams.js';
 export { openDataset } from '../dataset/view.js';
 export { crc32c, crc32cBatch, crc32cCombine, crc32cMask, crc32cUnmask } from '../integrity/crc32c.js';
 export { verify } from '../integrity/verify.js';
-export { releasePacked } from '../reader/packed.js';
 export { openReader } from '../reader/reader.js';
 export { decodeExample, decodeSequenceExample } from '../rows/decode-example.js';
 export { encodeExample, encodeSequenceExample } from '../rows/encode-example.js';

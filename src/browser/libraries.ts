@@ -1,9 +1,10 @@
 // Stands in for `compress/libraries/index.ts`. A browser cannot load code at once, so a decoder that is not there yet
 // fails with its arrival, for the caller to wait for.
+
 import { ignore } from '../base/async.js';
 import { ArrayRecordError, messageOf } from '../base/errors.js';
 import { Arrival, type CodecName, type Decoder, type Library } from '../compress/codec.js';
-import type * as Libraries from '../compress/libraries-index.js';
+import type * as Libraries from '../compress/libraries.js';
 import { snappyDecoder, zstdDecoder } from '../compress/portable.js';
 
 type Name = Exclude<CodecName, 'uncompressed'>;

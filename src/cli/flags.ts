@@ -1,8 +1,10 @@
 import { type Command, InvalidArgumentError, Option } from 'commander';
-import type { Dataset, DatasetOptions } from '../dataset/dataset.js';
-import { BACKENDS } from '../integrity/backend.js';
-import { opened } from '../location/open.js';
-import type { Location } from '../storage/source.js';
+import { checkChoice } from '../base/options.js';
+import { CODEC_NAMES } from '../compress/codecs.js';
+import { parseWriterOptions } from '../container/writer-options.js';
+import { BACKENDS } from '../integrity/crc-backend.js';
+import { setStandardRemote } from '../storage/remote/address.js';
+import type { WriterOptions } from '../writer/options.js';
 
 export function wholeNumber(text: string): number {
   if (/^\d+$/.test(text) && Number.isSafeInteger(Number(text))) return Number(text);
@@ -17,16 +19,6 @@ export function maxChunkOption(): Option {
   return new Option('--max-chunk-bytes <size>', 'the largest chunk to accept (default: 1G)');
 }
 
-/** A file argument as a reader needs it. Standard input is saved to a temporary file first. */
-export async function seekable(file: string, signal?: AbortSignal): Promise<Location> {
-  if (file !== '-') return file;
-  const [{ openInput }, { spool }] = await Promise.all([
-    import('../formats/common/input.js'),
-    import('../formats/common/spool.js'),
-  ]);
-  return opened(await spool(await openInput(file, { signal })));
-}
-
 export interface OutputFlags {
   output: string;
   force?: boolean;
@@ -38,8 +30,86 @@ export function addOutputFlags(command: Command): Command {
     .option('-f, --force', 'replace the output if it exists');
 }
 
-/** File arguments as one array of records. */
-export async function openFiles(files: readonly string[], options: DatasetOptions): Promise<Dataset> {
-  const { openDataset } = await import('../dataset/view.js');
-  return openDataset(await Promise.all(files.map((file) => seekable(file, options.signal))), options);
+export interface WriterFlags {
+  groupSize?: number;
+  codec?: string;
+  options?: string;
+  metadata?: Record<string, string>;
+  maxChunkBytes?: string;
+}
+
+function addPair(text: string, pairs: Record<string, string> = {}): Record<string, string> {
+  const at = text.indexOf('=');
+  if (at < 1) throw new InvalidArgumentError('Expected KEY=VALUE.');
+  return { ...pairs, [text.slice(0, at)]: text.slice(at + 1) };
+}
+
+export function metadataOption(): Option {
+  return new Option('--metadata <key=value>', 'a string to store with the file; may be repeated').argParser(addPair);
+}
+
+export function addWriterFlags(command: Command): Command {
+  return command
+    .option('--group-size <n>', 'records in each chunk; 1 suits random reads (default: 1)', wholeNumber)
+    .option('--codec <name[:level]>', 'zstd[:LEVEL], brotli[:LEVEL], snappy or uncompressed (default: zstd:3)')
+    .option('--options <string>', "Google's option string; --group-size and --codec override it")
+    .addOption(metadataOption())
+    .addOption(maxChunkOption());
+}
+
+export function writerOptionsOf({ groupSize, codec, options, metadata, maxChunkBytes }: WriterFlags): WriterOptions {
+  const base = parseWriterOptions(options ?? '');
+  if (codec !== undefined) checkChoice('--codec', codec.split(':')[0], CODEC_NAMES);
+  const named = codec === undefined ? {} : { level: undefined, ...parseWriterOptions(codec) };
+  return { ...base, ...named, groupSize: groupSize ?? base.groupSize, metadata, maxChunkBytes };
+}
+
+interface Flags {
+  header?: string[];
+  timeout?: number;
+  retries?: number;
+  maxRequests?: number;
+  cacheSize?: string;
+}
+
+const FLAG_NAMES: (keyof Flags)[] = ['header', 'timeout', 'retries', 'maxRequests', 'cacheSize'];
+
+/** Commander would quote a value that it refuses, and this one may be a secret. */
+function parseHeader(text: string): [string, string] {
+  const at = text.indexOf(':');
+  if (at < 1) throw new TypeError('--header takes "Name: value".');
+  return [text.slice(0, at).trim(), text.slice(at + 1).trim()];
+}
+
+function apply({ header = [], timeout, retries, maxRequests, cacheSize }: Flags): void {
+  setStandardRemote({
+    headers: Object.fromEntries(header.map(parseHeader)),
+    timeout: timeout === undefined ? undefined : 1000 * timeout,
+    retries,
+    maxRequests,
+    cache: cacheSize === undefined ? undefined : { maxBytes: cacheSize },
+  });
+}
+
+/** The flags for locations that are not local, which every command that reads or writes takes. */
+export function addRemoteFlags(command: Command): void {
+  command
+    .optionsGroup('For https://, s3:// and gs://:')
+    .option('-H, --header <name: value>', 'for HTTP; may be repeated', (text, all: string[] = []) => [...all, text])
+    .option('--timeout <seconds>', 'how long to wait for a byte (default: 30)', wholeNumber)
+    .option('--retries <n>', 'how often to try a request again (default: 6)', wholeNumber)
+    .option('--max-requests <n>', 'the most requests at once (default: 128)', wholeNumber)
+    .option('--cache-size <size>', 'keep this much of what is read in the cache folder, such as 100G')
+    .hook('preAction', () => {
+      const flags = command.opts();
+      apply(flags);
+      // Some commands hand all their flags on as options.
+      for (const name of FLAG_NAMES) delete flags[name];
+    });
+}
+
+/** The examples section of a command's help. */
+export function examples(...commands: string[]): string {
+  const lines = commands.map((line) => `  ${line.includes('arrayrecord ') ? '' : 'arrayrecord '}${line}`);
+  return `\nExamples:\n${lines.join('\n')}`;
 }

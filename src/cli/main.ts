@@ -1,6 +1,10 @@
 #!/usr/bin/env node
 import { Command } from 'commander';
+import { absence, addon } from '../base/addon.js';
+import { messageOf } from '../base/errors.js';
+import { load, packagePath } from '../base/package.js';
 import { printable } from '../base/text.js';
+import { CODEC_NAMES, requireCodec } from '../compress/codecs.js';
 import { benchCommand } from './commands/bench.js';
 import { catCommand } from './commands/cat.js';
 import { convertCommand } from './commands/convert.js';
@@ -14,10 +18,24 @@ import { recoverCommand } from './commands/recover.js';
 import { sampleCommand } from './commands/sample.js';
 import { verifyCommand } from './commands/verify.js';
 import { viewCommand } from './commands/view.js';
-import { examples } from './help.js';
+import { addRemoteFlags, examples } from './flags.js';
 import { note, report } from './output.js';
-import { addRemoteFlags } from './remote-flags.js';
-import { versionText } from './version.js';
+
+export function versionText(): string {
+  const { version } = load(packagePath('package.json')) as { version: string };
+  const kernels = addon
+    ? `native (HighwayHash ${Object.keys(addon.highway)[0]}, CRC32C ${Object.keys(addon.crc32c)[0]}), because the addon loaded`
+    : `TypeScript, because ${absence}`;
+  const missing = CODEC_NAMES.flatMap((codec) => {
+    try {
+      requireCodec({ codec, level: 1, windowLog: undefined });
+      return [];
+    } catch (error) {
+      return [`warning: ${messageOf(error)}`];
+    }
+  });
+  return [`arrayrecord ${version}`, `kernels: ${kernels}`, ...missing].map((line) => `${printable(line)}\n`).join('');
+}
 
 const program = new Command('arrayrecord')
   .description('Pack, read, verify and repair ArrayRecord files.')

@@ -1,7 +1,9 @@
 import { constants } from 'node:os';
 import { CommanderError } from 'commander';
 import { ArrayRecordError, messageOf, systemCode } from '../base/errors.js';
-import { printable } from '../base/text.js';
+import { formatBytes, formatCount, printable } from '../base/text.js';
+import type { WriteResult } from '../formats/destination.js';
+import { type Sink, streamSink } from '../storage/sink.js';
 
 export const Exit = { failed: 1, usage: 2, lost: 3 } as const;
 
@@ -40,4 +42,26 @@ export function report(error: unknown): undefined {
   process.exitCode = statusOf(error);
   // A read of a pipe that nobody writes to cannot be called off.
   if (error instanceof Interrupted) process.kill(process.pid, error.signal);
+}
+
+export const stdout: Sink = streamSink(process.stdout, '(standard output)');
+
+export function printText(text: string): Promise<void> {
+  return stdout.write([Buffer.from(text)]);
+}
+
+/** JSON in which nothing can act on a terminal. */
+export function printJson(value: unknown): Promise<void> {
+  return printText(`${printable(JSON.stringify(value, undefined, 2), '\n')}\n`);
+}
+
+export function noteWritten(
+  output: string,
+  { records, recordBytes, bytes, shards }: WriteResult,
+  verb = 'Wrote',
+): void {
+  if (output === '-') return;
+  note(
+    `${verb} ${formatCount(records, 'record')} (${formatBytes(recordBytes)}) to ${shards ? `${output}@${shards.length}` : output} (${formatBytes(bytes)}).`,
+  );
 }

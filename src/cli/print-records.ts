@@ -5,7 +5,7 @@ import { isText } from '../base/sniff.js';
 import { printable } from '../base/text.js';
 import { type Batch, isPacked, sizeOf, toArray } from '../container/records.js';
 import { exampleToJson } from '../rows/json.js';
-import { stdout } from './print.js';
+import { stdout } from './output.js';
 
 const STYLES = ['text', 'example', 'base64', 'hex', 'raw'] as const;
 /** A multiple of 3, so that base64 of the parts is base64 of the whole. */

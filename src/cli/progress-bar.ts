@@ -1,4 +1,4 @@
-import type { Progress } from '../base/progress.js';
+import type { Progress } from '../base/options.js';
 import { formatBytes, formatCount } from '../base/text.js';
 
 const REDRAW_MS = 100;

@@ -51,3 +51,5 @@ export async function whenLoaded<T>(work: () => Promise<T>): Promise<T> {
 export function checkDecodedSize(actual: number, expected: number): void {
   if (actual !== expected) throw new Error(`it holds ${actual} bytes, not ${expected}`);
 }
+
+export const ZSTD_MAGIC = Uint8Array.of(0x28, 0xb5, 0x2f, 0xfd);

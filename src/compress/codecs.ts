@@ -1,10 +1,55 @@
 import { addon } from '../base/addon.js';
 import { ByteBuilder, part } from '../base/bytes.js';
 import { outOfMemory } from '../base/errors.js';
-import { brotli } from './brotli.js';
-import { type Codec, type CodecName, type Compression, checkDecodedSize } from './codec.js';
-import { snappy } from './snappy.js';
-import { zstd } from './zstd.js';
+import { type Codec, type CodecName, type Compression, checkDecodedSize, ZSTD_MAGIC } from './codec.js';
+import { LIBRARIES } from './libraries.js';
+
+const STORED_HEAD = { bytes: Uint8Array.of(...ZSTD_MAGIC, 0x20, 0, 0, 0, 0), length: 9 };
+
+const zstd: Codec = {
+  ...LIBRARIES.zstd,
+  name: 'zstd',
+  id: 0x7a,
+  levels: { min: -131072, max: 22, standard: 3 },
+  windowLogs: { min: 10, max: 31, standard: 20 },
+
+  store(input: ByteBuilder, out: ByteBuilder): void {
+    // A single-segment frame with a one-byte content size, then one raw block, marked last.
+    const start = out.length;
+    out.appendBuilt(STORED_HEAD);
+    out.bytes[start + 5] = input.length;
+    out.bytes[start + 6] = (input.length << 3) | 1;
+    out.appendBuilt(input);
+  },
+};
+
+const brotli: Codec = {
+  ...LIBRARIES.brotli,
+  name: 'brotli',
+  id: 0x62,
+  levels: { min: 0, max: 11, standard: 6 },
+  windowLogs: { min: 10, max: 30 },
+
+  store(input: ByteBuilder, out: ByteBuilder): void {
+    // An uncompressed meta-block, then an empty last one (RFC 7932, 9.2).
+    for (const byte of [(input.length - 1) << 4, 0, 0x10]) out.byte(byte);
+    out.appendBuilt(input);
+    out.byte(0x03);
+  },
+};
+
+const snappy: Codec = {
+  ...LIBRARIES.snappy,
+  name: 'snappy',
+  id: 0x73,
+
+  store(input: ByteBuilder, out: ByteBuilder): void {
+    // The size, then one literal.
+    out.byte(input.length);
+    out.byte((input.length - 1) << 2);
+    out.appendBuilt(input);
+  },
+};
 
 const uncompressed: Codec = {
   name: 'uncompressed',

@@ -1,11 +1,15 @@
 // Whole files wrapped in gzip, zlib or zstd, as opposed to the chunks inside an ArrayRecord file.
+
+import type { Transform } from 'node:stream';
+import { promisify } from 'node:util';
+import zlib from 'node:zlib';
 import { type Addon, addon } from '../base/addon.js';
-import { allocate, ByteBuilder, part, startsWith } from '../base/bytes.js';
+import { ignore } from '../base/async.js';
+import { allocate, ByteBuilder, concat, part, startsWith, writeUint } from '../base/bytes.js';
 import { ArrayRecordError, messageOf, systemCode } from '../base/errors.js';
+import { ZSTD_MAGIC } from './codec.js';
 import { CODECS } from './codecs.js';
-import { bgzfWrapping, gzipWrapping, inflate, zlibWrapping } from './deflate.js';
 import { zstdBinding } from './libraries.js';
-import { ZSTD_MAGIC } from './zstd-frame.js';
 
 /** BGZF is gzip in small members that state their sizes. It is read as gzip. */
 export const WRAPPERS = ['gzip', 'bgzf', 'zlib', 'zstd'] as const;
@@ -100,4 +104,104 @@ function zstdWrapping(): Wrapping {
 
 export function wrapping(wrapper: Wrapper): Wrapping {
   return { gzip: gzipWrapping, bgzf: bgzfWrapping, zlib: zlibWrapping, zstd: zstdWrapping }[wrapper]();
+}
+
+// The three file formats around DEFLATE: gzip, BGZF and zlib.
+
+/** DEFLATE expands by a thousand at most, so this bounds what one step holds. */
+const STEP = 64 * 1024;
+/** The most bytes in a BGZF member, so that it stays under 64 KiB when they do not compress. */
+const BGZF_BYTES = 0xff00;
+const BGZF_HEAD = Uint8Array.of(0x1f, 0x8b, 8, 4, 0, 0, 0, 0, 0, 0xff, 6, 0, 0x42, 0x43, 2, 0, 0, 0);
+
+interface Stepper {
+  /** What has come out so far. Unlike the stream's own buffer, it outlives a failure. */
+  output: Uint8Array[];
+  /** Feeds bytes, or without any ends the input. */
+  step(bytes?: Uint8Array): Promise<void>;
+}
+
+function stepperOn(engine: Transform): Stepper {
+  const output: Uint8Array[] = [];
+  let fail: (error: unknown) => void = ignore;
+  const ended = new Promise<void>((resolve) => engine.on('end', resolve));
+  engine.on('data', (bytes: Uint8Array) => output.push(bytes)).on('error', (error) => fail(error));
+  const step = (bytes?: Uint8Array): Promise<void> =>
+    new Promise((resolve, reject) => {
+      fail = reject;
+      if (bytes) engine.write(bytes, (error) => (error ? reject(error) : resolve()));
+      else void engine.end();
+      if (!bytes) void ended.then(resolve);
+    });
+  return { output, step };
+}
+
+export async function* inflate(pieces: AsyncIterable<Uint8Array>, isZlib: boolean): AsyncGenerator<Uint8Array> {
+  const engine = (isZlib ? zlib.createInflate : zlib.createGunzip)({ chunkSize: 4 * STEP });
+  const { output, step } = stepperOn(engine);
+  let fed = 0;
+  let failure: { error: unknown } | undefined;
+  try {
+    for await (const piece of pieces) {
+      for (let at = 0; at < piece.length; at += STEP) {
+        const slice = part(piece, at, Math.min(piece.length, at + STEP));
+        // What came of the last step is used while this one runs.
+        const ready = output.splice(0);
+        const running = engine.bytesWritten === fed ? step(slice) : undefined;
+        running?.catch(ignore);
+        yield* ready;
+        await running;
+        // Node stops at the stream's end, and says nothing of what follows. Only padding may.
+        const unread = slice.subarray(Math.max(0, engine.bytesWritten - fed));
+        if (unread.some(Boolean)) throw new Error('other bytes follow its end');
+        fed += slice.length;
+      }
+    }
+    if (engine.bytesWritten === fed) await step();
+  } catch (error) {
+    failure = { error };
+  } finally {
+    engine.destroy();
+  }
+  yield* output;
+  if (failure) throw failure.error;
+}
+
+/** The text that a zlib stream begins with, or nothing if `head` begins none. */
+export function peekZlib(head: Uint8Array): Uint8Array {
+  try {
+    return zlib.inflateSync(head.subarray(0, 1024), { finishFlush: zlib.constants.Z_SYNC_FLUSH });
+  } catch {
+    return new Uint8Array();
+  }
+}
+
+/** One member for each step. Laid end to end, they make a valid file. */
+export function gzipWrapping(): Wrapping {
+  return { add: async (bytes) => [await promisify(zlib.gzip)(bytes)], finish: async () => [] };
+}
+
+async function bgzfMember(bytes: Uint8Array): Promise<Uint8Array> {
+  const member = concat([BGZF_HEAD, await promisify(zlib.deflateRaw)(bytes), new Uint8Array(8)]);
+  writeUint(member, BGZF_HEAD.length - 2, 2, member.length - 1);
+  writeUint(member, member.length - 8, 4, bytes.length > 0 ? zlib.crc32(bytes) : 0);
+  writeUint(member, member.length - 4, 4, bytes.length);
+  return member;
+}
+
+/** An empty member marks the end. */
+export function bgzfWrapping(): Wrapping {
+  const member = (bytes: Uint8Array, i: number): Promise<Uint8Array> =>
+    bgzfMember(bytes.subarray(i * BGZF_BYTES, (i + 1) * BGZF_BYTES));
+  return {
+    add: (bytes) =>
+      Promise.all(Array.from({ length: Math.ceil(bytes.length / BGZF_BYTES) }, (_, i) => member(bytes, i))),
+    finish: async () => [await bgzfMember(new Uint8Array())],
+  };
+}
+
+export function zlibWrapping(): Wrapping {
+  const { output, step } = stepperOn(zlib.createDeflate({ chunkSize: STEP }));
+  const taken = (): Uint8Array[] => output.splice(0);
+  return { add: (bytes) => step(bytes).then(taken), finish: () => step().then(taken) };
 }

@@ -1,5 +1,6 @@
 // A file is a run of 64 KiB blocks. Each begins with a header that interrupts whatever chunk
 // lies there. Positions reach 2^53, and `&` still gives their low bits.
+
 import { allocate, part, readUint, writeUint } from '../base/bytes.js';
 import { matchesHash, writeHash } from '../checksum/highway.js';
 

@@ -1,9 +1,95 @@
-import { ByteBuilder, part, varintSize } from '../base/bytes.js';
+import { addon } from '../base/addon.js';
+import { allocate, ByteBuilder, part, writeUint } from '../base/bytes.js';
+import { varintSize } from '../base/protobuf.js';
+import { writeHash } from '../checksum/highway.js';
 import { type Compression, STORE_LIMIT } from '../compress/codec.js';
 import { CODECS } from '../compress/codecs.js';
-import { ChunkType } from './chunk.js';
-import type { Chunks } from './frame.js';
+import {
+  BLOCK_HEADER_SIZE,
+  BLOCK_SIZE,
+  CHUNK_HEADER_SIZE,
+  chunkEnd,
+  offsetInBlock,
+  seal,
+  writeBlockHeader,
+} from './blocks.js';
+import { ChunkType, Field } from './chunk.js';
 import type { Records } from './records.js';
+
+/** Chunks that have no place in a file yet. Their data lies end to end. */
+export interface Chunks {
+  data: Uint8Array;
+  rows: Float64Array;
+}
+
+/** The columns of a row. A chunk's data starts where that of the row before ends. */
+export const TYPE = 0;
+export const RECORDS = 1;
+export const DECODED_SIZE = 2;
+export const DATA_END = 3;
+export const FRAME_WIDTH = 4;
+
+/** One chunk that holds no records. */
+export function bareChunk(type: number, data: Uint8Array): Chunks {
+  return { data, rows: Float64Array.of(type, 0, 0, data.length) };
+}
+
+/** The header and data, `size` bytes, lie at the end of `room`. Moves them into place around the block headers. */
+function spread(room: Uint8Array, begin: number, size: number): void {
+  for (let to = 0, from = room.length - size; to < room.length; ) {
+    if (offsetInBlock(begin + to) === 0) {
+      writeBlockHeader(room, to, to, room.length - to);
+      to += BLOCK_HEADER_SIZE;
+    }
+    const step = Math.min(room.length - to, BLOCK_SIZE - offsetInBlock(begin + to));
+    const filled = Math.min(step, room.length - from);
+    room.copyWithin(to, from, from + filled).fill(0, to + filled, to + step);
+    from += filled;
+    to += step;
+  }
+}
+
+/** Fills `out` with the chunks as they lie in a file from `position` on: hashed, padded, and cut by block headers. */
+export function frameTwin(position: number, data: Uint8Array, rows: Float64Array, out: Uint8Array): void {
+  for (let row = 0, begin = position, dataBegin = 0; row < rows.length; row += FRAME_WIDTH) {
+    const own = part(data, dataBegin, rows[row + DATA_END]);
+    const end = chunkEnd(begin, own.length, rows[row + RECORDS]);
+    const size = CHUNK_HEADER_SIZE + own.length;
+    const header = end - position - size;
+    out.set(own, header + CHUNK_HEADER_SIZE);
+    writeUint(out, header + Field.dataSize, 8, own.length);
+    writeHash(own, out, header + Field.dataHash);
+    out[header + Field.type] = rows[row + TYPE];
+    writeUint(out, header + Field.records, 7, rows[row + RECORDS]);
+    writeUint(out, header + Field.decodedSize, 8, rows[row + DECODED_SIZE]);
+    seal(out, header, CHUNK_HEADER_SIZE);
+    if (end - begin !== size) spread(part(out, begin - position, end - position), begin, size);
+    begin = end;
+    dataBegin = rows[row + DATA_END];
+  }
+}
+
+const kernel = addon?.frame ?? frameTwin;
+
+/** Chunks as they lie in a file, and where each begins there. */
+export interface Framed {
+  bytes: Uint8Array;
+  begins: Float64Array;
+}
+
+/** Lays `chunks` out from `position` on. `room` gives the memory. */
+export function frame(position: number, { data, rows }: Chunks, room: (size: number) => Uint8Array = allocate): Framed {
+  const begins = new Float64Array(rows.length / FRAME_WIDTH);
+  let end = position;
+  for (let row = 0, dataBegin = 0; row < rows.length; row += FRAME_WIDTH) {
+    begins[row / FRAME_WIDTH] = end;
+    end = chunkEnd(end, rows[row + DATA_END] - dataBegin, rows[row + RECORDS]);
+    dataBegin = rows[row + DATA_END];
+  }
+  const bytes = room(end - position);
+  kernel(position, data, rows, bytes);
+  return { bytes, begins };
+}
 
 /**
  * Turns records into simple chunks. Each chunk depends on its own records alone, so the bytes are the same however a

@@ -1,12 +1,23 @@
 // What this library adds to a file, in places that other readers skip. See spec/extras.md.
-import { concat, readUint, startsWith, writeUint } from '../base/bytes.js';
+
+import { ByteBuilder, concat, part, readUint, startsWith, writeUint } from '../base/bytes.js';
+import { toNumber, tryDecode } from '../base/protobuf.js';
+import { extendCrc } from '../checksum/crc32c.js';
 import { writeHash } from '../checksum/highway.js';
 import type { Reads } from '../storage/reads.js';
-import { CHUNK_HEADER_SIZE, chunkEnd, isChunkBoundary } from './blocks.js';
-import { ChunkType, readChunkHeader, readPaddingData, SIGNATURE_SIZE } from './chunk.js';
-import { bareChunk, type Chunks } from './frame.js';
-import { MAX_CHUNK_BYTES, MAX_METADATA_BYTES } from './limits.js';
-import { Description as DescriptionMessage, Summary as SummaryMessage, toNumber, tryDecode } from './messages.js';
+import { BLOCK_SIZE, CHUNK_HEADER_SIZE, chunkEnd, isChunkBoundary } from './blocks.js';
+import {
+  ChunkType,
+  MAX_CHUNK_BYTES,
+  MAX_METADATA_BYTES,
+  readChunkHeader,
+  readPaddingData,
+  SIGNATURE_SIZE,
+} from './chunk.js';
+import { bareChunk, type Chunks } from './encode.js';
+import { arrayrecord } from './generated/layout.js';
+
+const { Description: DescriptionMessage, Summary: SummaryMessage } = arrayrecord;
 
 const EXTRAS_VERSION = 1;
 export const ExtraType = { checksums: 1, seek: 2, metadata: 3, preamble: 4 } as const;
@@ -129,4 +140,31 @@ export function* readPreamble(limit: number): Reads<Description | undefined> {
   if (header?.type !== ChunkType.padding || header.dataSize < LABEL_SIZE) return undefined;
   const size = header.dataSize - LABEL_SIZE;
   return yield* readDescription({ type: ExtraType.preamble, chunkOffset: SIGNATURE_SIZE, size });
+}
+
+/** Takes a file's bytes in order, and keeps the CRC32C of each block. */
+export class ChecksumTableBuilder {
+  readonly #table = new ByteBuilder();
+  #crc = 0;
+  #filled = 0;
+
+  add(bytes: Uint8Array): void {
+    for (let at = 0; at < bytes.length; ) {
+      const step = Math.min(bytes.length - at, BLOCK_SIZE - this.#filled);
+      this.#crc = extendCrc(part(bytes, at, at + step), this.#crc);
+      this.#filled += step;
+      at += step;
+      if (this.#filled === BLOCK_SIZE) this.#endBlock();
+    }
+  }
+
+  finish(): Uint8Array {
+    if (this.#filled > 0) this.#endBlock();
+    return this.#table.filled();
+  }
+
+  #endBlock(): void {
+    this.#table.uint(4, this.#crc);
+    this.#crc = this.#filled = 0;
+  }
 }

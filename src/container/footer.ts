@@ -1,14 +1,16 @@
-import { ByteBuilder, part, VarintReader } from '../base/bytes.js';
+import { ByteBuilder, part } from '../base/bytes.js';
 import { doubled } from '../base/collections.js';
 import { ArrayRecordError, movedTo } from '../base/errors.js';
+import { toNumber, tryDecode, VarintReader } from '../base/protobuf.js';
 import { type Reads, readRange } from '../storage/reads.js';
 import { CHUNK_HEADER_SIZE } from './blocks.js';
-import { type ChunkHeader, ChunkType, readChunkHeader, SIGNATURE_SIZE } from './chunk.js';
+import { type ChunkHeader, ChunkType, MAX_BATCH_BYTES, MAX_CHUNKS, readChunkHeader, SIGNATURE_SIZE } from './chunk.js';
 import { causeIn } from './damage.js';
 import { decodeChunk, openChunk } from './decode.js';
-import { MAX_BATCH_BYTES, MAX_CHUNKS } from './limits.js';
-import { FooterEntry, FooterHead, toNumber, tryDecode } from './messages.js';
+import { arrayrecord } from './generated/layout.js';
 import type { Records } from './records.js';
+
+const { FooterEntry, FooterHead } = arrayrecord;
 
 const VERSION = 1;
 

@@ -1,10 +1,10 @@
 // Tells what a file is from its first bytes, so that an error can say what to do with it.
+
 import { part, readUint, startsWith } from '../base/bytes.js';
-import { extendCrc } from '../checksum/crc32c.js';
-import { maskCrc } from '../checksum/crc32c-math.js';
-import { ZSTD_MAGIC } from '../compress/zstd-frame.js';
+import { extendCrc, maskCrc } from '../checksum/crc32c.js';
+import { ZSTD_MAGIC } from '../compress/codec.js';
 import { ChunkType } from './chunk.js';
-import { bareChunk, frame } from './frame.js';
+import { bareChunk, frame } from './encode.js';
 
 /** How much of a file `identify` wants to see. */
 export const HEAD_SIZE = 512;

@@ -1,7 +1,7 @@
 import { ArrayRecordError } from '../base/errors.js';
 import { inOneRead, type Reads, readRange } from '../storage/reads.js';
 import { BLOCK_SIZE, offsetInBlock } from './blocks.js';
-import { SIGNATURE_SIZE } from './chunk.js';
+import { MAX_CHUNKS, SIGNATURE_SIZE } from './chunk.js';
 import {
   type Extra,
   ExtraType,
@@ -13,7 +13,6 @@ import {
 } from './extras.js';
 import { type Footer, joinedError, readFooter } from './footer.js';
 import { ADVICE, HEAD_SIZE, identify } from './identify.js';
-import { MAX_CHUNKS } from './limits.js';
 import { type Postscript, parsePostscript } from './postscript.js';
 import { SeekGeometry } from './seek-table.js';
 

@@ -1,9 +1,11 @@
-import { concat, part, readUint, VarintReader, varintSize } from '../base/bytes.js';
+import { concat, part, readUint } from '../base/bytes.js';
+import { toNumber, tryDecode, VarintReader, varintSize } from '../base/protobuf.js';
 import { BLOCK_HEADER_SIZE, BLOCK_SIZE, CHUNK_HEADER_SIZE, isSealed } from './blocks.js';
 import { type ChunkHeader, ChunkType, matchesHeader, parseChunkHeader } from './chunk.js';
-import { ChunkEncoder } from './encode.js';
-import type { Chunks } from './frame.js';
-import { Postscript as Message, toNumber, tryDecode } from './messages.js';
+import { ChunkEncoder, type Chunks } from './encode.js';
+import { arrayrecord } from './generated/layout.js';
+
+const { Postscript: Message } = arrayrecord;
 
 const MAGIC = { low: 0x4fdae05e, high: 0x71930e70, unsigned: true };
 const COPIES = 3;

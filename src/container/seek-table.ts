@@ -1,4 +1,5 @@
 // Pages of chunk offsets: a 64-bit base, the end of each chunk as a distance from it, and a CRC.
+
 import { allocate, part, readUint, writeUint } from '../base/bytes.js';
 import { Offsets } from '../base/collections.js';
 import { extendCrc } from '../checksum/crc32c.js';

@@ -1,7 +1,9 @@
 // Riegeli's transposed chunks, which keep protobuf records field by field. See spec/transposed.md.
-import { allocate, part, VarintReader, varintSize } from '../base/bytes.js';
+
+import { allocate, part } from '../base/bytes.js';
+import { VarintReader, varintSize } from '../base/protobuf.js';
 import type { Codec } from '../compress/codec.js';
-import { MAX_CHUNK_BYTES } from './limits.js';
+import { MAX_CHUNK_BYTES } from './chunk.js';
 
 /** The tags of states that stand for no field. */
 const Marker = { nothing: 0, opaqueRecord: 1, submessageStart: 2, recordStart: 3 } as const;

@@ -1,4 +1,5 @@
 // Google's option string, as callers pass it and as the footer stores it.
+
 import {
   checkChoice,
   checkInteger,

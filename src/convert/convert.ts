@@ -1,20 +1,19 @@
 import pLimit from 'p-limit';
 import { allToTheEnd } from '../base/async.js';
 import { ArrayRecordError } from '../base/errors.js';
-import { checkChoice, checkKeys } from '../base/options.js';
-import { checkRunOptions, type Progress, type RunOptions } from '../base/progress.js';
+import { checkChoice, checkKeys, checkRunOptions, type Progress, type RunOptions } from '../base/options.js';
 import type { Metadata } from '../container/extras.js';
 import { type Batch, countOf, type Records } from '../container/records.js';
 import type { Format, Found } from '../formats/common/format.js';
 import type { Input } from '../formats/common/input.js';
-import { isOneShot, Spools } from '../formats/common/repeatable.js';
+import { isOneShot, Spools } from '../formats/common/spool.js';
 import { Destination, OUTPUT_KEYS, type OutputOptions, type WriteResult } from '../formats/destination.js';
 import { INPUT_KEYS, type InputOptions, type Placed, Reading } from '../formats/input-reader.js';
 import type { FormatName } from '../formats/table.js';
+import type { Location, Place } from '../location/open.js';
 import { filesOf } from '../location/patterns.js';
-import type { Row } from '../rows/row.js';
-import type { Location, Place } from '../storage/source.js';
-import { mergeMetadata } from '../writer/metadata.js';
+import type { Row } from '../rows/json.js';
+import { mergeMetadata } from '../writer/options.js';
 
 /** The writer's options apply to an ArrayRecord output. Without `metadata`, it gets that of its inputs. */
 export interface ConvertOptions extends InputOptions, OutputOptions, RunOptions {

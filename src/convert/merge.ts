@@ -1,20 +1,16 @@
-import { checkKeys, checkType } from '../base/options.js';
-import { checkRunOptions, type RunOptions } from '../base/progress.js';
+import { checkKeys, checkRunOptions, checkType, type RunOptions } from '../base/options.js';
 import { withRemedy } from '../container/damage.js';
 import { type Layout, readLayout } from '../container/layout.js';
 import { groupSizeOf } from '../container/writer-options.js';
 import type { WriteResult } from '../formats/destination.js';
-import { openSource } from '../location/open.js';
-import { toTarget } from '../location/output.js';
+import { type Location, openSource, type Place } from '../location/open.js';
+import { openOutput, toTarget } from '../location/output.js';
 import { filesOf } from '../location/patterns.js';
-import { openOutput } from '../location/tool-output.js';
 import { runReads } from '../storage/reads.js';
-import type { Location, Place, Source } from '../storage/source.js';
+import type { Source } from '../storage/source.js';
 import { ChunkCopier } from '../writer/chunk-copier.js';
 import { writerOn } from '../writer/create.js';
-import { optionsOfFile } from '../writer/inherit.js';
-import { mergeMetadata } from '../writer/metadata.js';
-import { type WriterOptions, writerSettings } from '../writer/options.js';
+import { mergeMetadata, optionsOfFile, type WriterOptions, writerSettings } from '../writer/options.js';
 
 export interface MergeOptions extends RunOptions, Pick<WriterOptions, 'metadata' | 'maxChunkBytes' | 'remote'> {
   /** Replace an existing output. Default false. */

@@ -1,4 +1,5 @@
 // Records of any format, in order.
+
 import { flatten } from '../base/async.js';
 import { isBytes } from '../base/bytes.js';
 import { checkChoice, checkKeys, checkSignal, describe } from '../base/options.js';
@@ -9,7 +10,7 @@ import { Destination, OUTPUT_KEYS, type OutputOptions, type WriteResult } from '
 import { INPUT_KEYS, type InputOptions, type Placed, Reading } from '../formats/input-reader.js';
 import { FORMAT_NAMES, type FormatName } from '../formats/table.js';
 import { checkRange, type DatasetPart, type Group, groupsOf } from '../location/patterns.js';
-import type { RecordInput } from '../writer/writer.js';
+import type { RecordInput } from '../writer/container-writer.js';
 
 export interface ReadRecordsOptions extends InputOptions {
   /** By default, each input's content decides, then its extension. */

@@ -3,15 +3,13 @@ import { ArrayRecordError } from '../base/errors.js';
 import { identify } from '../container/identify.js';
 import type { Batch } from '../container/records.js';
 import type { Dataset } from '../dataset/dataset.js';
-import { openShard, type ShardOpener } from '../dataset/shard.js';
-import { ShardSet } from '../dataset/shards.js';
+import { openShard, type ShardOpener, ShardSet } from '../dataset/shards.js';
 import { openStreamShard } from '../dataset/stream-shard.js';
 import { View } from '../dataset/view.js';
-import { Spools } from '../formats/common/repeatable.js';
+import { Spools } from '../formats/common/spool.js';
 import { Destination, type OutputOptions, type WriteResult } from '../formats/destination.js';
 import type { Reading } from '../formats/input-reader.js';
-import { toTarget } from '../location/output.js';
-import { openOutput } from '../location/tool-output.js';
+import { openOutput, toTarget } from '../location/output.js';
 import { readerSettings } from '../reader/options.js';
 
 /** A file that can only be read in order is passed over once for each batch of this many records. */

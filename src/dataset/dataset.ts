@@ -1,21 +1,15 @@
+import type { PackedRecords } from '../container/records.js';
 import type { BatchOptions } from '../reader/batches.js';
 import type { ReaderOptions } from '../reader/options.js';
-import type { PackedRecords } from '../reader/packed.js';
+import type { Key } from '../rows/fields.js';
+import type { SeedOptions } from './permutation.js';
 
 export type DatasetOptions = Omit<ReaderOptions, 'onDamage'>;
-
-export interface SeedOptions {
-  /** An integer from 0 to 2^53 - 1. It gives the same order on every platform and in every release. Default 0. */
-  seed?: number;
-}
 
 export interface SampleOptions extends SeedOptions {
   /** Let a record be drawn more than once. Default false. */
   withReplacement?: boolean;
 }
-
-/** A key or a label. A number stands for its decimal text, so `5` and `'5'` are the same. */
-export type Key = string | number | bigint | boolean | Uint8Array;
 
 export interface StratifiedOptions<T> extends SeedOptions {
   /** A feature of an Example, a field of a JSON object (`'a.b'` for a nested one), or a function. */

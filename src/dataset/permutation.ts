@@ -1,3 +1,5 @@
+import { checkInteger, checkKeys } from '../base/options.js';
+
 // The keyed permutation of spec/sampling.md. Every seeded order comes from here, and none may ever change.
 
 /** What a seed is used for. Each use gets orders of its own. */
@@ -67,4 +69,21 @@ export function permutation(size: number, key: readonly number[]): (index: numbe
 /** A uniform number below `size`. */
 export function draw(size: number, key: readonly number[]): number {
   return permutation(size, key)(0);
+}
+
+export interface SeedOptions {
+  /** An integer from 0 to 2^53 - 1. It gives the same order on every platform and in every release. Default 0. */
+  seed?: number;
+}
+
+/** Checks the options of a seeded call, which may have `otherKeys` too, and gives the seed. */
+export function seedOf(call: string, options: SeedOptions, otherKeys: readonly string[] = []): number {
+  checkKeys(call, options, ['seed', ...otherKeys]);
+  return checkInteger('seed', options.seed ?? 0, 0);
+}
+
+export function checkShare(call: string, options: { index: number; count: number }): { index: number; count: number } {
+  checkKeys(call, options, ['index', 'count']);
+  const count = checkInteger('count', options.count, 1);
+  return { index: checkInteger('index', options.index, 0, count - 1), count };
 }

@@ -1,4 +1,5 @@
 // Stratified sampling, as spec/sampling.md defines it.
+
 import { ArrayRecordError } from '../base/errors.js';
 import { checkSignal, checkType } from '../base/options.js';
 import { keysReader } from '../rows/fields.js';

@@ -1,8 +1,9 @@
 import { copyOf } from '../base/bytes.js';
 import type { Reading } from '../formats/input-reader.js';
+import type { Place } from '../location/open.js';
 import type { SequentialFile } from '../reader/spans.js';
-import { changedError, type Place } from '../storage/source.js';
-import type { Shard } from './shard.js';
+import { changedError } from '../storage/source.js';
+import type { Shard } from './shards.js';
 
 /** The records that are not skipped, in order. */
 async function* recordsIn(location: Place, reading: Reading): AsyncGenerator<Uint8Array[]> {

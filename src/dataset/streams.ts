@@ -1,8 +1,7 @@
 // For inputs that can only be read in order.
+
 import { checkInteger } from '../base/options.js';
-import type { SeedOptions } from './dataset.js';
-import { draw, Purpose, permutation } from './permutation.js';
-import { checkShare, seedOf } from './seeds.js';
+import { checkShare, draw, Purpose, permutation, type SeedOptions, seedOf } from './permutation.js';
 
 /**
  * Shuffles through a buffer of `bufferSize` items. An item never comes out more than that many

@@ -1,15 +1,13 @@
 import { flatten, ignore } from '../base/async.js';
 import { ArrayRecordError, movedTo } from '../base/errors.js';
 import { checkInteger, checkKeys, checkType, describe } from '../base/options.js';
-import { type Batch, sizeOf } from '../container/records.js';
+import { type Batch, type PackedRecords, sizeOf } from '../container/records.js';
 import type { DatasetPart } from '../location/patterns.js';
 import { type BatchOptions, type BatchRange, checkBatchOptions } from '../reader/batches.js';
 import { READER_KEYS, readerSettings } from '../reader/options.js';
-import type { PackedRecords } from '../reader/packed.js';
 import { checkPosition, checkPositions } from '../reader/positions.js';
-import type { Dataset, DatasetOptions, SampleOptions, SeedOptions, StratifiedOptions } from './dataset.js';
-import { draw, Purpose, permutation } from './permutation.js';
-import { checkShare, seedOf } from './seeds.js';
+import type { Dataset, DatasetOptions, SampleOptions, StratifiedOptions } from './dataset.js';
+import { checkShare, draw, Purpose, permutation, type SeedOptions, seedOf } from './permutation.js';
 import { ShardSet } from './shards.js';
 
 /** A view that is out of order is read this many records at a time, unless the caller says otherwise. */

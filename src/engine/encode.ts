@@ -1,10 +1,10 @@
 // Compresses, hashes and frames records as the next chunks of a file, on the addon or on its twin.
+
 import { part } from '../base/bytes.js';
 import { outOfMemory } from '../base/errors.js';
 import type { Compression } from '../compress/codec.js';
 import { CODECS } from '../compress/codecs.js';
-import { ChunkEncoder } from '../container/encode.js';
-import { type Framed, frame } from '../container/frame.js';
+import { ChunkEncoder, type Framed, frame } from '../container/encode.js';
 import { countOf, type Records, sizeOf } from '../container/records.js';
 import type { JobGroup, Steps } from './scheduler.js';
 

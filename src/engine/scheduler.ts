@@ -1,5 +1,6 @@
 // Runs jobs. A native job is shared between the addon's helper threads and this one; a twin's job runs here alone.
 // This thread works for a moment in each turn of its event loop, and sleeps when there is nothing to do but wait.
+
 import { type Addon, addon, type JobHeader, type JobListener } from '../base/addon.js';
 import { nextTurn } from '../base/async.js';
 import { coreCount } from '../base/cores.js';

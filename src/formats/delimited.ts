@@ -1,8 +1,7 @@
 // Records that each follow their length, or that all have one size. Nothing here can be checked, or found again after damage.
 import { type ByteBuilder, readUint, view } from '../base/bytes.js';
-import { bufferedOutput } from './common/buffered-output.js';
 import { Feed } from './common/feed.js';
-import type { Format, Found, ReadContext } from './common/format.js';
+import { bufferedOutput, type Format, type Found, type ReadContext } from './common/format.js';
 import type { Input } from './common/input.js';
 
 /** How a length is written. */

@@ -1,13 +1,13 @@
 // Where a tool's records go: a file of some format, a set of shards, or the end of an existing file.
+
 import { checkChoice, checkType } from '../base/options.js';
-import { WRAPPERS, type Wrapper } from '../compress/wrappers.js';
+import { WRAPPERS, type Wrapper, wrapping } from '../compress/wrappers.js';
 import type { Metadata } from '../container/extras.js';
-import { type Batch, countOf, isPacked, sizeOf, toArray } from '../container/records.js';
-import { toTarget } from '../location/output.js';
-import { counted, openOutput } from '../location/tool-output.js';
-import { releasePacked } from '../reader/packed.js';
+import { type Batch, countOf, isPacked, releasePacked, sizeOf, toArray } from '../container/records.js';
+import { STANDARD_STREAM } from '../location/open.js';
+import { openOutput, toTarget } from '../location/output.js';
 import type { Target } from '../storage/remote/address.js';
-import type { Sink } from '../storage/sink.js';
+import { around, counted, type Sink } from '../storage/sink.js';
 import { appendingWriter } from '../writer/create.js';
 import {
   checkAppendOptions,
@@ -19,10 +19,8 @@ import {
 import { createShardingSink } from '../writer/sharding.js';
 import { outputOn } from './array-record.js';
 import type { Format, RecordOutput } from './common/format.js';
-import { STANDARD_STREAM } from './common/input.js';
 import { type FormatOptions, formatOptions } from './common/options.js';
 import { FORMAT_NAMES, FORMATS, type FormatName, formatByName, splitName } from './table.js';
-import { wrappedSink } from './wrapped-sink.js';
 
 export interface OutputOptions extends WriterOptions, Pick<FormatOptions, 'delimiter' | 'recordSize' | 'tag'> {
   /** For the whole of an output that is no ArrayRecord file. By default a suffix such as `.gz` decides, then the format. */
@@ -156,4 +154,18 @@ export class Destination {
       tally: result,
     });
   }
+}
+
+/** A sink that compresses all that is written as one file. */
+export function wrappedSink(sink: Sink, wrapper: Wrapper): Sink {
+  const { add, finish } = wrapping(wrapper);
+  return around(sink, {
+    async write(buffers: readonly Uint8Array[]): Promise<void> {
+      for (const bytes of buffers) await sink.write(await add(bytes));
+    },
+    async publish(): Promise<void> {
+      await sink.write(await finish());
+      await sink.publish();
+    },
+  });
 }

@@ -3,13 +3,13 @@ import { allToTheEnd } from '../base/async.js';
 import { ArrayRecordError } from '../base/errors.js';
 import { describe } from '../base/options.js';
 import { mediaOf } from '../base/sniff.js';
-import { readWhole } from '../location/open.js';
+import { readWhole, STANDARD_STREAM } from '../location/open.js';
 import { tryDecodeExample } from '../rows/decode-example.js';
-import type { Row, Value } from '../rows/row.js';
+import type { Row, Value } from '../rows/json.js';
 import { createFolderSink, isPlainPath } from '../storage/local/folder.js';
-import type { FolderEntry } from '../storage/local/listing.js';
+import type { FolderEntry } from '../storage/source.js';
 import type { Format, Found, ReadContext, RecordOutput, WriteContext } from './common/format.js';
-import { type Input, STANDARD_STREAM } from './common/input.js';
+import type { Input } from './common/input.js';
 
 const FILES_AT_ONCE = 32;
 const BYTES_AT_ONCE = 8 << 20;
@@ -58,7 +58,7 @@ async function write({ target, force, tally }: WriteContext): Promise<RecordOutp
   if (path === STANDARD_STREAM) throw new TypeError('The format files needs a folder, not standard output.');
   const sink = await (typeof target === 'string'
     ? createFolderSink(target, force)
-    : (await import('../storage/remote/folder.js')).createPrefixSink(target, force));
+    : (await import('../storage/remote/sink.js')).createPrefixSink(target, force));
   const names = new Set<string>();
   const add = async (record: Uint8Array): Promise<void> => {
     const position = names.size;

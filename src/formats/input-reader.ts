@@ -8,7 +8,7 @@ import { WrapperError } from '../compress/wrappers.js';
 import type { Damage } from '../container/damage.js';
 import { type Batch, countOf, type Records } from '../container/records.js';
 import { readerSettings } from '../reader/options.js';
-import type { RemoteOptions } from '../storage/remote/options.js';
+import type { RemoteOptions } from '../storage/remote/address.js';
 import type { Fault, Format, Found, ReadContext } from './common/format.js';
 import { type Input, type InputLocation, openInput } from './common/input.js';
 import { FORMAT_KEYS, type FormatOptions, formatOptions } from './common/options.js';

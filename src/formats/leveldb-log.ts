@@ -1,13 +1,12 @@
 // LevelDB's log, which App Engine's records files share. A record is cut into fragments so that none
 // crosses a 32 KiB block. Each has a masked CRC32C of its type and data, a 16-bit length, and the type.
+
 import { concat, part, readUint32, view } from '../base/bytes.js';
 import { ArrayRecordError } from '../base/errors.js';
-import { CLAIM_WIDTH, extendCrc } from '../checksum/crc32c.js';
-import { maskCrc, unmaskCrc } from '../checksum/crc32c-math.js';
+import { CLAIM_WIDTH, extendCrc, maskCrc, unmaskCrc } from '../checksum/crc32c.js';
 import { identify } from '../container/identify.js';
-import { bufferedOutput, type Framing } from './common/buffered-output.js';
 import { Feed } from './common/feed.js';
-import type { Format, Found, ReadContext } from './common/format.js';
+import { bufferedOutput, type Format, type Found, type Framing, type ReadContext } from './common/format.js';
 import type { Input } from './common/input.js';
 
 const BLOCK = 32_768;

@@ -1,10 +1,8 @@
 import { isUtf8 } from 'node:buffer';
 import { warn } from '../base/text.js';
-import { bufferedOutput } from './common/buffered-output.js';
-import type { Format, Found, ReadContext } from './common/format.js';
+import { bufferedOutput, type Format, type Found, type ReadContext } from './common/format.js';
 import type { Input } from './common/input.js';
-import { addLine, readLines } from './common/lines.js';
-import { asUtf8, NAME_THE_ENCODING } from './common/text.js';
+import { addLine, asUtf8, NAME_THE_ENCODING, readLines } from './common/text.js';
 
 export const lines: Format = {
   summary: 'a line of text, an empty one too',

@@ -1,4 +1,5 @@
 // PNG images end to end, as `ffmpeg -f image2pipe` writes them. An image may hold the signature's bytes, so its chunks are walked.
+
 import { crc32 } from 'node:zlib';
 import { startsWith, view } from '../base/bytes.js';
 import { Feed } from './common/feed.js';

@@ -1,11 +1,11 @@
 // vg's streams: groups of a varint count and that many varint-delimited items. A group's first item may be a type tag.
-import { ByteBuilder, VarintReader, view } from '../base/bytes.js';
+import { ByteBuilder, view } from '../base/bytes.js';
+import { VarintReader } from '../base/protobuf.js';
 import { warn } from '../base/text.js';
 import type { Metadata } from '../container/extras.js';
 import { identify } from '../container/identify.js';
-import { bufferedOutput, type Framing } from './common/buffered-output.js';
 import { Feed } from './common/feed.js';
-import type { Format, Found, ReadContext } from './common/format.js';
+import { bufferedOutput, type Format, type Found, type Framing, type ReadContext } from './common/format.js';
 import type { Input } from './common/input.js';
 import { needPrefix, takeDelimited, VARINT } from './delimited.js';
 

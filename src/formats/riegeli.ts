@@ -1,4 +1,5 @@
 // Google's record format, of which ArrayRecord is a special case: the same chunks, and no index.
+
 import { startsWith } from '../base/bytes.js';
 import { ArrayRecordError } from '../base/errors.js';
 import { splitWrapper } from '../compress/wrappers.js';
@@ -8,8 +9,7 @@ import { signature } from '../container/identify.js';
 import { viewsOf } from '../container/records.js';
 import { fetchRange } from '../storage/reads.js';
 import { borrowed, type Source } from '../storage/source.js';
-import { holdsRecords, recordsOf } from '../walk/chunk-records.js';
-import { CUT_SHORT, type Step, walk } from '../walk/walker.js';
+import { CUT_SHORT, holdsRecords, recordsOf, type Step, walk } from '../walk/walker.js';
 import { hasPostscript, hasSignature } from './array-record.js';
 import type { Format, Found, ReadContext } from './common/format.js';
 import type { Input } from './common/input.js';

@@ -1,6 +1,7 @@
 import { ArrayRecordError } from '../base/errors.js';
 import { IN_BROWSER } from '../base/host.js';
 import { loadDawn } from './dawn.js';
+import { GpuCrc } from './device.js';
 
 export interface FoundAdapter {
   /** Dawn shuts down when this is collected, so it must be held for as long as a device is used. */
@@ -39,4 +40,28 @@ export async function findAdapter(): Promise<FoundAdapter> {
     ? "Turn on the browser's graphics acceleration"
     : "Install your GPU's Vulkan, Metal, Direct3D 12 or OpenGL ES driver";
   throw new ArrayRecordError('UNSUPPORTED', `WebGPU finds no adapter. ${remedy}, or use the cpu back end.`);
+}
+
+export type CrcDevice = Pick<GpuCrc, 'checksums' | 'mismatches'>;
+
+/** An adapter that has been found. It has no device until `start`. */
+export interface Gpu {
+  readonly name: string;
+  readonly isSoftware: boolean;
+  start(): Promise<CrcDevice>;
+  close(): void;
+}
+
+export async function findGpu(): Promise<Gpu> {
+  const found = await findAdapter();
+  let device: GPUDevice | undefined;
+  return {
+    name: found.name,
+    isSoftware: found.isSoftware,
+    async start(): Promise<CrcDevice> {
+      device = await found.adapter.requestDevice();
+      return GpuCrc.create(device);
+    },
+    close: () => device?.destroy(),
+  };
 }

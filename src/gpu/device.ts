@@ -1,7 +1,15 @@
 // CRC32C on a WebGPU device. Nothing here is Node's: a browser runs it as it is.
 import pLimit from 'p-limit';
-import { inversionTerm, Packer, SEGMENT_WORDS } from './packing.js';
-import { COMPARE_SHADER, SEGMENT_BYTES, SUM_SHADER, shaderConstants, WORKGROUP } from './shader.js';
+import {
+  COMPARE_SHADER,
+  inversionTerm,
+  Packer,
+  SEGMENT_BYTES,
+  SEGMENT_WORDS,
+  SUM_SHADER,
+  shaderConstants,
+  WORKGROUP,
+} from './shader.js';
 
 // WebGPU's constants are globals only in a browser.
 const MAP_READ = 0x01;

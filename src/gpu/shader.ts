@@ -1,4 +1,4 @@
-import { multiply, POLYNOMIAL, shiftFactor } from '../checksum/crc32c-math.js';
+import { multiply, POLYNOMIAL, shiftFactor } from '../checksum/crc32c.js';
 
 /** Invocations in a workgroup. Every adapter allows 128, and 64 fills a wavefront. */
 export const WORKGROUP = 64;
@@ -84,4 +84,57 @@ export function shaderConstants(): Uint32Array<ArrayBuffer> {
   for (let i = 0; i < 1024; i++) words[i] = multiply((i & 255) << (8 * (i >> 8)), shiftFactor(ROW_BYTES));
   for (let i = 0; i < ROW_BYTES / 4; i++) words[1024 + i] = shiftFactor(ROW_BYTES - 4 * i);
   return words;
+}
+
+/** The words of one `Segment` in the shader. */
+export const SEGMENT_WORDS = 4;
+
+/** What the two inversions of CRC32C add to the plain remainder of this many bytes. */
+export function inversionTerm(length: number): number {
+  return ~multiply(0xffffffff, shiftFactor(length)) >>> 0;
+}
+
+/** Cuts buffers into segments, and deals them out over as many uploads as they need. */
+export class Packer {
+  readonly #buffers: readonly Uint8Array[];
+  readonly #step = shiftFactor(SEGMENT_BYTES);
+  #index = -1;
+  /** Segments are taken from a buffer's end, so the factor of each follows from the last. */
+  #left = 0;
+  #factor = 0;
+
+  constructor(buffers: readonly Uint8Array[]) {
+    this.#buffers = buffers;
+    this.#skipToData();
+  }
+
+  get isDone(): boolean {
+    return this.#left === 0;
+  }
+
+  /** Fills one upload as far as it goes. */
+  fill(data: Uint8Array, segments: Uint32Array): { bytes: number; segments: number } {
+    let at = 0;
+    let count = 0;
+    for (; !this.isDone && count < segments.length / SEGMENT_WORDS; count++) {
+      const size = Math.min(this.#left, SEGMENT_BYTES);
+      const vectors = Math.ceil(size / VECTOR_BYTES);
+      const end = at + vectors * VECTOR_BYTES;
+      if (end > data.length) break;
+      data.fill(0, at, end - size).set(this.#buffers[this.#index].subarray(this.#left - size, this.#left), end - size);
+      segments.set([at / VECTOR_BYTES, vectors, this.#index, this.#factor], count * SEGMENT_WORDS);
+      at = end;
+      this.#left -= size;
+      this.#factor = multiply(this.#factor, this.#step);
+      this.#skipToData();
+    }
+    return { bytes: at, segments: count };
+  }
+
+  #skipToData(): void {
+    while (this.#left === 0 && this.#index + 1 < this.#buffers.length) {
+      this.#left = this.#buffers[++this.#index].length;
+      this.#factor = 0x80000000;
+    }
+  }
 }

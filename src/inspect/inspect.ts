@@ -1,13 +1,15 @@
-import { checkKeys } from '../base/options.js';
-import { checkRunOptions, type Progress, type RunOptions } from '../base/progress.js';
-import type { Input } from '../formats/common/input.js';
+import { allToTheEnd } from '../base/async.js';
+import { checkKeys, checkRunOptions, type Progress, type RunOptions } from '../base/options.js';
+import { type Input, statInput } from '../formats/common/input.js';
 import { seekableContent } from '../formats/common/spool.js';
 import { INPUT_KEYS, type InputOptions, Reading } from '../formats/input-reader.js';
 import type { FormatName } from '../formats/table.js';
-import { opened, placeOf } from '../location/open.js';
+import { type Location, opened, openSource, type Place, placeOf, toPath } from '../location/open.js';
+import { filesOf } from '../location/patterns.js';
 import { Container } from '../reader/container.js';
 import { readerSettings } from '../reader/options.js';
-import type { Location, Place } from '../storage/source.js';
+import { Address } from '../storage/remote/address.js';
+import type { Stat } from '../storage/remote/store.js';
 import { type FileInfo, infoOf } from './file-info.js';
 
 export interface InspectOptions extends InputOptions, RunOptions {
@@ -69,4 +71,25 @@ export async function inspect(location: Location, options: InspectOptions | numb
   const given = typeof options === 'number' ? {} : options;
   checkKeys('inspect', given, ['from', 'onProgress', ...INPUT_KEYS]);
   return inspectWith(placeOf(location, given.remote), new Reading(given.from, given), checkRunOptions(given));
+}
+
+export interface Listed {
+  path: string;
+  bytes: number;
+  /** Text that changes when the file does. */
+  version: string;
+}
+
+/** The files that patterns stand for, in the order in which other calls take them. */
+export async function list(patterns: readonly string[]): Promise<Listed[]> {
+  const describe = async (location: unknown): Promise<Listed> => {
+    if (!(location instanceof Address)) {
+      const { size, mtimeMs } = await statInput(toPath(location));
+      return { path: toPath(location), bytes: size, version: `${mtimeMs}` };
+    }
+    if (!location.stat) await (await openSource(location, 1)).close();
+    const { size, version } = location.stat as Stat;
+    return { path: location.name, bytes: size, version };
+  };
+  return allToTheEnd((await filesOf('ls', patterns)).map(describe));
 }

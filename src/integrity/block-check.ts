@@ -1,17 +1,29 @@
 import { allToTheEnd } from '../base/async.js';
 import { allocate, part, readUint, startsWith } from '../base/bytes.js';
-import { extendCrc } from '../checksum/crc32c.js';
-import { combineCrcs } from '../checksum/crc32c-math.js';
+import { combineCrcs, extendCrc } from '../checksum/crc32c.js';
 import { BLOCK_SIZE } from '../container/blocks.js';
 import { ExtraType, fingerprintOf, readExtra } from '../container/extras.js';
 import { findExtra, type Layout } from '../container/layout.js';
-import { blockCrcs } from '../engine/block-crcs.js';
 import { JobGroup, Lane } from '../engine/scheduler.js';
-import type { Range } from '../storage/reads.js';
-import { salvageRead } from '../storage/salvage-read.js';
+import { type Range, salvageRead } from '../storage/reads.js';
 import type { Source } from '../storage/source.js';
 import { attempt } from '../walk/survey.js';
 import type { CrcEngine } from './crc-backend.js';
+
+/**
+ * The CRC32C of each block in a range of a mapped file, which begins on a block boundary. The addon reads the mapping
+ * in place, with no copy. Gives `undefined` if a page could not be read.
+ */
+export function blockCrcs(
+  mapping: number,
+  begin: number,
+  end: number,
+  group: JobGroup,
+): Promise<Uint32Array | undefined> {
+  const crcs = new Uint32Array(Math.ceil((end - begin) / BLOCK_SIZE));
+  const listener = { finish: (isRead: number): Uint32Array | undefined => (isRead ? crcs : undefined) };
+  return group.runNative(listener, (native, ...header) => native.blockCrcs(...header, mapping, begin, end, crcs));
+}
 
 /** The blocks of one job or one upload. */
 const SLAB_BLOCKS = 128;

@@ -1,11 +1,16 @@
 // Chooses between the CPU and a GPU, and never lets a GPU's failure change a result.
-
 import { addon } from '../base/addon.js';
 import { messageOf } from '../base/errors.js';
 import { warn } from '../base/text.js';
 import { extendCrc } from '../checksum/crc32c.js';
-import type { CrcDevice, Gpu } from '../gpu/index.js';
-import type { Backend, BackendUsed } from './backend.js';
+import type { CrcDevice, Gpu } from '../gpu/adapter.js';
+
+/** Where CRC32Cs are computed. `auto` takes a hardware GPU only for much work, and only if it measures faster. */
+export type Backend = 'auto' | 'cpu' | 'gpu';
+export const BACKENDS: readonly Backend[] = ['auto', 'cpu', 'gpu'];
+
+/** `gpu+cpu` means that the GPU failed part-way, and the CPU took over. */
+export type BackendUsed = 'cpu' | 'gpu' | 'gpu+cpu';
 
 /** Below this many bytes the CPU is done in about the time that it takes to start a GPU and measure it. */
 export const WORTH_A_PROBE = addon ? 8 * 2 ** 30 : 2 ** 30;
@@ -63,7 +68,7 @@ async function isFaster(device: CrcDevice): Promise<boolean> {
 }
 
 async function loadGpu(): Promise<Gpu> {
-  return (await import('../gpu/index.js')).findGpu();
+  return (await import('../gpu/adapter.js')).findGpu();
 }
 
 /** Computes CRC32Cs in batches. Calls may overlap. Close it when they have settled. */

@@ -1,9 +1,7 @@
 import { isBytes } from '../base/bytes.js';
 import { checkChoice, checkInteger, checkKeys, describe } from '../base/options.js';
-import { extendCrc } from '../checksum/crc32c.js';
-import { combineCrcs, maskCrc, unmaskCrc } from '../checksum/crc32c-math.js';
-import { BACKENDS, type Backend, type BackendUsed } from './backend.js';
-import { CrcEngine } from './crc-backend.js';
+import { combineCrcs, extendCrc, maskCrc, unmaskCrc } from '../checksum/crc32c.js';
+import { BACKENDS, type Backend, type BackendUsed, CrcEngine } from './crc-backend.js';
 
 /** One CRC for each buffer, and the back end that computed them. */
 export type Crc32cBatchResult = Uint32Array & { readonly backend: BackendUsed };

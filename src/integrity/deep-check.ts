@@ -3,16 +3,15 @@ import { whenLoaded } from '../compress/codec.js';
 import { addDamage, causeIn, type Damage } from '../container/damage.js';
 import { mixSize, readFooter } from '../container/footer.js';
 import type { Layout } from '../container/layout.js';
+import { releasePacked } from '../container/records.js';
 import { Lane } from '../engine/scheduler.js';
 import { Container } from '../reader/container.js';
 import { readerSettings } from '../reader/options.js';
-import { releasePacked } from '../reader/packed.js';
 import { Scan } from '../reader/scan.js';
 import { Spans } from '../reader/spans.js';
 import type { Source } from '../storage/source.js';
-import { holdsRecords } from '../walk/chunk-records.js';
 import { attempt, type Survey } from '../walk/survey.js';
-import type { Step } from '../walk/walker.js';
+import { holdsRecords, type Step } from '../walk/walker.js';
 
 /** Follows a walk over a whole file. It decodes each record as a reader would, and holds the indexes to the chunks. */
 export class DeepCheck {

@@ -1,30 +1,25 @@
 import { ArrayRecordError, withPath } from '../base/errors.js';
-import { checkChoice, checkKeys, checkType } from '../base/options.js';
-import { checkRunOptions, type Progress, type RunOptions } from '../base/progress.js';
+import { checkChoice, checkKeys, checkRunOptions, checkType, type Progress, type RunOptions } from '../base/options.js';
 import { codecWithId } from '../compress/codecs.js';
 import type { Damage } from '../container/damage.js';
 import { ADVICE, HEAD_SIZE, identify } from '../container/identify.js';
 import { MAX_GROUP_SIZE } from '../container/writer-options.js';
 import { Destination, type WriteResult } from '../formats/destination.js';
 import { FORMAT_NAMES, type FormatName, formatByName } from '../formats/table.js';
-import { openSource, uncached } from '../location/open.js';
-import { toTarget } from '../location/output.js';
+import { type Location, openSource, uncached } from '../location/open.js';
+import { isSameFile, openOutput, toTarget } from '../location/output.js';
 import { filesOf } from '../location/patterns.js';
-import { isSameFile } from '../location/same-file.js';
-import { openOutput } from '../location/tool-output.js';
 import { fetchRange } from '../storage/reads.js';
 import type { Target } from '../storage/remote/address.js';
-import type { Location, Source } from '../storage/source.js';
+import type { Source } from '../storage/source.js';
 import { Salvage } from '../walk/salvage.js';
 import { type Survey, survey } from '../walk/survey.js';
 import { type WholeChunk, walk } from '../walk/walker.js';
 import { ChunkCopier } from '../writer/chunk-copier.js';
 import type { ContainerWriter } from '../writer/container-writer.js';
 import { writerOn } from '../writer/create.js';
-import { optionsOfFile } from '../writer/inherit.js';
-import { type WriterOptions, writerSettings } from '../writer/options.js';
-import { BACKENDS, type Backend } from './backend.js';
-import { CrcEngine } from './crc-backend.js';
+import { optionsOfFile, type WriterOptions, writerSettings } from '../writer/options.js';
+import { BACKENDS, type Backend, CrcEngine } from './crc-backend.js';
 import { type Foreign, noChecksums, openForeign, salvaging } from './foreign.js';
 
 export interface RecoverOptions extends RunOptions, Pick<WriterOptions, 'maxChunkBytes' | 'remote'> {

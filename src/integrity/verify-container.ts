@@ -1,15 +1,14 @@
 import { part } from '../base/bytes.js';
+import { firstWhere } from '../base/collections.js';
 import { ArrayRecordError } from '../base/errors.js';
-import { firstWhere } from '../base/search.js';
 import { extendCrc } from '../checksum/crc32c.js';
 import { whenLoaded } from '../compress/codec.js';
 import { addDamage, causeIn, type Damage } from '../container/damage.js';
 import { type Layout, readLayout } from '../container/layout.js';
 import type { FormatName } from '../formats/table.js';
-import type { Range } from '../storage/reads.js';
-import { salvageReads } from '../storage/salvage-read.js';
+import { type Range, salvageReads } from '../storage/reads.js';
 import type { Source } from '../storage/source.js';
-import { Locator } from '../walk/locator.js';
+import { Locator } from '../walk/salvage.js';
 import { type Survey, survey } from '../walk/survey.js';
 import { type WalkOptions, walk } from '../walk/walker.js';
 import { checkBlocks, readChecksumTable } from './block-check.js';

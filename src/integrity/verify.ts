@@ -1,20 +1,17 @@
 import pLimit from 'p-limit';
 import { allToTheEnd, ignore } from '../base/async.js';
 import { ArrayRecordError, type ErrorCode, withPath } from '../base/errors.js';
-import { checkChoice, checkKeys, checkType } from '../base/options.js';
-import { checkRunOptions, type RunOptions } from '../base/progress.js';
-import { storeForm } from '../checksum/crc32c-math.js';
+import { checkChoice, checkKeys, checkRunOptions, checkType, type RunOptions } from '../base/options.js';
+import { storeForm } from '../checksum/crc32c.js';
 import type { Damage } from '../container/damage.js';
 import type { FormatName } from '../formats/table.js';
-import { isPath, openSource, toPath, uncached } from '../location/open.js';
+import { isPath, type Location, openSource, type Place, toPath, uncached } from '../location/open.js';
 import { filesOf } from '../location/patterns.js';
 import { readerSettings } from '../reader/options.js';
 import { sizeOnDisk } from '../storage/local/paths.js';
-import { Address } from '../storage/remote/address.js';
-import type { RemoteOptions } from '../storage/remote/options.js';
-import { changedError, type Location, type Place, type Source } from '../storage/source.js';
-import { BACKENDS, type Backend, type BackendUsed } from './backend.js';
-import { CrcEngine } from './crc-backend.js';
+import { Address, type RemoteOptions } from '../storage/remote/address.js';
+import { changedError, type Source } from '../storage/source.js';
+import { BACKENDS, type Backend, type BackendUsed, CrcEngine } from './crc-backend.js';
 import { checkFormat, verifyStream } from './foreign.js';
 import { type FileCheck, verifyFile } from './verify-container.js';
 

@@ -3,7 +3,7 @@ import { join, relative, sep } from 'node:path';
 import picomatch from 'picomatch';
 import { glob } from 'tinyglobby';
 import type { Address, Target } from '../storage/remote/address.js';
-import { listObjects } from '../storage/remote/listing.js';
+import { listObjects } from '../storage/remote/buckets.js';
 
 /** What a glob matches, and a test for other names. */
 export interface Matches {

@@ -1,13 +1,19 @@
-import pLimit from 'p-limit';
-import { isBytes, part } from '../base/bytes.js';
-import { ArrayRecordError, ioError } from '../base/errors.js';
 import { describe } from '../base/options.js';
 import { pathOfUrl } from '../storage/local/paths.js';
 import { openFile } from '../storage/local/source.js';
+import { asBytes, memorySource, rangeSource } from '../storage/memory.js';
 import { fetchRange } from '../storage/reads.js';
-import { Address, addressOf } from '../storage/remote/address.js';
-import { type RemoteOptions, remoteSettings } from '../storage/remote/options.js';
-import { changedError, type Location, type Place, type RangeSource, type Source } from '../storage/source.js';
+import { Address, addressOf, type RemoteOptions, remoteSettings } from '../storage/remote/address.js';
+import type { RangeSource, Source } from '../storage/source.js';
+
+/** Where to read from: a path, a `file:`, `https:`, `s3:` or `gs:` URL, bytes in memory, a `Blob`, or a source of your own. */
+export type Location = string | URL | Uint8Array | ArrayBuffer | Blob | RangeSource;
+
+/** A location as the layers within pass it on. */
+export type Place = Location | Address;
+
+/** The name of standard input or output, in place of a path. */
+export const STANDARD_STREAM = '-';
 
 /** A string or URL that names something remote becomes an address, which carries the options. */
 export function placeOf(location: Place, remote?: RemoteOptions): Place {
@@ -34,58 +40,6 @@ export function toPath(location: unknown): string {
 /** What may be shown of a location that a user gave. */
 export function nameOf<T>(location: T): T | string {
   return addressOf(location, remoteSettings())?.name ?? location;
-}
-
-function asBytes(value: unknown): Uint8Array | undefined {
-  if (isBytes(value)) return value;
-  return /^\[object (Shared)?ArrayBuffer]$/.test(Object.prototype.toString.call(value))
-    ? new Uint8Array(value as ArrayBuffer)
-    : undefined;
-}
-
-function memorySource(bytes: Uint8Array): Source {
-  const readSync = (offset: number, out: Uint8Array): void => {
-    if (offset + out.length > bytes.length) throw changedError(undefined, offset);
-    out.set(part(bytes, offset, offset + out.length));
-  };
-  return {
-    name: '(memory)',
-    size: bytes.length,
-    bytes,
-    readSync,
-    read: async (offset, out) => readSync(offset, out),
-    close: async () => {},
-  };
-}
-
-function rangeSource(name: string, ranges: RangeSource, concurrency: number): Source {
-  const limiter = pLimit(concurrency);
-  let closed = false;
-
-  async function read(offset: number, out: Uint8Array, signal?: AbortSignal): Promise<void> {
-    if (out.length === 0) return;
-    signal?.throwIfAborted();
-    if (closed) throw new ArrayRecordError('CLOSED', 'the reader is closed.', { path: name });
-    try {
-      const result = await ranges.read(offset, out.length);
-      const bytes = asBytes(result);
-      if (bytes?.length !== out.length) {
-        throw new Error(`asked for ${out.length} bytes, and got ${bytes?.length ?? describe(result)}`);
-      }
-      out.set(bytes);
-    } catch (error) {
-      throw ioError(error, 'read it', name, offset);
-    }
-  }
-
-  return {
-    name,
-    size: ranges.size,
-    read: (offset, out, signal) => limiter(() => read(offset, out, signal)),
-    async close(): Promise<void> {
-      closed = true;
-    },
-  };
 }
 
 const alreadyOpen = new WeakMap<object, Source>();

@@ -1,14 +1,14 @@
 // Where an output goes: a local path, or an object in a store.
+
+import { ignore } from '../base/async.js';
 import { ioError } from '../base/errors.js';
-import { statIfPresent } from '../storage/local/commit.js';
-import { createFileSink } from '../storage/local/sink.js';
+import { createFileSink, statIfPresent } from '../storage/local/sink.js';
 import { openFile } from '../storage/local/source.js';
-import { type Address, addressOf, type Target } from '../storage/remote/address.js';
-import { type RemoteOptions, remoteSettings } from '../storage/remote/options.js';
+import { Address, addressOf, type RemoteOptions, remoteSettings, type Target } from '../storage/remote/address.js';
 import { statusOf } from '../storage/remote/request.js';
-import type { Sink } from '../storage/sink.js';
+import { counted, type Sink, streamSink } from '../storage/sink.js';
 import type { Source } from '../storage/source.js';
-import { openSource, toPath } from './open.js';
+import { isPath, openSource, type Place, STANDARD_STREAM, toPath } from './open.js';
 
 export function toTarget(location: unknown, remote?: RemoteOptions): Target {
   return addressOf(location, remoteSettings(remote)) ?? toPath(location);
@@ -38,4 +38,18 @@ export async function openEarlier(
     throw ioError(error, 'open it', target);
   });
   return { source: earlier && (await openFile(target)), openSink: () => createFileSink(target, { earlier }) };
+}
+
+/** A tool's output: a file, an object, or standard output. */
+export async function openOutput(target: Target, replace: boolean, tally = { bytes: 0 }): Promise<Sink> {
+  if (target !== STANDARD_STREAM) return counted(await createSink(target, replace), tally);
+  if (!process.stdout.isTTY) return counted(streamSink(process.stdout, '(standard output)'), tally);
+  throw new TypeError('Standard output is a terminal. Redirect it, or look at records with `arrayrecord cat`.');
+}
+
+/** Whether both name one object, or one local file, perhaps through links. */
+export async function isSameFile(location: Place, path: Target): Promise<boolean> {
+  if (!isPath(location) || typeof path !== 'string') return location instanceof Address && location.name === `${path}`;
+  const [a, b] = await Promise.all([toPath(location), path].map((each) => statIfPresent(each).catch(ignore)));
+  return a !== undefined && a.dev === b?.dev && a.ino === b.ino;
 }

@@ -4,10 +4,16 @@ import { ArrayRecordError } from '../base/errors.js';
 import { checkInteger, checkKeys } from '../base/options.js';
 import { warn } from '../base/text.js';
 import { exists, namesBeside } from '../storage/local/paths.js';
-import { Address, addressOf, renamed, type Target } from '../storage/remote/address.js';
-import { type RemoteOptions, type RemoteSettings, remoteSettings } from '../storage/remote/options.js';
-import type { Location, Place } from '../storage/source.js';
-import { nameOf } from './open.js';
+import {
+  Address,
+  addressOf,
+  type RemoteOptions,
+  type RemoteSettings,
+  remoteSettings,
+  renamed,
+  type Target,
+} from '../storage/remote/address.js';
+import { type Location, nameOf, type Place } from './open.js';
 import { parseShardName, shardName } from './shard-names.js';
 
 /** A location or pattern, and which of its records to use. */

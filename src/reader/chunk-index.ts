@@ -3,7 +3,7 @@ import { advance, CHUNK_HEADER_SIZE, contentOf } from '../container/blocks.js';
 import { LABEL_SIZE } from '../container/extras.js';
 import type { SeekTable } from '../container/layout.js';
 import { PAGE_ENTRIES, parseSeekPage } from '../container/seek-table.js';
-import { BEGIN, CHUNK, END, type Plan } from '../engine/plan.js';
+import { BEGIN, CHUNK, END, type Plan } from '../engine/decode.js';
 import { fetchRange, type Range, type Reads, readRange, runReads, runReadsSync } from '../storage/reads.js';
 import type { ReadSync, Source } from '../storage/source.js';
 

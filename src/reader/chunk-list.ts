@@ -1,15 +1,19 @@
 // Takes chunks of any files from their numbers to their records: it locates them, fetches those that are not mapped,
 // and hands them to the engine. Every read goes through here. What fails is noted for the chunks that it concerns.
+
 import { allocate, part } from '../base/bytes.js';
+import { firstWhere } from '../base/collections.js';
 import { ArrayRecordError } from '../base/errors.js';
-import { firstWhere } from '../base/search.js';
+import { MAX_CHUNK_RECORDS } from '../container/chunk.js';
 import { openChunk, tooManyRecords } from '../container/decode.js';
-import { MAX_CHUNK_RECORDS } from '../container/limits.js';
-import { type Decoded, type DecodeJob, decode, decodeSync } from '../engine/decode.js';
 import {
   AT,
   BEGIN,
   CHUNK,
+  type Decoded,
+  type DecodeJob,
+  decode,
+  decodeSync,
   END,
   FILE,
   MAPPING,
@@ -18,7 +22,7 @@ import {
   type Plan,
   RECORDS,
   WEIGHT,
-} from '../engine/plan.js';
+} from '../engine/decode.js';
 import type { JobGroup } from '../engine/scheduler.js';
 import type { IndexedFile } from './indexed-file.js';
 

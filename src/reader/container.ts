@@ -1,17 +1,18 @@
 // Opens an ArrayRecord file.
+
 import { unlessAborted } from '../base/async.js';
 import { ArrayRecordError } from '../base/errors.js';
 import { type CodecName, whenLoaded } from '../compress/codec.js';
 import { CODECS } from '../compress/codecs.js';
-import { loadCodecs } from '../compress/libraries-index.js';
+import { loadCodecs } from '../compress/libraries.js';
 import { withRemedy } from '../container/damage.js';
 import { openChunk } from '../container/decode.js';
 import { readFooter } from '../container/footer.js';
 import { type Layout, readLayout } from '../container/layout.js';
 import { parseStoredOptions } from '../container/writer-options.js';
-import { openSource, placeOf } from '../location/open.js';
+import { openSource, type Place, placeOf } from '../location/open.js';
 import { type Reads, runReads } from '../storage/reads.js';
-import type { Place, Source } from '../storage/source.js';
+import type { Source } from '../storage/source.js';
 import { ChunkIndex, PageCache } from './chunk-index.js';
 import { IndexedFile } from './indexed-file.js';
 import type { ReaderSettings } from './options.js';

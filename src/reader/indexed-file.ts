@@ -1,9 +1,9 @@
 import { addon } from '../base/addon.js';
 import { ArrayRecordError, movedTo } from '../base/errors.js';
+import { maxStoredBytes } from '../container/chunk.js';
 import { withRemedy } from '../container/damage.js';
 import type { ChunkOpener } from '../container/decode.js';
-import { maxStoredBytes } from '../container/limits.js';
-import { BEGIN, CHUNK, END, FILE, PLAN_WIDTH, type Plan } from '../engine/plan.js';
+import { BEGIN, CHUNK, END, FILE, PLAN_WIDTH, type Plan } from '../engine/decode.js';
 import { changedError, type Source } from '../storage/source.js';
 import type { ChunkIndex } from './chunk-index.js';
 

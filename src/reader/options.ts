@@ -7,9 +7,9 @@ import {
   numberIn,
   splitOptionString,
 } from '../base/options.js';
-import { DEFAULT_CHUNK_BYTES, MAX_CHUNK_BYTES } from '../container/limits.js';
-import type { RemoteOptions } from '../storage/remote/options.js';
-import { checkOnDamage, type OnDamage } from './skipping.js';
+import { DEFAULT_CHUNK_BYTES, MAX_CHUNK_BYTES } from '../container/chunk.js';
+import type { RemoteOptions } from '../storage/remote/address.js';
+import { checkOnDamage, type OnDamage } from './batches.js';
 
 export type Access = 'auto' | 'sequential' | 'random' | 'batch';
 

@@ -1,10 +1,10 @@
 import { flatten } from '../base/async.js';
 import { warn } from '../base/text.js';
-import type { Location } from '../storage/source.js';
+import type { PackedRecords } from '../container/records.js';
+import type { Location } from '../location/open.js';
 import { type BatchOptions, checkBatchOptions } from './batches.js';
 import { Container } from './container.js';
 import { type ReaderOptions, type ReaderSettings, readerSettings } from './options.js';
-import type { PackedRecords } from './packed.js';
 import { checkPosition, checkPositions } from './positions.js';
 import { RecordArray } from './record-array.js';
 import { Spans } from './spans.js';

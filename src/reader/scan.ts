@@ -1,7 +1,6 @@
 import { breathe, ignore } from '../base/async.js';
 import { copyRecords, countOf, type Records } from '../container/records.js';
-import type { Decoded } from '../engine/decode.js';
-import { BEGIN, CHUNK, END, FILE, PLAN_WIDTH, RECORDS } from '../engine/plan.js';
+import { BEGIN, CHUNK, type Decoded, END, FILE, PLAN_WIDTH, RECORDS } from '../engine/decode.js';
 import { JobGroup, type Lane } from '../engine/scheduler.js';
 import { ChunkList } from './chunk-list.js';
 import { IN_A_ROW } from './indexed-file.js';

@@ -1,10 +1,13 @@
 // Finds a key or a label in a record.
+
+import { parse } from 'lossless-json';
 import { isBytes } from '../base/bytes.js';
 import { toLatin1, toUtf8 } from '../base/host.js';
 import { describe } from '../base/options.js';
-import type { Key } from '../dataset/dataset.js';
 import { tryDecodeExample } from './decode-example.js';
-import { parseExactly } from './exact-json.js';
+
+/** A key or a label. A number stands for its decimal text, so `5` and `'5'` are the same. */
+export type Key = string | number | bigint | boolean | Uint8Array;
 
 const utf8 = new TextDecoder();
 
@@ -61,4 +64,11 @@ export function keysReader<T>(
   if (typeof by === 'function') return (record) => keysIn(by(record)).map(keyText);
   if (typeof by === 'string' && by !== '') return (record) => keysIn(fieldOf(record, by)).map(keyText);
   throw new TypeError(`${option} must be the name of a field, or a function; got ${describe(by)}.`);
+}
+
+/** Parses JSON, and lets `toNumber` see each number's own digits. */
+export function parseExactly(text: string, toNumber: (digits: string) => unknown): unknown {
+  // The library assigns to keys, and that one would be lost.
+  if (/"__proto__"\s*:/.test(text)) throw new SyntaxError('a field is named __proto__');
+  return parse(text, undefined, toNumber);
 }

@@ -1,11 +1,11 @@
 // Rows as Examples. A field's type depends on all rows, so they are seen once before any is encoded.
+
 import { isBytes } from '../base/bytes.js';
 import { ArrayRecordError, messageOf } from '../base/errors.js';
 import { describe } from '../base/options.js';
 import { encodeExample } from './encode-example.js';
-import { parseExactly } from './exact-json.js';
-import { MAX_DEPTH, nestsDeeper } from './limits.js';
-import { Decimal, type Row } from './row.js';
+import { parseExactly } from './fields.js';
+import { Decimal, MAX_DEPTH, nestsDeeper, type Row } from './json.js';
 
 type Scalar = string | Uint8Array | bigint | number;
 type Type = 'bytes' | 'bigint' | 'float';

@@ -1,6 +1,8 @@
 // A parser that needs bytes yields the ranges that it wants. So one parser serves both
 // synchronous and asynchronous reads, and does no I/O itself.
+
 import { allocate, part } from '../base/bytes.js';
+import { ArrayRecordError, systemCode } from '../base/errors.js';
 import type { ReadSync, Source } from './source.js';
 
 export type Range = readonly [begin: number, end: number];
@@ -48,4 +50,25 @@ export function* inOneRead<T>(begin: number, end: number, reads: Reads<T>): Read
   let step = reads.next();
   while (!step.done) step = reads.next(step.value.map(([from, to]) => part(bytes, from - begin, to - begin)));
   return step.value;
+}
+
+const SECTOR = 4096;
+
+/** Like `source.read`, but sectors that the disk cannot read become zeros, and so show as damage. */
+export async function salvageRead(source: Source, offset: number, out: Uint8Array): Promise<void> {
+  try {
+    await source.read(offset, out);
+  } catch (error) {
+    if (!(error instanceof ArrayRecordError) || systemCode(error.cause) !== 'EIO') throw error;
+    const middle = Math.ceil((offset + out.length / 2) / SECTOR) * SECTOR - offset;
+    const cut = middle < out.length ? middle : middle - SECTOR;
+    if (cut <= 0) return void out.fill(0);
+    await salvageRead(source, offset, part(out, 0, cut));
+    await salvageRead(source, offset + cut, part(out, cut, out.length));
+  }
+}
+
+/** Like `runReads`, through `salvageRead`. */
+export function salvageReads<T>(source: Source, reads: Reads<T>): Promise<T> {
+  return runReads({ read: (offset, out) => salvageRead(source, offset, out) }, reads);
 }

@@ -1,6 +1,7 @@
 import type { Writable } from 'node:stream';
 import { ignore } from '../base/async.js';
 import { ArrayRecordError, ioError } from '../base/errors.js';
+import { printable } from '../base/text.js';
 
 /** Where a writer's bytes go. Calls must not overlap, except `discard`. */
 export interface Sink {
@@ -67,4 +68,48 @@ export function streamSink(stream: Writable, name: string): Sink {
     discard: nothing,
     abandon: nothing,
   };
+}
+
+/** Where a folder of files goes. Calls to `add` may overlap. */
+export interface FolderSink {
+  /** `name` must have passed `isPlainPath`. */
+  add(name: string, bytes: Uint8Array): Promise<void>;
+  publish(): Promise<void>;
+  discard(): Promise<void>;
+}
+
+// Outputs that are still open when the process ends get a warning. Holding them also keeps the
+// garbage collector from closing their files.
+
+const unfinished = new Map<{ name: string }, string>();
+
+function report(): void {
+  for (const [{ name }, remains] of unfinished) {
+    process.stderr.write(
+      `ArrayRecordWarning: ${printable(`${name} was never closed, so it was not published. ${remains}`)}\n`,
+    );
+  }
+}
+
+/** `remains` says what would be left of it. */
+export function markUnfinished(sink: { name: string }, remains: string): void {
+  if (unfinished.size === 0) process.on('exit', report);
+  unfinished.set(sink, remains);
+}
+
+/** Gives false if it was finished before. */
+export function markFinished(sink: { name: string }): boolean {
+  const wasOpen = unfinished.delete(sink);
+  if (unfinished.size === 0) process.off('exit', report);
+  return wasOpen;
+}
+
+/** `tally.bytes` counts what is written. */
+export function counted(sink: Sink, tally: { bytes: number }): Sink {
+  return around(sink, {
+    write(buffers: readonly Uint8Array[]): Promise<void> {
+      for (const bytes of buffers) tally.bytes += bytes.length;
+      return sink.write(buffers);
+    },
+  });
 }

@@ -8,12 +8,6 @@ export interface RangeSource {
   read(offset: number, length: number): Uint8Array | ArrayBuffer | PromiseLike<Uint8Array | ArrayBuffer>;
 }
 
-/** Where to read from: a path, a `file:`, `https:`, `s3:` or `gs:` URL, bytes in memory, a `Blob`, or a source of your own. */
-export type Location = string | URL | Uint8Array | ArrayBuffer | Blob | RangeSource;
-
-/** A location as the layers within pass it on. */
-export type Place = Location | Address;
-
 export type ReadSync = (offset: number, out: Uint8Array) => void;
 
 /** What the layers above see of any location. */
@@ -60,4 +54,17 @@ export function borrowed(source: Source, origin = 0): Source {
   return origin > 0
     ? lent
     : { ...lent, modified, readSync, file, mapping, bytes, hasChanged: source.hasChanged?.bind(source) };
+}
+
+export interface FolderEntry {
+  /** From the folder down, with `/` between its parts. */
+  name: string;
+  size: number;
+  location: string | Address;
+}
+
+/** By UTF-8 bytes, which is the same in every locale and on every system. */
+export function inByteOrder(entries: readonly FolderEntry[]): FolderEntry[] {
+  const keyed = entries.map((entry) => ({ entry, key: Buffer.from(entry.name) }));
+  return keyed.sort((a, b) => a.key.compare(b.key)).map(({ entry }) => entry);
 }

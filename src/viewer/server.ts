@@ -1,4 +1,5 @@
 // Serves the page, and the named files by ranges. All decoding is the page's work.
+
 import { once } from 'node:events';
 import { readFileSync } from 'node:fs';
 import { createServer, type IncomingMessage, type ServerResponse } from 'node:http';
@@ -8,12 +9,12 @@ import { ArrayRecordError, ioError, messageOf } from '../base/errors.js';
 import { packagePath } from '../base/package.js';
 import { warn } from '../base/text.js';
 import { HEAD_SIZE, identify } from '../container/identify.js';
-import { openSource } from '../location/open.js';
+import { openSource, type Place } from '../location/open.js';
 import { filesOf } from '../location/patterns.js';
 import { loadLayout } from '../reader/container.js';
 import { readerSettings } from '../reader/options.js';
 import { fetchRange, type Range } from '../storage/reads.js';
-import type { Place, Source } from '../storage/source.js';
+import type { Source } from '../storage/source.js';
 
 const PIECE = 4 << 20;
 /** Any port, since a tunnel may lead here from another. A name that an attacker's DNS could give is what must fail. */

@@ -1,11 +1,12 @@
 // Gathers what is left of a file's indexes and description, however damaged it is.
 
+import { allocate, part } from '../base/bytes.js';
 import { ArrayRecordError } from '../base/errors.js';
 import { whenLoaded } from '../compress/codec.js';
 import { CODEC_NAMES } from '../compress/codecs.js';
-import { loadCodecs } from '../compress/libraries-index.js';
-import { BLOCK_SIZE } from '../container/blocks.js';
-import { ChunkType } from '../container/chunk.js';
+import { loadCodecs } from '../compress/libraries.js';
+import { BLOCK_SIZE, CHUNK_HEADER_SIZE, offsetInBlock } from '../container/blocks.js';
+import { type ChunkHeader, ChunkType, Field, MAX_BATCH_BYTES, parseChunkHeader } from '../container/chunk.js';
 import {
   ExtraType,
   type Metadata,
@@ -15,17 +16,58 @@ import {
   readExtra,
   readPreamble,
 } from '../container/extras.js';
-import { type Footer, readFooter } from '../container/footer.js';
+import { type Footer, isPlausibleFooter, parseFooter, readFooter } from '../container/footer.js';
 import { type Layout, readLayout } from '../container/layout.js';
+import { type Postscript, parsePostscriptData } from '../container/postscript.js';
 import { salvageSeekTable } from '../container/seek-table.js';
 import { groupSizeOf, parseStoredOptions } from '../container/writer-options.js';
-import type { Reads } from '../storage/reads.js';
-import { salvageReads } from '../storage/salvage-read.js';
+import { type Reads, salvageRead, salvageReads } from '../storage/reads.js';
 import type { Source } from '../storage/source.js';
-import { holdsRecords } from './chunk-records.js';
-import { findHiddenFooter } from './hidden-footer.js';
-import { asFooter, asPostscript } from './trailers.js';
-import { type Step, walk } from './walker.js';
+import { holdsRecords, recordsOf, type Step, walk } from './walker.js';
+
+// Without an index, a footer or a postscript looks like any chunk of records. These tell them apart.
+
+/** `origin` is where the file's signature lies: 0, unless files were joined. */
+export function asFooter(step: Step, origin = 0): Footer | undefined {
+  if (!step.data || step.header.type !== ChunkType.simple) return undefined;
+  const begin = step.begin - origin;
+  if (!isPlausibleFooter(step.header, begin)) return undefined;
+  try {
+    return parseFooter(recordsOf(step, MAX_BATCH_BYTES), begin);
+  } catch (error) {
+    if (error instanceof ArrayRecordError) return undefined;
+    throw error;
+  }
+}
+
+export function asPostscript({ begin, header, data }: Step): Postscript | undefined {
+  return data && header && offsetInBlock(begin) === 0 ? parsePostscriptData(header, data) : undefined;
+}
+
+/**
+ * Searches a gap for the footer, which a broken header earlier in its block hides from a walk.
+ *
+ * A search also meets footers inside records. Those count their offsets from another place, so a
+ * footer is believed only if it lists the gap's own start, and a chunk that ends where it begins.
+ */
+export async function findHiddenFooter(source: Source, gap: Step): Promise<Footer | undefined> {
+  const bytes = allocate(Math.min(gap.end - gap.begin, BLOCK_SIZE));
+  await salvageRead(source, gap.begin, bytes);
+  const headers: ChunkHeader[] = [];
+  for (let at = 0; at + CHUNK_HEADER_SIZE <= bytes.length; at++) {
+    if (bytes[at + Field.type] !== ChunkType.simple) continue;
+    const header = parseChunkHeader(part(bytes, at, at + CHUNK_HEADER_SIZE), gap.begin + at);
+    if (header) headers.push(header);
+  }
+  const candidate = headers.at(-1);
+  if (!candidate) return undefined;
+  for await (const [step] of walk(source, { from: candidate.begin, to: candidate.begin + 1 })) {
+    const footer = asFooter(step);
+    const before = headers.find(({ begin }) => begin === footer?.offsets.at(-2));
+    if (before?.end === candidate.begin && footer?.offsets.includes(gap.begin)) return footer;
+  }
+  return undefined;
+}
 
 export interface Survey {
   /** Where each data chunk begins, then where the footer does. */

@@ -1,6 +1,7 @@
 // Reads a file chunk by chunk, with no need of an index, and finds its way past damage.
+
 import { allocate, part, readUint } from '../base/bytes.js';
-import { ArrayRecordError } from '../base/errors.js';
+import { ArrayRecordError, movedTo } from '../base/errors.js';
 import {
   advance,
   BLOCK_HEADER_SIZE,
@@ -11,8 +12,9 @@ import {
   offsetInBlock,
   takeContent,
 } from '../container/blocks.js';
-import { type ChunkHeader, matchesHeader, parseChunkHeader } from '../container/chunk.js';
-import { MAX_BATCH_BYTES } from '../container/limits.js';
+import { type ChunkHeader, ChunkType, MAX_BATCH_BYTES, matchesHeader, parseChunkHeader } from '../container/chunk.js';
+import { checkClaims, decodeChunk, decodeData } from '../container/decode.js';
+import type { Records } from '../container/records.js';
 import type { Source } from '../storage/source.js';
 import { type Tap, Window } from './window.js';
 
@@ -134,5 +136,27 @@ export async function* walk(source: Source, options: WalkOptions = {}): AsyncGen
     await window.tapUpTo(to);
   } finally {
     await window.release();
+  }
+}
+
+export function holdsRecords({ header }: Step): boolean {
+  return (
+    header !== undefined &&
+    header.records > 0 &&
+    (header.type === ChunkType.simple || header.type === ChunkType.transposed)
+  );
+}
+
+/** Decodes a chunk that a walk found, and whose hashes it has checked. */
+export function recordsOf({ begin, header, data }: WholeChunk, maxChunkBytes: number): Records {
+  try {
+    checkClaims(header, header.records, maxChunkBytes);
+    return decodeChunk(
+      { decodedSize: header.decodedSize, decode: decodeData.bind(undefined, header, data) },
+      header.records,
+    );
+  } catch (error) {
+    if (!(error instanceof ArrayRecordError)) throw error;
+    throw movedTo(error, { offset: begin });
   }
 }

@@ -1,7 +1,7 @@
 import { ignore } from '../base/async.js';
 import { allocate, part } from '../base/bytes.js';
 import { BLOCK_SIZE, offsetInBlock } from '../container/blocks.js';
-import { salvageRead } from '../storage/salvage-read.js';
+import { salvageRead } from '../storage/reads.js';
 import type { Source } from '../storage/source.js';
 
 const STEP = 16 * BLOCK_SIZE;

@@ -1,8 +1,9 @@
 import { breathe } from '../base/async.js';
 import { BLOCK_SIZE, paddingToBoundary } from '../container/blocks.js';
-import { ChecksumTableBuilder } from '../container/checksum-table.js';
 import { ChunkType } from '../container/chunk.js';
+import { bareChunk, type Chunks, DECODED_SIZE, FRAME_WIDTH, type Framed, frame, RECORDS } from '../container/encode.js';
 import {
+  ChecksumTableBuilder,
   type Extra,
   ExtraType,
   encodeDescription,
@@ -11,7 +12,6 @@ import {
   fingerprintOf,
 } from '../container/extras.js';
 import { FooterBuilder } from '../container/footer.js';
-import { bareChunk, type Chunks, DECODED_SIZE, FRAME_WIDTH, type Framed, frame, RECORDS } from '../container/frame.js';
 import { encodePostscript } from '../container/postscript.js';
 import type { Records } from '../container/records.js';
 import { SeekTableBuilder } from '../container/seek-table.js';

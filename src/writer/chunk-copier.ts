@@ -1,12 +1,11 @@
 import { ByteBuilder } from '../base/bytes.js';
 import { ArrayRecordError } from '../base/errors.js';
 import { withRemedy } from '../container/damage.js';
-import type { Chunks } from '../container/frame.js';
+import type { Chunks } from '../container/encode.js';
 import type { Layout } from '../container/layout.js';
 import { sliceRecords } from '../container/records.js';
 import type { Source } from '../storage/source.js';
-import { holdsRecords, recordsOf } from '../walk/chunk-records.js';
-import { type WholeChunk, walk } from '../walk/walker.js';
+import { holdsRecords, recordsOf, type WholeChunk, walk } from '../walk/walker.js';
 import type { ContainerWriter } from './container-writer.js';
 
 function asChunks(found: readonly WholeChunk[]): Chunks {

@@ -3,13 +3,36 @@ import { copyOf, isBytes } from '../base/bytes.js';
 import { ArrayRecordError, withPath } from '../base/errors.js';
 import { describe } from '../base/options.js';
 import { warn } from '../base/text.js';
-import { type Chunks, FRAME_WIDTH } from '../container/frame.js';
+import { type Chunks, FRAME_WIDTH } from '../container/encode.js';
 import { countOf, type Records } from '../container/records.js';
 import type { Sink } from '../storage/sink.js';
 import type { WriterSettings } from './options.js';
 import { Pipeline } from './pipeline.js';
 import { Staging } from './staging.js';
-import type { RecordInput, Writer } from './writer.js';
+
+/** Bytes, or text to store as UTF-8. */
+export type RecordInput = Uint8Array | string;
+
+/**
+ * Writes one ArrayRecord file. Calls take effect in the order in which they are made, awaited or
+ * not. Until `close`, the bytes are in `NAME.<random>.partial`, and any earlier file is untouched.
+ */
+export interface Writer extends AsyncDisposable {
+  /** Adds a record. It is copied at once, and the promise resolves late only under backpressure. */
+  write(record: RecordInput): Promise<void>;
+
+  /** Adds every record. Later calls wait for it, so `records` must not itself await this writer. */
+  writeAll(records: Iterable<RecordInput> | AsyncIterable<RecordInput>): Promise<void>;
+
+  /** Puts all full groups on disk, in the partial file, and gives the number of records in them. An upload keeps none, and gives 0. */
+  flush(): Promise<number>;
+
+  /** Finishes the file, syncs it, and gives it its name. */
+  close(): Promise<void>;
+
+  /** Discards the partial file. After `close`, it does nothing. */
+  abort(): Promise<void>;
+}
 
 const accepted = Promise.resolve();
 

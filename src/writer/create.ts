@@ -8,11 +8,15 @@ import { runReads } from '../storage/reads.js';
 import type { Target } from '../storage/remote/address.js';
 import type { Sink } from '../storage/sink.js';
 import { ChunkCopier } from './chunk-copier.js';
-import { ContainerWriter } from './container-writer.js';
-import { optionsOfFile } from './inherit.js';
-import { checkAppendOptions, type WriterOptions, type WriterSettings, writerSettings } from './options.js';
+import { ContainerWriter, type Writer } from './container-writer.js';
+import {
+  checkAppendOptions,
+  optionsOfFile,
+  type WriterOptions,
+  type WriterSettings,
+  writerSettings,
+} from './options.js';
 import { createShardingSink } from './sharding.js';
-import type { Writer } from './writer.js';
 
 /** A writer on any sink. It finds a codec that does not load before a record is taken. */
 export async function writerOn(openSink: () => Promise<Sink>, settings: WriterSettings): Promise<ContainerWriter> {

@@ -8,13 +8,14 @@ import {
   checkType,
   describe,
 } from '../base/options.js';
+import { warn } from '../base/text.js';
 import type { CodecName, Compression } from '../compress/codec.js';
 import { CODEC_NAMES, CODECS } from '../compress/codecs.js';
+import { DEFAULT_CHUNK_BYTES, MAX_CHUNK_BYTES, MAX_METADATA_BYTES } from '../container/chunk.js';
 import { encodeDescription, type Metadata } from '../container/extras.js';
-import { DEFAULT_CHUNK_BYTES, MAX_CHUNK_BYTES, MAX_METADATA_BYTES } from '../container/limits.js';
-import { MAX_GROUP_SIZE, parseWriterOptions } from '../container/writer-options.js';
+import { MAX_GROUP_SIZE, parseStoredOptions, parseWriterOptions } from '../container/writer-options.js';
 import { MAX_SHARDS } from '../location/shard-names.js';
-import type { RemoteOptions } from '../storage/remote/options.js';
+import type { RemoteOptions } from '../storage/remote/address.js';
 
 export interface WriterOptions {
   /** Records in each chunk. 1, the default, suits random reads; larger groups compress better. */
@@ -126,4 +127,29 @@ export function writerSettings(given: WriterOptions | string): WriterSettings {
 /** Checks options that may lean on those of a file, before that file is looked at. */
 export function checkAppendOptions(options: WriterOptions): WriterSettings {
   return writerSettings(options.codec === undefined ? { ...options, level: undefined, windowLog: undefined } : options);
+}
+
+/** The options with which an existing file was written, as far as it tells them and they are valid here. */
+export function optionsOfFile(writerOptions: string, groupSize: number | undefined): WriterOptions {
+  const { codec, level, windowLog } = parseStoredOptions(writerOptions);
+  const windowLogs = codec && CODECS[codec].windowLogs;
+  return {
+    groupSize,
+    codec,
+    level: codec && CODECS[codec].levels ? level : undefined,
+    windowLog: windowLogs && windowLog !== undefined ? Math.min(windowLog, windowLogs.max) : undefined,
+  };
+}
+
+/** The metadata for an output made of several inputs: every pair, but for keys on which they disagree. */
+export function mergeMetadata(all: readonly Metadata[]): Metadata {
+  const merged = new Map<string, string>();
+  const disputed = new Set<string>();
+  for (const [key, value] of all.flatMap((metadata) => Object.entries(metadata))) {
+    if ((merged.get(key) ?? value) !== value) disputed.add(key);
+    merged.set(key, value);
+  }
+  if (disputed.size > 0)
+    warn(`The inputs disagree on the metadata ${[...disputed].join(', ')}, so the output has none of that.`);
+  return Object.fromEntries([...merged].filter(([key]) => !disputed.has(key)));
 }

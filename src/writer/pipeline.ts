@@ -1,6 +1,6 @@
 import { ignore } from '../base/async.js';
 import { allocate } from '../base/bytes.js';
-import type { Chunks, Framed } from '../container/frame.js';
+import type { Chunks, Framed } from '../container/encode.js';
 import { countOf, type Records } from '../container/records.js';
 import { encode } from '../engine/encode.js';
 import { JobGroup, Lane } from '../engine/scheduler.js';

@@ -7,7 +7,7 @@ import { parseShardName, shardExists, shardName } from '../location/shard-names.
 import { openFile } from '../storage/local/source.js';
 import { piecesOf } from '../storage/pieces.js';
 import type { Address } from '../storage/remote/address.js';
-import { listObjects, removeObject } from '../storage/remote/listing.js';
+import { listObjects, removeObject } from '../storage/remote/buckets.js';
 
 const UPLOADS_AT_ONCE = 4;
 

@@ -1,7 +1,7 @@
 import { ByteBuilder, part } from '../base/bytes.js';
 import { doubled } from '../base/collections.js';
 import { ArrayRecordError } from '../base/errors.js';
-import { MAX_CHUNK_RECORDS, MAX_CHUNKS } from '../container/limits.js';
+import { MAX_CHUNK_RECORDS, MAX_CHUNKS } from '../container/chunk.js';
 import type { Records } from '../container/records.js';
 import type { WriterSettings } from './options.js';
 import type { Spares } from './spares.js';

@@ -1,6 +1,6 @@
 // Changes a chunk's data or header and makes its hashes right again, so that the parsers behind the hashes are reached.
 import { ChunkType } from '#internal/container/chunk.js';
-import { frame } from '#internal/container/frame.js';
+import { frame } from '#internal/container/encode.js';
 import { openSource } from '#internal/location/open.js';
 import { walk } from '#internal/walk/walker.js';
 import { below, pick } from './support.mjs';

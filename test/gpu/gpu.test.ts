@@ -65,7 +65,7 @@ for (const [name, { present, env }] of Object.entries(ADAPTERS)) {
 
     test('a device that is lost hands over to the CPU, and auto takes it for software', () => {
       const result = job(`
-        const { findGpu } = await import('#internal/gpu/index.js');
+        const { findGpu } = await import('#internal/gpu/adapter.js');
         const gpu = await findGpu();
         const engine = await CrcEngine.open('gpu', 0, async () => gpu);
         const used = engine.watch();

@@ -13,7 +13,7 @@ import {
   verify,
   writeRecords,
 } from '../../src/index.js';
-import { runsOf } from '../../src/storage/remote/runs.js';
+import { runsOf } from '../../src/storage/remote/source.js';
 import { flip } from '../support/craft.js';
 import { googleWrite } from '../support/google.js';
 import {

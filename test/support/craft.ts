@@ -1,7 +1,7 @@
 // Finds and alters the parts of a file, for tests of damage and of files that lie.
 import { advance, takeContent } from '../../src/container/blocks.js';
 import { parseChunkHeader } from '../../src/container/chunk.js';
-import { frame } from '../../src/container/frame.js';
+import { frame } from '../../src/container/encode.js';
 
 /** Every chunk of an intact file, with its data. */
 export function chunksOf(bytes) {

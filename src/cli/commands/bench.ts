@@ -2,9 +2,8 @@ import { type Command, InvalidArgumentError } from 'commander';
 import { formatBytes, formatCount, printable } from '../../base/text.js';
 import type { BenchReport, Measurement } from '../../inspect/bench.js';
 import type { ReaderOptions } from '../../reader/options.js';
-import { maxChunkOption } from '../flags.js';
-import { examples } from '../help.js';
-import { printJson, printText } from '../print.js';
+import { examples, maxChunkOption } from '../flags.js';
+import { printJson, printText } from '../output.js';
 
 interface Flags {
   seconds: number;

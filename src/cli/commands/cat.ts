@@ -1,9 +1,7 @@
 import type { Command } from 'commander';
-import { isPacked } from '../../container/records.js';
-import { releasePacked } from '../../reader/packed.js';
-import { maxChunkOption, wholeNumber } from '../flags.js';
+import { isPacked, releasePacked } from '../../container/records.js';
+import { examples, maxChunkOption, wholeNumber } from '../flags.js';
 import { addFormatFlags, type FormatFlags, Skips } from '../format-flags.js';
-import { examples } from '../help.js';
 import { addStyleFlags, recordPrinter, type StyleFlags } from '../print-records.js';
 
 interface Flags extends FormatFlags, StyleFlags {

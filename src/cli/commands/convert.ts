@@ -1,12 +1,17 @@
 import type { Command } from 'commander';
 import type { ConvertOptions } from '../../convert/convert.js';
-import { addOutputFlags, type OutputFlags, wholeNumber } from '../flags.js';
+import {
+  addOutputFlags,
+  addWriterFlags,
+  examples,
+  type OutputFlags,
+  type WriterFlags,
+  wholeNumber,
+  writerOptionsOf,
+} from '../flags.js';
 import { addFormatFlags, type FormatFlags, Skips } from '../format-flags.js';
-import { examples } from '../help.js';
-import { interruption } from '../output.js';
-import { noteWritten, printJson } from '../print.js';
+import { interruption, noteWritten, printJson } from '../output.js';
 import { withProgressBar } from '../progress-bar.js';
-import { addWriterFlags, type WriterFlags, writerOptionsOf } from '../writer-flags.js';
 
 type Flags = { json?: boolean } & WriterFlags &
   OutputFlags &

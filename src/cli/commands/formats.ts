@@ -1,5 +1,5 @@
 import type { Command } from 'commander';
-import { printText } from '../print.js';
+import { printText } from '../output.js';
 
 async function run(): Promise<void> {
   const { FORMATS } = await import('../../formats/table.js');

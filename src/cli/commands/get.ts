@@ -2,9 +2,8 @@ import type { Command } from 'commander';
 import { ArrayRecordError } from '../../base/errors.js';
 import type { Dataset } from '../../dataset/dataset.js';
 import { nameOf } from '../../location/open.js';
-import { maxChunkOption, openFiles, wholeNumber } from '../flags.js';
-import { examples } from '../help.js';
-import { openKeys } from '../inputs.js';
+import { examples, maxChunkOption, wholeNumber } from '../flags.js';
+import { openFiles, openKeys } from '../inputs.js';
 import { interruption, report } from '../output.js';
 import { addStyleFlags, recordPrinter, type StyleFlags } from '../print-records.js';
 

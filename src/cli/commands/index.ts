@@ -1,9 +1,8 @@
 import type { Command } from 'commander';
 import { formatCount } from '../../base/text.js';
 import type { Target } from '../../storage/remote/address.js';
-import { maxChunkOption, openFiles } from '../flags.js';
-import { examples } from '../help.js';
-import { openKeys } from '../inputs.js';
+import { examples, maxChunkOption } from '../flags.js';
+import { openFiles, openKeys } from '../inputs.js';
 import { Exit, interruption, note } from '../output.js';
 import { withProgressBar } from '../progress-bar.js';
 
@@ -16,7 +15,7 @@ interface Flags {
 
 async function indexPositions(patterns: string[], { output, rebuild }: Flags): Promise<void> {
   const [{ writePositionIndex }, { filesOf }] = await Promise.all([
-    import('../../formats/tfrecord/position-index.js'),
+    import('../../formats/tfrecord/index-file.js'),
     import('../../location/patterns.js'),
   ]);
   const files = (await filesOf('index', patterns)) as Target[];

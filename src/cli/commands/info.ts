@@ -3,11 +3,9 @@ import pLimit from 'p-limit';
 import { formatBytes, printable } from '../../base/text.js';
 import type { FileInfo } from '../../inspect/file-info.js';
 import { Address } from '../../storage/remote/address.js';
-import { maxChunkOption } from '../flags.js';
+import { examples, maxChunkOption } from '../flags.js';
 import { addFormatFlags, type FormatFlags, Skips } from '../format-flags.js';
-import { examples } from '../help.js';
-import { report } from '../output.js';
-import { printJson, printText } from '../print.js';
+import { printJson, printText, report } from '../output.js';
 import { withProgressBar } from '../progress-bar.js';
 
 function size(bytes: number): string {

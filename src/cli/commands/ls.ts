@@ -1,10 +1,10 @@
 import type { Command } from 'commander';
 import { printable } from '../../base/text.js';
-import { examples } from '../help.js';
-import { printJson, printText } from '../print.js';
+import { examples } from '../flags.js';
+import { printJson, printText } from '../output.js';
 
 async function run(patterns: string[], { json }: { json?: boolean }): Promise<void> {
-  const files = await (await import('../../inspect/list.js')).list(patterns);
+  const files = await (await import('../../inspect/inspect.js')).list(patterns);
   await (json
     ? printJson({ files })
     : printText(files.map(({ path, bytes }) => `${bytes}\t${printable(path)}\n`).join('')));

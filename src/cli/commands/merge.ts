@@ -1,11 +1,15 @@
 import type { Command } from 'commander';
 import { formatCount } from '../../base/text.js';
-import { addOutputFlags, maxChunkOption, type OutputFlags } from '../flags.js';
-import { examples } from '../help.js';
-import { interruption, note } from '../output.js';
-import { noteWritten } from '../print.js';
+import {
+  addOutputFlags,
+  examples,
+  maxChunkOption,
+  metadataOption,
+  type OutputFlags,
+  type WriterFlags,
+} from '../flags.js';
+import { interruption, note, noteWritten } from '../output.js';
 import { withProgressBar } from '../progress-bar.js';
-import { metadataOption, type WriterFlags } from '../writer-flags.js';
 
 type Flags = OutputFlags & Pick<WriterFlags, 'metadata' | 'maxChunkBytes'>;
 

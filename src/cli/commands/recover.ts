@@ -1,11 +1,10 @@
 import type { Command } from 'commander';
-import { describeDamage, describeLoss } from '../../container/damage-text.js';
+import { describeDamage, describeLoss } from '../../container/damage.js';
 import type { RecoverOptions } from '../../integrity/recover.js';
-import { addOutputFlags, backendOption, maxChunkOption, type OutputFlags, seekable } from '../flags.js';
+import { addOutputFlags, backendOption, examples, maxChunkOption, type OutputFlags } from '../flags.js';
 import { addFromFlag } from '../format-flags.js';
-import { examples } from '../help.js';
-import { Exit, interruption, note } from '../output.js';
-import { noteWritten, printJson } from '../print.js';
+import { seekable } from '../inputs.js';
+import { Exit, interruption, note, noteWritten, printJson } from '../output.js';
 import { withProgressBar } from '../progress-bar.js';
 
 type Flags = OutputFlags & RecoverOptions & { json?: boolean };

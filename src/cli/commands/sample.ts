@@ -1,11 +1,9 @@
 import type { Command } from 'commander';
 import { countOf } from '../../container/records.js';
 import { nameOf } from '../../location/open.js';
-import { maxChunkOption, wholeNumber } from '../flags.js';
+import { examples, maxChunkOption, wholeNumber } from '../flags.js';
 import { addFormatFlags, type FormatFlags, Skips } from '../format-flags.js';
-import { examples } from '../help.js';
-import { interruption, note } from '../output.js';
-import { noteWritten } from '../print.js';
+import { interruption, note, noteWritten } from '../output.js';
 import { addStyleFlags, recordPrinter, type StyleFlags } from '../print-records.js';
 import { byRecords, withProgressBar } from '../progress-bar.js';
 

@@ -1,12 +1,11 @@
 import type { Command } from 'commander';
 import { formatBytes, formatCount, printable } from '../../base/text.js';
-import { describeDamage, describeLoss } from '../../container/damage-text.js';
+import { describeDamage, describeLoss } from '../../container/damage.js';
 import type { FileReport, VerifyOptions } from '../../integrity/verify.js';
-import { backendOption, maxChunkOption, seekable } from '../flags.js';
+import { backendOption, examples, maxChunkOption } from '../flags.js';
 import { addFromFlag } from '../format-flags.js';
-import { examples } from '../help.js';
-import { Exit, note } from '../output.js';
-import { printJson, printText } from '../print.js';
+import { seekable } from '../inputs.js';
+import { Exit, note, printJson, printText } from '../output.js';
 import { withProgressBar } from '../progress-bar.js';
 
 type Flags = VerifyOptions & { json?: boolean };

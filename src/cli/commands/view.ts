@@ -1,9 +1,7 @@
 import type { Command } from 'commander';
 import { checkInteger } from '../../base/options.js';
-import { wholeNumber } from '../flags.js';
-import { examples } from '../help.js';
-import { interruption, note } from '../output.js';
-import { printText } from '../print.js';
+import { examples, wholeNumber } from '../flags.js';
+import { interruption, note, printText } from '../output.js';
 
 async function run(paths: string[], { port = 0 }: { port?: number }): Promise<void> {
   if (paths.includes('-')) throw new TypeError('view needs files, and cannot read standard input.');

@@ -1,4 +1,5 @@
 // A key index is itself an ArrayRecord file: a hash table with one record for each bucket. See spec/key-index.md.
+
 import { ByteBuilder, readUint } from '../../base/bytes.js';
 import { writeHash } from '../../checksum/highway.js';
 

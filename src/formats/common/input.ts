@@ -4,23 +4,19 @@ import { ignore, unlessAborted } from '../../base/async.js';
 import { concat, copyOf, isBytes } from '../../base/bytes.js';
 import { ioError, withPath } from '../../base/errors.js';
 import { describe } from '../../base/options.js';
-import { peekZlib } from '../../compress/deflate.js';
-import { splitWrapper, unwrap, type Wrapper, WrapperError, wrapperOf } from '../../compress/wrappers.js';
+import { peekZlib, splitWrapper, unwrap, type Wrapper, WrapperError, wrapperOf } from '../../compress/wrappers.js';
 import { identify } from '../../container/identify.js';
-import { isPath, openSource, placeOf, toPath } from '../../location/open.js';
-import { type FolderEntry, listFolder } from '../../storage/local/listing.js';
+import { isPath, openSource, type Place, placeOf, STANDARD_STREAM, toPath } from '../../location/open.js';
+import { listFolder } from '../../storage/local/folder.js';
 import { piecesOf } from '../../storage/pieces.js';
 import { fetchRange } from '../../storage/reads.js';
 import { Address } from '../../storage/remote/address.js';
 import { NoRanges } from '../../storage/remote/probe.js';
-import type { Place, Source } from '../../storage/source.js';
+import type { FolderEntry, Source } from '../../storage/source.js';
 
 /** A whole block of a LevelDB log, and enough rows of a table to tell its delimiter. */
 export const HEAD_BYTES = 32 * 1024;
 const READS_AT_ONCE = 4;
-/** The name of standard input or output, in place of a path. */
-export const STANDARD_STREAM = '-';
-
 /** A location, a folder, `'-'` for standard input, or a stream of bytes. */
 export type InputLocation = Place | AsyncIterable<Uint8Array>;
 
@@ -94,7 +90,7 @@ async function openRaw(given: InputLocation, signal: AbortSignal | undefined): P
   if (isStream(given)) return ofStream('(stream)', copies(given));
   const location = placeOf(given);
   if (location instanceof Address && location.isFolder) {
-    return ofFolder(location.name, await (await import('../../storage/remote/folder.js')).listPrefix(location));
+    return ofFolder(location.name, await (await import('../../storage/remote/buckets.js')).listPrefix(location));
   }
   if (isPath(location)) {
     const name = toPath(location);

@@ -1,5 +1,5 @@
 import { checkInteger, checkSize, checkType, describe } from '../../base/options.js';
-import { MAX_CHUNK_BYTES } from '../../container/limits.js';
+import { MAX_CHUNK_BYTES } from '../../container/chunk.js';
 
 /** What a file does not say of itself. Each format takes the options that concern it, and ignores the rest. */
 export interface FormatOptions {

@@ -3,9 +3,10 @@ import { tmpdir } from 'node:os';
 import { join } from 'node:path';
 import { ignore } from '../../base/async.js';
 import { ioError, withPath } from '../../base/errors.js';
+import { isPath, opened, type Place, STANDARD_STREAM, toPath } from '../../location/open.js';
 import { sourceOnDescriptor } from '../../storage/local/source.js';
 import { borrowed, type Source } from '../../storage/source.js';
-import type { Input } from './input.js';
+import { type Input, openInput, statInput } from './input.js';
 
 /** Saves a stream to a temporary file, to read it by position. The file has no name, so nothing is ever left behind. */
 export async function spool(input: Input): Promise<Source> {
@@ -27,4 +28,28 @@ export async function spool(input: Input): Promise<Source> {
 export async function seekableContent(input: Input): Promise<Source> {
   if (input.unseekable) throw input.unseekable;
   return input.stored && !input.wrapper ? borrowed(input.stored) : spool(input);
+}
+
+/** Whether it can be read only once, as a pipe can. It fails for a path that is missing. */
+export async function isOneShot(location: Place): Promise<boolean> {
+  if (location === STANDARD_STREAM) return true;
+  const stats = isPath(location) ? await statInput(toPath(location)) : undefined;
+  return stats !== undefined && !stats.isFile() && !stats.isDirectory();
+}
+
+/** Saves pipes to disk, for work that reads its inputs more than once. */
+export class Spools {
+  readonly #sources: Source[] = [];
+
+  async repeatable(location: Place, signal?: AbortSignal): Promise<Place> {
+    if (!(await isOneShot(location))) return location;
+    const input = await openInput(location, { signal, unwrap: false });
+    const source = await spool(input).finally(input.close);
+    this.#sources.push(source);
+    return opened(borrowed(source));
+  }
+
+  async close(): Promise<void> {
+    for (const source of this.#sources.splice(0)) await source.close();
+  }
 }

@@ -1,10 +1,10 @@
 // Finds a table's delimiter and header. Where two readings are possible, it names the flag that chooses.
+
 import { isUtf8 } from 'node:buffer';
 import { ArrayRecordError } from '../../base/errors.js';
 import { describe } from '../../base/options.js';
-import { MAX_COLUMNS } from '../../rows/limits.js';
 import { NAME_THE_ENCODING } from '../common/text.js';
-import { type CsvRow, type Dialect, readCsvRows } from './rows.js';
+import { type CsvRow, type Dialect, MAX_COLUMNS, readCsvRows } from './rows.js';
 
 const DELIMITERS = [',', ';', '\t', '|'];
 

@@ -4,15 +4,20 @@ import { ArrayRecordError, messageOf } from '../../base/errors.js';
 import { describe } from '../../base/options.js';
 import { formatCount } from '../../base/text.js';
 import { splitWrapper } from '../../compress/wrappers.js';
-import { MAX_COLUMNS, MAX_ROW_BYTES } from '../../rows/limits.js';
-import { Decimal } from '../../rows/row.js';
-import { bufferedOutput } from '../common/buffered-output.js';
-import type { Fault, Format, Found, ReadContext, RecordOutput, WriteContext } from '../common/format.js';
+import { Decimal } from '../../rows/json.js';
+import {
+  bufferedOutput,
+  type Fault,
+  type Format,
+  type Found,
+  type ReadContext,
+  type RecordOutput,
+  type WriteContext,
+} from '../common/format.js';
 import { HEAD_BYTES, type Input } from '../common/input.js';
-import { CR, LF, wouldChange } from '../common/lines.js';
-import { asUtf8, lookAhead, NAME_THE_ENCODING } from '../common/text.js';
+import { asUtf8, CR, LF, lookAhead, MAX_ROW_BYTES, NAME_THE_ENCODING, wouldChange } from '../common/text.js';
 import { columnNames, findDialect, JSON_NUMBER } from './dialect.js';
-import { type CsvRow, readCsvRows } from './rows.js';
+import { type CsvRow, MAX_COLUMNS, readCsvRows } from './rows.js';
 
 const SHAPE_REMEDY = 'If the table is misread, pass --delimiter, --header-row or --no-quotes.';
 
@@ -136,7 +141,7 @@ async function* read(input: Input, context: ReadContext): AsyncGenerator<Found> 
 }
 
 async function write({ target, delimiter: stated, openSink }: WriteContext): Promise<RecordOutput> {
-  const { parseExactly } = await import('../../rows/exact-json.js');
+  const { parseExactly } = await import('../../rows/fields.js');
   const delimiter = usualDelimiter(`${target}`) === '\t' ? '\t' : (stated ?? ',');
   const utf8 = new TextDecoder('utf-8', { fatal: true });
   let names: string[] = [];

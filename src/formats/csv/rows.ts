@@ -2,7 +2,6 @@
 import type { Options } from 'csv-parse';
 import { ignore } from '../../base/async.js';
 import { ArrayRecordError, messageOf, systemCode } from '../../base/errors.js';
-import { MAX_COLUMNS } from '../../rows/limits.js';
 
 export interface Dialect {
   delimiter: string;
@@ -20,6 +19,7 @@ export interface CsvRow {
   span: number;
 }
 
+export const MAX_COLUMNS = 65_536;
 const LINE_END = /\r\n|\r|\n/g;
 
 function optionsFor({ delimiter, quotes, spaced }: Dialect): Options {

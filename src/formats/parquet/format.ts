@@ -1,5 +1,5 @@
 import { identify } from '../../container/identify.js';
-import { type Row, toJson } from '../../rows/row.js';
+import { type Row, toJson } from '../../rows/json.js';
 import type { Format, Found, ReadContext } from '../common/format.js';
 import type { Input } from '../common/input.js';
 import { seekableContent } from '../common/spool.js';

@@ -14,7 +14,7 @@ import { allocate } from '../../base/bytes.js';
 import { ArrayRecordError, messageOf } from '../../base/errors.js';
 import type { Codec } from '../../compress/codec.js';
 import { CODECS } from '../../compress/codecs.js';
-import type { Row } from '../../rows/row.js';
+import type { Row } from '../../rows/json.js';
 import { fetchRange } from '../../storage/reads.js';
 import type { Source } from '../../storage/source.js';
 import type { Found, ReadContext } from '../common/format.js';

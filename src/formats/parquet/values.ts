@@ -1,9 +1,10 @@
 // From a Parquet schema to functions that give its values exactly. The library's own conversions
 // round decimals and times, take binary for text, and fold maps into objects by their keys' text.
+
 import type { SchemaElement, SchemaTree } from 'hyparquet';
 import { isBytes } from '../../base/bytes.js';
 import { describe } from '../../base/options.js';
-import { Decimal, toJson, type Value } from '../../rows/row.js';
+import { Decimal, toJson, type Value } from '../../rows/json.js';
 
 type Convert = (value: never) => Value;
 

@@ -1,11 +1,12 @@
 // TensorFlow's records: a 64-bit length, its masked CRC32C, the data, and the data's masked CRC32C.
+
 import { type ByteBuilder, part, readUint, readUint32, view, writeUint } from '../../base/bytes.js';
-import { CLAIM_WIDTH, extendCrc } from '../../checksum/crc32c.js';
-import { maskCrc, unmaskCrc } from '../../checksum/crc32c-math.js';
-import { identify } from '../../container/identify.js';
-import { bufferedOutput } from '../common/buffered-output.js';
+import { CLAIM_WIDTH, extendCrc, maskCrc, unmaskCrc } from '../../checksum/crc32c.js';
+import { HEAD_SIZE, identify } from '../../container/identify.js';
+import { fetchRange } from '../../storage/reads.js';
+import type { Source } from '../../storage/source.js';
 import { Feed } from '../common/feed.js';
-import type { Fault, Format, Found, ReadContext } from '../common/format.js';
+import { bufferedOutput, type Fault, type Format, type Found, type ReadContext } from '../common/format.js';
 import type { Input } from '../common/input.js';
 
 const LENGTH_SIZE = 8;
@@ -151,3 +152,9 @@ export const tfrecord: Format = {
     });
   },
 };
+
+/** An empty TFRecord file has only its name to go by. */
+export async function isPlainTfRecord(source: Source): Promise<boolean> {
+  if (source.size === 0) return /\.tfrecords?(-\d+-of-\d+)?$/i.test(source.name);
+  return identify(await fetchRange(source, [0, Math.min(source.size, HEAD_SIZE)])) === 'tfrecord';
+}

@@ -1,8 +1,9 @@
 // A plain TFRecord file, read by its position index. To the engine, each record is a chunk.
+
 import { part } from '../../base/bytes.js';
 import { ArrayRecordError } from '../../base/errors.js';
 import type { ChunkOpener } from '../../container/decode.js';
-import type { Shard } from '../../dataset/shard.js';
+import type { Shard } from '../../dataset/shards.js';
 import { ChunkIndex } from '../../reader/chunk-index.js';
 import { IndexedFile } from '../../reader/indexed-file.js';
 import type { ReaderSettings } from '../../reader/options.js';

@@ -1,5 +1,6 @@
 // Where a TFRecord file's records lie: the offset of each, then the file's size. As text, it is the
 // index of `tfrecord2idx` and NVIDIA DALI: a line of `offset length` for each record, framing included.
+
 import { ByteBuilder } from '../../base/bytes.js';
 import { Offsets } from '../../base/collections.js';
 import { ArrayRecordError } from '../../base/errors.js';

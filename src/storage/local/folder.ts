@@ -2,16 +2,30 @@ import fs from 'node:fs/promises';
 import { dirname, join, resolve } from 'node:path';
 import { ignore } from '../../base/async.js';
 import { ArrayRecordError, ioError } from '../../base/errors.js';
-import { partialPathFor, statIfPresent } from './commit.js';
-import { listFolder } from './listing.js';
-import { syncFolder } from './sink.js';
+import type { FolderSink } from '../sink.js';
+import { type FolderEntry, inByteOrder } from '../source.js';
+import { partialPathFor, statIfPresent, syncFolder } from './sink.js';
 
-/** Where a folder of files goes. Calls to `add` may overlap. */
-export interface FolderSink {
-  /** `name` must have passed `isPlainPath`. */
-  add(name: string, bytes: Uint8Array): Promise<void>;
-  publish(): Promise<void>;
-  discard(): Promise<void>;
+/** The regular files in and under a folder. Links are followed, except back up. With `all`, hidden files count too. */
+export async function listFolder(root: string, all = false): Promise<FolderEntry[]> {
+  const found: FolderEntry[] = [];
+  async function visit(folder: string, prefix: string, above: readonly string[]): Promise<void> {
+    const real = await fs.realpath(folder);
+    if (above.includes(real)) return;
+    const names = (await fs.readdir(folder)).filter((name) => all || !/^\.|\.partial$/.test(name));
+    for (let at = 0; at < names.length; at += 64) {
+      const some = names.slice(at, at + 64);
+      for (const [i, stats] of (await Promise.all(some.map((name) => fs.stat(join(folder, name))))).entries()) {
+        const [name, location] = [prefix + some[i], join(folder, some[i])];
+        if (stats.isDirectory()) await visit(location, `${name}/`, [...above, real]);
+        else if (stats.isFile()) found.push({ name, size: stats.size, location });
+      }
+    }
+  }
+  await visit(root, '', []).catch((error: unknown) => {
+    throw ioError(error, 'read it', (error as { path?: string }).path ?? root);
+  });
+  return inByteOrder(found);
 }
 
 /** Whether a relative path leads downwards only, on every system. */

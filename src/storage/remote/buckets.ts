@@ -1,4 +1,6 @@
+import { type FolderEntry, inByteOrder } from '../source.js';
 import type { Address } from './address.js';
+import { request } from './request.js';
 import type { Bucket } from './store.js';
 
 /** Loads the store's SDK on first use. */
@@ -8,4 +10,34 @@ export async function openBucket(address: Address): Promise<Bucket> {
   throw new TypeError(
     `${address.name}: HTTP can be read, but not written or listed. Use s3://, gs:// or a local path.`,
   );
+}
+
+/** The objects whose names begin with that of `prefix`, page by page. Unless `deep`, only those with no further slash. */
+export async function listObjects(prefix: Address, deep: boolean): Promise<Address[]> {
+  const bucket = await openBucket(prefix);
+  const found: Address[] = [];
+  let next: string | undefined;
+  do {
+    const page = await request(prefix, 'list it', ({ signal }) => bucket.list(deep, next, signal));
+    // A console marks a folder with an empty object.
+    for (const { key, ...stat } of page.objects.filter((object) => !object.key.endsWith('/'))) {
+      found.push(prefix.renamed(() => `${prefix.scheme}://${prefix.bucket}/${key}`, stat));
+    }
+    next = page.next;
+  } while (next);
+  return found;
+}
+
+export async function removeObject(address: Address): Promise<void> {
+  const bucket = await openBucket(address);
+  await request(address, 'remove it', ({ signal }) => bucket.remove(signal));
+}
+
+export async function listPrefix(prefix: Address): Promise<FolderEntry[]> {
+  const entries = (await listObjects(prefix, true)).map((location) => ({
+    name: location.key.slice(prefix.key.length),
+    size: location.stat?.size ?? 0,
+    location,
+  }));
+  return inByteOrder(entries.filter(({ name }) => !/(^|\/)\./.test(name)));
 }

@@ -1,6 +1,7 @@
 // Blocks of remote objects on disk, one file each. Any number of processes may share it, with no lock:
 // a file appears by a rename, names its content, and carries a CRC. A block belongs to one of many
 // sets, and a set holds a fixed number of files, so the whole is bounded with no count kept.
+
 import fs from 'node:fs/promises';
 import { join, resolve } from 'node:path';
 import pLimit from 'p-limit';
@@ -11,7 +12,7 @@ import { warn } from '../../base/text.js';
 import { extendCrc } from '../../checksum/crc32c.js';
 import { cacheFolder, digestOf } from '../local/cache-folder.js';
 import type { Source } from '../source.js';
-import type { RemoteSettings } from './options.js';
+import type { RemoteSettings } from './address.js';
 
 const CRC_SIZE = 4;
 /** With its CRC, a block fills whole pages of the disk. */

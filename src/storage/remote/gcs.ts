@@ -6,8 +6,7 @@ import { ArrayRecordError, messageOf } from '../../base/errors.js';
 import type { Address } from './address.js';
 import { refusalOf, replyOf } from './http.js';
 import { Broken } from './request.js';
-import { loadSdk } from './sdk.js';
-import type { Bucket, Part, Stat, Upload } from './store.js';
+import { type Bucket, loadSdk, type Part, type Stat, type Upload } from './store.js';
 
 /** Each chunk but the last must be a multiple of this. */
 const QUANTUM = 256 << 10;

@@ -1,4 +1,5 @@
 // The first request for an object. It finds the size and the version, and whether ranges are served.
+
 import { concat } from '../../base/bytes.js';
 import { ArrayRecordError } from '../../base/errors.js';
 import { IN_BROWSER } from '../../base/host.js';

@@ -1,4 +1,5 @@
 // Time-outs, retries, and errors that hold no secret.
+
 import { unlessAborted } from '../../base/async.js';
 import { ArrayRecordError, systemCode, withPath } from '../../base/errors.js';
 import { IN_BROWSER } from '../../base/host.js';

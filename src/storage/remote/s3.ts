@@ -4,8 +4,7 @@ import { ignore } from '../../base/async.js';
 import { ArrayRecordError } from '../../base/errors.js';
 import type { Address } from './address.js';
 import { Broken } from './request.js';
-import { loadSdk } from './sdk.js';
-import { type Bucket, type Part, Refusal, type Upload } from './store.js';
+import { type Bucket, loadSdk, type Part, Refusal, type Upload } from './store.js';
 
 const ChecksumAlgorithm = 'CRC32C';
 const MOST_PARTS = 10_000;

@@ -2,13 +2,10 @@ import { ignore } from '../../base/async.js';
 import { ByteBuilder, part } from '../../base/bytes.js';
 import { ArrayRecordError } from '../../base/errors.js';
 import { warn } from '../../base/text.js';
-import { extendCrc } from '../../checksum/crc32c.js';
-import { combineCrcs, storeForm } from '../../checksum/crc32c-math.js';
-import { alreadyExists, replacedMeanwhile, type Sink } from '../sink.js';
-import { markFinished, markUnfinished } from '../unfinished.js';
+import { combineCrcs, extendCrc, storeForm } from '../../checksum/crc32c.js';
+import { alreadyExists, type FolderSink, markFinished, markUnfinished, replacedMeanwhile, type Sink } from '../sink.js';
 import type { Address } from './address.js';
-import { openBucket } from './buckets.js';
-import { removeObject } from './listing.js';
+import { listObjects, openBucket, removeObject } from './buckets.js';
 import { request, statusOf } from './request.js';
 import type { Bucket, Part, Upload } from './store.js';
 
@@ -164,4 +161,33 @@ export async function createUploadSink(address: Address, version: string | undef
     if (exists) throw alreadyExists(address.name);
   }
   return new UploadSink(address, bucket, version);
+}
+
+// A prefix in a store, as a folder of files.
+
+/** A store cannot rename, so each object appears as it is written. A failure removes those that replaced none. */
+export async function createPrefixSink(address: Address, force: boolean): Promise<FolderSink> {
+  const prefix = address.renamed((name) => name.replace(/\/?$/, '/'));
+  const earlier = new Set((await listObjects(prefix, true)).map(({ name }) => name));
+  if (earlier.size > 0 && !force) {
+    throw new ArrayRecordError(
+      'IO',
+      'the folder is not empty. Name a new one, or pass --force (`force: true`) to replace its files.',
+      { path: prefix.name },
+    );
+  }
+  const added: Address[] = [];
+  return {
+    async add(name: string, bytes: Uint8Array): Promise<void> {
+      const object = prefix.renamed((folder) => folder + name);
+      const sink = await createUploadSink(object, undefined);
+      await sink
+        .write([bytes])
+        .then(() => sink.publish())
+        .finally(() => sink.discard());
+      if (!earlier.has(object.name)) added.push(object);
+    },
+    async publish(): Promise<void> {},
+    discard: async () => void (await Promise.all(added.map((object) => removeObject(object).catch(ignore)))),
+  };
 }

@@ -1,3 +1,5 @@
+import { ArrayRecordError, messageOf } from '../../base/errors.js';
+
 // What each kind of server must do. Time-outs, retries and messages are the callers' business.
 
 export interface Stat {
@@ -72,4 +74,12 @@ export interface Bucket extends Store {
   /** It may replace the object of this `version` alone: none if that is empty, and any if it is `undefined`. */
   upload(version: string | undefined): Upload;
   remove(signal: AbortSignal): Promise<void>;
+}
+
+/** The name is a parameter, so that bundlers leave these optional packages alone. */
+export function loadSdk<T>(name: string, path: string, install = name): Promise<T> {
+  return import(/* @vite-ignore */ /* webpackIgnore: true */ name).catch((cause: unknown) => {
+    const reason = `it needs the package ${name}, which does not load (${messageOf(cause).split(/\n| imported from/)[0]}). Run \`npm install ${install}\`.`;
+    throw new ArrayRecordError('UNSUPPORTED', reason, { path, cause });
+  });
 }

@@ -1,4 +1,5 @@
 // All that the page shows goes through these, and only ever as text.
+
 import { ArrayRecordError, messageOf, movedTo } from '../../base/errors.js';
 import { printable } from '../../base/text.js';
 

@@ -1,10 +1,29 @@
 // The list of records, and the controls that move through it.
+
 import { formatBytes } from '../../base/text.js';
 import type { Dataset } from '../../dataset/dataset.js';
 import { type Corpus, namer, shortName } from './corpus.js';
 import { byId, type Content, grouped, link, make, problemText } from './dom.js';
 import { showRecord, type UrlMaker } from './record.js';
-import { currentRoute, hashOf, type Route } from './route.js';
+
+/** What the page shows, as kept in the URL. With a seed, `start` counts within that seed's sample. */
+export interface Route {
+  start: number;
+  seed?: number;
+}
+
+export function currentRoute(): Route {
+  const query = new URLSearchParams(location.hash.slice(1));
+  const [start = 0, seed] = ['start', 'seed'].map((name) => {
+    const text = query.get(name) ?? '';
+    return /^\d+$/.test(text) && Number.isSafeInteger(Number(text)) ? Number(text) : undefined;
+  });
+  return { start, seed };
+}
+
+export function hashOf({ start, seed }: Route): string {
+  return seed === undefined ? `#start=${start}` : `#seed=${seed}${start > 0 ? `&start=${start}` : ''}`;
+}
 
 const MOST_RECORDS = 20;
 /** Large records make shorter pages, so that a page stays near this many stored bytes. */

@@ -1,9 +1,10 @@
 // Shows one record as what it is. Nothing from it becomes markup, and no SVG is taken for an image.
+
 import { LosslessNumber, stringify } from 'lossless-json';
 import { isText, mediaOf } from '../../base/sniff.js';
 import { tryDecodeExample, tryDecodeSequenceExample } from '../../rows/decode-example.js';
-import { parseExactly } from '../../rows/exact-json.js';
 import type { Feature } from '../../rows/features.js';
+import { parseExactly } from '../../rows/fields.js';
 import { featureToJson } from '../../rows/json.js';
 import { grouped, make, terms } from './dom.js';
 import { foldedHex, foldedText, MOST_CHARACTERS } from './fold.js';

@@ -1,8 +1,9 @@
 // The histogram of record sizes, from a sample that fetches little of a file of any size.
+
 import { ignore } from '../../base/async.js';
 import { formatBytes, formatCount } from '../../base/text.js';
 import { readChunkHeader } from '../../container/chunk.js';
-import { BEGIN, END } from '../../engine/plan.js';
+import { BEGIN, END } from '../../engine/decode.js';
 import { JobGroup, Lane } from '../../engine/scheduler.js';
 import { ChunkList } from '../../reader/chunk-list.js';
 import { runReads } from '../../storage/reads.js';

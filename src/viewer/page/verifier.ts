@@ -1,11 +1,10 @@
 import { formatBytes, formatCount } from '../../base/text.js';
-import type { Damage } from '../../container/damage.js';
-import { describeDamage, describeLoss } from '../../container/damage-text.js';
-import type { Backend } from '../../integrity/backend.js';
+import { type Damage, describeDamage, describeLoss } from '../../container/damage.js';
+import type { Backend } from '../../integrity/crc-backend.js';
 import { type FileReport, type VerifyResult, verify } from '../../integrity/verify.js';
 import { type Entry, namer } from './corpus.js';
 import { byId, link, make, problemText } from './dom.js';
-import { hashOf } from './route.js';
+import { hashOf } from './pager.js';
 
 const MOST_FILES = 50;
 const MOST_LINES = 20;
