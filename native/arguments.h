@@ -23,7 +23,7 @@ Span<Row> RowsOf(napi_env env, napi_value value) {
   return {static_cast<Row*>(data), size / sizeof(Row)};
 }
 
-// An argument of the wrong type reads as empty or 0, and makes Refused() throw a TypeError.
+// An argument of the wrong type reads as empty or 0, and makes ThrowIfInvalid() throw a TypeError.
 template <size_t kCount>
 class Arguments {
  public:
@@ -36,9 +36,9 @@ class Arguments {
   void* data() const { return data_; }
   napi_value operator[](size_t index) const { return values_[index]; }
 
-  double Number(size_t index, double least, double most) {
+  double Number(size_t index, double min, double max) {
     double value = 0;
-    Require(napi_get_value_double(env_, values_[index], &value) == napi_ok && value >= least && value <= most);
+    Require(napi_get_value_double(env_, values_[index], &value) == napi_ok && value >= min && value <= max);
     return ok_ ? value : 0;
   }
 
@@ -57,7 +57,7 @@ class Arguments {
 
   void Require(bool condition) { ok_ = ok_ && condition; }
 
-  bool Refused() const {
+  bool ThrowIfInvalid() const {
     if (!ok_) napi_throw_type_error(env_, nullptr, "Wrong arguments for an arrayrecord kernel");
     return !ok_;
   }

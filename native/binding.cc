@@ -10,7 +10,7 @@ namespace arrayrecord {
 namespace {
 
 // Raise it here and in src/base/addon.ts when a signature or a row changes.
-constexpr double kAbi = 3;
+constexpr double kAbi = 4;
 
 template <size_t kCount>
 Instance& InstanceOf(const Arguments<kCount>& args) {
@@ -22,7 +22,7 @@ napi_value HashCall(napi_env env, napi_callback_info info) {
   const Bytes bytes = args.Input(0);
   const Span<uint8_t> out = args.Output(1);
   args.Require(out.size >= 8);
-  if (!args.Refused()) Store64(out.data, reinterpret_cast<HashFunction*>(args.data())(bytes.data, bytes.size));
+  if (!args.ThrowIfInvalid()) Store64(out.data, reinterpret_cast<HashFunction*>(args.data())(bytes.data, bytes.size));
   return nullptr;
 }
 
@@ -30,18 +30,18 @@ napi_value CrcCall(napi_env env, napi_callback_info info) {
   Arguments<2> args(env, info);
   const Bytes bytes = args.Input(0);
   const uint32_t seed = uint32_t(args.Integer(1));
-  if (args.Refused()) return nullptr;
+  if (args.ThrowIfInvalid()) return nullptr;
   return Number(env, reinterpret_cast<CrcFunction*>(args.data())(bytes.data, bytes.size, seed));
 }
 
-napi_value FirstFalseClaimCall(napi_env env, napi_callback_info info) {
+napi_value FirstCrcMismatchCall(napi_env env, napi_callback_info info) {
   Arguments<2> args(env, info);
   const Bytes bytes = args.Input(0);
-  const Span<uint32_t> claims = args.Rows<uint32_t>(1);
-  if (args.Refused()) return nullptr;
+  const Span<uint32_t> checks = args.Rows<uint32_t>(1);
+  if (args.ThrowIfInvalid()) return nullptr;
   size_t index = 0;
-  for (; index < claims.size / 3; ++index) {
-    const uint32_t start = claims.data[3 * index], end = claims.data[3 * index + 1], crc = claims.data[3 * index + 2];
+  for (; index < checks.size / 3; ++index) {
+    const uint32_t start = checks.data[3 * index], end = checks.data[3 * index + 1], crc = checks.data[3 * index + 2];
     if (start > end || end > bytes.size || Crc32c(bytes.data + start, end - start, 0) != crc) break;
   }
   return Number(env, double(index));
@@ -53,7 +53,7 @@ napi_value FrameCall(napi_env env, napi_callback_info info) {
   const Bytes data = args.Input(1);
   const auto rows = args.Rows<const FrameRow>(2);
   const Span<uint8_t> out = args.Output(3);
-  if (args.Refused()) return nullptr;
+  if (args.ThrowIfInvalid()) return nullptr;
   if (!Frame(position, data, rows, out)) napi_throw_range_error(env, nullptr, "Chunks do not fit their buffers");
   return nullptr;
 }
@@ -61,7 +61,7 @@ napi_value FrameCall(napi_env env, napi_callback_info info) {
 napi_value MapCall(napi_env env, napi_callback_info info) {
   Arguments<2> args(env, info);
   const uint64_t fd = args.Integer(0), size = args.Integer(1);
-  if (args.Refused()) return nullptr;
+  if (args.ThrowIfInvalid()) return nullptr;
   Instance& instance = InstanceOf(args);
   std::shared_ptr<Mapping> mapping = Mapping::Open(int(fd), size);
   if (!mapping) return Number(env, 0);
@@ -74,7 +74,7 @@ napi_value MapCall(napi_env env, napi_callback_info info) {
 napi_value UnmapCall(napi_env env, napi_callback_info info) {
   Arguments<1> args(env, info);
   const uint64_t id = args.Integer(0);
-  if (!args.Refused()) InstanceOf(args).mappings.erase(uint32_t(id));
+  if (!args.ThrowIfInvalid()) InstanceOf(args).mappings.erase(uint32_t(id));
   return nullptr;
 }
 
@@ -83,7 +83,7 @@ napi_value ReadCall(napi_env env, napi_callback_info info) {
   const Mapping* mapping = InstanceOf(args).FindMapping(args.Integer(0));
   const uint64_t begin = args.Integer(1);
   const Span<uint8_t> out = args.Output(2);
-  if (args.Refused()) return nullptr;
+  if (args.ThrowIfInvalid()) return nullptr;
   if (!mapping || begin + out.size > mapping->sequential.size) return Number(env, 0);
   return Number(env, Guard(mapping->sequential, [&] { std::memcpy(out.data, mapping->sequential.data + begin, out.size); }));
 }
@@ -99,7 +99,7 @@ napi_value LocateCall(napi_env env, napi_callback_info info) {
   const auto offsets = args.Rows<double>(8);
   const auto pages = args.Rows<int32_t>(9);
   const auto ends = args.Rows<uint32_t>(10);
-  if (args.Refused()) return nullptr;
+  if (args.ThrowIfInvalid()) return nullptr;
   const Span<PlanRow> rows{plan.data + first, size_t(count)};
   for (size_t i = 0; i < rows.size; ++i) {
     rows.data[i].file = double(file);
@@ -112,14 +112,13 @@ napi_value LocateCall(napi_env env, napi_callback_info info) {
 }
 
 napi_value ReadChunkCall(napi_env env, napi_callback_info info) {
-  constexpr uint64_t kLongRun = 32768;
   Arguments<7> args(env, info);
   Instance& instance = InstanceOf(args);
   const uint64_t begin = args.Integer(1), end = args.Integer(2);
   uint32_t id = 0;
   Bytes source = {};
   if (napi_get_value_uint32(env, args[0], &id) != napi_ok) source = args.Input(0);
-  else if (const Mapping* file = instance.FindMapping(id)) source = end - begin < kLongRun ? file->random : file->sequential;
+  else if (const Mapping* file = instance.FindMapping(id)) source = end - begin < kSequentialRunBytes ? file->random : file->sequential;
   const uint32_t records = uint32_t(args.Number(5, 1, INT32_MAX));
   ChunkReader chunk(source, begin, begin, end, records);
   // The memory is on its way while the other arguments are read.
@@ -128,7 +127,7 @@ napi_value ReadChunkCall(napi_env env, napi_callback_info info) {
   const Span<uint8_t> out = args.Output(4);
   const auto ends = records > 1 ? args.Rows<uint32_t>(6) : Span<uint32_t>{};
   args.Require(ends.size + 1 >= records);
-  if (args.Refused()) return nullptr;
+  if (args.ThrowIfInvalid()) return nullptr;
   const bool read = chunk.ReadHeader(max_bytes) &&
                     (chunk.decoded_size() > out.size || chunk.Decode(instance.workspace, {out.data, ends.data, 0}));
   instance.workspace.Trim();
@@ -138,14 +137,14 @@ napi_value ReadChunkCall(napi_env env, napi_callback_info info) {
 napi_value FreeCall(napi_env env, napi_callback_info info) {
   Arguments<1> args(env, info);
   args.Require(napi_detach_arraybuffer(env, args[0]) == napi_ok);
-  args.Refused();
+  args.ThrowIfInvalid();
   return nullptr;
 }
 
 napi_value HasCodecCall(napi_env env, napi_callback_info info) {
   Arguments<1> args(env, info);
   const uint64_t codec = args.Integer(0);
-  return args.Refused() ? nullptr : Number(env, HasCodec(uint8_t(codec)));
+  return args.ThrowIfInvalid() ? nullptr : Number(env, HasCodec(uint8_t(codec)));
 }
 
 napi_value DecompressCall(napi_env env, napi_callback_info info) {
@@ -153,7 +152,7 @@ napi_value DecompressCall(napi_env env, napi_callback_info info) {
   const uint8_t codec = uint8_t(args.Integer(0));
   const Bytes input = args.Input(1);
   const Span<uint8_t> out = args.Output(2);
-  return args.Refused() ? nullptr : Number(env, InstanceOf(args).workspace.codecs.Decompress(codec, input, out));
+  return args.ThrowIfInvalid() ? nullptr : Number(env, InstanceOf(args).workspace.codecs.Decompress(codec, input, out));
 }
 
 napi_value CompressCall(napi_env env, napi_callback_info info) {
@@ -162,7 +161,7 @@ napi_value CompressCall(napi_env env, napi_callback_info info) {
   const Bytes input = args.Input(3);
   const Span<uint8_t> out = args.Output(4);
   args.Require(HasCodec(compression.codec) && out.size >= CompressBound(compression.codec, input.size));
-  if (args.Refused()) return nullptr;
+  if (args.ThrowIfInvalid()) return nullptr;
   Workspace& workspace = InstanceOf(args).workspace;
   const uint8_t* const end = workspace.codecs.Compress(compression, input, out.data);
   workspace.Trim();
@@ -173,7 +172,7 @@ napi_value ZstdStepCall(napi_env env, napi_callback_info info) {
   Arguments<2> args(env, info);
   const Bytes input = args.Input(0);
   const Span<uint8_t> out = args.Output(1);
-  if (args.Refused()) return nullptr;
+  if (args.ThrowIfInvalid()) return nullptr;
   const ZstdStream::Step step = static_cast<ZstdStream*>(args.data())->Decompress(input, out);
   if (step.error) return napi_throw_error(env, nullptr, step.error), nullptr;
   napi_value result;
@@ -210,7 +209,7 @@ napi_value Init(napi_env env, napi_value exports) {
   napi_set_named_property(env, exports, "abi", Number(env, kAbi));
   ExportVariants(env, exports, "highway", HashCall, HighwayVariants());
   ExportVariants(env, exports, "crc32c", CrcCall, Crc32cVariants());
-  Export(env, exports, "firstFalseClaim", FirstFalseClaimCall);
+  Export(env, exports, "firstCrcMismatch", FirstCrcMismatchCall);
   Export(env, exports, "frame", FrameCall);
   Export(env, exports, "map", MapCall, instance);
   Export(env, exports, "unmap", UnmapCall, instance);

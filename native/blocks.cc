@@ -6,18 +6,18 @@ namespace arrayrecord {
 namespace {
 
 // Both kinds of header begin with the hash of their other bytes.
-bool IsSealed(const uint8_t* header, size_t size) { return Load64(header) == HighwayHash(header + 8, size - 8); }
-void Seal(uint8_t* header, size_t size) { Store64(header, HighwayHash(header + 8, size - 8)); }
+bool HasValidHeaderHash(const uint8_t* header, size_t size) { return Load64(header) == HighwayHash(header + 8, size - 8); }
+void WriteHeaderHash(uint8_t* header, size_t size) { Store64(header, HighwayHash(header + 8, size - 8)); }
 
 }  // namespace
 
-bool TakeContent(const uint8_t* from, uint64_t position, uint64_t begin, uint8_t* to, uint64_t size) {
+bool CopyContent(const uint8_t* from, uint64_t position, uint64_t begin, uint8_t* to, uint64_t size) {
   bool intact = true;
   while (size > 0) {
     if (position % kBlockSize == 0) {
       uint8_t header[kBlockHeaderSize];
       std::memcpy(header, from, sizeof header);
-      intact = intact && IsSealed(header, sizeof header) && Load64(header + 8) == position - begin;
+      intact = intact && HasValidHeaderHash(header, sizeof header) && Load64(header + 8) == position - begin;
       from += kBlockHeaderSize;
       position += kBlockHeaderSize;
     }
@@ -33,7 +33,7 @@ bool TakeContent(const uint8_t* from, uint64_t position, uint64_t begin, uint8_t
 
 bool ParseChunkHeader(const uint8_t* bytes, ChunkHeader& header) {
   header = {std::min(Load64(bytes + 8), kTooLarge), Load64(bytes + 16), Load64(bytes + 24) >> 8, Load64(bytes + 32), bytes[24]};
-  return IsSealed(bytes, kChunkHeaderSize);
+  return HasValidHeaderHash(bytes, kChunkHeaderSize);
 }
 
 void WriteChunkHeader(uint8_t* chunk, uint8_t type, uint64_t data_size, uint64_t records, uint64_t decoded_size) {
@@ -41,7 +41,7 @@ void WriteChunkHeader(uint8_t* chunk, uint8_t type, uint64_t data_size, uint64_t
   Store64(chunk + 16, HighwayHash(chunk + kChunkHeaderSize, data_size));
   Store64(chunk + 24, records << 8 | type);
   Store64(chunk + 32, decoded_size);
-  Seal(chunk, kChunkHeaderSize);
+  WriteHeaderHash(chunk, kChunkHeaderSize);
 }
 
 void PlaceChunk(Bytes chunk, uint64_t begin, uint64_t end, uint8_t* to) {
@@ -49,7 +49,7 @@ void PlaceChunk(Bytes chunk, uint64_t begin, uint64_t end, uint8_t* to) {
     if (position % kBlockSize == 0) {
       Store64(to + 8, position - begin);
       Store64(to + 16, end - position);
-      Seal(to, kBlockHeaderSize);
+      WriteHeaderHash(to, kBlockHeaderSize);
       to += kBlockHeaderSize;
       position += kBlockHeaderSize;
     }

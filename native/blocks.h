@@ -8,6 +8,7 @@ namespace arrayrecord {
 constexpr uint64_t kBlockSize = 65536;
 constexpr uint64_t kBlockHeaderSize = 24;
 constexpr uint64_t kChunkHeaderSize = 40;
+constexpr uint64_t kMaxChunkRecords = 1 << 27;
 constexpr uint8_t kSimpleChunk = 'r', kTransposedChunk = 't';
 
 struct ChunkHeader {
@@ -28,14 +29,14 @@ inline bool IsChunkBoundary(uint64_t position) {
 
 // Where a chunk ends. It is padded to take at least one byte for each record.
 inline uint64_t ChunkEnd(uint64_t begin, uint64_t data_size, uint64_t records) {
-  uint64_t least = begin + records;
-  if (!IsChunkBoundary(least)) least += kBlockHeaderSize + 1 - least % kBlockSize;
-  return std::max(Advance(begin, kChunkHeaderSize + data_size), least);
+  uint64_t min = begin + records;
+  if (!IsChunkBoundary(min)) min += kBlockHeaderSize + 1 - min % kBlockSize;
+  return std::max(Advance(begin, kChunkHeaderSize + data_size), min);
 }
 
 // Copies `size` bytes of content from `from`, which lies at `position` in the file, and drops the block headers.
 // False if one of those is damaged, or does not belong to the chunk at `begin`.
-bool TakeContent(const uint8_t* from, uint64_t position, uint64_t begin, uint8_t* to, uint64_t size);
+bool CopyContent(const uint8_t* from, uint64_t position, uint64_t begin, uint8_t* to, uint64_t size);
 
 // False if the 40 bytes fail their hash.
 bool ParseChunkHeader(const uint8_t* bytes, ChunkHeader& header);

@@ -104,8 +104,8 @@ class Scratch {
   }
 
   // Frees the memory if there is more than `most` of it.
-  void Trim(size_t most) {
-    if (size_ <= most) return;
+  void Trim(size_t max) {
+    if (size_ <= max) return;
     std::free(data_);
     data_ = nullptr;
     size_ = 0;

@@ -20,10 +20,10 @@ bool ChunkReader::Fail(Fault fault, uint64_t detail) {
 }
 
 // Copies content from `skip` bytes into the chunk.
-bool ChunkReader::Take(uint64_t skip, uint8_t* to, uint64_t size) {
+bool ChunkReader::CopyStored(uint64_t skip, uint8_t* to, uint64_t size) {
   const uint64_t position = Advance(begin_, skip);
   bool intact = false;
-  const auto copy = [&] { intact = TakeContent(stored_.data + (position - begin_), position, begin_, to, size); };
+  const auto copy = [&] { intact = CopyContent(stored_.data + (position - begin_), position, begin_, to, size); };
   if (!Guard(stored_, copy)) return Fail(Fault::kUnreadable);
   return intact || Fail(Fault::kBlockHeader);
 }
@@ -32,7 +32,7 @@ bool ChunkReader::ReadHeader(uint64_t max_bytes) {
   // The byte after the header names the codec. Until the data's hash is checked, it only feeds the estimate of cost.
   uint8_t bytes[kChunkHeaderSize + 1] = {};
   const bool has_data = Advance(begin_, sizeof bytes) - begin_ == sizeof bytes && stored_.size >= sizeof bytes;
-  if (fault_ != Fault::kNone || !Take(0, bytes, kChunkHeaderSize + has_data)) return false;
+  if (fault_ != Fault::kNone || !CopyStored(0, bytes, kChunkHeaderSize + has_data)) return false;
   ChunkHeader header;
   if (!ParseChunkHeader(bytes, header)) return Fail(Fault::kHeaderHash);
   if (ChunkEnd(begin_, header.data_size, header.records) - begin_ > stored_.size) return Fail(Fault::kBounds);
@@ -73,7 +73,7 @@ Bytes ChunkReader::CopyData(Scratch& scratch, Output out) {
   if (fault_ != Fault::kNone) return {};
   uint8_t* const copy = scratch.Reserve(data_size_);
   if (copy == nullptr) Fail(Fault::kNoMemory, data_size_);
-  if (copy == nullptr || !Take(kChunkHeaderSize, copy, data_size_)) return {};
+  if (copy == nullptr || !CopyStored(kChunkHeaderSize, copy, data_size_)) return {};
   // The output's memory arrives while the hash is computed.
   Prefetch({out.bytes, size_t(std::min<uint64_t>(decoded_size_, kPrefetchBytes))});
   return {copy, size_t(data_size_)};

@@ -6,7 +6,7 @@
 
 namespace arrayrecord {
 
-// The numbers are those of `Fault` in src/container/decode.ts.
+// The numbers are those of `ChunkFault` in src/container/decode.ts.
 enum class Fault : uint8_t {
   kNone,
   kBounds,
@@ -62,7 +62,7 @@ class ChunkReader {
   static constexpr size_t kPrefetchBytes = 2048;
 
   bool Fail(Fault fault, uint64_t detail = 0);
-  bool Take(uint64_t skip, uint8_t* to, uint64_t size);
+  bool CopyStored(uint64_t skip, uint8_t* to, uint64_t size);
   Bytes CopyData(Scratch& scratch, Output out);
   bool DecodeData(Workspace& workspace, Bytes copy, uint64_t hash, Output out);
   bool DecodeSizes(Workspace& workspace, Bytes sizes, uint32_t* ends, uint32_t base);

@@ -153,8 +153,8 @@ uint8_t* Codecs::Compress(const Compression& compression, Bytes input, uint8_t* 
   }
 }
 
-void Codecs::Trim(size_t most) {
-  if (compressor_ == nullptr || ZSTD_sizeof_CCtx(compressor_) <= most) return;
+void Codecs::Trim(size_t max) {
+  if (compressor_ == nullptr || ZSTD_sizeof_CCtx(compressor_) <= max) return;
   ZSTD_freeCCtx(compressor_);
   compressor_ = nullptr;
 }

@@ -41,7 +41,7 @@ class Codecs {
   uint8_t* Compress(const Compression& compression, Bytes input, uint8_t* out);
 
   // Frees a context that a high level or a large chunk has grown past `most` bytes.
-  void Trim(size_t most);
+  void Trim(size_t max);
 
  private:
   ZSTD_CCtx_s* compressor_ = nullptr;

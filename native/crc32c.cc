@@ -92,23 +92,23 @@ inline uint32_t Skip(uint32_t crc) {
 
 #ifdef AR_CRC
 // The CRC instruction takes three cycles but can start every cycle, so three stretches run at once.
-template <size_t kStretch>
-AR_CRC inline uint32_t ThreeWays(const uint8_t*& data, size_t& size, uint32_t crc) {
-  for (; size >= 3 * kStretch; data += 3 * kStretch, size -= 3 * kStretch) {
+template <size_t kStripe>
+AR_CRC inline uint32_t ThreeStripes(const uint8_t*& data, size_t& size, uint32_t crc) {
+  for (; size >= 3 * kStripe; data += 3 * kStripe, size -= 3 * kStripe) {
     uint32_t second = 0, third = 0;
-    for (size_t i = 0; i < kStretch; i += 8) {
+    for (size_t i = 0; i < kStripe; i += 8) {
       crc = Step64(crc, Load64(data + i));
-      second = Step64(second, Load64(data + kStretch + i));
-      third = Step64(third, Load64(data + 2 * kStretch + i));
+      second = Step64(second, Load64(data + kStripe + i));
+      third = Step64(third, Load64(data + 2 * kStripe + i));
     }
-    crc = Skip<2 * kStretch>(crc) ^ Skip<kStretch>(second) ^ third;
+    crc = Skip<2 * kStripe>(crc) ^ Skip<kStripe>(second) ^ third;
   }
   return crc;
 }
 
 AR_CRC uint32_t CrcInstruction(const uint8_t* data, size_t size, uint32_t seed) {
-  uint32_t crc = ThreeWays<4096>(data, size, ~seed);
-  crc = ThreeWays<336>(data, size, crc);
+  uint32_t crc = ThreeStripes<4096>(data, size, ~seed);
+  crc = ThreeStripes<336>(data, size, crc);
   for (; size >= 8; data += 8, size -= 8) crc = Step64(crc, Load64(data));
   for (; size > 0; ++data, --size) crc = Step8(crc, *data);
   return ~crc;

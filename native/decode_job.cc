@@ -10,13 +10,12 @@ constexpr size_t kHeadersPerTask = 16;
 constexpr uint64_t kHeaderCost = 150;
 // The bounds on a task of the second stage, in nanoseconds.
 constexpr uint64_t kShortestTask = 2000, kLongestTask = 30000;
-constexpr uint64_t kMostRecords = 1 << 27;
 // Headers that take longer than this may have waited for the disk.
-constexpr std::chrono::microseconds kSuspiciousDelay{10}, kCountLifetime{500};
+constexpr std::chrono::microseconds kPossibleDiskWait{10}, kCountLifetime{500};
 
 // Whether the plan is mostly long runs of bytes, which would fault for every page in a mapping's random view.
 bool IsSequential(Span<const PlanRow> plan) {
-  constexpr double kLongRun = 32768, kGap = 4096;
+  constexpr double kGap = 4096;
   double stored = 0, runs = 0;
   const PlanRow* last = nullptr;
   for (const PlanRow& row : plan) {
@@ -24,7 +23,7 @@ bool IsSequential(Span<const PlanRow> plan) {
     runs += !(last && last->mapping == row.mapping && row.begin >= last->end && row.begin <= last->end + kGap);
     last = &row;
   }
-  return stored >= kLongRun * runs;
+  return stored >= kSequentialRunBytes * runs;
 }
 
 }  // namespace
@@ -63,7 +62,7 @@ void DecodeJob::StartDiskReads() {
     for (size_t i = first; i < end;) {
       Bytes run = chunks_[i++].stored();
       while (i < end && chunks_[i].stored().data == run.end()) run.size += chunks_[i++].stored().size;
-      if (run.size > 0) StartReading(run);
+      if (run.size > 0) PrefetchFromDisk(run);
     }
   }
 }
@@ -83,7 +82,7 @@ void DecodeJob::ReadHeaders(size_t first, size_t end) {
     chunks_[i].ReadHeader(max_chunk_bytes_);
     if (has_slab_ || (i != first && i + 1 != end) || cold_) continue;
     const Clock::time_point now = Clock::now();
-    if (now - start > kSuspiciousDelay && MajorFaults() != faults) {
+    if (now - start > kPossibleDiskWait && MajorFaults() != faults) {
       cold_ = true;
       counted = {};
       StartDiskReads();
@@ -97,7 +96,7 @@ DecodeJob::Extent DecodeJob::Limit(uint64_t budget) {
   Extent extent = {};
   for (const ChunkReader& chunk : chunks_) {
     const uint64_t bytes = extent.bytes + chunk.decoded_size(), records = extent.records + chunk.records();
-    if (bytes > std::min<uint64_t>(budget, UINT32_MAX) || (extent.chunks > 0 && records > kMostRecords)) {
+    if (bytes > std::min<uint64_t>(budget, UINT32_MAX) || (extent.chunks > 0 && records > kMaxChunkRecords)) {
       extent.next_size = chunk.decoded_size();
       break;
     }

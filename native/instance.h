@@ -14,7 +14,7 @@ namespace arrayrecord {
 struct PendingJob {
   uint32_t id = 0;
   std::unique_ptr<Job> job;
-  LaneSettings lane = {};
+  QueueSettings queue = {};
   // The JavaScript object that holds the job's arrays, and hears its result.
   napi_ref object = nullptr;
   // Acts on the job when the pool returns it. True if that has set a further stage.

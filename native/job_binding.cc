@@ -51,7 +51,7 @@ void Start(napi_env env, Instance& instance, PendingJob pending, napi_value obje
     if (urgency == kSynchronous || (is_short && (stage.cost < kInlineCost || stage.tasks == 1))) {
       job.RunStage(instance.workspace);
     } else {
-      pool.Submit(instance.owner, job, pending.lane);
+      pool.Submit(instance.owner, job, pending.queue);
       is_queued = true;
       bool asleep = false;
       if (!is_short || stage.cost > kAwaitedCost) break;
@@ -65,7 +65,7 @@ void Start(napi_env env, Instance& instance, PendingJob pending, napi_value obje
   instance.jobs.emplace(&job, std::move(pending));
 }
 
-// The first arguments of each call that starts a job: its object, its number, and its lane.
+// The first arguments of each call that starts a job: its object, its number, and its queue.
 constexpr size_t kCommon = 5;
 
 template <size_t kCount>
@@ -73,7 +73,7 @@ PendingJob PendingFrom(Arguments<kCount>& args) {
   args.Require(static_cast<Instance*>(args.data())->wake != nullptr);
   PendingJob pending;
   pending.id = uint32_t(args.Integer(1));
-  pending.lane = {uint32_t(args.Integer(2)), int(args.Number(3, 0, 1024)), int(args.Number(4, 1, 1024))};
+  pending.queue = {uint32_t(args.Integer(2)), int(args.Number(3, 0, 1024)), int(args.Number(4, 1, 1024))};
   return pending;
 }
 
@@ -100,7 +100,7 @@ napi_value DecodeCall(napi_env env, napi_callback_info info) {
   const uint64_t max_chunk_bytes = uint64_t(args.Number(kCommon + 2, 0, UINT32_MAX)), budget = args.Integer(kCommon + 3);
   const uint64_t urgency = args.Integer(kCommon + 4);
   args.Require(plan.size > 0 && plan.size < UINT32_MAX);
-  if (args.Refused()) return nullptr;
+  if (args.ThrowIfInvalid()) return nullptr;
 
   const auto find = [&](uint32_t id) { return instance.FindMapping(id) ? instance.mappings[id] : nullptr; };
   DecodeJob* const job = new DecodeJob(plan, slab, find, max_chunk_bytes);
@@ -133,7 +133,7 @@ napi_value EncodeCall(napi_env env, napi_callback_info info) {
                                 int(args.Number(kCommon + 5, 0, 31))};
   const auto position = args.Rows<double>(kCommon + 6);
   args.Require(group_size > 0 && position.size == 1 && HasCodec(compression.codec) && EncodeJob::Accepts(bytes, offsets));
-  if (args.Refused()) return nullptr;
+  if (args.ThrowIfInvalid()) return nullptr;
 
   EncodeJob* const job = new EncodeJob(bytes, offsets, group_size, compression, position.data);
   pending.job.reset(job);
@@ -157,7 +157,7 @@ napi_value BlockCrcsCall(napi_env env, napi_callback_info info) {
   const auto out = args.Rows<uint32_t>(kCommon + 3);
   const Mapping* mapping = instance.FindMapping(id);
   args.Require(mapping && begin < end && end <= mapping->sequential.size && end - begin <= out.size * kBlockSize);
-  if (args.Refused()) return nullptr;
+  if (args.ThrowIfInvalid()) return nullptr;
 
   CrcJob* const job = new CrcJob(instance.mappings[uint32_t(id)], {mapping->sequential.data + begin, size_t(end - begin)}, out.data);
   pending.job.reset(job);
@@ -172,7 +172,7 @@ napi_value BlockCrcsCall(napi_env env, napi_callback_info info) {
 napi_value CancelCall(napi_env env, napi_callback_info info) {
   Arguments<1> args(env, info);
   const uint64_t id = args.Integer(0);
-  if (args.Refused()) return nullptr;
+  if (args.ThrowIfInvalid()) return nullptr;
   for (auto& [job, pending] : static_cast<Instance*>(args.data())->jobs) {
     if (pending.id == id) Pool::Get().Cancel(*job);
   }
@@ -183,7 +183,7 @@ napi_value WorkCall(napi_env env, napi_callback_info info) {
   Arguments<1> args(env, info);
   Instance& instance = *static_cast<Instance*>(args.data());
   Clock::time_point deadline = Clock::now() + std::chrono::microseconds(uint64_t(args.Number(0, 0, 1e6)));
-  if (args.Refused()) return nullptr;
+  if (args.ThrowIfInvalid()) return nullptr;
   Pool& pool = Pool::Get();
   bool asleep = false;
   while (!instance.jobs.empty()) {
@@ -192,7 +192,7 @@ napi_value WorkCall(napi_env env, napi_callback_info info) {
     PendingJob& pending = instance.jobs.at(job);
     napi_value object;
     if (!job->is_cancelled() && napi_get_reference_value(env, pending.object, &object) == napi_ok && pending.resume(object)) {
-      pool.Submit(instance.owner, *job, pending.lane);
+      pool.Submit(instance.owner, *job, pending.queue);
       continue;
     }
     // Somebody is waiting for this result, so only jobs that are returned already are seen to now.
@@ -213,7 +213,7 @@ napi_value OnWakeCall(napi_env env, napi_callback_info info) {
   if (instance.wake != nullptr) return napi_throw_error(env, nullptr, "The engine has a listener already"), nullptr;
   args.Require(napi_create_threadsafe_function(env, args[0], nullptr, name, 0, 1, nullptr, nullptr, nullptr, nullptr,
                                                &instance.wake) == napi_ok);
-  if (args.Refused()) return nullptr;
+  if (args.ThrowIfInvalid()) return nullptr;
   napi_unref_threadsafe_function(env, instance.wake);
   instance.owner.wake = [wake = instance.wake] { napi_call_threadsafe_function(wake, nullptr, napi_tsfn_nonblocking); };
   // Hooks run in reverse order. So the helpers have let go before `wake`, and the arrays that they write, are freed.
@@ -226,7 +226,7 @@ napi_value KeepAliveCall(napi_env env, napi_callback_info info) {
   const napi_threadsafe_function wake = static_cast<Instance*>(args.data())->wake;
   const bool keep = args.Integer(0) != 0;
   args.Require(wake != nullptr);
-  if (!args.Refused()) (keep ? napi_ref_threadsafe_function : napi_unref_threadsafe_function)(env, wake);
+  if (!args.ThrowIfInvalid()) (keep ? napi_ref_threadsafe_function : napi_unref_threadsafe_function)(env, wake);
   return nullptr;
 }
 

@@ -8,7 +8,6 @@ namespace arrayrecord {
 namespace {
 
 constexpr uint64_t kBaseSize = 8, kCrcSize = 4;
-constexpr uint64_t kMostChunkRecords = 1 << 27;
 // How many rows ahead the memory of a scattered lookup is asked for.
 constexpr size_t kLookahead = 4;
 
@@ -22,7 +21,7 @@ double ReadPage(Bytes file, uint64_t position, uint32_t page, uint64_t limit, Sp
     uint64_t at = position;
     // The page has a check of its own, so those of the block headers in it do not count.
     for (const Span<uint8_t> part : {Span<uint8_t>{base, sizeof base}, entries, Span<uint8_t>{crc, sizeof crc}}) {
-      TakeContent(file.data + at, at, at, part.data, part.size);
+      CopyContent(file.data + at, at, at, part.data, part.size);
       at = Advance(at, part.size);
     }
   });
@@ -82,7 +81,7 @@ bool FindInPages(const Index& index, Bytes file, uint32_t chunks, uint32_t chunk
 size_t Locate(const Index& index, Bytes file, double weight, Span<PlanRow> rows) {
   const uint64_t length = ToInteger(index.shape.length), group_size = ToInteger(index.shape.group_size);
   const uint64_t entries = ToInteger(index.shape.page_entries), slots = index.pages.size;
-  if (group_size == 0 || std::min(length, group_size) > kMostChunkRecords) return 0;
+  if (group_size == 0 || std::min(length, group_size) > kMaxChunkRecords) return 0;
   const uint64_t chunks = (length + group_size - 1) / group_size;
   const bool has_room = slots == 0 ? index.offsets.size > chunks
                                    : slots <= INT32_MAX && entries > 0 && entries <= INT32_MAX && index.offsets.size >= slots && index.ends.size / slots >= entries;

@@ -15,7 +15,7 @@ namespace arrayrecord {
 
 std::shared_ptr<Mapping> Mapping::Open(int, uint64_t) { return nullptr; }
 Mapping::~Mapping() = default;
-void StartReading(Bytes) {}
+void PrefetchFromDisk(Bytes) {}
 long MajorFaults() { return 0; }
 void Release(Bytes) {}
 
@@ -34,7 +34,7 @@ struct Guarded {
 };
 
 thread_local Guarded* volatile guarded = nullptr;
-struct sigaction earlier_action;
+struct sigaction previous_action;
 
 void OnBusError(int signal, siginfo_t* info, void* context) {
   Guarded* const current = guarded;
@@ -45,8 +45,8 @@ void OnBusError(int signal, siginfo_t* info, void* context) {
     siglongjmp(current->escape, 1);
   }
   // Not ours: behave as if this handler had never been installed.
-  if (earlier_action.sa_flags & SA_SIGINFO) return earlier_action.sa_sigaction(signal, info, context);
-  sigaction(SIGBUS, &earlier_action, nullptr);
+  if (previous_action.sa_flags & SA_SIGINFO) return previous_action.sa_sigaction(signal, info, context);
+  sigaction(SIGBUS, &previous_action, nullptr);
   raise(signal);
 }
 
@@ -54,7 +54,7 @@ bool InstallHandler() {
   struct sigaction action = {};
   action.sa_sigaction = OnBusError;
   action.sa_flags = SA_SIGINFO | SA_NODEFER;
-  return sigaction(SIGBUS, &action, &earlier_action) == 0;
+  return sigaction(SIGBUS, &action, &previous_action) == 0;
 }
 
 void Advise(Bytes bytes, int advice) {
@@ -84,7 +84,7 @@ Mapping::~Mapping() {
   }
 }
 
-void StartReading(Bytes bytes) { Advise(bytes, MADV_WILLNEED); }
+void PrefetchFromDisk(Bytes bytes) { Advise(bytes, MADV_WILLNEED); }
 void Release(Bytes bytes) { Advise(bytes, MADV_DONTNEED); }
 
 long MajorFaults() {

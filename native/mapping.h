@@ -8,6 +8,9 @@
 
 namespace arrayrecord {
 
+// A contiguous read of at least this many bytes uses a mapping's sequential view.
+constexpr uint64_t kSequentialRunBytes = 32768;
+
 // The system reads far around a missing page, which suits a scan and swamps a random read. That choice holds for a
 // whole mapping, so a file is mapped twice. Jobs share ownership, so closing a file never pulls it from under one.
 struct Mapping {
@@ -21,7 +24,7 @@ struct Mapping {
 };
 
 // Has the disk start on a mapped range, without waiting for it.
-void StartReading(Bytes bytes);
+void PrefetchFromDisk(Bytes bytes);
 
 // How often this thread has waited for the disk in a page fault. It tells cold files from cached ones. `mincore` cannot:
 // Linux calls every page resident when the process neither owns the file nor may write it.

@@ -19,8 +19,8 @@ using namespace std::chrono_literals;
 
 // Waking a thread costs as much as a small batch, most of all in a virtual machine.
 constexpr auto kSpin = 200us;
-// After this long on one job, a helper looks whether another lane is waiting.
-constexpr auto kTurn = 1ms;
+// After this long on one job, a helper looks whether another queue is waiting.
+constexpr auto kTimeSlice = 1ms;
 constexpr auto kIdleBeforeExit = 5s;
 // The nanoseconds of work that make one more thread worth its start.
 constexpr uint64_t kCostPerThread = 8000;
@@ -86,14 +86,14 @@ bool Pool::Spin(Lock& lock, Clock::time_point until) {
   return changes_ != seen;
 }
 
-template <typename Suits>
-Job* Pool::FirstRunnable(Suits suits) {
-  for (Lane& lane : lanes_) {
+template <typename Predicate>
+Job* Pool::FirstRunnable(Predicate accepts) {
+  for (JobQueue& queue : queues_) {
     bool is_first = true;
-    for (Job* job : lane.jobs) {
+    for (Job* job : queue.jobs) {
       if (job->returned_) continue;
       const bool has_tasks = !job->cancelled_ && job->next_task_ < job->stage_.tasks;
-      if (has_tasks && (is_first || !job->stage_.is_ordered) && suits(*job)) return job;
+      if (has_tasks && (is_first || !job->stage_.is_ordered) && accepts(*job)) return job;
       is_first = false;
     }
   }
@@ -101,19 +101,19 @@ Job* Pool::FirstRunnable(Suits suits) {
 }
 
 Job* Pool::JobForHelper() {
-  const auto suits = [this](const Job& job) {
-    const Lane& lane = *job.lane_;
-    return lane.helpers < lane.settings.helpers && busy_ < lane.settings.cores - !job.stage_.is_long &&
+  const auto accepts = [this](const Job& job) {
+    const JobQueue& queue = *job.queue_;
+    return queue.helpers < queue.settings.helpers && busy_ < queue.settings.cores - !job.stage_.is_long &&
            uint64_t(job.threads_) * kCostPerThread <= job.stage_.cost;
   };
-  Job* const first = FirstRunnable(suits);
+  Job* const first = FirstRunnable(accepts);
   if (first == nullptr || first->stage_.is_urgent) return first;
-  Job* const urgent = FirstRunnable([&](const Job& job) { return job.lane_ == first->lane_ && job.stage_.is_urgent && suits(job); });
+  Job* const urgent = FirstRunnable([&](const Job& job) { return job.queue_ == first->queue_ && job.stage_.is_urgent && accepts(job); });
   return urgent ? urgent : first;
 }
 
-bool Pool::SuitsOwner(const Job& job) const {
-  const bool has_helpers = job.lane_->settings.helpers > 0 && (can_start_threads_ || busy_ + searching_ + sleeping_ > 0);
+bool Pool::OwnerMayRun(const Job& job) const {
+  const bool has_helpers = job.queue_->settings.helpers > 0 && (can_start_threads_ || busy_ + searching_ + sleeping_ > 0);
   return !job.stage_.is_long || !has_helpers;
 }
 
@@ -121,9 +121,9 @@ bool Pool::SuitsOwner(const Job& job) const {
 void Pool::Serve(Lock& lock, Job& job, Workspace& workspace, Clock::time_point until, const std::atomic<bool>& stop) {
   const size_t tasks = job.stage_.tasks;
   ++job.threads_;
-  const auto lane = std::find_if(lanes_.begin(), lanes_.end(), [&](const Lane& each) { return &each == job.lane_; });
-  lanes_.splice(lanes_.end(), lanes_, lane);
-  if (sleeping_ > 0 || busy_ + 1 < lane->settings.cores + job.stage_.is_long) Notify();
+  const auto queue = std::find_if(queues_.begin(), queues_.end(), [&](const JobQueue& each) { return &each == job.queue_; });
+  queues_.splice(queues_.end(), queues_, queue);
+  if (sleeping_ > 0 || busy_ + 1 < queue->settings.cores + job.stage_.is_long) Notify();
   lock.unlock();
   for (size_t task; !job.cancelled_ && (task = job.next_task_++) < tasks;) {
     job.Run(task, workspace);
@@ -135,15 +135,15 @@ void Pool::Serve(Lock& lock, Job& job, Workspace& workspace, Clock::time_point u
   if (job.cancelled_ || !job.Advance()) return Return(job);
   ++changes_;
   // There may be no helper that can take the next stage.
-  Owner& owner = *job.lane_->owner;
-  if (owner.asleep_ && SuitsOwner(job)) {
+  Owner& owner = *job.queue_->owner;
+  if (owner.asleep_ && OwnerMayRun(job)) {
     owner.asleep_ = false;
     owner.wake();
   }
 }
 
 void Pool::Return(Job& job) {
-  Owner& owner = *job.lane_->owner;
+  Owner& owner = *job.queue_->owner;
   job.returned_ = true;
   owner.returned_.push_back(&job);
   owner.has_returned_ = true;
@@ -160,7 +160,7 @@ void Pool::Notify() {
     --sleeping_;
     ++wakeups_;
     ++searching_;
-    work_arrived_.notify_one();
+    work_available_.notify_one();
     return;
   }
   can_start_threads_ = StartThread([](void*) -> void* {
@@ -181,11 +181,11 @@ void Pool::HelperLoop() {
   Clock::time_point spin_until;
   for (;;) {
     if (Job* const job = JobForHelper()) {
-      Lane& lane = *job->lane_;
-      --searching_, ++busy_, ++lane.helpers;
-      Serve(lock, *job, workspace, Clock::now() + kTurn, never);
-      ++searching_, --busy_, --lane.helpers;
-      spin_until = busy_ + searching_ < lane.settings.cores ? Clock::now() + kSpin : Clock::time_point();
+      JobQueue& queue = *job->queue_;
+      --searching_, ++busy_, ++queue.helpers;
+      Serve(lock, *job, workspace, Clock::now() + kTimeSlice, never);
+      ++searching_, --busy_, --queue.helpers;
+      spin_until = busy_ + searching_ < queue.settings.cores ? Clock::now() + kSpin : Clock::time_point();
       continue;
     }
     if (Clock::now() < spin_until) {
@@ -197,7 +197,7 @@ void Pool::HelperLoop() {
     lock = Acquire();
     if (JobForHelper() != nullptr) continue;
     --searching_, ++sleeping_;
-    if (!work_arrived_.wait_for(lock, kIdleBeforeExit, [this] { return wakeups_ > 0; })) break;
+    if (!work_available_.wait_for(lock, kIdleBeforeExit, [this] { return wakeups_ > 0; })) break;
     --wakeups_;
     // Its owner may have done this job alone by now, and bring the next at once.
     spin_until = Clock::now() + kSpin;
@@ -205,14 +205,14 @@ void Pool::HelperLoop() {
   --sleeping_;
 }
 
-void Pool::Submit(Owner& owner, Job& job, const LaneSettings& settings) {
+void Pool::Submit(Owner& owner, Job& job, const QueueSettings& settings) {
   const Lock lock = Acquire();
-  if (job.lane_ == nullptr) {
-    auto lane = std::find_if(lanes_.begin(), lanes_.end(),
-                             [&](const Lane& each) { return each.owner == &owner && each.settings.id == settings.id; });
-    if (lane == lanes_.end()) lane = lanes_.insert(lanes_.begin(), Lane{&owner, settings, {}});
-    lane->jobs.push_back(&job);
-    job.lane_ = &*lane;
+  if (job.queue_ == nullptr) {
+    auto queue = std::find_if(queues_.begin(), queues_.end(),
+                             [&](const JobQueue& each) { return each.owner == &owner && each.settings.id == settings.id; });
+    if (queue == queues_.end()) queue = queues_.insert(queues_.begin(), JobQueue{&owner, settings, {}});
+    queue->jobs.push_back(&job);
+    job.queue_ = &*queue;
   }
   job.returned_ = false;
   ++changes_;
@@ -220,23 +220,23 @@ void Pool::Submit(Owner& owner, Job& job, const LaneSettings& settings) {
 }
 
 void Pool::Remove(Job& job) {
-  if (job.lane_ == nullptr) return;
+  if (job.queue_ == nullptr) return;
   const Lock lock = Acquire();
-  std::deque<Job*>& jobs = job.lane_->jobs;
+  std::deque<Job*>& jobs = job.queue_->jobs;
   jobs.erase(std::find(jobs.begin(), jobs.end(), &job));
-  if (jobs.empty()) lanes_.remove_if([&](const Lane& lane) { return &lane == job.lane_; });
-  job.lane_ = nullptr;
+  if (jobs.empty()) queues_.remove_if([&](const JobQueue& queue) { return &queue == job.queue_; });
+  job.queue_ = nullptr;
 }
 
 void Pool::Cancel(Job& job) {
   const Lock lock = Acquire();
   job.cancelled_ = true;
-  if (job.lane_ != nullptr && job.threads_ == 0 && !job.returned_) Return(job);
+  if (job.queue_ != nullptr && job.threads_ == 0 && !job.returned_) Return(job);
 }
 
 Job* Pool::Work(Owner& owner, Workspace& workspace, Clock::time_point deadline, Job* only, bool& asleep) {
   const std::atomic<bool> never{false};
-  const auto is_wanted = [&](const Job* job) { return job->lane_->owner == &owner && (!only || job == only); };
+  const auto is_wanted = [&](const Job* job) { return job->queue_->owner == &owner && (!only || job == only); };
   const auto is_ending_soon = [&](const Job* job) { return is_wanted(job) && !job->stage_.is_long; };
   Lock lock = Acquire();
   for (;;) {
@@ -249,13 +249,13 @@ Job* Pool::Work(Owner& owner, Workspace& workspace, Clock::time_point deadline, 
     }
     const Clock::time_point now = Clock::now();
     if (now >= deadline) return nullptr;
-    if (Job* const job = FirstRunnable([&](const Job& each) { return is_wanted(&each) && SuitsOwner(each); })) {
+    if (Job* const job = FirstRunnable([&](const Job& each) { return is_wanted(&each) && OwnerMayRun(each); })) {
       Serve(lock, *job, workspace, deadline, only ? never : owner.has_returned_);
       Notify();
       continue;
     }
-    const bool is_worth_spinning = std::any_of(lanes_.begin(), lanes_.end(), [&](const Lane& lane) {
-      return std::any_of(lane.jobs.begin(), lane.jobs.end(), is_ending_soon);
+    const bool is_worth_spinning = std::any_of(queues_.begin(), queues_.end(), [&](const JobQueue& queue) {
+      return std::any_of(queue.jobs.begin(), queue.jobs.end(), is_ending_soon);
     });
     if (is_worth_spinning && Spin(lock, now + kSpin)) continue;
     if (!only) asleep = owner.asleep_ = true;
@@ -266,14 +266,14 @@ Job* Pool::Work(Owner& owner, Workspace& workspace, Clock::time_point deadline, 
 void Pool::Detach(Owner& owner) {
   Lock lock = Acquire();
   owner.asleep_ = false;
-  const auto is_own = [&](const Lane& lane) { return lane.owner == &owner; };
-  for (Lane& lane : lanes_) {
-    for (Job* job : lane.jobs) job->cancelled_ = job->cancelled_ || is_own(lane);
+  const auto is_own = [&](const JobQueue& queue) { return queue.owner == &owner; };
+  for (JobQueue& queue : queues_) {
+    for (Job* job : queue.jobs) job->cancelled_ = job->cancelled_ || is_own(queue);
   }
   job_returned_.wait(lock, [&] {
-    return std::none_of(lanes_.begin(), lanes_.end(), [&](const Lane& lane) { return is_own(lane) && lane.helpers > 0; });
+    return std::none_of(queues_.begin(), queues_.end(), [&](const JobQueue& queue) { return is_own(queue) && queue.helpers > 0; });
   });
-  lanes_.remove_if(is_own);
+  queues_.remove_if(is_own);
 }
 
 }  // namespace arrayrecord

@@ -28,14 +28,14 @@ struct Stage {
   uint64_t cost = 0;
   // A task may take longer than kLongTask, or wait for the disk.
   bool is_long = false;
-  // Helpers take it before the earlier jobs of its lane, because it is short and its owner must act on it next.
+  // Helpers take it before the earlier jobs of its queue, because it is short and its owner must act on it next.
   bool is_urgent = false;
-  // It starts only when all earlier jobs of its lane have finished.
+  // It starts only when all earlier jobs of its queue have finished.
   bool is_ordered = false;
 };
 
 class Job;
-struct Lane;
+struct JobQueue;
 
 // A JavaScript thread, as the pool knows it.
 class Owner {
@@ -74,7 +74,7 @@ class Job {
 
  private:
   friend class Pool;
-  Lane* lane_ = nullptr;
+  JobQueue* queue_ = nullptr;
   int threads_ = 0;
   bool returned_ = false;
   std::atomic<bool> cancelled_{false};
@@ -82,8 +82,8 @@ class Job {
   alignas(64) std::atomic<size_t> next_task_{0};
 };
 
-// A reader's or writer's share of the pool. Lanes take turns, and each one's jobs are served in order.
-struct LaneSettings {
+// A reader's or writer's share of the pool. Queues take turns, and each one's jobs are served in order.
+struct QueueSettings {
   uint32_t id;
   // The most helpers that serve it at once.
   int helpers;
@@ -91,9 +91,9 @@ struct LaneSettings {
   int cores;
 };
 
-struct Lane {
+struct JobQueue {
   Owner* owner;
-  LaneSettings settings;
+  QueueSettings settings;
   std::deque<Job*> jobs;
   int helpers = 0;
 };
@@ -103,10 +103,10 @@ class Pool {
  public:
   static Pool& Get();
 
-  // Queues the job's stage. A job that was returned keeps its place in its lane.
-  void Submit(Owner& owner, Job& job, const LaneSettings& lane);
+  // Queues the job's stage. A job that was returned keeps its place in its queue.
+  void Submit(Owner& owner, Job& job, const QueueSettings& queue);
 
-  // Takes a returned job out of its lane, after which it may be destroyed.
+  // Takes a returned job out of its queue, after which it may be destroyed.
   void Remove(Job& job);
 
   // No further task of the job starts. It is returned as usual, once those under way have ended.
@@ -124,18 +124,18 @@ class Pool {
 
   Lock Acquire();
   bool Spin(Lock& lock, Clock::time_point until);
-  template <typename Suits>
-  Job* FirstRunnable(Suits suits);
+  template <typename Predicate>
+  Job* FirstRunnable(Predicate accepts);
   Job* JobForHelper();
-  bool SuitsOwner(const Job& job) const;
+  bool OwnerMayRun(const Job& job) const;
   void Serve(Lock& lock, Job& job, Workspace& workspace, Clock::time_point until, const std::atomic<bool>& stop);
   void Return(Job& job);
   void Notify();
   void HelperLoop();
 
   std::mutex mutex_;
-  std::condition_variable work_arrived_, job_returned_;
-  std::list<Lane> lanes_;
+  std::condition_variable work_available_, job_returned_;
+  std::list<JobQueue> queues_;
   // Helpers by what they do. One that is starting, waking or spinning is searching.
   int busy_ = 0, searching_ = 0, sleeping_ = 0, wakeups_ = 0;
   bool can_start_threads_ = true;

@@ -26,7 +26,7 @@ export type { InputOptions, OnInvalid } from './formats/input-reader.js';
 export type { FormatName } from './formats/table.js';
 export type { FileInfo } from './inspect/file-info.js';
 export { type InspectOptions, inspect } from './inspect/inspect.js';
-export type { Backend, BackendUsed } from './integrity/crc-backend.js';
+export type { Backend, BackendUsed } from './integrity/crc-runner.js';
 export {
   type Crc32cBatchResult,
   crc32c,

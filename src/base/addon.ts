@@ -3,7 +3,7 @@ import { toNamespacedPath } from 'node:path';
 import { messageOf } from './errors.js';
 import { packagePath } from './package.js';
 
-const ABI = 3;
+const ABI = 4;
 
 /** What a job calls, on the thread that started it. It must hold every array that the job was given. */
 export interface JobListener<T = void> {
@@ -13,7 +13,7 @@ export interface JobListener<T = void> {
 }
 
 /** The first arguments of each call that starts a job. `id` is for `cancel`; the others describe its lane. */
-export type JobHeader = [listener: JobListener, id: number, lane: number, helpers: number, cores: number];
+export type JobHeader = [listener: JobListener, id: number, queue: number, helpers: number, cores: number];
 
 /** The native calls. The contract of each is stated at its twin, or at its one caller. Mappings and jobs belong to one thread. */
 export interface Addon {
@@ -21,7 +21,7 @@ export interface Addon {
   /** Each implementation that this CPU can run, by name, fastest first. */
   highway: Record<string, (bytes: Uint8Array, out: Uint8Array) => void>;
   crc32c: Record<string, (bytes: Uint8Array, seed: number) => number>;
-  firstFalseClaim(bytes: Uint8Array, claims: Uint32Array): number;
+  firstCrcMismatch(bytes: Uint8Array, claims: Uint32Array): number;
   frame(position: number, data: Uint8Array, rows: Float64Array, out: Uint8Array): void;
   /** Detaches a buffer, which frees its memory at once. No job may hold it. */
   free(buffer: ArrayBufferLike): void;
@@ -103,25 +103,25 @@ export interface Addon {
   keepAlive(keep: number): void;
 }
 
-function loadAddon(): { addon?: Addon; absence?: string } {
-  if (process.env.ARRAYRECORD_NATIVE === '0') return { absence: 'ARRAYRECORD_NATIVE=0 turns the addon off' };
+function loadAddon(): { addon?: Addon; whyNoAddon?: string } {
+  if (process.env.ARRAYRECORD_NATIVE === '0') return { whyNoAddon: 'ARRAYRECORD_NATIVE=0 turns the addon off' };
   const remedy = 'With a C++ compiler, make and Python installed, run `npm rebuild arrayrecord`';
   try {
     const system = `${process.platform}-${process.arch}`;
     const [binary, note] = ['arrayrecord.node', 'failure.txt'].map((name) => packagePath('prebuilt', system, name));
     if (!existsSync(binary)) {
       const why = existsSync(note) ? readFileSync(note, 'utf8') : `no addon was built for ${system}`;
-      return { absence: `${why}. ${remedy}` };
+      return { whyNoAddon: `${why}. ${remedy}` };
     }
     // Unlike `require`, this gives each copy of this module, such as one in a bundle, an instance of its own.
     const loaded = { exports: {} as Addon };
     process.dlopen(loaded, toNamespacedPath(binary));
     const addon = loaded.exports;
-    return addon.abi === ABI ? { addon } : { absence: `the addon belongs to another version. ${remedy}` };
+    return addon.abi === ABI ? { addon } : { whyNoAddon: `the addon belongs to another version. ${remedy}` };
   } catch (error) {
-    return { absence: `the addon does not load: ${messageOf(error).split('\n')[0]}. ${remedy}` };
+    return { whyNoAddon: `the addon does not load: ${messageOf(error).split('\n')[0]}. ${remedy}` };
   }
 }
 
-/** `absence` says why there is no addon, and what to do about it. */
-export const { addon, absence } = loadAddon();
+/** `whyNoAddon` says why there is no addon, and what to do about it. */
+export const { addon, whyNoAddon } = loadAddon();

@@ -15,41 +15,41 @@ export function nextTurn(callback: () => void): void {
  * Gives a promise to wait for if the event loop is due a turn. A loop over results that are
  * already at hand would otherwise keep out timers, signals and finished jobs.
  */
-export function breathe(): Promise<void> | undefined {
+export function yieldIfDue(): Promise<void> | undefined {
   return performance.now() - lastTurn < TURN_MS ? undefined : new Promise(nextTurn);
 }
 
 export function ignore(): undefined {}
 
 /** Like `Promise.all`, but a failure is passed on only when none of the work is still under way. */
-export async function allToTheEnd<T>(work: readonly Promise<T>[]): Promise<T[]> {
+export async function allSettledOrThrow<T>(work: readonly Promise<T>[]): Promise<T[]> {
   await Promise.allSettled(work);
   return Promise.all(work);
 }
 
-const hearers = new WeakMap<AbortSignal, Set<() => void>>();
+const abortListeners = new WeakMap<AbortSignal, Set<() => void>>();
 
-/** Calls `hear` once `signal` is aborted, and gives a way to stop that. All share one listener, since Node warns at eleven. */
-export function onAbort(signal: AbortSignal | undefined, hear: () => void): () => void {
-  if (signal?.aborted) hear();
+/** Calls `listener` once `signal` is aborted, and gives a way to stop that. All share one listener, since Node warns at eleven. */
+export function onAbort(signal: AbortSignal | undefined, listener: () => void): () => void {
+  if (signal?.aborted) listener();
   if (!signal || signal.aborted) return ignore;
-  const all = hearers.get(signal) ?? new Set();
-  if (!hearers.has(signal)) {
-    hearers.set(signal, all);
+  const listeners = abortListeners.get(signal) ?? new Set();
+  if (!abortListeners.has(signal)) {
+    abortListeners.set(signal, listeners);
     signal.addEventListener('abort', () => {
-      for (const each of all) each();
+      for (const each of listeners) each();
     });
   }
-  all.add(hear);
-  return () => void all.delete(hear);
+  listeners.add(listener);
+  return () => void listeners.delete(listener);
 }
 
 /** Settles as `work` does, or rejects as soon as `signal` is aborted. The work itself goes on. */
 export function unlessAborted<T>(work: Promise<T>, signal: AbortSignal | undefined): Promise<T> {
   if (!signal) return work;
   return new Promise<T>((resolve, reject) => {
-    const stopHearing = onAbort(signal, () => reject(signal.reason));
-    work.then(resolve, reject).then(stopHearing);
+    const removeAbortListener = onAbort(signal, () => reject(signal.reason));
+    work.then(resolve, reject).then(removeAbortListener);
   });
 }
 

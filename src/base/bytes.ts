@@ -1,6 +1,6 @@
-import { allocate, utf8Size, View, writeUtf8 } from './host.js';
+import { allocate, BufferView, utf8Size, writeUtf8 } from './host.js';
 
-export { allocate, View };
+export { allocate, BufferView };
 
 /** Like `bytes.subarray`, and quicker when `bytes` is a `Buffer`. */
 export function part(bytes: Uint8Array, start: number, end: number): Uint8Array {
@@ -9,7 +9,7 @@ export function part(bytes: Uint8Array, start: number, end: number): Uint8Array 
 
 /** Like `part`, as callers get it. */
 export function view(bytes: Uint8Array, start: number, end: number): Uint8Array {
-  return new View(bytes.buffer, bytes.byteOffset + start, end - start);
+  return new BufferView(bytes.buffer, bytes.byteOffset + start, end - start);
 }
 
 export function copyOf(bytes: Uint8Array, start = 0, end = bytes.length): Uint8Array {
@@ -65,7 +65,7 @@ export class ByteBuilder {
 
   /** `start` is a capacity, or memory to take over. */
   constructor(start: number | ArrayBufferLike = 256) {
-    this.bytes = typeof start === 'number' ? allocate(start) : new View(start, 0, start.byteLength);
+    this.bytes = typeof start === 'number' ? allocate(start) : new BufferView(start, 0, start.byteLength);
   }
 
   reserve(size: number): void {

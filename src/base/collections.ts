@@ -1,17 +1,17 @@
 /** A copy with room for as many values again. */
-export function doubled<T extends Float64Array | Uint32Array>(values: T): T {
+export function doubleCapacity<T extends Float64Array | Uint32Array>(values: T): T {
   const larger = new (values.constructor as new (length: number) => T)(2 * values.length);
   larger.set(values);
   return larger;
 }
 
 /** A list of file offsets that grows, at 8 bytes each. */
-export class Offsets {
+export class OffsetList {
   #values = new Float64Array(1024);
   count = 0;
 
   add(offset: number): void {
-    if (this.count === this.#values.length) this.#values = doubled(this.#values);
+    if (this.count === this.#values.length) this.#values = doubleCapacity(this.#values);
     this.#values[this.count++] = offset;
   }
 
@@ -23,7 +23,7 @@ export class Offsets {
 }
 
 /** The first index below `length` that passes `test`, or `length`. All that pass must come after all that fail. */
-export function firstWhere(length: number, test: (index: number) => boolean): number {
+export function partitionPoint(length: number, test: (index: number) => boolean): number {
   let low = 0;
   for (let high = length; low < high; ) {
     const middle = (low + high) >>> 1;

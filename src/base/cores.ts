@@ -2,7 +2,7 @@ import { readFileSync } from 'node:fs';
 import { availableParallelism } from 'node:os';
 import { join } from 'node:path';
 
-const MOST_CORES = 16;
+const MAX_CORES = 16;
 
 function textOf(path: string): string {
   try {
@@ -45,7 +45,7 @@ let cores: number | undefined;
 /** How many threads may work at once. */
 export function coreCount(): number {
   cores ??= Math.min(
-    MOST_CORES,
+    MAX_CORES,
     availableParallelism(),
     Math.ceil(process.platform === 'linux' ? cpuQuota() : Infinity),
   );

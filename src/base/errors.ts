@@ -46,14 +46,14 @@ export class ArrayRecordError extends Error {
 }
 
 /** The same failure, with `place` instead of the place that it had. */
-export function movedTo({ code, reason, cause }: ArrayRecordError, place: Omit<Context, 'cause'>): ArrayRecordError {
+export function withPlace({ code, reason, cause }: ArrayRecordError, place: Omit<Context, 'cause'>): ArrayRecordError {
   return new ArrayRecordError(code, reason, { ...place, cause });
 }
 
 /** The lower layers work on bytes and know no file name. This adds it on the way up. */
 export function withPath(error: unknown, path: string): unknown {
   if (!(error instanceof ArrayRecordError) || error.path !== undefined) return error;
-  return movedTo(error, { path, offset: error.offset, record: error.record });
+  return withPlace(error, { path, offset: error.offset, record: error.record });
 }
 
 export function messageOf(error: unknown): string {

@@ -2,7 +2,7 @@
 import { Buffer, isUtf8 as isValidUtf8 } from 'node:buffer';
 import { setImmediate } from 'node:timers';
 
-export type ViewMaker = new (buffer: ArrayBufferLike, offset: number, length: number) => Uint8Array;
+export type ViewConstructor = new (buffer: ArrayBufferLike, offset: number, length: number) => Uint8Array;
 
 export const IN_BROWSER: boolean = false;
 
@@ -12,10 +12,10 @@ export function allocate(size: number): Uint8Array {
 }
 
 /** Makes views as callers get them, `Buffer`s, in half the time of `Buffer.from`. */
-export const View = (Buffer as unknown as Record<symbol, ViewMaker>)[Symbol.species];
+export const BufferView = (Buffer as unknown as Record<symbol, ViewConstructor>)[Symbol.species];
 
 function asBuffer({ buffer, byteOffset, length }: Uint8Array): Buffer {
-  return new View(buffer, byteOffset, length) as Buffer;
+  return new BufferView(buffer, byteOffset, length) as Buffer;
 }
 
 /** A lone surrogate becomes U+FFFD, here and in the next two. */
@@ -27,7 +27,7 @@ export function utf8Size(text: string): number {
   return Buffer.byteLength(text);
 }
 
-/** `out` is from `allocate` or `View`, and has the room. Gives the number of bytes. */
+/** `out` is from `allocate` or `BufferView`, and has the room. Gives the number of bytes. */
 export function writeUtf8(text: string, out: Uint8Array, at: number): number {
   // Node writes nothing if the room it is told of passes 2^31.
   return (out as Buffer).write(text, at, Math.min(out.length - at, 2 ** 31 - 1));

@@ -6,7 +6,7 @@ export class Lifetime {
   readonly name: string;
   readonly #signal: AbortSignal | undefined;
   readonly #release: () => Promise<void>;
-  readonly #stopHearing: () => void;
+  readonly #removeAbortListener: () => void;
   #active = 0;
   #onIdle: () => void = ignore;
   #closing: Promise<void> | undefined;
@@ -15,7 +15,7 @@ export class Lifetime {
     this.name = name;
     this.#signal = signal;
     this.#release = release;
-    this.#stopHearing = onAbort(signal, () => {
+    this.#removeAbortListener = onAbort(signal, () => {
       this.close().catch(ignore);
       // A source that never answers must not hold up the close.
       this.#onIdle();
@@ -56,7 +56,7 @@ export class Lifetime {
       this.#onIdle = resolve;
       if (this.#active === 0) resolve();
     }).then(() => {
-      this.#stopHearing();
+      this.#removeAbortListener();
       return this.#release();
     });
     return this.#closing;

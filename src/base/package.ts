@@ -28,7 +28,7 @@ export function packagePath(...parts: string[]): string {
 }
 
 /** Loads a dependency at once, which lets a synchronous read be the first to need a codec. */
-export function load(id: string): unknown {
+export function requireDependency(id: string): unknown {
   // A bundle's own folder need not see this package's dependencies.
   return createRequire(id.startsWith('node:') ? here : packagePath('package.json'))(id);
 }

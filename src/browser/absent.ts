@@ -19,7 +19,7 @@ export {
   noFiles as pathOfUrl,
   noFiles as readFileSync,
   noFiles as ShardSource,
-  noFiles as sampleOf,
+  noFiles as sampledFingerprint,
   noFiles as sizeOnDisk,
 };
 

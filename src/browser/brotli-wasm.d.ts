@@ -9,7 +9,7 @@ declare module 'brotli-wasm/glue' {
     ResultSuccess,
   }
   export class DecompressStream {
-    decompress(input: Uint8Array, most: number): { code: BrotliStreamResultCode; buf: Uint8Array; free(): void };
+    decompress(input: Uint8Array, max: number): { code: BrotliStreamResultCode; buf: Uint8Array; free(): void };
     free(): void;
   }
   export default function initialize(binary: BufferSource): Promise<unknown>;

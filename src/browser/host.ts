@@ -7,7 +7,7 @@ const strict = new TextDecoder('utf-8', { fatal: true });
 const STEP = 8192;
 
 export const IN_BROWSER = true;
-export const View: typeof Host.View = Uint8Array;
+export const BufferView: typeof Host.BufferView = Uint8Array;
 export const allocate: typeof Host.allocate = (size) => new Uint8Array(size);
 export const toUtf8: typeof Host.toUtf8 = (text) => encoder.encode(text);
 export const utf8Size: typeof Host.utf8Size = (text) => toUtf8(text).length;

@@ -3,7 +3,7 @@
 
 import { ignore } from '../base/async.js';
 import { ArrayRecordError, messageOf } from '../base/errors.js';
-import { Arrival, type CodecName, type Decoder, type Library } from '../compress/codec.js';
+import { type CodecName, CodecStillLoading, type Decoder, type Library } from '../compress/codec.js';
 import type * as Libraries from '../compress/libraries.js';
 import { snappyDecoder, zstdDecoder } from '../compress/portable.js';
 
@@ -45,7 +45,7 @@ function libraryOf(name: Name): Library {
         decoder(input, out);
         return;
       }
-      const cause = new Arrival(load(name));
+      const cause = new CodecStillLoading(load(name));
       cause.loaded.catch(ignore);
       const reason = `this chunk needs the ${name} codec, which is still loading. Use \`await get()\`.`;
       throw new ArrayRecordError('UNSUPPORTED', reason, { cause });

@@ -46,7 +46,7 @@ export function unmaskCrc(masked: number): number {
 }
 
 /** A CRC as GCS and S3 show it: base64 of 4 big-endian bytes. */
-export function storeForm(crc: number): string {
+export function crcToBase64(crc: number): string {
   return btoa(String.fromCharCode(crc >>> 24, (crc >>> 16) & 255, (crc >>> 8) & 255, crc & 255));
 }
 
@@ -92,26 +92,26 @@ export const extendCrc: (bytes: Uint8Array, seed: number) => number = addon
   : crc32cTwin;
 
 /** The words of a claim: the start and the end of a range, and the CRC32C that it should have. */
-export const CLAIM_WIDTH = 3;
+export const CRC_CHECK_WIDTH = 3;
 
 /** The index of the first claim that does not hold for `bytes`, or the number of claims. */
-export function firstFalseClaimTwin(bytes: Uint8Array, claims: Uint32Array): number {
+export function firstCrcMismatchTwin(bytes: Uint8Array, checks: Uint32Array): number {
   let row = 0;
-  for (; row < claims.length; row += CLAIM_WIDTH) {
-    const [start, end] = [claims[row], claims[row + 1]];
-    if (start > end || end > bytes.length || extendCrc(part(bytes, start, end), 0) !== claims[row + 2]) break;
+  for (; row < checks.length; row += CRC_CHECK_WIDTH) {
+    const [start, end] = [checks[row], checks[row + 1]];
+    if (start > end || end > bytes.length || extendCrc(part(bytes, start, end), 0) !== checks[row + 2]) break;
   }
-  return row / CLAIM_WIDTH;
+  return row / CRC_CHECK_WIDTH;
 }
 
-const firstFalseClaim = addon?.firstFalseClaim ?? firstFalseClaimTwin;
+const firstCrcMismatch = addon?.firstCrcMismatch ?? firstCrcMismatchTwin;
 
 /** The indices of all claims that do not hold. */
-export function falseClaims(bytes: Uint8Array, claims: Uint32Array): number[] {
+export function crcMismatches(bytes: Uint8Array, checks: Uint32Array): number[] {
   const found: number[] = [];
   for (let index = 0; ; index++) {
-    index += firstFalseClaim(bytes, claims.subarray(index * CLAIM_WIDTH));
-    if (index * CLAIM_WIDTH === claims.length) return found;
+    index += firstCrcMismatch(bytes, checks.subarray(index * CRC_CHECK_WIDTH));
+    if (index * CRC_CHECK_WIDTH === checks.length) return found;
     found.push(index);
   }
 }

@@ -2,8 +2,8 @@ import { type Command, InvalidArgumentError, Option } from 'commander';
 import { checkChoice } from '../base/options.js';
 import { CODEC_NAMES } from '../compress/codecs.js';
 import { parseWriterOptions } from '../container/writer-options.js';
-import { BACKENDS } from '../integrity/crc-backend.js';
-import { setStandardRemote } from '../storage/remote/address.js';
+import { BACKENDS } from '../integrity/crc-runner.js';
+import { setDefaultRemoteOptions } from '../storage/remote/address.js';
 import type { WriterOptions } from '../writer/options.js';
 
 export function wholeNumber(text: string): number {
@@ -82,7 +82,7 @@ function parseHeader(text: string): [string, string] {
 }
 
 function apply({ header = [], timeout, retries, maxRequests, cacheSize }: Flags): void {
-  setStandardRemote({
+  setDefaultRemoteOptions({
     headers: Object.fromEntries(header.map(parseHeader)),
     timeout: timeout === undefined ? undefined : 1000 * timeout,
     retries,

@@ -11,7 +11,7 @@ export interface FormatFlags extends Omit<InputOptions, 'onInvalid' | 'signal'> 
   skipInvalid?: boolean;
 }
 
-const MOST_NOTES = 20;
+const MAX_NOTES = 20;
 
 export function addFromFlag(command: Command): Command {
   return command.option(
@@ -38,7 +38,7 @@ export function addFormatFlags(command: Command): Command {
 }
 
 /** Lists what is skipped, as it goes by. */
-export class Skips {
+export class SkipReporter {
   #count = 0;
   #areRows = true;
 
@@ -46,7 +46,7 @@ export class Skips {
   optionsFor(flags: FormatFlags): InputOptions & { from?: FormatName } {
     const { from, encoding, delimiter, headerRow, quotes, numberColumns, recordSize, tag, unwrap, maxChunkBytes } =
       flags;
-    const onInvalid = flags.skipInvalid ? (error: ArrayRecordError): void => this.#hear(error) : undefined;
+    const onInvalid = flags.skipInvalid ? (error: ArrayRecordError): void => this.#report(error) : undefined;
     return {
       from,
       encoding,
@@ -68,9 +68,9 @@ export class Skips {
     process.exitCode = Exit.lost;
   }
 
-  #hear({ code, message }: ArrayRecordError): void {
+  #report({ code, message }: ArrayRecordError): void {
     this.#areRows &&= code === 'BAD_INPUT' && !message.includes(' on lines ');
-    if (++this.#count <= MOST_NOTES) note(`Skipped in ${message}`);
-    else if (this.#count === MOST_NOTES + 1) note('Further skips are counted, and not listed.');
+    if (++this.#count <= MAX_NOTES) note(`Skipped in ${message}`);
+    else if (this.#count === MAX_NOTES + 1) note('Further skips are counted, and not listed.');
   }
 }

@@ -1,6 +1,6 @@
 import type { Dataset, DatasetOptions } from '../dataset/dataset.js';
 import type { KeyIndex } from '../dataset/keys/key-index.js';
-import { type Location, opened } from '../location/open.js';
+import { type Location, sourceAsLocation } from '../location/open.js';
 import { byRecords, withProgressBar } from './progress-bar.js';
 
 /** Opens a key index, with a progress bar if it has to be built. The dataset's signal ends that. */
@@ -31,7 +31,7 @@ export async function seekable(file: string, signal?: AbortSignal): Promise<Loca
     import('../formats/common/input.js'),
     import('../formats/common/spool.js'),
   ]);
-  return opened(await spool(await openInput(file, { signal })));
+  return sourceAsLocation(await spool(await openInput(file, { signal })));
 }
 
 /** File arguments as one array of records. */

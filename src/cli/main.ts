@@ -1,8 +1,8 @@
 #!/usr/bin/env node
 import { Command } from 'commander';
-import { absence, addon } from '../base/addon.js';
+import { addon, whyNoAddon } from '../base/addon.js';
 import { messageOf } from '../base/errors.js';
-import { load, packagePath } from '../base/package.js';
+import { packagePath, requireDependency } from '../base/package.js';
 import { printable } from '../base/text.js';
 import { CODEC_NAMES, requireCodec } from '../compress/codecs.js';
 import { benchCommand } from './commands/bench.js';
@@ -22,10 +22,10 @@ import { addRemoteFlags, examples } from './flags.js';
 import { note, report } from './output.js';
 
 export function versionText(): string {
-  const { version } = load(packagePath('package.json')) as { version: string };
+  const { version } = requireDependency(packagePath('package.json')) as { version: string };
   const kernels = addon
     ? `native (HighwayHash ${Object.keys(addon.highway)[0]}, CRC32C ${Object.keys(addon.crc32c)[0]}), because the addon loaded`
-    : `TypeScript, because ${absence}`;
+    : `TypeScript, because ${whyNoAddon}`;
   const missing = CODEC_NAMES.flatMap((codec) => {
     try {
       requireCodec({ codec, level: 1, windowLog: undefined });

@@ -14,7 +14,7 @@ class Interrupted extends Error {
 }
 
 /** Aborted by Ctrl-C, so that a command can clean up. A second Ctrl-C ends the process at once. */
-export function interruption(): AbortSignal {
+export function interruptSignal(): AbortSignal {
   const controller = new AbortController();
   for (const name of ['SIGINT', 'SIGTERM', 'SIGHUP'] as const) {
     process.once(name, () => controller.abort(new Interrupted(name)));

@@ -69,7 +69,7 @@ export async function recordPrinter({ as: style, proto, type }: StyleFlags): Pro
     }
     const records = toArray(batch);
     const out = new ByteBuilder(sizeOf(batch) + records.length);
-    const misfit = records.findIndex((record, index) => {
+    const unprintable = records.findIndex((record, index) => {
       const start = out.length;
       if (withPositions) out.text(`${positionOf(index)}\t`);
       if (toJson ? renderJson(toJson(record), out) : render(record as Buffer, style, out)) return false;
@@ -77,8 +77,8 @@ export async function recordPrinter({ as: style, proto, type }: StyleFlags): Pro
       return true;
     });
     await stdout.write([out.filled()]);
-    if (misfit < 0) return;
+    if (unprintable < 0) return;
     const reason = `this is not a ${type ?? 'tf.train.Example'}. Try --as text or --as base64.`;
-    throw new ArrayRecordError('BAD_INPUT', reason, { path, record: positionOf(misfit) });
+    throw new ArrayRecordError('BAD_INPUT', reason, { path, record: positionOf(unprintable) });
   };
 }

@@ -27,25 +27,27 @@ export interface Codec extends Library {
   readonly id: number;
   /** Whether the addon has it. Its library serves otherwise. */
   readonly isNative?: boolean;
-  readonly levels?: { min: number; max: number; standard: number };
-  readonly windowLogs?: { min: number; max: number; standard?: number };
+  readonly levels?: { min: number; max: number; default: number };
+  readonly windowLogs?: { min: number; max: number; default?: number };
 
   /** Like `compress` for 1 to `STORE_LIMIT` bytes, which no codec can shrink, without calling a library. */
   store(input: ByteBuilder, out: ByteBuilder): void;
 }
 
 /** In a browser, the cause of an error from a decoder that is still loading. */
-export class Arrival {
+export class CodecStillLoading {
   constructor(readonly loaded: Promise<void>) {}
 }
 
 /** What to wait for before the work that threw `error` is done again, if that would help. */
-export function arrivalIn(error: unknown): Promise<void> | undefined {
-  return error instanceof Error && error.cause instanceof Arrival ? error.cause.loaded : undefined;
+export function pendingCodecLoad(error: unknown): Promise<void> | undefined {
+  return error instanceof Error && error.cause instanceof CodecStillLoading ? error.cause.loaded : undefined;
 }
 
-export async function whenLoaded<T>(work: () => Promise<T>): Promise<T> {
-  return work().catch((error: unknown) => arrivalIn(error)?.then(() => whenLoaded(work)) ?? Promise.reject(error));
+export async function retryAfterCodecLoad<T>(work: () => Promise<T>): Promise<T> {
+  return work().catch(
+    (error: unknown) => pendingCodecLoad(error)?.then(() => retryAfterCodecLoad(work)) ?? Promise.reject(error),
+  );
 }
 
 export function checkDecodedSize(actual: number, expected: number): void {

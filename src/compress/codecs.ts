@@ -10,8 +10,8 @@ const zstd: Codec = {
   ...LIBRARIES.zstd,
   name: 'zstd',
   id: 0x7a,
-  levels: { min: -131072, max: 22, standard: 3 },
-  windowLogs: { min: 10, max: 31, standard: 20 },
+  levels: { min: -131072, max: 22, default: 3 },
+  windowLogs: { min: 10, max: 31, default: 20 },
 
   store(input: ByteBuilder, out: ByteBuilder): void {
     // A single-segment frame with a one-byte content size, then one raw block, marked last.
@@ -27,7 +27,7 @@ const brotli: Codec = {
   ...LIBRARIES.brotli,
   name: 'brotli',
   id: 0x62,
-  levels: { min: 0, max: 11, standard: 6 },
+  levels: { min: 0, max: 11, default: 6 },
   windowLogs: { min: 10, max: 30 },
 
   store(input: ByteBuilder, out: ByteBuilder): void {

@@ -4,7 +4,7 @@ import type * as Hysnappy from 'hysnappy';
 import type * as Snappy from 'snappy';
 import { type ByteBuilder, part } from '../base/bytes.js';
 import { ArrayRecordError, messageOf } from '../base/errors.js';
-import { load } from '../base/package.js';
+import { requireDependency } from '../base/package.js';
 import { type CodecName, type Compression, checkDecodedSize, type Decoder, type Library } from './codec.js';
 import { checkedSnappy, snappyDecoder, zstdDecoder } from './portable.js';
 
@@ -20,7 +20,7 @@ class LazyPackage<T> {
 
   ifPresent(): T | undefined {
     try {
-      this.#outcome ??= { loaded: load(this.id) as T };
+      this.#outcome ??= { loaded: requireDependency(this.id) as T };
     } catch (cause) {
       this.#outcome = { cause };
     }
@@ -85,7 +85,7 @@ function compressorFor({ level, windowLog }: Compression): Compressor {
 }
 
 function compressBuiltIn(input: Uint8Array, { level, windowLog }: Compression): Uint8Array | undefined {
-  builtIn ??= load('node:zlib') as BuiltIn;
+  builtIn ??= requireDependency('node:zlib') as BuiltIn;
   const { ZSTD_c_compressionLevel: levelKey, ZSTD_c_windowLog: windowKey } = builtIn.constants;
   const params = { [levelKey]: level, [windowKey]: windowLog ?? 0 };
   return builtIn.zstdCompressSync?.(input, { params, pledgedSrcSize: input.length });

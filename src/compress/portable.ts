@@ -46,7 +46,7 @@ export function frameAt(input: Uint8Array, start: number, limit = input.length):
 const WIDEST_WINDOW = 32 << 20;
 
 /** fzstd allocates, and moves for each block, whatever window a frame asks for. None needs more than its content. */
-function narrowed(frame: Uint8Array, window: number, size: number, isSingle: boolean): Uint8Array {
+function withSmallestWindow(frame: Uint8Array, window: number, size: number, isSingle: boolean): Uint8Array {
   if (isSingle && window > size) throw new Error(`a frame claims ${window} bytes, and there is room for ${size}`);
   const log = Math.max(10, Math.ceil(Math.log2(size)));
   if (Math.min(window, 2 ** log) > WIDEST_WINDOW) {
@@ -70,7 +70,12 @@ export function zstdDecoder({ Decompress }: typeof Fzstd): Decoder {
       const frame = frameAt(input, at);
       if (!frame) throw new Error('a frame is malformed');
       const before = filled;
-      const bytes = narrowed(input.subarray(at, frame.end), frame.window, out.length - filled, frame.isSingle);
+      const bytes = withSmallestWindow(
+        input.subarray(at, frame.end),
+        frame.window,
+        out.length - filled,
+        frame.isSingle,
+      );
       // The library takes slices of it to be copies, which a Buffer's are not.
       new Decompress(take).push(part(bytes, 0, bytes.length), true);
       checkDecodedSize(filled - before, frame.size ?? filled - before);

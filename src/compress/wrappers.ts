@@ -16,7 +16,7 @@ export const WRAPPERS = ['gzip', 'bgzf', 'zlib', 'zstd'] as const;
 export type Wrapper = (typeof WRAPPERS)[number];
 
 /** Compresses a file in steps. Each gives the bytes to write next. */
-export interface Wrapping {
+export interface StreamCompressor {
   add(bytes: Uint8Array): Promise<Uint8Array[]>;
   finish(): Promise<Uint8Array[]>;
 }
@@ -50,7 +50,7 @@ export function splitWrapper(name: string): { stem: string; wrapper?: Wrapper } 
 /** A fault of the wrapper, and not of what it holds. */
 export class WrapperError extends ArrayRecordError {}
 
-function cutShort(wrapper: Wrapper): ArrayRecordError {
+function truncatedError(wrapper: Wrapper): ArrayRecordError {
   return new WrapperError('INCOMPLETE', `the ${wrapper} stream is cut short. Copy or download the file again.`);
 }
 
@@ -76,7 +76,7 @@ async function* unzstd(pieces: AsyncIterable<Uint8Array>): AsyncGenerator<Uint8A
       if (produced > 0) yield part(out, 0, produced);
     }
   }
-  if (inFrame) throw cutShort('zstd');
+  if (inFrame) throw truncatedError('zstd');
 }
 
 /** Decompresses any number of gzip members or zstd frames, or one zlib stream. */
@@ -85,13 +85,13 @@ export async function* unwrap(pieces: AsyncIterable<Uint8Array>, wrapper: Wrappe
     yield* wrapper === 'zstd' ? unzstd(pieces) : inflate(pieces, wrapper === 'zlib');
   } catch (cause) {
     if (cause instanceof ArrayRecordError) throw cause;
-    if (systemCode(cause) === 'Z_BUF_ERROR') throw cutShort(wrapper);
+    if (systemCode(cause) === 'Z_BUF_ERROR') throw truncatedError(wrapper);
     const reason = `the ${wrapper} stream is damaged (${messageOf(cause)}). Copy or download the file again.`;
     throw new WrapperError('CORRUPT', reason, { cause });
   }
 }
 
-function zstdWrapping(): Wrapping {
+function zstdCompressor(): StreamCompressor {
   return {
     async add(bytes: Uint8Array): Promise<Uint8Array[]> {
       const out = new ByteBuilder();
@@ -102,8 +102,8 @@ function zstdWrapping(): Wrapping {
   };
 }
 
-export function wrapping(wrapper: Wrapper): Wrapping {
-  return { gzip: gzipWrapping, bgzf: bgzfWrapping, zlib: zlibWrapping, zstd: zstdWrapping }[wrapper]();
+export function compressorFor(wrapper: Wrapper): StreamCompressor {
+  return { gzip: gzipCompressor, bgzf: bgzfCompressor, zlib: zlibCompressor, zstd: zstdCompressor }[wrapper]();
 }
 
 // The three file formats around DEFLATE: gzip, BGZF and zlib.
@@ -114,31 +114,31 @@ const STEP = 64 * 1024;
 const BGZF_BYTES = 0xff00;
 const BGZF_HEAD = Uint8Array.of(0x1f, 0x8b, 8, 4, 0, 0, 0, 0, 0, 0xff, 6, 0, 0x42, 0x43, 2, 0, 0, 0);
 
-interface Stepper {
+interface ZlibDriver {
   /** What has come out so far. Unlike the stream's own buffer, it outlives a failure. */
   output: Uint8Array[];
   /** Feeds bytes, or without any ends the input. */
   step(bytes?: Uint8Array): Promise<void>;
 }
 
-function stepperOn(engine: Transform): Stepper {
+function driveZlib(zlibStream: Transform): ZlibDriver {
   const output: Uint8Array[] = [];
   let fail: (error: unknown) => void = ignore;
-  const ended = new Promise<void>((resolve) => engine.on('end', resolve));
-  engine.on('data', (bytes: Uint8Array) => output.push(bytes)).on('error', (error) => fail(error));
+  const ended = new Promise<void>((resolve) => zlibStream.on('end', resolve));
+  zlibStream.on('data', (bytes: Uint8Array) => output.push(bytes)).on('error', (error) => fail(error));
   const step = (bytes?: Uint8Array): Promise<void> =>
     new Promise((resolve, reject) => {
       fail = reject;
-      if (bytes) engine.write(bytes, (error) => (error ? reject(error) : resolve()));
-      else void engine.end();
+      if (bytes) zlibStream.write(bytes, (error) => (error ? reject(error) : resolve()));
+      else void zlibStream.end();
       if (!bytes) void ended.then(resolve);
     });
   return { output, step };
 }
 
 export async function* inflate(pieces: AsyncIterable<Uint8Array>, isZlib: boolean): AsyncGenerator<Uint8Array> {
-  const engine = (isZlib ? zlib.createInflate : zlib.createGunzip)({ chunkSize: 4 * STEP });
-  const { output, step } = stepperOn(engine);
+  const zlibStream = (isZlib ? zlib.createInflate : zlib.createGunzip)({ chunkSize: 4 * STEP });
+  const { output, step } = driveZlib(zlibStream);
   let fed = 0;
   let failure: { error: unknown } | undefined;
   try {
@@ -147,21 +147,21 @@ export async function* inflate(pieces: AsyncIterable<Uint8Array>, isZlib: boolea
         const slice = part(piece, at, Math.min(piece.length, at + STEP));
         // What came of the last step is used while this one runs.
         const ready = output.splice(0);
-        const running = engine.bytesWritten === fed ? step(slice) : undefined;
+        const running = zlibStream.bytesWritten === fed ? step(slice) : undefined;
         running?.catch(ignore);
         yield* ready;
         await running;
         // Node stops at the stream's end, and says nothing of what follows. Only padding may.
-        const unread = slice.subarray(Math.max(0, engine.bytesWritten - fed));
+        const unread = slice.subarray(Math.max(0, zlibStream.bytesWritten - fed));
         if (unread.some(Boolean)) throw new Error('other bytes follow its end');
         fed += slice.length;
       }
     }
-    if (engine.bytesWritten === fed) await step();
+    if (zlibStream.bytesWritten === fed) await step();
   } catch (error) {
     failure = { error };
   } finally {
-    engine.destroy();
+    zlibStream.destroy();
   }
   yield* output;
   if (failure) throw failure.error;
@@ -177,7 +177,7 @@ export function peekZlib(head: Uint8Array): Uint8Array {
 }
 
 /** One member for each step. Laid end to end, they make a valid file. */
-export function gzipWrapping(): Wrapping {
+export function gzipCompressor(): StreamCompressor {
   return { add: async (bytes) => [await promisify(zlib.gzip)(bytes)], finish: async () => [] };
 }
 
@@ -190,7 +190,7 @@ async function bgzfMember(bytes: Uint8Array): Promise<Uint8Array> {
 }
 
 /** An empty member marks the end. */
-export function bgzfWrapping(): Wrapping {
+export function bgzfCompressor(): StreamCompressor {
   const member = (bytes: Uint8Array, i: number): Promise<Uint8Array> =>
     bgzfMember(bytes.subarray(i * BGZF_BYTES, (i + 1) * BGZF_BYTES));
   return {
@@ -200,8 +200,8 @@ export function bgzfWrapping(): Wrapping {
   };
 }
 
-export function zlibWrapping(): Wrapping {
-  const { output, step } = stepperOn(zlib.createDeflate({ chunkSize: STEP }));
+export function zlibCompressor(): StreamCompressor {
+  const { output, step } = driveZlib(zlib.createDeflate({ chunkSize: STEP }));
   const taken = (): Uint8Array[] => output.splice(0);
   return { add: (bytes) => step(bytes).then(taken), finish: () => step().then(taken) };
 }

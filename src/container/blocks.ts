@@ -27,9 +27,9 @@ export function isChunkBoundary(position: number): boolean {
 
 /** Where a chunk ends. It is padded to take at least one byte for each record. */
 export function chunkEnd(begin: number, dataSize: number, records: number): number {
-  let least = begin + records;
-  if (!isChunkBoundary(least)) least += BLOCK_HEADER_SIZE + 1 - offsetInBlock(least);
-  return Math.max(advance(begin, CHUNK_HEADER_SIZE + dataSize), least);
+  let min = begin + records;
+  if (!isChunkBoundary(min)) min += BLOCK_HEADER_SIZE + 1 - offsetInBlock(min);
+  return Math.max(advance(begin, CHUNK_HEADER_SIZE + dataSize), min);
 }
 
 /** The data size of a padding chunk from `position` to a block boundary, or -1 if it is at one. */
@@ -40,30 +40,31 @@ export function paddingToBoundary(position: number): number {
 }
 
 /** Both kinds of header begin with the hash of their other bytes. */
-export function isSealed(bytes: Uint8Array, at: number, size: number): boolean {
+export function hasValidHeaderHash(bytes: Uint8Array, at: number, size: number): boolean {
   return matchesHash(part(bytes, at + 8, at + size), bytes, at);
 }
 
-export function seal(bytes: Uint8Array, at: number, size: number): void {
+export function writeHeaderHash(bytes: Uint8Array, at: number, size: number): void {
   writeHash(part(bytes, at + 8, at + size), bytes, at);
 }
 
 export function writeBlockHeader(out: Uint8Array, at: number, fromBegin: number, toEnd: number): void {
   writeUint(out, at + 8, 8, fromBegin);
   writeUint(out, at + 16, 8, toEnd);
-  seal(out, at, BLOCK_HEADER_SIZE);
+  writeHeaderHash(out, at, BLOCK_HEADER_SIZE);
 }
 
 /**
  * Fills `out` with the content that starts at file position `position`, which is `bytes[at]`.
  * Gives false if a block header on the way is damaged, or is not that of the chunk at `begin`.
  */
-export function takeContent(bytes: Uint8Array, at: number, position: number, begin: number, out: Uint8Array): boolean {
+export function copyContent(bytes: Uint8Array, at: number, position: number, begin: number, out: Uint8Array): boolean {
   let intact = true;
   for (let done = 0, here = position; done < out.length; ) {
     if (offsetInBlock(here) === 0) {
       const header = at + here - position;
-      intact &&= isSealed(bytes, header, BLOCK_HEADER_SIZE) && readUint(bytes, header + 8, 8) === here - begin;
+      intact &&=
+        hasValidHeaderHash(bytes, header, BLOCK_HEADER_SIZE) && readUint(bytes, header + 8, 8) === here - begin;
       here += BLOCK_HEADER_SIZE;
     }
     const step = Math.min(out.length - done, BLOCK_SIZE - offsetInBlock(here));
@@ -79,6 +80,6 @@ export function takeContent(bytes: Uint8Array, at: number, position: number, beg
 export function contentOf(bytes: Uint8Array, position: number, size: number): Uint8Array {
   if (advance(position, size) === position + size) return part(bytes, 0, size);
   const out = allocate(size);
-  takeContent(bytes, 0, position, position, out);
+  copyContent(bytes, 0, position, position, out);
   return out;
 }

@@ -1,7 +1,7 @@
 import { readUint } from '../base/bytes.js';
 import { matchesHash } from '../checksum/highway.js';
 import { type Reads, readRange } from '../storage/reads.js';
-import { advance, CHUNK_HEADER_SIZE, chunkEnd, contentOf, isChunkBoundary, isSealed } from './blocks.js';
+import { advance, CHUNK_HEADER_SIZE, chunkEnd, contentOf, hasValidHeaderHash, isChunkBoundary } from './blocks.js';
 
 export const ChunkType = { signature: 0x73, metadata: 0x6d, padding: 0x70, simple: 0x72, transposed: 0x74 } as const;
 
@@ -24,7 +24,7 @@ export interface ChunkHeader {
 
 /** Parses the 40 bytes of the header of the chunk at `begin`, if its hash holds. */
 export function parseChunkHeader(bytes: Uint8Array, begin: number): ChunkHeader | undefined {
-  if (!isSealed(bytes, 0, CHUNK_HEADER_SIZE)) return undefined;
+  if (!hasValidHeaderHash(bytes, 0, CHUNK_HEADER_SIZE)) return undefined;
   const dataSize = readUint(bytes, Field.dataSize, 8);
   const records = readUint(bytes, Field.records, 7);
   const decodedSize = readUint(bytes, Field.decodedSize, 8);

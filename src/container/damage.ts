@@ -37,7 +37,7 @@ export function withRemedy(error: unknown, path: string): unknown {
 }
 
 /** What is wrong, as `Damage.reason` puts it. */
-export function causeIn({ reason }: ArrayRecordError): string {
+export function damageReason({ reason }: ArrayRecordError): string {
   return reason.replace(REMEDY, '').replace(/^the file is damaged: |\.$/g, '');
 }
 

@@ -5,14 +5,14 @@ import { ArrayRecordError, outOfMemory } from '../base/errors.js';
 import { VarintReader } from '../base/protobuf.js';
 import type { Codec } from '../compress/codec.js';
 import { codecWithId } from '../compress/codecs.js';
-import { advance, CHUNK_HEADER_SIZE, isChunkBoundary, takeContent } from './blocks.js';
+import { advance, CHUNK_HEADER_SIZE, copyContent, isChunkBoundary } from './blocks.js';
 import { type ChunkHeader, ChunkType, MAX_CHUNK_RECORDS, matchesHeader, parseChunkHeader } from './chunk.js';
 import type { Records } from './records.js';
 import { decodeTransposed } from './transposed.js';
 
 // What can be wrong with a chunk. The addon and its twin report the same numbers.
 
-export const Fault = {
+export const ChunkFault = {
   bounds: 1,
   blockHeader: 2,
   headerHash: 3,
@@ -30,17 +30,17 @@ export const Fault = {
   noMemory: 14,
 } as const;
 
-const DAMAGE: Record<number, (detail: number, expected: number) => string> = {
-  [Fault.bounds]: () => 'a chunk does not fit the place that the index gives it',
-  [Fault.blockHeader]: () => 'a block header fails its check',
-  [Fault.headerHash]: () => "a chunk's header fails its hash",
-  [Fault.dataHash]: () => "a chunk's data fails its hash",
-  [Fault.chunkType]: () => 'the index points at a chunk that holds no records',
-  [Fault.malformed]: () => "a chunk's parts do not add up",
-  [Fault.recordCount]: (records, expected) => `a chunk holds ${records} records where the index says ${expected}`,
-  [Fault.sizes]: () => "a chunk's record sizes do not add up",
-  [Fault.values]: (codec) => `a chunk's ${codecWithId(codec)?.name} data does not decode`,
-  [Fault.transposed]: () => 'a transposed chunk does not decode',
+const FAULT_MESSAGES: Record<number, (detail: number, expected: number) => string> = {
+  [ChunkFault.bounds]: () => 'a chunk does not fit the place that the index gives it',
+  [ChunkFault.blockHeader]: () => 'a block header fails its check',
+  [ChunkFault.headerHash]: () => "a chunk's header fails its hash",
+  [ChunkFault.dataHash]: () => "a chunk's data fails its hash",
+  [ChunkFault.chunkType]: () => 'the index points at a chunk that holds no records',
+  [ChunkFault.malformed]: () => "a chunk's parts do not add up",
+  [ChunkFault.recordCount]: (records, expected) => `a chunk holds ${records} records where the index says ${expected}`,
+  [ChunkFault.sizes]: () => "a chunk's record sizes do not add up",
+  [ChunkFault.values]: (codec) => `a chunk's ${codecWithId(codec)?.name} data does not decode`,
+  [ChunkFault.transposed]: () => 'a transposed chunk does not decode',
 };
 
 /**
@@ -51,19 +51,19 @@ const DAMAGE: Record<number, (detail: number, expected: number) => string> = {
  */
 export function faultError(fault: number, detail = 0, expected = 0): ArrayRecordError {
   switch (fault) {
-    case Fault.unreadable:
+    case ChunkFault.unreadable:
       return new ArrayRecordError('IO', 'cannot read it: the disk reported an error.');
-    case Fault.tooLarge:
+    case ChunkFault.tooLarge:
       return new ArrayRecordError(
         'LIMIT',
         `a chunk claims ${detail} bytes, and the limit (maxChunkBytes) is ${expected}.`,
       );
-    case Fault.unknownCodec:
+    case ChunkFault.unknownCodec:
       return new ArrayRecordError('UNSUPPORTED', `a chunk uses an unknown codec (0x${detail.toString(16)}).`);
-    case Fault.noMemory:
+    case ChunkFault.noMemory:
       return outOfMemory(detail);
     default:
-      return new ArrayRecordError('CORRUPT', `the file is damaged: ${DAMAGE[fault](detail, expected)}.`);
+      return new ArrayRecordError('CORRUPT', `the file is damaged: ${FAULT_MESSAGES[fault](detail, expected)}.`);
   }
 }
 
@@ -86,11 +86,11 @@ export function tooManyRecords(records: number): ArrayRecordError {
 }
 
 /** Checks what a header claims, before anything is allocated for it. */
-export function checkClaims(header: ChunkHeader, records: number, maxChunkBytes: number): void {
-  if (header.type !== ChunkType.simple && header.type !== ChunkType.transposed) throw faultError(Fault.chunkType);
-  if (header.dataSize === 0 || header.decodedSize >= 2 ** 53) throw faultError(Fault.malformed);
-  if (header.records !== records) throw faultError(Fault.recordCount, header.records, records);
-  if (header.decodedSize > maxChunkBytes) throw faultError(Fault.tooLarge, header.decodedSize, maxChunkBytes);
+export function checkChunkHeader(header: ChunkHeader, records: number, maxChunkBytes: number): void {
+  if (header.type !== ChunkType.simple && header.type !== ChunkType.transposed) throw faultError(ChunkFault.chunkType);
+  if (header.dataSize === 0 || header.decodedSize >= 2 ** 53) throw faultError(ChunkFault.malformed);
+  if (header.records !== records) throw faultError(ChunkFault.recordCount, header.records, records);
+  if (header.decodedSize > maxChunkBytes) throw faultError(ChunkFault.tooLarge, header.decodedSize, maxChunkBytes);
   if (records > MAX_CHUNK_RECORDS) throw tooManyRecords(records);
 }
 
@@ -99,22 +99,22 @@ function contentAt(stored: Uint8Array, begin: number, position: number, size: nu
   const at = position - begin;
   if (advance(position, size) === position + size) return part(stored, at, at + size);
   const content = allocate(size);
-  if (!takeContent(stored, at, position, begin, content)) throw faultError(Fault.blockHeader);
+  if (!copyContent(stored, at, position, begin, content)) throw faultError(ChunkFault.blockHeader);
   return content;
 }
 
 export const openChunk: ChunkOpener = (stored, begin, records, maxChunkBytes) => {
   const [dataBegin, end] = [advance(begin, CHUNK_HEADER_SIZE), begin + stored.length];
-  if (dataBegin > end || !isChunkBoundary(begin)) throw faultError(Fault.bounds);
+  if (dataBegin > end || !isChunkBoundary(begin)) throw faultError(ChunkFault.bounds);
   const header = parseChunkHeader(contentAt(stored, begin, begin, CHUNK_HEADER_SIZE), begin);
-  if (!header) throw faultError(Fault.headerHash);
-  if (header.end > end) throw faultError(Fault.bounds);
-  checkClaims(header, records, maxChunkBytes);
+  if (!header) throw faultError(ChunkFault.headerHash);
+  if (header.end > end) throw faultError(ChunkFault.bounds);
+  checkChunkHeader(header, records, maxChunkBytes);
   return {
     decodedSize: header.decodedSize,
     decode(out: Uint8Array, offsets: Uint32Array, first: number): void {
       const data = contentAt(stored, begin, dataBegin, header.dataSize);
-      if (!matchesHeader(data, header)) throw faultError(Fault.dataHash);
+      if (!matchesHeader(data, header)) throw faultError(ChunkFault.dataHash);
       decodeData(header, data, out, offsets, first);
     },
   };
@@ -134,9 +134,9 @@ function decodeSizes(header: ChunkHeader, packed: Uint8Array, codec: Codec, offs
   let sizes = new VarintReader(packed, 0, packed.length);
   if (codec.id !== 0) {
     const size = sizes.next();
-    if (size < records || size > 5 * records) throw faultError(Fault.sizes);
+    if (size < records || size > 5 * records) throw faultError(ChunkFault.sizes);
     const decoded = allocate(size);
-    asFault(Fault.values, codec, () => codec.decompress(part(packed, sizes.at, sizes.end), decoded));
+    asFault(ChunkFault.values, codec, () => codec.decompress(part(packed, sizes.at, sizes.end), decoded));
     sizes = new VarintReader(decoded, 0, size);
   }
   let end = 0;
@@ -144,7 +144,7 @@ function decodeSizes(header: ChunkHeader, packed: Uint8Array, codec: Codec, offs
     end += sizes.next();
     offsets[first + i] = offsets[first] + end;
   }
-  if (end + sizes.next() !== decodedSize || sizes.at !== sizes.end) throw faultError(Fault.sizes);
+  if (end + sizes.next() !== decodedSize || sizes.at !== sizes.end) throw faultError(ChunkFault.sizes);
 }
 
 /** `OpenChunk.decode`, for data that has passed its hash. */
@@ -156,10 +156,10 @@ export function decodeData(
   first: number,
 ): void {
   const codec = codecWithId(data[0]);
-  if (!codec) throw faultError(Fault.unknownCodec, data[0]);
+  if (!codec) throw faultError(ChunkFault.unknownCodec, data[0]);
   if (header.type === ChunkType.transposed) {
     const starts = new Uint32Array(header.records);
-    asFault(Fault.transposed, codec, () => decodeTransposed(data, codec, out, starts));
+    asFault(ChunkFault.transposed, codec, () => decodeTransposed(data, codec, out, starts));
     for (let i = 1; i < starts.length; i++) offsets[first + i] = offsets[first] + starts[i];
     return;
   }
@@ -169,11 +169,11 @@ export function decodeData(
   varints.at += sizesSize;
   const sizesEnd = varints.at;
   if (sizesEnd > data.length || (codec.id === 0 ? data.length - sizesEnd : varints.next()) !== header.decodedSize) {
-    throw faultError(Fault.malformed);
+    throw faultError(ChunkFault.malformed);
   }
   // The header gives the size of a lone record.
   if (header.records > 1) decodeSizes(header, part(data, sizesBegin, sizesEnd), codec, offsets, first);
-  asFault(Fault.values, codec, () => codec.decompress(part(data, varints.at, data.length), out));
+  asFault(ChunkFault.values, codec, () => codec.decompress(part(data, varints.at, data.length), out));
 }
 
 /** The records of one chunk, in memory of their own. */

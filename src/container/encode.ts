@@ -10,8 +10,8 @@ import {
   CHUNK_HEADER_SIZE,
   chunkEnd,
   offsetInBlock,
-  seal,
   writeBlockHeader,
+  writeHeaderHash,
 } from './blocks.js';
 import { ChunkType, Field } from './chunk.js';
 import type { Records } from './records.js';
@@ -30,20 +30,20 @@ export const DATA_END = 3;
 export const FRAME_WIDTH = 4;
 
 /** One chunk that holds no records. */
-export function bareChunk(type: number, data: Uint8Array): Chunks {
+export function chunkWithoutRecords(type: number, data: Uint8Array): Chunks {
   return { data, rows: Float64Array.of(type, 0, 0, data.length) };
 }
 
-/** The header and data, `size` bytes, lie at the end of `room`. Moves them into place around the block headers. */
-function spread(room: Uint8Array, begin: number, size: number): void {
-  for (let to = 0, from = room.length - size; to < room.length; ) {
+/** The header and data, `size` bytes, lie at the end of `allocateOutput`. Moves them into place around the block headers. */
+function insertBlockHeaders(allocateOutput: Uint8Array, begin: number, size: number): void {
+  for (let to = 0, from = allocateOutput.length - size; to < allocateOutput.length; ) {
     if (offsetInBlock(begin + to) === 0) {
-      writeBlockHeader(room, to, to, room.length - to);
+      writeBlockHeader(allocateOutput, to, to, allocateOutput.length - to);
       to += BLOCK_HEADER_SIZE;
     }
-    const step = Math.min(room.length - to, BLOCK_SIZE - offsetInBlock(begin + to));
-    const filled = Math.min(step, room.length - from);
-    room.copyWithin(to, from, from + filled).fill(0, to + filled, to + step);
+    const step = Math.min(allocateOutput.length - to, BLOCK_SIZE - offsetInBlock(begin + to));
+    const filled = Math.min(step, allocateOutput.length - from);
+    allocateOutput.copyWithin(to, from, from + filled).fill(0, to + filled, to + step);
     from += filled;
     to += step;
   }
@@ -62,8 +62,8 @@ export function frameTwin(position: number, data: Uint8Array, rows: Float64Array
     out[header + Field.type] = rows[row + TYPE];
     writeUint(out, header + Field.records, 7, rows[row + RECORDS]);
     writeUint(out, header + Field.decodedSize, 8, rows[row + DECODED_SIZE]);
-    seal(out, header, CHUNK_HEADER_SIZE);
-    if (end - begin !== size) spread(part(out, begin - position, end - position), begin, size);
+    writeHeaderHash(out, header, CHUNK_HEADER_SIZE);
+    if (end - begin !== size) insertBlockHeaders(part(out, begin - position, end - position), begin, size);
     begin = end;
     dataBegin = rows[row + DATA_END];
   }
@@ -77,8 +77,12 @@ export interface Framed {
   begins: Float64Array;
 }
 
-/** Lays `chunks` out from `position` on. `room` gives the memory. */
-export function frame(position: number, { data, rows }: Chunks, room: (size: number) => Uint8Array = allocate): Framed {
+/** Lays `chunks` out from `position` on. `allocateOutput` gives the memory. */
+export function frame(
+  position: number,
+  { data, rows }: Chunks,
+  allocateOutput: (size: number) => Uint8Array = allocate,
+): Framed {
   const begins = new Float64Array(rows.length / FRAME_WIDTH);
   let end = position;
   for (let row = 0, dataBegin = 0; row < rows.length; row += FRAME_WIDTH) {
@@ -86,7 +90,7 @@ export function frame(position: number, { data, rows }: Chunks, room: (size: num
     end = chunkEnd(end, rows[row + DATA_END] - dataBegin, rows[row + RECORDS]);
     dataBegin = rows[row + DATA_END];
   }
-  const bytes = room(end - position);
+  const bytes = allocateOutput(end - position);
   kernel(position, data, rows, bytes);
   return { bytes, begins };
 }

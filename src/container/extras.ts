@@ -14,7 +14,7 @@ import {
   readPaddingData,
   SIGNATURE_SIZE,
 } from './chunk.js';
-import { bareChunk, type Chunks } from './encode.js';
+import { type Chunks, chunkWithoutRecords } from './encode.js';
 import { arrayrecord } from './generated/layout.js';
 
 const { Description: DescriptionMessage, Summary: SummaryMessage } = arrayrecord;
@@ -60,7 +60,7 @@ export function extraChunk(type: number, payload: Uint8Array): Chunks {
   label.set(LABEL_MAGIC);
   writeUint(label, 8, 4, type);
   writeUint(label, 12, 4, EXTRAS_VERSION);
-  return bareChunk(ChunkType.padding, concat([label, payload]));
+  return chunkWithoutRecords(ChunkType.padding, concat([label, payload]));
 }
 
 /** The payload in a padding chunk's data, if its label is that of this type. */

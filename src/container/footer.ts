@@ -1,11 +1,11 @@
 import { ByteBuilder, part } from '../base/bytes.js';
-import { doubled } from '../base/collections.js';
-import { ArrayRecordError, movedTo } from '../base/errors.js';
+import { doubleCapacity } from '../base/collections.js';
+import { ArrayRecordError, withPlace } from '../base/errors.js';
 import { toNumber, tryDecode, VarintReader } from '../base/protobuf.js';
 import { type Reads, readRange } from '../storage/reads.js';
 import { CHUNK_HEADER_SIZE } from './blocks.js';
 import { type ChunkHeader, ChunkType, MAX_BATCH_BYTES, MAX_CHUNKS, readChunkHeader, SIGNATURE_SIZE } from './chunk.js';
-import { causeIn } from './damage.js';
+import { damageReason } from './damage.js';
 import { decodeChunk, openChunk } from './decode.js';
 import { arrayrecord } from './generated/layout.js';
 import type { Records } from './records.js';
@@ -62,7 +62,7 @@ export class FooterBuilder {
     entries.varint(decodedSize);
     entries.byte(RECORDS_TAG);
     entries.varint(records);
-    if (this.#chunks + 2 === this.#offsets.length) this.#offsets = doubled(this.#offsets);
+    if (this.#chunks + 2 === this.#offsets.length) this.#offsets = doubleCapacity(this.#offsets);
     this.#offsets[this.#chunks++ + 2] = entries.length;
     this.records += records;
     this.recordBytes += decodedSize;
@@ -86,8 +86,8 @@ function decodeFooterChunk(bytes: Uint8Array, { begin, records }: ChunkHeader): 
     return decodeChunk(openChunk(bytes, begin, records, MAX_BATCH_BYTES), records);
   } catch (error) {
     if (!(error instanceof ArrayRecordError)) throw error;
-    if (error.code === 'CORRUPT') throw damaged(causeIn(error), begin);
-    throw movedTo(error, { offset: begin });
+    if (error.code === 'CORRUPT') throw damaged(damageReason(error), begin);
+    throw withPlace(error, { offset: begin });
   }
 }
 
@@ -123,7 +123,7 @@ export function parseFooter({ bytes, offsets: bounds }: Records, begin: number):
   };
   const varints = new VarintReader(bytes, 0, 0);
   const fields = new Float64Array(3);
-  for (let chunk = 0, least = SIGNATURE_SIZE; chunk < chunks; chunk++) {
+  for (let chunk = 0, min = SIGNATURE_SIZE; chunk < chunks; chunk++) {
     varints.at = bounds[chunk + 1];
     varints.end = bounds[chunk + 2];
     parseEntry(varints, fields);
@@ -135,8 +135,8 @@ export function parseFooter({ bytes, offsets: bounds }: Records, begin: number):
       throw damaged(`chunk ${chunk} holds ${records} records in a file with groups of ${footer.groupSize}`, begin);
     }
     const end = offset + Math.max(CHUNK_HEADER_SIZE, records);
-    if (offset < least || end > begin) throw damaged(`chunk ${chunk} lies out of place`, begin);
-    least = end;
+    if (offset < min || end > begin) throw damaged(`chunk ${chunk} lies out of place`, begin);
+    min = end;
     offsets[chunk] = offset;
     footer.length += records;
     footer.recordBytes += fields[1];
@@ -157,8 +157,8 @@ export function beginsLikeFooter({ bytes, offsets }: Records): boolean {
 
 /** Whether the sizes in a header could be those of a footer with `before` bytes ahead of it. */
 export function isPlausibleFooter({ records, decodedSize, dataSize }: ChunkHeader, before: number): boolean {
-  const most = HEAD_BYTES + ENTRY_BYTES * records;
-  return records > 0 && records <= 1 + before / CHUNK_HEADER_SIZE && decodedSize <= most && dataSize <= 2 * most;
+  const max = HEAD_BYTES + ENTRY_BYTES * records;
+  return records > 0 && records <= 1 + before / CHUNK_HEADER_SIZE && decodedSize <= max && dataSize <= 2 * max;
 }
 
 /** Reads the footer at `begin`. `limit` is where the postscript begins. */

@@ -4,7 +4,7 @@ import { part, readUint, startsWith } from '../base/bytes.js';
 import { extendCrc, maskCrc } from '../checksum/crc32c.js';
 import { ZSTD_MAGIC } from '../compress/codec.js';
 import { ChunkType } from './chunk.js';
-import { bareChunk, frame } from './encode.js';
+import { chunkWithoutRecords, frame } from './encode.js';
 
 /** How much of a file `identify` wants to see. */
 export const HEAD_SIZE = 512;
@@ -14,7 +14,7 @@ export type FileKind =
 
 /** The 64 bytes with which every Riegeli file begins, and so every ArrayRecord file. */
 export function signature(): Uint8Array {
-  return frame(0, bareChunk(ChunkType.signature, new Uint8Array())).bytes;
+  return frame(0, chunkWithoutRecords(ChunkType.signature, new Uint8Array())).bytes;
 }
 
 function startsWithText(head: Uint8Array, text: string): boolean {

@@ -1,6 +1,6 @@
 import { concat, part, readUint } from '../base/bytes.js';
 import { toNumber, tryDecode, VarintReader, varintSize } from '../base/protobuf.js';
-import { BLOCK_HEADER_SIZE, BLOCK_SIZE, CHUNK_HEADER_SIZE, isSealed } from './blocks.js';
+import { BLOCK_HEADER_SIZE, BLOCK_SIZE, CHUNK_HEADER_SIZE, hasValidHeaderHash } from './blocks.js';
 import { type ChunkHeader, ChunkType, matchesHeader, parseChunkHeader } from './chunk.js';
 import { ChunkEncoder, type Chunks } from './encode.js';
 import { arrayrecord } from './generated/layout.js';
@@ -51,7 +51,7 @@ export function parsePostscriptData({ type, records }: ChunkHeader, data: Uint8A
  */
 export function parsePostscript(block: Uint8Array, begin: number): Postscript | 'damaged' | undefined {
   // The middle of a record can look like a postscript, but the block header knows better.
-  if (isSealed(block, 0, BLOCK_HEADER_SIZE) && readUint(block, 8, 8) !== 0) return undefined;
+  if (hasValidHeaderHash(block, 0, BLOCK_HEADER_SIZE) && readUint(block, 8, 8) !== 0) return undefined;
   const start = BLOCK_HEADER_SIZE + CHUNK_HEADER_SIZE;
   const header = parseChunkHeader(part(block, BLOCK_HEADER_SIZE, start), begin);
   if (!header) return hasMagic(part(block, start, start + 64)) ? 'damaged' : undefined;

@@ -1,5 +1,5 @@
 import { addon } from '../base/addon.js';
-import { allocate, copyOf, isBytes, part, View } from '../base/bytes.js';
+import { allocate, BufferView, copyOf, isBytes, part } from '../base/bytes.js';
 import { ArrayRecordError } from '../base/errors.js';
 import { describe } from '../base/options.js';
 import { MAX_BATCH_BYTES } from './chunk.js';
@@ -81,7 +81,7 @@ export function viewsOf(
 ): Uint8Array[] {
   const { buffer, byteOffset } = bytes;
   for (let i = 1; i < offsets.length; i++) {
-    out[at + i - 1] = new View(buffer, byteOffset + offsets[i - 1], offsets[i] - offsets[i - 1]);
+    out[at + i - 1] = new BufferView(buffer, byteOffset + offsets[i - 1], offsets[i] - offsets[i - 1]);
   }
   return out;
 }

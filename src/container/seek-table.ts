@@ -1,11 +1,11 @@
 // Pages of chunk offsets: a 64-bit base, the end of each chunk as a distance from it, and a CRC.
 
 import { allocate, part, readUint, writeUint } from '../base/bytes.js';
-import { Offsets } from '../base/collections.js';
+import { OffsetList } from '../base/collections.js';
 import { extendCrc } from '../checksum/crc32c.js';
 
 export const PAGE_ENTRIES = 256;
-const MOST_PAGE_ENTRIES = 65536;
+const MAX_PAGE_ENTRIES = 65536;
 const BASE_SIZE = 8;
 const CRC_SIZE = 4;
 
@@ -24,7 +24,7 @@ export class SeekGeometry {
   }
 
   get isValid(): boolean {
-    return [4, 8].includes(this.entrySize) && this.pageEntries >= 1 && this.pageEntries <= MOST_PAGE_ENTRIES;
+    return [4, 8].includes(this.entrySize) && this.pageEntries >= 1 && this.pageEntries <= MAX_PAGE_ENTRIES;
   }
 
   /** Where a page starts in the payload. For the page after the last, where the payload ends. */
@@ -40,7 +40,7 @@ function pageCrc(bytes: Uint8Array, page: number): number {
 
 /** Collects where chunks begin. */
 export class SeekTableBuilder {
-  readonly #offsets = new Offsets();
+  readonly #offsets = new OffsetList();
 
   add(offset: number): void {
     this.#offsets.add(offset);

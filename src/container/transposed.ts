@@ -73,9 +73,9 @@ function cutBuffers(buckets: readonly Uint8Array[], sizes: Uint32Array): VarintR
   return buffers;
 }
 
-/** `room` bounds the bytes of all parts together, once they are decompressed. */
-function parseMachine(data: Uint8Array, codec: Codec, room: number): Machine {
-  let left = room;
+/** `allocateOutput` bounds the bytes of all parts together, once they are decompressed. */
+function parseMachine(data: Uint8Array, codec: Codec, allocateOutput: number): Machine {
+  let left = allocateOutput;
   const unpack = (packed: Uint8Array): Uint8Array => {
     if (codec.id === 0) return packed;
     const reader = readerOf(packed);

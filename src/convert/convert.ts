@@ -1,16 +1,16 @@
 import pLimit from 'p-limit';
-import { allToTheEnd } from '../base/async.js';
+import { allSettledOrThrow } from '../base/async.js';
 import { ArrayRecordError } from '../base/errors.js';
 import { checkChoice, checkKeys, checkRunOptions, type Progress, type RunOptions } from '../base/options.js';
 import type { Metadata } from '../container/extras.js';
 import { type Batch, countOf, type Records } from '../container/records.js';
-import type { Format, Found } from '../formats/common/format.js';
+import type { Format, ParseEvent } from '../formats/common/format.js';
 import type { Input } from '../formats/common/input.js';
-import { isOneShot, Spools } from '../formats/common/spool.js';
+import { isPipe, PipeSpooler } from '../formats/common/spool.js';
 import { Destination, OUTPUT_KEYS, type OutputOptions, type WriteResult } from '../formats/destination.js';
-import { INPUT_KEYS, type InputOptions, type Placed, Reading } from '../formats/input-reader.js';
+import { INPUT_KEYS, type InputOptions, InputReader, type PositionedRecords } from '../formats/input-reader.js';
 import type { FormatName } from '../formats/table.js';
-import type { Location, Place } from '../location/open.js';
+import type { Location, ResolvedLocation } from '../location/open.js';
 import { filesOf } from '../location/patterns.js';
 import type { Row } from '../rows/json.js';
 import { mergeMetadata } from '../writer/options.js';
@@ -29,41 +29,41 @@ export interface ConvertResult extends WriteResult {
 }
 
 const KEYS = [...new Set(['from', 'encode', 'onProgress', ...INPUT_KEYS, ...OUTPUT_KEYS])];
-const SURVEYS_AT_ONCE = 16;
+const PROBE_CONCURRENCY = 16;
 
 /** A look at an input, which finds a missing or unknown one before hours go into those ahead of it. */
-async function survey(
-  location: Place,
-  reading: Reading,
+async function probeInput(
+  location: ResolvedLocation,
+  inputReader: InputReader,
   wantsMetadata: boolean,
 ): Promise<{ bytes?: number; isFolder?: boolean; metadata?: Metadata }> {
-  if (await isOneShot(location)) return {};
-  const { input, format } = await reading.open(location);
+  if (await isPipe(location)) return {};
+  const { input, format } = await inputReader.open(location);
   try {
-    const metadata = wantsMetadata ? await format.metadata?.(input, reading.context) : undefined;
+    const metadata = wantsMetadata ? await format.metadata?.(input, inputReader.context) : undefined;
     return { bytes: input.size, isFolder: input.folder !== undefined, metadata };
   } finally {
     await input.close();
   }
 }
 
-interface Tracker {
+interface ProgressTracker {
   progress: Progress;
   step(progress: Progress): void;
 }
 
 /** One pass over all inputs. */
 async function* readAll<List extends Records | readonly unknown[]>(
-  locations: readonly Place[],
-  reading: Reading,
-  { progress, step }: Tracker,
-  read: (input: Input, format: Format) => AsyncIterable<Found<List>>,
-): AsyncGenerator<Placed<List> & { path: string }> {
+  locations: readonly ResolvedLocation[],
+  inputReader: InputReader,
+  { progress, step }: ProgressTracker,
+  read: (input: Input, format: Format) => AsyncIterable<ParseEvent<List>>,
+): AsyncGenerator<PositionedRecords<List> & { path: string }> {
   progress.records = 0;
   for (const location of locations) {
-    const { input, format } = await reading.open(location);
+    const { input, format } = await inputReader.open(location);
     try {
-      for await (const batch of reading.settle(input, format, read(input, format))) {
+      for await (const batch of inputReader.handleFaults(input, format, read(input, format))) {
         yield { ...batch, path: input.name };
         progress.records += countOf(batch.records);
         step({ ...progress, bytes: progress.bytes + input.consumed });
@@ -75,29 +75,33 @@ async function* readAll<List extends Records | readonly unknown[]>(
   }
 }
 
-async function* asTheyAre(locations: readonly Place[], reading: Reading, tracker: Tracker): AsyncGenerator<Batch> {
-  const read = (input: Input, format: Format): AsyncIterable<Found<Batch>> =>
-    (format.readPacked ?? format.read)(input, reading.context);
-  for await (const { records } of readAll(locations, reading, tracker, read)) yield records;
+async function* readUnchanged(
+  locations: readonly ResolvedLocation[],
+  inputReader: InputReader,
+  tracker: ProgressTracker,
+): AsyncGenerator<Batch> {
+  const read = (input: Input, format: Format): AsyncIterable<ParseEvent<Batch>> =>
+    (format.readPacked ?? format.read)(input, inputReader.context);
+  for await (const { records } of readAll(locations, inputReader, tracker, read)) yield records;
 }
 
-/** Passes each row of some inputs through `change`. One that it refuses is rejected with its place. */
-async function* changed<T>(
-  locations: readonly Place[],
-  reading: Reading,
-  tracker: Tracker,
-  change: (row: Uint8Array | Row) => T,
+/** Passes each row of some inputs through `transform`. One that it refuses is rejected with its place. */
+async function* mapRows<T>(
+  locations: readonly ResolvedLocation[],
+  inputReader: InputReader,
+  tracker: ProgressTracker,
+  transform: (row: Uint8Array | Row) => T,
 ): AsyncGenerator<T[]> {
-  const read = (input: Input, format: Format): AsyncIterable<Found<(Uint8Array | Row)[]>> =>
-    (format.rows ?? format.read)(input, reading.context);
-  for await (const { records, first, lines, path } of readAll(locations, reading, tracker, read)) {
+  const read = (input: Input, format: Format): AsyncIterable<ParseEvent<(Uint8Array | Row)[]>> =>
+    (format.rows ?? format.read)(input, inputReader.context);
+  for await (const { records, first, lines, path } of readAll(locations, inputReader, tracker, read)) {
     yield records.flatMap((row, i) => {
       try {
-        return [change(row)];
+        return [transform(row)];
       } catch (error) {
         if (!(error instanceof ArrayRecordError)) throw error;
         const reason = lines ? `line ${lines[i]}: ${error.reason}` : error.reason;
-        reading.reject(new ArrayRecordError(error.code, reason, { path, record: first + i }));
+        inputReader.reject(new ArrayRecordError(error.code, reason, { path, record: first + i }));
         return [];
       }
     });
@@ -106,22 +110,22 @@ async function* changed<T>(
 
 /** One pass finds each field's type, and a second encodes. The fields of a folder's files are known. */
 async function* asExamples(
-  given: readonly Place[],
+  given: readonly ResolvedLocation[],
   isFolder: (index: number) => boolean,
-  reading: Reading,
-  tracker: Tracker,
+  inputReader: InputReader,
+  tracker: ProgressTracker,
 ): AsyncGenerator<Uint8Array[]> {
   const { RowEncoder } = await import('../rows/row-encoder.js');
   const encoder = new RowEncoder();
-  const spools = new Spools();
+  const spooler = new PipeSpooler();
   try {
-    const locations: Place[] = [];
-    for (const location of given) locations.push(await spools.repeatable(location, reading.context.signal));
+    const locations: ResolvedLocation[] = [];
+    for (const location of given) locations.push(await spooler.repeatable(location, inputReader.context.signal));
     const untyped = locations.filter((_, i) => !isFolder(i));
-    for await (const _ of changed(untyped, reading.quiet(), tracker, (row) => encoder.see(row)));
-    yield* changed(locations, reading, tracker, (row) => encoder.encode(row));
+    for await (const _ of mapRows(untyped, inputReader.withoutReports(), tracker, (row) => encoder.observe(row)));
+    yield* mapRows(locations, inputReader, tracker, (row) => encoder.encode(row));
   } finally {
-    await spools.close();
+    await spooler.close();
   }
 }
 
@@ -140,19 +144,19 @@ export async function convert(
   checkKeys('convert', options, KEYS);
   const { from, encode, signal } = options;
   if (encode !== undefined) checkChoice('encode', encode, ['example']);
-  const reading = new Reading(from, options);
+  const inputReader = new InputReader(from, options);
   const step = checkRunOptions(options);
   const destination = new Destination(output, options);
   const locations = await filesOf('convert', inputs, options.remote);
-  const limiter = pLimit(SURVEYS_AT_ONCE);
-  const surveys = await allToTheEnd(
-    locations.map((location) => limiter(() => survey(location, reading, destination.inheritsMetadata))),
+  const limiter = pLimit(PROBE_CONCURRENCY);
+  const probes = await allSettledOrThrow(
+    locations.map((location) => limiter(() => probeInput(location, inputReader, destination.inheritsMetadata))),
   );
-  const work = surveys.reduce((sum, { bytes = NaN, isFolder }) => sum + bytes * (encode && !isFolder ? 2 : 1), 0);
+  const work = probes.reduce((sum, { bytes = NaN, isFolder }) => sum + bytes * (encode && !isFolder ? 2 : 1), 0);
   const tracker = { step, progress: { records: 0, bytes: 0, totalBytes: Number.isNaN(work) ? undefined : work } };
   const batches = encode
-    ? asExamples(locations, (i) => surveys[i].isFolder === true, reading, tracker)
-    : asTheyAre(locations, reading, tracker);
-  const result = await destination.fill(batches, mergeMetadata(surveys.map(({ metadata }) => metadata ?? {})), signal);
-  return reading.context.goesOn ? { ...result, skipped: reading.skipped } : result;
+    ? asExamples(locations, (i) => probes[i].isFolder === true, inputReader, tracker)
+    : readUnchanged(locations, inputReader, tracker);
+  const result = await destination.fill(batches, mergeMetadata(probes.map(({ metadata }) => metadata ?? {})), signal);
+  return inputReader.context.skipInvalid ? { ...result, skipped: inputReader.skipped } : result;
 }

@@ -3,8 +3,8 @@ import { withRemedy } from '../container/damage.js';
 import { type Layout, readLayout } from '../container/layout.js';
 import { groupSizeOf } from '../container/writer-options.js';
 import type { WriteResult } from '../formats/destination.js';
-import { type Location, openSource, type Place } from '../location/open.js';
-import { openOutput, toTarget } from '../location/output.js';
+import { type Location, openSource, type ResolvedLocation } from '../location/open.js';
+import { openOutput, toPathOrAddress } from '../location/output.js';
 import { filesOf } from '../location/patterns.js';
 import { runReads } from '../storage/reads.js';
 import type { Source } from '../storage/source.js';
@@ -23,7 +23,7 @@ export interface MergeResult extends WriteResult {
 }
 
 async function withFile<T>(
-  location: Place,
+  location: ResolvedLocation,
   signal: AbortSignal | undefined,
   use: (source: Source, layout: Layout) => Promise<T>,
 ): Promise<T> {
@@ -53,7 +53,7 @@ export async function merge(
   checkType('force', options.force, 'boolean');
   const step = checkRunOptions(options);
   const locations = await filesOf('merge', inputs, options.remote);
-  const path = toTarget(output, options.remote);
+  const path = toPathOrAddress(output, options.remote);
 
   const files: { size: number; own: WriterOptions; metadata: Layout['metadata'] }[] = [];
   for (const location of locations) {
@@ -65,8 +65,8 @@ export async function merge(
   const settings = writerSettings({ ...files[0].own, metadata, maxChunkBytes: options.maxChunkBytes });
   const totalBytes = files.reduce((sum, file) => sum + file.size, 0);
 
-  const tally = { bytes: 0 };
-  const writer = await writerOn(() => openOutput(path, options.force ?? false, tally), settings);
+  const written = { bytes: 0 };
+  const writer = await writerOn(() => openOutput(path, options.force ?? false, written), settings);
   const copier = new ChunkCopier(writer);
   try {
     let done = 0;
@@ -79,5 +79,5 @@ export async function merge(
   } finally {
     await writer.abort();
   }
-  return { records: copier.records, recordBytes: copier.recordBytes, bytes: tally.bytes, copied: copier.copied };
+  return { records: copier.records, recordBytes: copier.recordBytes, bytes: written.bytes, copied: copier.copied };
 }

@@ -7,9 +7,9 @@ import { formatCount, warn } from '../base/text.js';
 import { type Batch, countOf, isPacked, sliceRecords, toArray } from '../container/records.js';
 import { type InputLocation, isStream } from '../formats/common/input.js';
 import { Destination, OUTPUT_KEYS, type OutputOptions, type WriteResult } from '../formats/destination.js';
-import { INPUT_KEYS, type InputOptions, type Placed, Reading } from '../formats/input-reader.js';
+import { INPUT_KEYS, type InputOptions, InputReader, type PositionedRecords } from '../formats/input-reader.js';
 import { FORMAT_NAMES, type FormatName } from '../formats/table.js';
-import { checkRange, type DatasetPart, type Group, groupsOf } from '../location/patterns.js';
+import { checkRange, type DatasetPart, type FileGroup, groupsOf } from '../location/patterns.js';
 import type { RecordInput } from '../writer/container-writer.js';
 
 export interface ReadRecordsOptions extends InputOptions {
@@ -33,12 +33,12 @@ const BATCH_BYTES = 1 << 20;
 /** Records `start` to `end` of one input. Gives how many it has, as far as `end`. */
 async function* readRange(
   location: InputLocation,
-  reading: Reading,
+  inputReader: InputReader,
   start: number,
   end: number,
-): AsyncGenerator<Placed<Batch> & { path: string }, number> {
-  const { input, format } = await reading.open(location);
-  const batches = reading.batches(input, format, { start, end });
+): AsyncGenerator<PositionedRecords<Batch> & { path: string }, number> {
+  const { input, format } = await inputReader.open(location);
+  const batches = inputReader.batches(input, format, { start, end });
   try {
     for (;;) {
       const next = await batches.next();
@@ -61,13 +61,13 @@ async function* readRange(
 /** The records of all inputs from `start` on, `limit` at most. Nothing past them is read. */
 export async function* selectRecords(
   inputs: Inputs,
-  reading: Reading,
+  inputReader: InputReader,
   start = 0,
   limit = Infinity,
-): AsyncGenerator<Placed<Batch> & { path: string }> {
-  const groups: (Omit<Group, 'locations'> & { locations: InputLocation[] })[] = isStream(inputs)
+): AsyncGenerator<PositionedRecords<Batch> & { path: string }> {
+  const groups: (Omit<FileGroup, 'locations'> & { locations: InputLocation[] })[] = isStream(inputs)
     ? [{ label: 'The stream', locations: [inputs], skip: 0, take: undefined }]
-    : await groupsOf(Array.isArray(inputs) ? inputs : [inputs], reading.remote);
+    : await groupsOf(Array.isArray(inputs) ? inputs : [inputs], inputReader.remote);
   let before = 0;
   for (const group of groups) {
     const { locations, skip, take = Infinity } = group;
@@ -77,7 +77,7 @@ export async function* selectRecords(
     let seen = 0;
     for (const location of locations) {
       if (seen < to || location === locations[0])
-        seen += yield* readRange(location, reading, Math.max(0, from - seen), to - seen);
+        seen += yield* readRange(location, inputReader, Math.max(0, from - seen), to - seen);
     }
     if (seen < to) checkRange(group, seen);
     before += seen - skip;
@@ -94,11 +94,11 @@ export async function* selectRecords(
  */
 export function readRecords(inputs: Inputs, options: ReadRecordsOptions = {}): AsyncIterableIterator<Uint8Array> {
   checkKeys('readRecords', options, ['format', ...INPUT_KEYS]);
-  const reading = new Reading(options.format, options, 'format');
+  const inputReader = new InputReader(options.format, options, 'format');
   async function* batches(): AsyncGenerator<readonly Uint8Array[]> {
-    for await (const { records } of selectRecords(inputs, reading)) yield toArray(records);
-    if (options.onInvalid === 'skip' && reading.skipped > 0)
-      warn(`readRecords skipped at least ${formatCount(reading.skipped, 'record')}.`);
+    for await (const { records } of selectRecords(inputs, inputReader)) yield toArray(records);
+    if (options.onInvalid === 'skip' && inputReader.skipped > 0)
+      warn(`readRecords skipped at least ${formatCount(inputReader.skipped, 'record')}.`);
   }
   return flatten(batches());
 }

@@ -5,11 +5,11 @@ import type { Batch } from '../container/records.js';
 import type { Dataset } from '../dataset/dataset.js';
 import { openShard, type ShardOpener, ShardSet } from '../dataset/shards.js';
 import { openStreamShard } from '../dataset/stream-shard.js';
-import { View } from '../dataset/view.js';
-import { Spools } from '../formats/common/spool.js';
+import { DatasetView } from '../dataset/view.js';
+import { PipeSpooler } from '../formats/common/spool.js';
 import { Destination, type OutputOptions, type WriteResult } from '../formats/destination.js';
-import type { Reading } from '../formats/input-reader.js';
-import { openOutput, toTarget } from '../location/output.js';
+import type { InputReader } from '../formats/input-reader.js';
+import { openOutput, toPathOrAddress } from '../location/output.js';
 import { readerSettings } from '../reader/options.js';
 
 /** A file that can only be read in order is passed over once for each batch of this many records. */
@@ -23,29 +23,29 @@ export interface Population {
 }
 
 /** Opens files of any format as one dataset. Those without an index are counted first. */
-export async function openPopulation(files: readonly string[], reading: Reading): Promise<Population> {
-  const { maxRecordBytes: maxChunkBytes, signal } = reading.context;
-  const spools = new Spools();
+export async function openPopulation(files: readonly string[], inputReader: InputReader): Promise<Population> {
+  const { maxRecordBytes: maxChunkBytes, signal } = inputReader.context;
+  const spooler = new PipeSpooler();
   let size: number | undefined;
-  const open: ShardOpener = async (given, commons) => {
-    const location = await spools.repeatable(given, signal);
-    const { input, name } = await reading.open(location);
+  const open: ShardOpener = async (given, shared) => {
+    const location = await spooler.repeatable(given, signal);
+    const { input, name } = await inputReader.open(location);
     await input.close();
     const hasIndex = name === 'array_record' || (name === 'tfrecord' && identify(input.head) === name);
-    if (hasIndex && !input.wrapper && !reading.context.goesOn) return openShard(location, commons);
+    if (hasIndex && !input.wrapper && !inputReader.context.skipInvalid) return openShard(location, shared);
     size = RECORDS_PER_PASS;
-    return openStreamShard(location, input.name, reading);
+    return openStreamShard(location, input.name, inputReader);
   };
   try {
     const set = await ShardSet.open(files, readerSettings({ maxChunkBytes, signal }), open);
-    const data = new View<Uint8Array>(set, set.length, 0);
+    const data = new DatasetView<Uint8Array>(set, set.length, 0);
     return {
       data,
       batchesOf: (sample) => (size ? sample.batches({ size }) : sample.packedBatches()),
-      close: () => data.close().finally(() => spools.close()),
+      close: () => data.close().finally(() => spooler.close()),
     };
   } catch (error) {
-    await spools.close();
+    await spooler.close();
     throw error;
   }
 }
@@ -65,7 +65,7 @@ export async function writeSample(
     throw new ArrayRecordError('IO', reason, { path: listPath });
   }
   const destination = new Destination(output, options);
-  const list = withPositions ? await openOutput(toTarget(listPath), options.force ?? false) : undefined;
+  const list = withPositions ? await openOutput(toPathOrAddress(listPath), options.force ?? false) : undefined;
   try {
     for (let start = 0; list && start < sample.length; start += 65_536) {
       const lines = Array.from(

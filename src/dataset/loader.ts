@@ -1,4 +1,4 @@
-import { breathe, ignore } from '../base/async.js';
+import { ignore, yieldIfDue } from '../base/async.js';
 import { ArrayRecordError } from '../base/errors.js';
 import { checkInteger, checkKeys, checkType, describe } from '../base/options.js';
 import { type SeedOptions, seedOf } from './permutation.js';
@@ -19,12 +19,12 @@ export function stateOf({ seed, shuffle, lengths, weights }: SequenceSettings, t
   return { version: 1, seed, shuffle, lengths: [...lengths], weights: [...weights], taken: [...taken] };
 }
 
-function refuse(why: string): ArrayRecordError {
+function mismatchError(why: string): ArrayRecordError {
   return new ArrayRecordError('BAD_INPUT', `the loader state does not fit: ${why}.`);
 }
 
 /** Where a state says to go on from, if it was saved by a loader like this one. */
-export function takenIn(state: LoaderState, settings: SequenceSettings): number[] {
+export function restoreCounts(state: LoaderState, settings: SequenceSettings): number[] {
   if (typeof state !== 'object')
     throw new TypeError(`state must be the object that loader.state() gave; got ${describe(state)}.`);
   if (state.version > 1)
@@ -32,14 +32,14 @@ export function takenIn(state: LoaderState, settings: SequenceSettings): number[
   const own = stateOf(settings, []);
   for (const key of ['version', 'lengths', 'weights', 'seed', 'shuffle'] as const) {
     const [saved, now] = [state[key], own[key]].map((value) => JSON.stringify(value));
-    if (saved !== now) throw refuse(`it was saved with ${key} ${saved}, and this loader has ${now}`);
+    if (saved !== now) throw mismatchError(`it was saved with ${key} ${saved}, and this loader has ${now}`);
   }
   const { taken } = state;
   const isCount = (count: number): boolean => Number.isSafeInteger(count) && count >= 0;
   if (!Array.isArray(taken) || taken.length !== own.lengths.length || !taken.every(isCount))
-    throw refuse('its counts are malformed');
+    throw mismatchError('its counts are malformed');
   if (taken.some((count, source) => count > 0 && !(count <= own.lengths[source] * settings.epochs))) {
-    throw refuse(`it is past the end of ${settings.epochs} epochs`);
+    throw mismatchError(`it is past the end of ${settings.epochs} epochs`);
   }
   return [...taken];
 }
@@ -81,7 +81,7 @@ export interface Loader<T> extends AsyncIterable<T[]> {
   state(): LoaderState;
 }
 
-type Pace = Required<Pick<LoaderOptions, 'batchSize' | 'rank' | 'worldSize' | 'dropRemainder' | 'prefetch'>>;
+type BatchSettings = Required<Pick<LoaderOptions, 'batchSize' | 'rank' | 'worldSize' | 'dropRemainder' | 'prefetch'>>;
 
 interface Step<T> {
   records: Promise<T[]>;
@@ -93,13 +93,18 @@ const KEYS = ['batchSize', 'shuffle', 'epochs', 'rank', 'worldSize', 'dropRemain
 class SequenceLoader<T> implements Loader<T> {
   readonly #sources: readonly LoaderSource<T>[];
   readonly #settings: SequenceSettings;
-  readonly #pace: Pace;
+  readonly #batching: BatchSettings;
   #taken: number[];
 
-  constructor(sources: readonly LoaderSource<T>[], settings: SequenceSettings, pace: Pace, taken: number[]) {
+  constructor(
+    sources: readonly LoaderSource<T>[],
+    settings: SequenceSettings,
+    batching: BatchSettings,
+    taken: number[],
+  ) {
     this.#sources = sources;
     this.#settings = settings;
-    this.#pace = pace;
+    this.#batching = batching;
     this.#taken = taken;
   }
 
@@ -112,7 +117,7 @@ class SequenceLoader<T> implements Loader<T> {
     const sequence = new Sequence(this.#settings, taken);
     const ahead: Step<T>[] = [];
     for (;;) {
-      while (ahead.length <= this.#pace.prefetch) {
+      while (ahead.length <= this.#batching.prefetch) {
         const step = this.#nextStep(sequence);
         if (!step) break;
         ahead.push(step);
@@ -120,7 +125,7 @@ class SequenceLoader<T> implements Loader<T> {
       const step = ahead.shift();
       if (!step) return;
       const records = await step.records;
-      await breathe();
+      await yieldIfDue();
       if (this.#taken !== taken)
         throw new TypeError('Another loop has taken batches from this loader. It serves one loop at a time.');
       taken = step.takenAfter;
@@ -131,7 +136,7 @@ class SequenceLoader<T> implements Loader<T> {
 
   /** Each rank takes its stretch of the next records. In the last step they share what is left, evenly. */
   #nextStep(sequence: Sequence): Step<T> | undefined {
-    const { batchSize, rank, worldSize, dropRemainder } = this.#pace;
+    const { batchSize, rank, worldSize, dropRemainder } = this.#batching;
     const size = Math.min(batchSize, Math.floor(sequence.remaining / worldSize));
     if (size < (dropRemainder ? batchSize : 1)) return undefined;
     sequence.skip(rank * size);
@@ -195,18 +200,18 @@ export function createLoader<T>(
     weights: checked.map(({ weight }) => weight),
   };
   const worldSize = checkInteger('worldSize', options.worldSize ?? 1, 1);
-  const pace: Pace = {
+  const batching: BatchSettings = {
     batchSize: checkInteger('batchSize', options.batchSize ?? 1, 1),
     rank: checkInteger('rank', options.rank ?? 0, 0, worldSize - 1),
     worldSize,
     dropRemainder,
     prefetch: checkInteger('prefetch', options.prefetch ?? 2, 0, 1024),
   };
-  const taken = state === undefined || state === null ? checked.map(() => 0) : takenIn(state, settings);
+  const taken = state === undefined || state === null ? checked.map(() => 0) : restoreCounts(state, settings);
   return new SequenceLoader(
     checked.map(({ dataset }) => dataset),
     settings,
-    pace,
+    batching,
     taken,
   );
 }

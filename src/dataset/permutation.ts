@@ -16,7 +16,7 @@ export const Purpose = {
 
 const ROUNDS = 12;
 /** Halves of fewer than 4 bits would mix too little. */
-const LEAST_BITS = 8;
+const MIN_BITS = 8;
 const GOLDEN = 0x9e3779b9;
 
 function mix(word: number): number {
@@ -42,7 +42,7 @@ export function fraction(key: readonly number[]): number {
 
 /** A permutation of 0 to `size - 1`, as a function. It takes the same small memory at any size. */
 export function permutation(size: number, key: readonly number[]): (index: number) => number {
-  let bits = LEAST_BITS;
+  let bits = MIN_BITS;
   while (2 ** bits < size) bits++;
   const lowSize = 2 ** (bits >> 1);
   const lowMask = lowSize - 1;

@@ -4,14 +4,14 @@ import { ArrayRecordError } from '../base/errors.js';
 import { BLOCK_HEADER_SIZE, CHUNK_HEADER_SIZE } from '../container/blocks.js';
 import type { Layout } from '../container/layout.js';
 import { isPlainTfRecord } from '../formats/tfrecord/format.js';
-import { isPath, type Place, toPath } from '../location/open.js';
-import { checkRange, type DatasetPart, type Group, groupsOf } from '../location/patterns.js';
+import { isPath, type ResolvedLocation, toPath } from '../location/open.js';
+import { checkRange, type DatasetPart, type FileGroup, groupsOf } from '../location/patterns.js';
 import { Container, loadLayout, openLocation } from '../reader/container.js';
 import type { ReaderSettings } from '../reader/options.js';
 import { RecordArray } from '../reader/record-array.js';
 import { type RecordFile, type Span, Spans } from '../reader/spans.js';
 import { absolutePath } from '../storage/local/paths.js';
-import { type Fingerprint, ShardSource, sampleOf } from '../storage/local/shard-source.js';
+import { type Fingerprint, ShardSource, sampledFingerprint } from '../storage/local/shard-source.js';
 import { Address } from '../storage/remote/address.js';
 import type { Source } from '../storage/source.js';
 
@@ -25,29 +25,29 @@ export interface Shard {
 }
 
 /** What the shards of one dataset have in common. */
-export interface Commons {
+export interface SharedShardState {
   settings: ReaderSettings;
   /** The bytes of footers that may still be kept for shards without a seek table. */
   footerBytes: number;
 }
 
-export type ShardOpener = (location: Place, commons: Commons) => Promise<Shard>;
+export type ShardOpener = (location: ResolvedLocation, shared: SharedShardState) => Promise<Shard>;
 
 /** A chunk's header holds the hash of its data. The postscript's covers the summary's fingerprint, and the footer's the index. */
 function fingerprintOf({ summary, footerOffset, postscriptOffset }: Layout): Fingerprint {
   const headers = BLOCK_HEADER_SIZE + CHUNK_HEADER_SIZE;
   return summary
     ? { ranges: [[postscriptOffset, postscriptOffset + headers]], isComplete: true }
-    : sampleOf(footerOffset + headers);
+    : sampledFingerprint(footerOffset + headers);
 }
 
-function containerShard(opened: Source, path: string | undefined, layout: Layout, commons: Commons): Shard {
+function containerShard(opened: Source, path: string | undefined, layout: Layout, shared: SharedShardState): Shard {
   const { summary, index } = layout;
   const footer = 'offsets' in index ? index : undefined;
   const local = path === undefined ? undefined : new ShardSource(opened, path, fingerprintOf(layout));
-  const file = new Container(local ?? opened, layout, commons.settings);
-  commons.footerBytes -= footer?.offsets.byteLength ?? 0;
-  if (local && footer && commons.footerBytes < 0) {
+  const file = new Container(local ?? opened, layout, shared.settings);
+  shared.footerBytes -= footer?.offsets.byteLength ?? 0;
+  if (local && footer && shared.footerBytes < 0) {
     file.index.dropOffsets();
     local.onShut(file.index.dropOffsets.bind(file.index));
   }
@@ -58,25 +58,25 @@ function containerShard(opened: Source, path: string | undefined, layout: Layout
 }
 
 /** Opens an ArrayRecord file or a plain TFRecord file. A local one is closed again until it is read. */
-export async function openShard(location: Place, commons: Commons): Promise<Shard> {
-  const source = await openLocation(location, commons.settings);
+export async function openShard(location: ResolvedLocation, shared: SharedShardState): Promise<Shard> {
+  const source = await openLocation(location, shared.settings);
   const path = isPath(location) ? absolutePath(toPath(location)) : undefined;
   let shard: Shard | undefined;
   try {
-    shard = containerShard(source, path, await loadLayout(source, commons.settings), commons);
+    shard = containerShard(source, path, await loadLayout(source, shared.settings), shared);
     return shard;
   } catch (error) {
     if (!(error instanceof ArrayRecordError) || error.code === 'IO' || !(await isPlainTfRecord(source))) throw error;
     const { openTfRecordShard } = await import('../formats/tfrecord/indexed.js');
-    shard = await openTfRecordShard(source, path, commons.settings);
+    shard = await openTfRecordShard(source, path, shared.settings);
     return shard;
   } finally {
     if (path || !shard) await source.close();
   }
 }
 
-const SURVEYS_AT_ONCE = 16;
-const REMOTE_SURVEYS_AT_ONCE = 256;
+const OPEN_CONCURRENCY = 16;
+const REMOTE_OPEN_CONCURRENCY = 256;
 /** For a whole dataset: the entries kept of seek tables, and the bytes kept of footers. */
 const SEEK_ENTRIES = 8 << 20;
 const FOOTER_BYTES = 64 << 20;
@@ -86,7 +86,7 @@ interface ShardRange extends Span {
   shard: Shard;
 }
 
-function rangesOf(groups: readonly Group[], shards: readonly Shard[]): ShardRange[] {
+function rangesOf(groups: readonly FileGroup[], shards: readonly Shard[]): ShardRange[] {
   const ranges: ShardRange[] = [];
   let next = 0;
   for (const group of groups) {
@@ -120,19 +120,19 @@ export class ShardSet extends RecordArray {
     const locations = groups.flatMap((group) => group.locations);
     if (locations.length === 0) throw new TypeError('A dataset needs at least one file; got an empty array.');
     const settings = { ...given, seekEntries: Math.min(given.seekEntries, Math.ceil(SEEK_ENTRIES / locations.length)) };
-    const commons = { settings, footerBytes: FOOTER_BYTES };
-    const [local, remote] = [SURVEYS_AT_ONCE, REMOTE_SURVEYS_AT_ONCE].map((limit) => pLimit(limit));
+    const shared = { settings, footerBytes: FOOTER_BYTES };
+    const [local, remote] = [OPEN_CONCURRENCY, REMOTE_OPEN_CONCURRENCY].map((limit) => pLimit(limit));
     let failure: { error: unknown } | undefined;
     // After one failure, the shards that still wait do not each sit out their retries.
-    const survey = async (location: Place): Promise<Shard> => {
+    const openOne = async (location: ResolvedLocation): Promise<Shard> => {
       if (failure) throw failure.error;
-      return open(location, commons).catch((error: unknown) => {
+      return open(location, shared).catch((error: unknown) => {
         failure ??= { error };
         throw error;
       });
     };
     const results = await Promise.allSettled(
-      locations.map((location) => (location instanceof Address ? remote : local)(() => survey(location))),
+      locations.map((location) => (location instanceof Address ? remote : local)(() => openOne(location))),
     );
     const shards = results.flatMap((result) => (result.status === 'fulfilled' ? [result.value] : []));
     try {

@@ -6,7 +6,7 @@ import { keysReader } from '../rows/fields.js';
 import type { Dataset, StratifiedOptions } from './dataset.js';
 import { fraction, Purpose, permutation } from './permutation.js';
 
-interface Pick {
+interface Draw {
   priority: number;
   stratum: number;
   /** Which of the stratum's records, in the dataset's order. */
@@ -14,21 +14,22 @@ interface Pick {
 }
 
 /** The first `count` picks. Each stratum's picks are evenly spaced from a random start, so every prefix is in proportion. */
-function firstPicks(sizes: readonly number[], count: number, seed: number): Pick[] {
+function firstDraws(sizes: readonly number[], count: number, seed: number): Draw[] {
   const total = sizes.reduce((sum, size) => sum + size, 0);
   // Up to this priority each stratum falls short of its share by less than one pick, so there are enough.
   const reach = (count + sizes.length) / total;
-  const picks = sizes.flatMap((size, stratum) => {
+  const draws = sizes.flatMap((size, stratum) => {
     const offset = fraction([seed, Purpose.offset, stratum]);
     const length = Math.min(size, Math.ceil(reach * size) + 1);
     return Array.from({ length }, (_, k) => ({ priority: (k + offset) / size, stratum, member: k }));
   });
-  const chosen = picks.sort((a, b) => a.priority - b.priority || a.stratum - b.stratum).slice(0, count);
+  const chosen = draws.sort((a, b) => a.priority - b.priority || a.stratum - b.stratum).slice(0, count);
   const orders = new Map<number, (index: number) => number>();
-  for (const pick of chosen) {
-    const order = orders.get(pick.stratum) ?? permutation(sizes[pick.stratum], [seed, Purpose.stratum, pick.stratum]);
-    orders.set(pick.stratum, order);
-    pick.member = order(pick.member);
+  for (const drawn of chosen) {
+    const order =
+      orders.get(drawn.stratum) ?? permutation(sizes[drawn.stratum], [seed, Purpose.stratum, drawn.stratum]);
+    orders.set(drawn.stratum, order);
+    drawn.member = order(drawn.member);
   }
   return chosen;
 }
@@ -68,7 +69,7 @@ export async function stratify<T>(
   // Strata are numbered in the order in which their labels first appear.
   const sizes = Array.from(labels.values(), (label) => label.size);
   const slots = new Map<number, Map<number, number>>();
-  for (const [slot, { stratum, member }] of firstPicks(sizes, count, seed).entries()) {
+  for (const [slot, { stratum, member }] of firstDraws(sizes, count, seed).entries()) {
     slots.set(stratum, (slots.get(stratum) ?? new Map()).set(member, slot));
   }
   const positions = new Float64Array(count);

@@ -1,15 +1,15 @@
 import { copyOf } from '../base/bytes.js';
-import type { Reading } from '../formats/input-reader.js';
-import type { Place } from '../location/open.js';
+import type { InputReader } from '../formats/input-reader.js';
+import type { ResolvedLocation } from '../location/open.js';
 import type { SequentialFile } from '../reader/spans.js';
 import { changedError } from '../storage/source.js';
 import type { Shard } from './shards.js';
 
 /** The records that are not skipped, in order. */
-async function* recordsIn(location: Place, reading: Reading): AsyncGenerator<Uint8Array[]> {
-  const { input, format } = await reading.open(location);
+async function* recordsIn(location: ResolvedLocation, inputReader: InputReader): AsyncGenerator<Uint8Array[]> {
+  const { input, format } = await inputReader.open(location);
   try {
-    for await (const { records } of reading.records(input, format)) yield records;
+    for await (const { records } of inputReader.records(input, format)) yield records;
   } finally {
     await input.close();
   }
@@ -19,10 +19,14 @@ async function* recordsIn(location: Place, reading: Reading): AsyncGenerator<Uin
  * A file of any format as a shard. It takes a pass over the file to count, and one for each call,
  * so it suits a few large batches alone. Only the first pass reports what it skips.
  */
-export async function openStreamShard(location: Place, name: string, reading: Reading): Promise<Shard> {
+export async function openStreamShard(
+  location: ResolvedLocation,
+  name: string,
+  inputReader: InputReader,
+): Promise<Shard> {
   let length = 0;
-  for await (const records of recordsIn(location, reading)) length += records.length;
-  const again = reading.quiet();
+  for await (const records of recordsIn(location, inputReader)) length += records.length;
+  const again = inputReader.withoutReports();
 
   async function* between(start: number, end: number): AsyncGenerator<Uint8Array[]> {
     let first = 0;

@@ -1,5 +1,5 @@
 import { flatten, ignore } from '../base/async.js';
-import { ArrayRecordError, movedTo } from '../base/errors.js';
+import { ArrayRecordError, withPlace } from '../base/errors.js';
 import { checkInteger, checkKeys, checkType, describe } from '../base/options.js';
 import { type Batch, type PackedRecords, sizeOf } from '../container/records.js';
 import type { DatasetPart } from '../location/patterns.js';
@@ -17,7 +17,7 @@ const BATCH_BYTES = 4 << 20;
 /** From a position in a view to one in its shard set. A number is the start of a range in order. */
 type Order = number | ((position: number) => number);
 
-export class View<T> implements Dataset<T> {
+export class DatasetView<T> implements Dataset<T> {
   readonly length: number;
   readonly #set: ShardSet;
   readonly #order: Order;
@@ -32,7 +32,7 @@ export class View<T> implements Dataset<T> {
 
   /** The files of a dataset that is no view of another. */
   static filesOf(dataset: unknown): ShardSet | undefined {
-    const isWhole = dataset instanceof View && dataset.#order === 0 && !dataset.#transform;
+    const isWhole = dataset instanceof DatasetView && dataset.#order === 0 && !dataset.#transform;
     return isWhole && dataset.length === dataset.#set.length ? dataset.#set : undefined;
   }
 
@@ -96,21 +96,21 @@ export class View<T> implements Dataset<T> {
     return this.#sourceOf(checkPosition(position, this.length, this.#name));
   }
 
-  slice(start = 0, end = this.length): View<T> {
+  slice(start = 0, end = this.length): DatasetView<T> {
     const [from, to] = [start, end].map((bound, i) => {
       checkInteger(i ? 'end' : 'start', bound === Infinity ? 0 : bound, -Number.MAX_SAFE_INTEGER);
       return bound < 0 ? Math.max(0, this.length + bound) : Math.min(bound, this.length);
     });
     const length = Math.max(0, to - from);
     if (typeof this.#order !== 'number') return this.#reorder(length, (position) => from + position);
-    return new View(this.#set, length, this.#order + from, this.#transform);
+    return new DatasetView(this.#set, length, this.#order + from, this.#transform);
   }
 
-  shuffle(options: SeedOptions = {}): View<T> {
+  shuffle(options: SeedOptions = {}): DatasetView<T> {
     return this.#reorder(this.length, permutation(this.length, [seedOf('shuffle', options), Purpose.shuffle]));
   }
 
-  sample(count: number, options: SampleOptions = {}): View<T> {
+  sample(count: number, options: SampleOptions = {}): DatasetView<T> {
     const seed = seedOf('sample', options, ['withReplacement']);
     checkType('withReplacement', options.withReplacement, 'boolean');
     if (!options.withReplacement || this.length === 0) return this.shuffle({ seed }).slice(0, this.#checkCount(count));
@@ -119,7 +119,7 @@ export class View<T> implements Dataset<T> {
     );
   }
 
-  async stratifiedSample(count: number, options: StratifiedOptions<T>): Promise<View<T>> {
+  async stratifiedSample(count: number, options: StratifiedOptions<T>): Promise<DatasetView<T>> {
     const seed = seedOf('stratifiedSample', options, ['by', 'signal', 'onProgress']);
     const { stratify } = await import('./strata.js');
     const positions = await stratify(this, this.#checkCount(count), seed, options, (error, at) =>
@@ -128,7 +128,7 @@ export class View<T> implements Dataset<T> {
     return this.#reorder(count, (position) => positions[position]);
   }
 
-  split(fractions: readonly number[], options: SeedOptions = {}): View<T>[] {
+  split(fractions: readonly number[], options: SeedOptions = {}): DatasetView<T>[] {
     if (!Array.isArray(fractions))
       throw new TypeError(`split takes an array of fractions; got ${describe(fractions)}.`);
     const total = fractions.reduce((sum, fraction) => sum + fraction, 0);
@@ -144,17 +144,17 @@ export class View<T> implements Dataset<T> {
     return ends.map((end, i) => shuffled.slice(ends[i - 1] ?? 0, end));
   }
 
-  shard(options: { index: number; count: number }): View<T> {
+  shard(options: { index: number; count: number }): DatasetView<T> {
     const { index, count } = checkShare('shard', options);
     return count === 1
       ? this
       : this.#reorder(Math.max(0, Math.ceil((this.length - index) / count)), (position) => index + position * count);
   }
 
-  map<U>(transform: (record: T) => U): View<U> {
+  map<U>(transform: (record: T) => U): DatasetView<U> {
     if (typeof transform !== 'function') throw new TypeError(`map takes a function; got ${describe(transform)}.`);
     const before = this.#transform ?? ((record: Uint8Array): T => record as T);
-    return new View(this.#set, this.length, this.#order, (record) => transform(before(record)));
+    return new DatasetView(this.#set, this.length, this.#order, (record) => transform(before(record)));
   }
 
   close(): Promise<void> {
@@ -192,8 +192,8 @@ export class View<T> implements Dataset<T> {
       throw new TypeError(`${call} gives bytes, so it cannot follow map. Call it on the view before map.`);
   }
 
-  #reorder(length: number, order: (position: number) => number): View<T> {
-    return new View(this.#set, length, (position) => this.#sourceOf(order(position)), this.#transform);
+  #reorder(length: number, order: (position: number) => number): DatasetView<T> {
+    return new DatasetView(this.#set, length, (position) => this.#sourceOf(order(position)), this.#transform);
   }
 
   #checkCount(count: number): number {
@@ -219,7 +219,7 @@ export class View<T> implements Dataset<T> {
   #located(error: unknown, source: number): unknown {
     if (!(error instanceof ArrayRecordError) || error.path !== undefined) return error;
     const { file, record } = this.#set.placeOf(source);
-    return movedTo(error, { path: file.name, record });
+    return withPlace(error, { path: file.name, record });
   }
 
   async *#inOrder(range: BatchRange): AsyncGenerator<T[]> {
@@ -275,5 +275,5 @@ export async function openDataset(
       READER_KEYS.filter((key) => key !== 'onDamage'),
     );
   const set = await ShardSet.open(Array.isArray(parts) ? parts : [parts], readerSettings(options));
-  return new View<Uint8Array>(set, set.length, 0);
+  return new DatasetView<Uint8Array>(set, set.length, 0);
 }

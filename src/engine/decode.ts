@@ -2,12 +2,12 @@
 
 import { allocate, part } from '../base/bytes.js';
 import { ArrayRecordError } from '../base/errors.js';
-import { arrivalIn } from '../compress/codec.js';
+import { pendingCodecLoad } from '../compress/codec.js';
 import { codecWithId } from '../compress/codecs.js';
 import { MAX_BATCH_BYTES, MAX_CHUNK_RECORDS } from '../container/chunk.js';
-import { type ChunkOpener, Fault, faultError, type OpenChunk } from '../container/decode.js';
+import { ChunkFault, type ChunkOpener, faultError, type OpenChunk } from '../container/decode.js';
 import type { Records } from '../container/records.js';
-import { connectedAddon, type JobGroup, runToEnd, type Steps, Urgency } from './scheduler.js';
+import { addonForJobs, type Coroutine, type JobGroup, runCoroutineSync, Urgency } from './scheduler.js';
 
 // A plan lists chunks to read, as rows of a Float64Array. That form crosses into the addon at no cost for each chunk.
 
@@ -59,7 +59,7 @@ export interface Decoded extends Records {
 }
 
 /** Only what is wrong with the data is a chunk's fault. Anything else ends the job. */
-function attempt<T>(index: number, faults: Decoded['faults'], work: () => T): T | undefined {
+function catchFault<T>(index: number, faults: Decoded['faults'], work: () => T): T | undefined {
   try {
     return work();
   } catch (error) {
@@ -69,15 +69,15 @@ function attempt<T>(index: number, faults: Decoded['faults'], work: () => T): T 
   }
 }
 
-function* decodeOnTwin({ plan, slab, maxChunkBytes, budget }: DecodeJob, open: ChunkOpener): Steps<Decoded> {
+function* decodeOnTwin({ plan, slab, maxChunkBytes, budget }: DecodeJob, open: ChunkOpener): Coroutine<Decoded> {
   const opened: (OpenChunk | undefined)[] = [];
   const faults: Decoded['faults'] = [];
   let [size, records, nextSize] = [0, 0, 0];
   for (let row = 0; row < plan.length; row += PLAN_WIDTH) {
     const [at, end] = [plan[row + AT], plan[row + AT] + plan[row + END] - plan[row + BEGIN]];
     if (row > 0 && records + plan[row + RECORDS] > MAX_CHUNK_RECORDS) break;
-    const chunk = attempt(opened.length, faults, () => {
-      if (!(at >= 0 && at <= end && end <= slab.length)) throw faultError(Fault.bounds);
+    const chunk = catchFault(opened.length, faults, () => {
+      if (!(at >= 0 && at <= end && end <= slab.length)) throw faultError(ChunkFault.bounds);
       return open(part(slab, at, end), plan[row + BEGIN], plan[row + RECORDS], maxChunkBytes);
     });
     if (chunk && size + chunk.decodedSize > Math.min(budget, MAX_BATCH_BYTES)) {
@@ -94,7 +94,7 @@ function* decodeOnTwin({ plan, slab, maxChunkBytes, budget }: DecodeJob, open: C
   let first = 0;
   for (const [index, chunk] of opened.entries()) {
     const end = offsets[first] + (chunk?.decodedSize ?? 0);
-    attempt(index, faults, () => chunk?.decode(part(bytes, offsets[first], end), offsets, first));
+    catchFault(index, faults, () => chunk?.decode(part(bytes, offsets[first], end), offsets, first));
     first += plan[index * PLAN_WIDTH + RECORDS];
     offsets[first] = end;
     yield;
@@ -124,8 +124,8 @@ class DecodeListener {
     let needsTwin = false;
     for (let i = 0; i < failed.length; i += 3) {
       const [index, fault, detail] = failed.slice(i, i + 3);
-      needsTwin ||= fault === Fault.unknownCodec && codecWithId(detail) !== undefined;
-      const expected = fault === Fault.tooLarge ? maxChunkBytes : plan[index * PLAN_WIDTH + RECORDS];
+      needsTwin ||= fault === ChunkFault.unknownCodec && codecWithId(detail) !== undefined;
+      const expected = fault === ChunkFault.tooLarge ? maxChunkBytes : plan[index * PLAN_WIDTH + RECORDS];
       faults.push([index, faultError(fault, detail, expected)]);
     }
     const output = this.#output as [Uint8Array, Uint32Array];
@@ -136,10 +136,10 @@ class DecodeListener {
 
 /** Does the whole job on this thread. */
 export function decodeSync(job: DecodeJob): Decoded {
-  if (job.twin) return runToEnd(decodeOnTwin(job, job.twin));
+  if (job.twin) return runCoroutineSync(decodeOnTwin(job, job.twin));
   const listener = new DecodeListener(job);
   const budget = Math.min(job.budget, MAX_BATCH_BYTES);
-  connectedAddon().decode(listener, 0, 0, 0, 1, job.plan, job.slab, job.maxChunkBytes, budget, Urgency.synchronous);
+  addonForJobs().decode(listener, 0, 0, 0, 1, job.plan, job.slab, job.maxChunkBytes, budget, Urgency.synchronous);
   return listener.result as Decoded;
 }
 
@@ -151,8 +151,8 @@ async function decodeWhenLoaded(
   isAwaited: boolean,
 ): Promise<Decoded> {
   const isShort = isAwaited && job.slab.length <= TWIN_INLINE_BYTES;
-  const decoded = isShort ? decodeSync(job) : await group.runSteps(decodeOnTwin(job, twin));
-  const loading = decoded.faults.flatMap(([, error]) => arrivalIn(error) ?? []);
+  const decoded = isShort ? decodeSync(job) : await group.runCoroutine(decodeOnTwin(job, twin));
+  const loading = decoded.faults.flatMap(([, error]) => pendingCodecLoad(error) ?? []);
   return loading.length === 0
     ? decoded
     : Promise.all(loading).then(() => decodeWhenLoaded(job, twin, group, isAwaited));
@@ -163,7 +163,7 @@ export function decode(job: DecodeJob, group: JobGroup, isAwaited: boolean): Pro
   if (job.twin) return decodeWhenLoaded(job, job.twin, group, isAwaited);
   const budget = Math.min(job.budget, MAX_BATCH_BYTES);
   const urgency = isAwaited ? Urgency.awaited : Urgency.background;
-  return group.runNative(new DecodeListener(job), (native, listener, id, lane, helpers, cores) =>
-    native.decode(listener, id, lane, helpers, cores, job.plan, job.slab, job.maxChunkBytes, budget, urgency),
+  return group.runNative(new DecodeListener(job), (native, listener, id, queue, helpers, cores) =>
+    native.decode(listener, id, queue, helpers, cores, job.plan, job.slab, job.maxChunkBytes, budget, urgency),
   );
 }

@@ -6,7 +6,7 @@ import type { Compression } from '../compress/codec.js';
 import { CODECS } from '../compress/codecs.js';
 import { ChunkEncoder, type Framed, frame } from '../container/encode.js';
 import { countOf, type Records, sizeOf } from '../container/records.js';
-import type { JobGroup, Steps } from './scheduler.js';
+import type { Coroutine, JobGroup } from './scheduler.js';
 
 export interface EncodeJob {
   /** At least one. Nothing may change them until the job has finished. */
@@ -23,7 +23,7 @@ export interface EncodeJob {
   allocate(size: number): Uint8Array;
 }
 
-function* encodeOnTwin({ records, groupSize, compression, position, allocate }: EncodeJob): Steps<Framed> {
+function* encodeOnTwin({ records, groupSize, compression, position, allocate }: EncodeJob): Coroutine<Framed> {
   const count = countOf(records);
   const encoder = new ChunkEncoder(compression, sizeOf(records) + 4096);
   for (let first = 0; first < count; first += groupSize) {
@@ -38,7 +38,7 @@ function* encodeOnTwin({ records, groupSize, compression, position, allocate }: 
 export function encode(job: EncodeJob, group: JobGroup): Promise<Framed> {
   const { records, groupSize, compression, position } = job;
   const codec = CODECS[compression.codec];
-  if (!codec.isNative) return group.runSteps(encodeOnTwin(job));
+  if (!codec.isNative) return group.runCoroutine(encodeOnTwin(job));
   let output: [Uint8Array, Float64Array];
   const listener = {
     job,

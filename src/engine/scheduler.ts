@@ -13,26 +13,26 @@ const TURN_MS = 1;
 export const Urgency = { background: 0, awaited: 1, synchronous: 2 } as const;
 
 /** A job in TypeScript, such as a twin's. It yields after each short step. */
-export type Steps<T> = Generator<void, T, void>;
+export type Coroutine<T> = Generator<void, T, void>;
 
 interface Job {
   group: JobGroup;
   reject(error: unknown): void;
 }
 
-interface SteppedJob extends Job {
-  steps: Steps<unknown>;
+interface CoroutineJob extends Job {
+  steps: Coroutine<unknown>;
   resolve(result: unknown): void;
 }
 
 const nativeJobs = new Map<number, Job>();
 /** Lanes take turns, and each one's jobs run in order. */
-const steppedJobs = new Map<Lane, SteppedJob[]>();
+const coroutineJobs = new Map<JobQueue, CoroutineJob[]>();
 let lastId = 0;
 let isTurnDue = false;
 let isConnected = false;
 
-function calledOff(): ArrayRecordError {
+function cancelledError(): ArrayRecordError {
   return new ArrayRecordError('CLOSED', 'the work was called off.');
 }
 
@@ -41,19 +41,19 @@ function requestTurn(): void {
   isTurnDue = true;
 }
 
-function runNextSteps(): void {
-  for (const [lane, queue] of steppedJobs) {
-    const job = queue[0];
+function resumeNextCoroutine(): void {
+  for (const [queue, jobs] of coroutineJobs) {
+    const job = jobs[0];
     const until = performance.now() + TURN_MS;
     try {
       let step = job.steps.next();
       while (!step.done && performance.now() < until) step = job.steps.next();
-      if (step.done) queue.shift()?.resolve(step.value);
+      if (step.done) jobs.shift()?.resolve(step.value);
     } catch (error) {
-      queue.shift()?.reject(error);
+      jobs.shift()?.reject(error);
     }
-    steppedJobs.delete(lane);
-    if (queue.length > 0) steppedJobs.set(lane, queue);
+    coroutineJobs.delete(queue);
+    if (jobs.length > 0) coroutineJobs.set(queue, jobs);
     return;
   }
 }
@@ -61,13 +61,13 @@ function runNextSteps(): void {
 function turn(): void {
   isTurnDue = false;
   const hasNativeWork = isConnected && addon?.work(1000 * TURN_MS);
-  runNextSteps();
-  if (hasNativeWork || steppedJobs.size > 0) requestTurn();
+  resumeNextCoroutine();
+  if (hasNativeWork || coroutineJobs.size > 0) requestTurn();
   else if (isConnected) addon?.keepAlive(nativeJobs.size);
 }
 
 /** The addon, ready to take jobs. */
-export function connectedAddon(): Addon {
+export function addonForJobs(): Addon {
   if (!isConnected) addon?.onWake(requestTurn);
   isConnected = true;
   return addon as Addon;
@@ -76,7 +76,7 @@ export function connectedAddon(): Addon {
 function cancelWhere(matches: (job: Job) => boolean): void {
   let error: ArrayRecordError | undefined;
   const reject = (job: Job): void => {
-    error ??= calledOff();
+    error ??= cancelledError();
     job.reject(error);
     // The addon frees a cancelled job in the next turn.
     requestTurn();
@@ -87,16 +87,16 @@ function cancelWhere(matches: (job: Job) => boolean): void {
     nativeJobs.delete(id);
     reject(job);
   }
-  for (const [lane, queue] of steppedJobs) {
-    for (const job of queue.filter(matches)) reject(job);
-    const kept = queue.filter((job) => !matches(job));
-    if (kept.length > 0) steppedJobs.set(lane, kept);
-    else steppedJobs.delete(lane);
+  for (const [queue, jobs] of coroutineJobs) {
+    for (const job of jobs.filter(matches)) reject(job);
+    const kept = jobs.filter((job) => !matches(job));
+    if (kept.length > 0) coroutineJobs.set(queue, kept);
+    else coroutineJobs.delete(queue);
   }
 }
 
 /** One reader's or writer's share of the threads. */
-export class Lane {
+export class JobQueue {
   readonly id = ++lastId;
   isClosed = false;
   readonly #maxParallelism: number;
@@ -111,42 +111,42 @@ export class Lane {
   }
 
   /** How many threads share its short jobs, this one included. */
-  get width(): number {
+  get threadCount(): number {
     return addon ? Math.min(this.helpers + 1, coreCount()) : 1;
   }
 
   /** Rejects its jobs, and any later ones. */
   close(): void {
     this.isClosed = true;
-    cancelWhere(({ group }) => group.lane === this);
+    cancelWhere(({ group }) => group.queue === this);
   }
 }
 
 /** Jobs, and the reads that feed them, that are called off together: those of one scan or one `getMany`. */
 export class JobGroup {
-  readonly lane: Lane;
+  readonly queue: JobQueue;
   #isCancelled = false;
   #controller: AbortController | undefined;
 
-  constructor(lane: Lane) {
-    this.lane = lane;
+  constructor(queue: JobQueue) {
+    this.queue = queue;
   }
 
   get isCancelled(): boolean {
-    return this.#isCancelled || this.lane.isClosed;
+    return this.#isCancelled || this.queue.isClosed;
   }
 
   /** For reads from a source. It is made on first use, since that costs as much as a short job. */
   get signal(): AbortSignal {
     this.#controller ??= new AbortController();
-    if (this.isCancelled) this.#controller.abort(calledOff());
+    if (this.isCancelled) this.#controller.abort(cancelledError());
     return this.#controller.signal;
   }
 
   cancel(): void {
     if (this.#isCancelled) return;
     this.#isCancelled = true;
-    this.#controller?.abort(calledOff());
+    this.#controller?.abort(cancelledError());
     cancelWhere(({ group }) => group === this);
   }
 
@@ -156,7 +156,7 @@ export class JobGroup {
    */
   runNative<T>(listener: JobListener<T>, start: (addon: Addon, ...header: JobHeader) => void): Promise<T> {
     return new Promise((resolve, reject) => {
-      if (this.isCancelled) throw calledOff();
+      if (this.isCancelled) throw cancelledError();
       const id = ++lastId >>> 0;
       const fail = (error: unknown): undefined => {
         nativeJobs.delete(id);
@@ -181,7 +181,7 @@ export class JobGroup {
       };
       nativeJobs.set(id, { group: this, reject });
       try {
-        start(connectedAddon(), guarded, id, this.lane.id, this.lane.helpers, coreCount());
+        start(addonForJobs(), guarded, id, this.queue.id, this.queue.helpers, coreCount());
       } catch (error) {
         fail(error);
       }
@@ -189,18 +189,18 @@ export class JobGroup {
     });
   }
 
-  runSteps<T>(steps: Steps<T>): Promise<T> {
+  runCoroutine<T>(steps: Coroutine<T>): Promise<T> {
     return new Promise((resolve, reject) => {
-      if (this.isCancelled) throw calledOff();
-      const queue = steppedJobs.get(this.lane) ?? [];
-      queue.push({ group: this, steps, resolve, reject });
-      steppedJobs.set(this.lane, queue);
+      if (this.isCancelled) throw cancelledError();
+      const jobs = coroutineJobs.get(this.queue) ?? [];
+      jobs.push({ group: this, steps, resolve, reject });
+      coroutineJobs.set(this.queue, jobs);
       requestTurn();
     });
   }
 }
 
-export function runToEnd<T>(steps: Steps<T>): T {
+export function runCoroutineSync<T>(steps: Coroutine<T>): T {
   for (;;) {
     const step = steps.next();
     if (step.done) return step.value;

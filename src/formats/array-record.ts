@@ -5,12 +5,12 @@ import type { Metadata } from '../container/extras.js';
 import { identify } from '../container/identify.js';
 import { endsWithPostscript, readLayout } from '../container/layout.js';
 import { countOf, type Records, viewsOf } from '../container/records.js';
-import { opened } from '../location/open.js';
+import { sourceAsLocation } from '../location/open.js';
 import { openReader } from '../reader/reader.js';
 import { runReads } from '../storage/reads.js';
 import type { ContainerWriter } from '../writer/container-writer.js';
 import { writerOn } from '../writer/create.js';
-import type { Fault, Format, Found, ReadContext, RecordOutput } from './common/format.js';
+import type { Format, ParseEvent, ParseFault, ReadContext, RecordOutput } from './common/format.js';
 import type { Input } from './common/input.js';
 import { seekableContent } from './common/spool.js';
 
@@ -31,16 +31,19 @@ export async function hasPostscript({ stored, wrapper }: Input): Promise<boolean
   return stored !== undefined && !wrapper && runReads(stored, endsWithPostscript(stored.size));
 }
 
-async function* readPacked(input: Input, context: ReadContext): AsyncGenerator<Found<Records>> {
-  const { maxRecordBytes, signal, goesOn } = context;
-  const reader = await openReader(opened(await seekableContent(input)), { maxChunkBytes: maxRecordBytes, signal });
-  const faults: Fault[] = [];
+async function* readPacked(input: Input, context: ReadContext): AsyncGenerator<ParseEvent<Records>> {
+  const { maxRecordBytes, signal, skipInvalid } = context;
+  const reader = await openReader(sourceAsLocation(await seekableContent(input)), {
+    maxChunkBytes: maxRecordBytes,
+    signal,
+  });
+  const faults: ParseFault[] = [];
   const onDamage = (damage: Damage): void => void faults.push({ code: 'CORRUPT', ...damage });
   try {
     const [start, end] = [context.start, context.end].map((position) => Math.min(position, reader.length));
     let done = start;
     yield { passed: start };
-    for await (const records of reader.packedBatches({ start, end, onDamage: goesOn ? onDamage : 'throw' })) {
+    for await (const records of reader.packedBatches({ start, end, onDamage: skipInvalid ? onDamage : 'throw' })) {
       done += countOf(records);
       if (input.size) input.consumed = Math.round((input.size * done) / reader.length);
       yield* faults.splice(0);
@@ -69,7 +72,7 @@ export const arrayRecord: Format = {
 
   readPacked,
 
-  async *read(input: Input, context: ReadContext): AsyncGenerator<Found> {
+  async *read(input: Input, context: ReadContext): AsyncGenerator<ParseEvent> {
     for await (const step of readPacked(input, context))
       yield 'code' in step || 'passed' in step ? step : { records: viewsOf(step.records) };
   },

@@ -1,7 +1,7 @@
 // Records that each follow their length, or that all have one size. Nothing here can be checked, or found again after damage.
 import { type ByteBuilder, readUint, view } from '../base/bytes.js';
-import { Feed } from './common/feed.js';
-import { bufferedOutput, type Format, type Found, type ReadContext } from './common/format.js';
+import { BufferedStream } from './common/buffered-stream.js';
+import { bufferedOutput, type Format, type ParseEvent, type ReadContext } from './common/format.js';
 import type { Input } from './common/input.js';
 
 /** How a length is written. */
@@ -36,47 +36,47 @@ const BIG_ENDIAN: Prefix = {
   write: (length, out) => out.append(Uint8Array.of(length >>> 24, length >>> 16, length >>> 8, length)),
 };
 
-const MOST_RECORDS = 16_384;
+const BATCH_RECORDS = 16_384;
 const WRONG_FORMAT = ' The file may be damaged, or not of this format.';
 
 /** Has the whole prefix at hand, and gives its size. Gives `undefined` if the stream ends first. */
-export async function needPrefix(feed: Feed, prefix: Prefix): Promise<number | undefined> {
-  while (prefix.size(feed.bytes, 0) > feed.bytes.length)
-    if (!(await feed.need(prefix.size(feed.bytes, 0)))) return undefined;
-  return prefix.size(feed.bytes, 0);
+export async function needPrefix(stream: BufferedStream, prefix: Prefix): Promise<number | undefined> {
+  while (prefix.size(stream.bytes, 0) > stream.bytes.length)
+    if (!(await stream.ensure(prefix.size(stream.bytes, 0)))) return undefined;
+  return prefix.size(stream.bytes, 0);
 }
 
-/** Takes from 1 to `most` records off the feed. Gives none if the stream ends within the first. */
+/** Takes from 1 to `max` records off the feed. Gives none if the stream ends within the first. */
 export async function takeDelimited(
-  feed: Feed,
+  stream: BufferedStream,
   prefix: Prefix,
   limit: number,
-  most = MOST_RECORDS,
+  max = BATCH_RECORDS,
 ): Promise<Uint8Array[]> {
-  const firstSize = await needPrefix(feed, prefix);
+  const firstSize = await needPrefix(stream, prefix);
   if (firstSize === undefined) return [];
-  const firstLength = prefix.value(feed.bytes, 0, firstSize);
-  feed.checkSize(firstLength, limit, WRONG_FORMAT);
-  await feed.need(firstSize + firstLength);
-  const { bytes } = feed;
+  const firstLength = prefix.value(stream.bytes, 0, firstSize);
+  stream.checkSize(firstLength, limit, WRONG_FORMAT);
+  await stream.ensure(firstSize + firstLength);
+  const { bytes } = stream;
   const records: Uint8Array[] = [];
   let at = 0;
-  while (at < bytes.length && records.length < Math.min(most, MOST_RECORDS)) {
+  while (at < bytes.length && records.length < Math.min(max, BATCH_RECORDS)) {
     const start = at + prefix.size(bytes, at);
     const length = start <= bytes.length ? prefix.value(bytes, at, start - at) : Infinity;
     if (start + length > bytes.length || length > limit) break;
     at = start + length;
     records.push(view(bytes, start, at));
   }
-  feed.drop(at);
+  stream.consume(at);
   return records;
 }
 
-async function* read(input: Input, prefix: Prefix, { maxRecordBytes }: ReadContext): AsyncGenerator<Found> {
-  const feed = new Feed(input.pieces);
-  while (await feed.need(1)) {
-    const records = await takeDelimited(feed, prefix, maxRecordBytes);
-    yield records.length > 0 ? { records } : { ...feed.cutShort(), remedy: WRONG_FORMAT.trim() };
+async function* read(input: Input, prefix: Prefix, { maxRecordBytes }: ReadContext): AsyncGenerator<ParseEvent> {
+  const stream = new BufferedStream(input.pieces);
+  while (await stream.ensure(1)) {
+    const records = await takeDelimited(stream, prefix, maxRecordBytes);
+    yield records.length > 0 ? { records } : { ...stream.truncated(), remedy: WRONG_FORMAT.trim() };
   }
 }
 
@@ -110,7 +110,7 @@ function requireSize(recordSize: number | undefined): number {
 export const fixed: Format = {
   summary: '--record-size bytes',
 
-  read(input: Input, context: ReadContext): AsyncGenerator<Found> {
+  read(input: Input, context: ReadContext): AsyncGenerator<ParseEvent> {
     const size = requireSize(context.recordSize);
     return read(input, { size: () => 0, value: () => size, write() {} }, context);
   },

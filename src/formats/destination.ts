@@ -1,13 +1,13 @@
 // Where a tool's records go: a file of some format, a set of shards, or the end of an existing file.
 
 import { checkChoice, checkType } from '../base/options.js';
-import { WRAPPERS, type Wrapper, wrapping } from '../compress/wrappers.js';
+import { compressorFor, WRAPPERS, type Wrapper } from '../compress/wrappers.js';
 import type { Metadata } from '../container/extras.js';
 import { type Batch, countOf, isPacked, releasePacked, sizeOf, toArray } from '../container/records.js';
 import { STANDARD_STREAM } from '../location/open.js';
-import { openOutput, toTarget } from '../location/output.js';
-import type { Target } from '../storage/remote/address.js';
-import { around, counted, type Sink } from '../storage/sink.js';
+import { openOutput, toPathOrAddress } from '../location/output.js';
+import type { PathOrAddress } from '../storage/remote/address.js';
+import { counted, decorateSink, type Sink } from '../storage/sink.js';
 import { appendingWriter } from '../writer/create.js';
 import {
   checkAppendOptions,
@@ -42,7 +42,16 @@ export interface WriteResult {
 }
 
 export const OUTPUT_KEYS = ['to', 'force', 'compression', 'delimiter', 'recordSize', 'tag', ...WRITER_KEYS];
-const SHAPING = ['groupSize', 'codec', 'level', 'windowLog', 'metadata', 'append', 'shards', 'shardSize'] as const;
+const ARRAY_RECORD_OPTIONS = [
+  'groupSize',
+  'codec',
+  'level',
+  'windowLog',
+  'metadata',
+  'append',
+  'shards',
+  'shardSize',
+] as const;
 const WRITABLE = FORMAT_NAMES.filter((name) => FORMATS[name].write);
 
 function formatOf(path: string, options: OutputOptions): FormatName {
@@ -57,9 +66,9 @@ function formatOf(path: string, options: OutputOptions): FormatName {
       `${path}: the format ${format} can be read, and not written. Pass --to with one of ${WRITABLE.join(', ')}.`,
     );
   }
-  const shaping = SHAPING.filter((key) => options[key] !== undefined && options[key] !== false);
-  if (format !== 'array_record' && shaping.length > 0) {
-    throw new TypeError(`${shaping.join(', ')} cannot apply to ${path}, which is written as ${format}.`);
+  const misapplied = ARRAY_RECORD_OPTIONS.filter((key) => options[key] !== undefined && options[key] !== false);
+  if (format !== 'array_record' && misapplied.length > 0) {
+    throw new TypeError(`${misapplied.join(', ')} cannot apply to ${path}, which is written as ${format}.`);
   }
   return format;
 }
@@ -81,19 +90,19 @@ export class Destination {
   readonly settings: WriterSettings;
   /** Whether it is a new output that can keep metadata, and was given none. */
   readonly inheritsMetadata: boolean;
-  readonly #target: Target;
+  readonly #target: PathOrAddress;
   readonly #format: FormatName;
   readonly #wrapper: Wrapper | undefined;
   readonly #formatOptions: FormatOptions;
   readonly #force: boolean;
   readonly #writerOptions: WriterOptions;
 
-  constructor(output: URL | Target, options: OutputOptions) {
+  constructor(output: URL | PathOrAddress, options: OutputOptions) {
     const { force = false } = options;
     const writerOptions = Object.fromEntries(Object.entries(options).filter(([key]) => WRITER_KEYS.includes(key)));
     checkType('force', force, 'boolean');
     this.settings = options.append ? checkAppendOptions(writerOptions) : writerSettings(writerOptions);
-    this.#target = toTarget(output, options.remote);
+    this.#target = toPathOrAddress(output, options.remote);
     this.#format = formatOf(`${this.#target}`, options);
     this.#wrapper = wrapperOf(`${this.#target}`, this.#format, options.compression);
     this.#formatOptions = formatOptions(options);
@@ -151,15 +160,15 @@ export class Destination {
       force: this.#force,
       settings,
       openSink: open,
-      tally: result,
+      written: result,
     });
   }
 }
 
 /** A sink that compresses all that is written as one file. */
 export function wrappedSink(sink: Sink, wrapper: Wrapper): Sink {
-  const { add, finish } = wrapping(wrapper);
-  return around(sink, {
+  const { add, finish } = compressorFor(wrapper);
+  return decorateSink(sink, {
     async write(buffers: readonly Uint8Array[]): Promise<void> {
       for (const bytes of buffers) await sink.write(await add(bytes));
     },

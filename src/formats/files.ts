@@ -1,5 +1,5 @@
 import { isUtf8 } from 'node:buffer';
-import { allToTheEnd } from '../base/async.js';
+import { allSettledOrThrow } from '../base/async.js';
 import { ArrayRecordError } from '../base/errors.js';
 import { describe } from '../base/options.js';
 import { mediaOf } from '../base/sniff.js';
@@ -8,7 +8,7 @@ import { tryDecodeExample } from '../rows/decode-example.js';
 import type { Row, Value } from '../rows/json.js';
 import { createFolderSink, isPlainPath } from '../storage/local/folder.js';
 import type { FolderEntry } from '../storage/source.js';
-import type { Format, Found, ReadContext, RecordOutput, WriteContext } from './common/format.js';
+import type { Format, ParseEvent, ReadContext, RecordOutput, WriteContext } from './common/format.js';
 import type { Input } from './common/input.js';
 
 const FILES_AT_ONCE = 32;
@@ -20,7 +20,7 @@ async function* readFiles<T>(
   input: Input,
   { start, end, maxRecordBytes, signal }: ReadContext,
   make: (entry: FolderEntry, bytes: Uint8Array) => T,
-): AsyncGenerator<Found<T[]>> {
+): AsyncGenerator<ParseEvent<T[]>> {
   if (!input.folder) throw new ArrayRecordError('BAD_INPUT', 'the format files takes a folder, and this is none.');
   const entries = input.folder.slice(start, end);
   const read = async (entry: FolderEntry): Promise<T> => {
@@ -39,7 +39,7 @@ async function* readFiles<T>(
       reads.push(read(entries[next]));
       input.consumed += entries[next].size;
     }
-    yield { records: await allToTheEnd(reads) };
+    yield { records: await allSettledOrThrow(reads) };
   }
 }
 
@@ -53,7 +53,7 @@ function fileOf(record: Uint8Array, position: number): { name: string; bytes: Ui
   return { name: `${String(position).padStart(DIGITS, '0')}.${mediaOf(record)?.extension ?? 'bin'}`, bytes: record };
 }
 
-async function write({ target, force, tally }: WriteContext): Promise<RecordOutput> {
+async function write({ target, force, written }: WriteContext): Promise<RecordOutput> {
   const path = `${target}`;
   if (path === STANDARD_STREAM) throw new TypeError('The format files needs a folder, not standard output.');
   const sink = await (typeof target === 'string'
@@ -71,13 +71,13 @@ async function write({ target, force, tally }: WriteContext): Promise<RecordOutp
     if (problem)
       throw new ArrayRecordError('BAD_INPUT', `its path ${describe(name)} ${problem}.`, { path, record: position });
     names.add(name);
-    tally.bytes += bytes.length;
+    written.bytes += bytes.length;
     await sink.add(name, bytes);
   };
   return {
     async write(records: readonly Uint8Array[]): Promise<void> {
       for (let at = 0; at < records.length; at += FILES_AT_ONCE)
-        await allToTheEnd(records.slice(at, at + FILES_AT_ONCE).map(add));
+        await allSettledOrThrow(records.slice(at, at + FILES_AT_ONCE).map(add));
     },
     close: () => sink.publish(),
     abort: () => sink.discard(),

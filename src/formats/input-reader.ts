@@ -3,13 +3,13 @@
 import { ArrayRecordError, withPath } from '../base/errors.js';
 import { checkChoice, checkSignal, checkType, describe } from '../base/options.js';
 import { formatCount } from '../base/text.js';
-import { falseClaims } from '../checksum/crc32c.js';
+import { crcMismatches } from '../checksum/crc32c.js';
 import { WrapperError } from '../compress/wrappers.js';
 import type { Damage } from '../container/damage.js';
 import { type Batch, countOf, type Records } from '../container/records.js';
 import { readerSettings } from '../reader/options.js';
 import type { RemoteOptions } from '../storage/remote/address.js';
-import type { Fault, Format, Found, ReadContext } from './common/format.js';
+import type { Format, ParseEvent, ParseFault, ReadContext } from './common/format.js';
 import { type Input, type InputLocation, openInput } from './common/input.js';
 import { FORMAT_KEYS, type FormatOptions, formatOptions } from './common/options.js';
 import { FORMAT_NAMES, FORMATS, type FormatName, formatOfInput } from './table.js';
@@ -33,17 +33,17 @@ export interface InputOptions extends FormatOptions {
 export const INPUT_KEYS = [...FORMAT_KEYS, 'unwrap', 'onInvalid', 'maxChunkBytes', 'remote', 'signal'];
 
 /** Records in a row. `first` is the position of the first, counting what was lost as far as that is known. */
-export interface Placed<List = Uint8Array[]> {
+export interface PositionedRecords<List = Uint8Array[]> {
   records: List;
   first: number;
   lines?: number[];
 }
 
-const SALVAGE = '`arrayrecord verify` lists all damage, and `arrayrecord recover` saves the rest.';
-const SKIPPING = '--skip-invalid goes on without it.';
+const RECOVER_ADVICE = '`arrayrecord verify` lists all damage, and `arrayrecord recover` saves the rest.';
+const SKIP_ADVICE = '--skip-invalid goes on without it.';
 
 /** How to read any number of inputs. Making one checks the options. */
-export class Reading {
+export class InputReader {
   readonly context: ReadContext;
   /** The records that were skipped. Damage of unknown extent counts as one. */
   skipped = 0;
@@ -66,8 +66,8 @@ export class Reading {
       signal: checkSignal(options.signal),
       start: 0,
       end: Infinity,
-      goesOn: onInvalid !== 'throw',
-      falseClaims,
+      skipInvalid: onInvalid !== 'throw',
+      crcMismatches,
       batchBytes: 0,
     };
   }
@@ -89,8 +89,8 @@ export class Reading {
   }
 
   /** The same reading for a further pass over the inputs, which reports nothing that it skips. */
-  quiet(): Reading {
-    return new Reading(this.#from, { ...this.#options, onInvalid: this.context.goesOn ? 'skip' : 'throw' });
+  withoutReports(): InputReader {
+    return new InputReader(this.#from, { ...this.#options, onInvalid: this.context.skipInvalid ? 'skip' : 'throw' });
   }
 
   /** Throws `error`, unless faults are skipped. */
@@ -102,18 +102,20 @@ export class Reading {
   }
 
   /** Settles what `format` finds in `input`. Gives the position after the last record. */
-  async *settle<List extends Records | readonly unknown[]>(
+  async *handleFaults<List extends Records | readonly unknown[]>(
     input: Input,
     format: Format,
-    found: AsyncIterable<Found<List>>,
-  ): AsyncGenerator<Placed<List>, number> {
-    const { signal, goesOn } = this.context;
+    found: AsyncIterable<ParseEvent<List>>,
+  ): AsyncGenerator<PositionedRecords<List>, number> {
+    const { signal, skipInvalid } = this.context;
     let position = 0;
     let isExact = true;
-    const skip = ({ code, start, end, records, reason, remedy }: Fault): void => {
+    const skip = ({ code, start, end, records, reason, remedy }: ParseFault): void => {
       const cost =
         records === null ? 'That costs an unknown number of records.' : `That costs ${formatCount(records, 'record')}.`;
-      const advice = goesOn ? [records === 1 ? '' : cost] : [remedy, format.checksum ? SALVAGE : SKIPPING];
+      const advice = skipInvalid
+        ? [records === 1 ? '' : cost]
+        : [remedy, format.checksum ? RECOVER_ADVICE : SKIP_ADVICE];
       const place = { path: input.name, offset: start, record: isExact && start !== undefined ? position : undefined };
       this.reject(new ArrayRecordError(code, [`${reason}.`, ...advice].filter(Boolean).join(' '), place), records ?? 1);
       const firstRecord = isExact && records !== 0 ? position : null;
@@ -134,8 +136,8 @@ export class Reading {
     } catch (error) {
       signal?.throwIfAborted();
       // What came before a cut in gzip is sound. After damage, only a format's own checksums can vouch for it.
-      const isSound = error instanceof WrapperError && (error.code === 'INCOMPLETE' || format.checksum !== undefined);
-      if (!goesOn || !isSound) throw withPath(error, input.name);
+      const isIntact = error instanceof WrapperError && (error.code === 'INCOMPLETE' || format.checksum !== undefined);
+      if (!skipInvalid || !isIntact) throw withPath(error, input.name);
       const size = input.size ?? input.consumed;
       const [code, start] = error.code === 'INCOMPLETE' ? (['INCOMPLETE', size] as const) : (['CORRUPT', 0] as const);
       skip({ code, start, end: size, records: null, reason: error.reason.split('. ')[0] });
@@ -143,12 +145,20 @@ export class Reading {
     return position;
   }
 
-  records(input: Input, format: Format): AsyncGenerator<Placed, number> {
-    return this.settle(input, format, format.read(input, this.context));
+  records(input: Input, format: Format): AsyncGenerator<PositionedRecords, number> {
+    return this.handleFaults(input, format, format.read(input, this.context));
   }
 
   /** Like `records`, packed where the format can give them so. */
-  batches(input: Input, format: Format, range?: { start: number; end: number }): AsyncGenerator<Placed<Batch>, number> {
-    return this.settle<Batch>(input, format, (format.readPacked ?? format.read)(input, { ...this.context, ...range }));
+  batches(
+    input: Input,
+    format: Format,
+    range?: { start: number; end: number },
+  ): AsyncGenerator<PositionedRecords<Batch>, number> {
+    return this.handleFaults<Batch>(
+      input,
+      format,
+      (format.readPacked ?? format.read)(input, { ...this.context, ...range }),
+    );
   }
 }

@@ -2,7 +2,7 @@ import type { Token } from 'stream-json/core/parser.js';
 import { startsWith, view } from '../base/bytes.js';
 import { ArrayRecordError, messageOf } from '../base/errors.js';
 import { jsonProblem, MAX_DEPTH, MAX_LINE_DEPTH, NOT_UTF8, nestsDeeper } from '../rows/json.js';
-import { bufferedOutput, type Format, type Found, type ReadContext } from './common/format.js';
+import { bufferedOutput, type Format, type ParseEvent, type ReadContext } from './common/format.js';
 import { HEAD_BYTES, type Input } from './common/input.js';
 import {
   addLine,
@@ -28,7 +28,7 @@ function isBlank(line: Uint8Array): boolean {
 export async function* readJsonLines(
   utf8: AsyncIterable<Uint8Array>,
   { maxRecordBytes }: ReadContext,
-): AsyncGenerator<Found> {
+): AsyncGenerator<ParseEvent> {
   for await (const batch of readLines(utf8, maxRecordBytes)) {
     let found = { records: [] as Uint8Array[], lines: [] as number[] };
     for (let i = 0; i < batch.lines.length; i++) {
@@ -82,7 +82,7 @@ const MARKS: Partial<Record<Token['name'], string>> = {
 };
 
 /** Writes each element of the array again from its tokens: without spaces, and with every number as it was spelled. */
-class Elements {
+class ElementBuilder {
   records: Uint8Array[] = [];
   lines: number[] = [];
   /** The element under way, and the line on which it began. */
@@ -108,13 +108,13 @@ class Elements {
     this.text = '';
   }
 
-  take(): Found {
+  take(): ParseEvent {
     return { records: this.records.splice(0), lines: this.lines.splice(0) };
   }
 }
 
 /** After a fault in an array's syntax nothing shows where the next element begins, so none can be skipped. */
-async function* readArray(pieces: AsyncIterable<Buffer>, { maxRecordBytes }: ReadContext): AsyncGenerator<Found> {
+async function* readArray(pieces: AsyncIterable<Buffer>, { maxRecordBytes }: ReadContext): AsyncGenerator<ParseEvent> {
   const [{ jsonParser }, { none }] = await Promise.all([
     import('stream-json/core/parser.js'),
     import('stream-chain/defs.js'),
@@ -122,10 +122,10 @@ async function* readArray(pieces: AsyncIterable<Buffer>, { maxRecordBytes }: Rea
   const limit = Math.min(maxRecordBytes, MAX_ROW_BYTES);
   const parse = jsonParser({ streamValues: false, maxDepth: MAX_DEPTH + 1, maxPackedLength: limit });
   const decoder = new TextDecoder('utf-8', { fatal: true, ignoreBOM: true });
-  const elements = new Elements();
+  const elements = new ElementBuilder();
   let line = 1;
 
-  function feed(bytes?: Uint8Array): void {
+  function parseBytes(bytes?: Uint8Array): void {
     let text: string;
     try {
       text = decoder.decode(bytes, { stream: bytes !== undefined });
@@ -154,19 +154,19 @@ async function* readArray(pieces: AsyncIterable<Buffer>, { maxRecordBytes }: Rea
   for await (const piece of pieces) {
     for (let at = 0; at < piece.length; ) {
       const end = piece.indexOf(LF, at) + 1 || piece.length;
-      feed(piece.subarray(at, end));
+      parseBytes(piece.subarray(at, end));
       if (piece[end - 1] === LF) line++;
       at = end;
     }
     yield elements.take();
   }
-  feed();
+  parseBytes();
   yield elements.take();
 }
 
 /** Many a corpus is JSON lines under this name. One value alone is more likely a wrapper around the rows. */
-async function* readAsLines(pieces: AsyncIterable<Uint8Array>, context: ReadContext): AsyncGenerator<Found> {
-  const held: Found[] = [];
+async function* readAsLines(pieces: AsyncIterable<Uint8Array>, context: ReadContext): AsyncGenerator<ParseEvent> {
+  const held: ParseEvent[] = [];
   let count = 0;
   for await (const found of readJsonLines(pieces, context)) {
     if ('code' in found && count === 0 && found.remedy !== NAME_THE_ENCODING)
@@ -183,7 +183,7 @@ export const json: Format = {
   summary: 'an element of one JSON array',
   extensions: /\.json$/i,
 
-  async *read(input: Input, context: ReadContext): AsyncGenerator<Found> {
+  async *read(input: Input, context: ReadContext): AsyncGenerator<ParseEvent> {
     const [start, pieces] = await lookAhead(asUtf8(input, context.encoding), HEAD_BYTES);
     yield* (/^[ \t\r\n]*\[/.test(start.toString('latin1')) ? readArray : readAsLines)(pieces, context);
   },

@@ -3,10 +3,10 @@
 
 import { concat, part, readUint32, view } from '../base/bytes.js';
 import { ArrayRecordError } from '../base/errors.js';
-import { CLAIM_WIDTH, extendCrc, maskCrc, unmaskCrc } from '../checksum/crc32c.js';
+import { CRC_CHECK_WIDTH, extendCrc, maskCrc, unmaskCrc } from '../checksum/crc32c.js';
 import { identify } from '../container/identify.js';
-import { Feed } from './common/feed.js';
-import { bufferedOutput, type Format, type Found, type Framing, type ReadContext } from './common/format.js';
+import { BufferedStream } from './common/buffered-stream.js';
+import { bufferedOutput, type Format, type Framing, type ParseEvent, type ReadContext } from './common/format.js';
 import type { Input } from './common/input.js';
 
 const BLOCK = 32_768;
@@ -21,20 +21,20 @@ function fragmentEnd(bytes: Uint8Array, at: number, limit: number): number | und
   return end <= limit && bytes[at + TYPE_AT] >= Type.full && bytes[at + TYPE_AT] <= Type.last ? end : undefined;
 }
 
-function passes(bytes: Uint8Array, at: number, end: number | undefined): boolean {
+function hasValidCrc(bytes: Uint8Array, at: number, end: number | undefined): boolean {
   return end !== undefined && maskCrc(extendCrc(part(bytes, at + TYPE_AT, end), 0)) === readUint32(bytes, at);
 }
 
 /** A damaged length can also point past the end. Then the fragment passes as it is, or a whole one follows. */
 function isTorn(tail: Uint8Array, room: number): boolean {
   if (tail.length < HEADER) return true;
-  if (fragmentEnd(tail, 0, room) === undefined || passes(tail, 0, tail.length)) return false;
-  return !tail.some((_, at) => at >= HEADER && passes(tail, at, fragmentEnd(tail, at, tail.length)));
+  if (fragmentEnd(tail, 0, room) === undefined || hasValidCrc(tail, 0, tail.length)) return false;
+  return !tail.some((_, at) => at >= HEADER && hasValidCrc(tail, at, fragmentEnd(tail, at, tail.length)));
 }
 
 /** A claim for each fragment in some blocks. The rest of a block is not looked at after a header that makes no sense. */
-function claimsIn(bytes: Uint8Array): Uint32Array {
-  const claims: number[] = [];
+function crcChecksIn(bytes: Uint8Array): Uint32Array {
+  const checks: number[] = [];
   for (let block = 0; block < bytes.length; block += BLOCK) {
     const limit = Math.min(bytes.length, block + BLOCK);
     for (
@@ -42,16 +42,16 @@ function claimsIn(bytes: Uint8Array): Uint32Array {
       end !== undefined;
       at = end, end = fragmentEnd(bytes, at, limit)
     ) {
-      claims.push(at + TYPE_AT, end, unmaskCrc(readUint32(bytes, at)));
+      checks.push(at + TYPE_AT, end, unmaskCrc(readUint32(bytes, at)));
     }
   }
-  return Uint32Array.from(claims);
+  return Uint32Array.from(checks);
 }
 
 /** Joins fragments into records. Positions are those in the file. */
-class Joiner {
+class FragmentAssembler {
   readonly #limit: number;
-  #found: Found[] = [];
+  #found: ParseEvent[] = [];
   #records: Uint8Array[] = [];
   #begun: { start: number; size: number; parts: Uint8Array[] } | undefined;
   /** Damage runs on until a record begins. */
@@ -106,7 +106,7 @@ class Joiner {
     this.#found = [...this.take(), { code: 'INCOMPLETE', start, end: size, records: 1, reason }];
   }
 
-  take(): Found[] {
+  take(): ParseEvent[] {
     const found = [...this.#found, { records: this.#records }];
     [this.#found, this.#records] = [[], []];
     return found;
@@ -120,50 +120,50 @@ class Joiner {
 }
 
 /** Gives where a torn fragment begins, if the bytes end in one. */
-function joinBlocks(
+function assembleBlocks(
   bytes: Uint8Array,
   offset: number,
-  claims: Uint32Array,
+  checks: Uint32Array,
   failed: ReadonlySet<number>,
-  joiner: Joiner,
+  assembler: FragmentAssembler,
 ): number | undefined {
   for (let block = 0, row = 0; block < bytes.length; block += BLOCK) {
     const limit = Math.min(bytes.length, block + BLOCK);
     let at = block;
-    let isSound = true;
+    let isIntact = true;
     // After a failure no length in the block can be trusted, so reading starts again at the next.
-    for (; row < claims.length && claims[row] < limit; row += CLAIM_WIDTH) {
-      isSound &&= !failed.has(row / CLAIM_WIDTH);
-      if (!isSound) continue;
-      joiner.fragment(offset + at, bytes[at + TYPE_AT], view(bytes, at + HEADER, claims[row + 1]));
-      at = claims[row + 1];
+    for (; row < checks.length && checks[row] < limit; row += CRC_CHECK_WIDTH) {
+      isIntact &&= !failed.has(row / CRC_CHECK_WIDTH);
+      if (!isIntact) continue;
+      assembler.fragment(offset + at, bytes[at + TYPE_AT], view(bytes, at + HEADER, checks[row + 1]));
+      at = checks[row + 1];
     }
     const rest = part(bytes, at, limit);
     const room = block + BLOCK - at;
-    if (!isSound) joiner.damaged(offset + at, 'a fragment fails its CRC32C');
+    if (!isIntact) assembler.damaged(offset + at, 'a fragment fails its CRC32C');
     else if (room < HEADER || rest.length === 0) continue;
-    else if (!rest.some(Boolean)) joiner.zeros(offset + at);
+    else if (!rest.some(Boolean)) assembler.zeros(offset + at);
     else if (rest.length < room && isTorn(rest, room)) return offset + at;
-    else joiner.damaged(offset + at, "a fragment's header is damaged");
+    else assembler.damaged(offset + at, "a fragment's header is damaged");
   }
   return undefined;
 }
 
-async function* read(input: Input, context: ReadContext): AsyncGenerator<Found> {
-  const feed = new Feed(input.pieces);
-  const joiner = new Joiner(context.maxRecordBytes);
+async function* read(input: Input, context: ReadContext): AsyncGenerator<ParseEvent> {
+  const stream = new BufferedStream(input.pieces);
+  const assembler = new FragmentAssembler(context.maxRecordBytes);
   let torn: number | undefined;
-  while (await feed.need(1)) {
-    await feed.want(Math.max(BLOCK, context.batchBytes));
-    const { length } = feed.bytes;
-    const bytes = part(feed.bytes, 0, length < BLOCK ? length : length - (length % BLOCK));
-    const claims = claimsIn(bytes);
-    torn = joinBlocks(bytes, feed.offset, claims, new Set(await context.falseClaims(bytes, claims)), joiner);
-    feed.drop(bytes.length);
-    yield* joiner.take();
+  while (await stream.ensure(1)) {
+    await stream.prefetch(Math.max(BLOCK, context.batchBytes));
+    const { length } = stream.bytes;
+    const bytes = part(stream.bytes, 0, length < BLOCK ? length : length - (length % BLOCK));
+    const checks = crcChecksIn(bytes);
+    torn = assembleBlocks(bytes, stream.offset, checks, new Set(await context.crcMismatches(bytes, checks)), assembler);
+    stream.consume(bytes.length);
+    yield* assembler.take();
   }
-  joiner.finish(feed.offset, torn);
-  yield* joiner.take();
+  assembler.finish(stream.offset, torn);
+  yield* assembler.take();
 }
 
 const framing: Framing = {
@@ -189,7 +189,7 @@ export const leveldbLog: Format = {
 
   // By its name alone, a log whose first fragment is damaged would be taken for lines of text.
   recognises: ({ head, name }) =>
-    passes(head, 0, fragmentEnd(head, 0, head.length)) || (OWN_NAMES.test(name) && identify(head) !== 'text'),
+    hasValidCrc(head, 0, fragmentEnd(head, 0, head.length)) || (OWN_NAMES.test(name) && identify(head) !== 'text'),
 
   read,
 

@@ -1,6 +1,6 @@
 import { isUtf8 } from 'node:buffer';
 import { warn } from '../base/text.js';
-import { bufferedOutput, type Format, type Found, type ReadContext } from './common/format.js';
+import { bufferedOutput, type Format, type ParseEvent, type ReadContext } from './common/format.js';
 import type { Input } from './common/input.js';
 import { addLine, asUtf8, NAME_THE_ENCODING, readLines } from './common/text.js';
 
@@ -8,7 +8,7 @@ export const lines: Format = {
   summary: 'a line of text, an empty one too',
   extensions: /\.(txt|text|lines|log|md)$/i,
 
-  async *read(input: Input, { encoding, maxRecordBytes }: ReadContext): AsyncGenerator<Found> {
+  async *read(input: Input, { encoding, maxRecordBytes }: ReadContext): AsyncGenerator<ParseEvent> {
     let warned = false;
     for await (const { first, lines: records } of readLines(asUtf8(input, encoding), maxRecordBytes)) {
       const foreign: number = warned ? -1 : records.findIndex((line) => !isUtf8(line));

@@ -2,8 +2,8 @@
 
 import { crc32 } from 'node:zlib';
 import { startsWith, view } from '../base/bytes.js';
-import { Feed } from './common/feed.js';
-import type { Fault, Format, Found, ReadContext } from './common/format.js';
+import { BufferedStream } from './common/buffered-stream.js';
+import type { Format, ParseEvent, ParseFault, ReadContext } from './common/format.js';
 import type { Input } from './common/input.js';
 
 const SIGNATURE = Buffer.from('\x89PNG\r\n\x1a\n', 'latin1');
@@ -11,43 +11,43 @@ const SIGNATURE = Buffer.from('\x89PNG\r\n\x1a\n', 'latin1');
 const CHUNK_OVERHEAD = 12;
 const SEARCH_BYTES = 1 << 20;
 
-type Walked = { size: number; isSound: boolean } | 'lost' | 'cut short';
+type ImageWalk = { size: number; isIntact: boolean } | 'lost' | 'cut short';
 
 /** Walks the image at the start of the feed, and leaves it there. */
-async function walkImage(feed: Feed, limit: number): Promise<Walked> {
+async function walkImage(stream: BufferedStream, limit: number): Promise<ImageWalk> {
   // Asking for more than is needed keeps an image of many chunks from being copied for each.
   const reach = async (size: number): Promise<boolean> => {
-    if (size > feed.bytes.length) await feed.want(Math.max(size, 2 * feed.bytes.length));
-    return feed.need(size);
+    if (size > stream.bytes.length) await stream.prefetch(Math.max(size, 2 * stream.bytes.length));
+    return stream.ensure(size);
   };
-  if (!(await reach(SIGNATURE.length))) return startsWith(SIGNATURE, feed.bytes) ? 'cut short' : 'lost';
-  if (!startsWith(feed.bytes, SIGNATURE)) return 'lost';
-  for (let at = SIGNATURE.length, isSound = true; ; ) {
+  if (!(await reach(SIGNATURE.length))) return startsWith(SIGNATURE, stream.bytes) ? 'cut short' : 'lost';
+  if (!startsWith(stream.bytes, SIGNATURE)) return 'lost';
+  for (let at = SIGNATURE.length, isIntact = true; ; ) {
     if (!(await reach(at + CHUNK_OVERHEAD))) return 'cut short';
-    const header = view(feed.bytes, at, at + 8) as Buffer;
+    const header = view(stream.bytes, at, at + 8) as Buffer;
     const [length, type] = [header.readUInt32BE(0), header.toString('latin1', 4)];
     if (length >= 2 ** 31 || !/^[A-Za-z]{4}$/.test(type)) return 'lost';
     const end = at + CHUNK_OVERHEAD + length;
-    if (end > limit && !isSound) return 'lost';
-    feed.checkSize(end, limit);
+    if (end > limit && !isIntact) return 'lost';
+    stream.checkSize(end, limit);
     if (!(await reach(end))) return 'cut short';
-    const chunk = view(feed.bytes, at + 4, end) as Buffer;
-    isSound &&= crc32(chunk.subarray(0, -4)) === chunk.readUInt32BE(chunk.length - 4);
-    if (type === 'IEND') return { size: end, isSound };
+    const chunk = view(stream.bytes, at + 4, end) as Buffer;
+    isIntact &&= crc32(chunk.subarray(0, -4)) === chunk.readUInt32BE(chunk.length - 4);
+    if (type === 'IEND') return { size: end, isIntact };
     at = end;
   }
 }
 
 /** Only where the chunks lead nowhere is the next image searched for. */
-async function skipToImage(feed: Feed, walked: 'lost' | 'cut short'): Promise<Fault> {
-  const start = feed.offset;
-  for (feed.drop(1); ; feed.drop(feed.bytes.length - SIGNATURE.length + 1)) {
-    if (feed.bytes.length < SIGNATURE.length) await feed.want(SEARCH_BYTES);
-    const next = (view(feed.bytes, 0, feed.bytes.length) as Buffer).indexOf(SIGNATURE);
-    if (next < 0 && feed.bytes.length >= SIGNATURE.length) continue;
-    if (next < 0 && walked === 'cut short') return feed.cutShort('an image', start);
-    feed.drop(next < 0 ? feed.bytes.length : next);
-    return { code: 'CORRUPT', start, end: feed.offset, records: null, reason: 'these bytes are no whole PNG image' };
+async function skipToImage(stream: BufferedStream, walked: 'lost' | 'cut short'): Promise<ParseFault> {
+  const start = stream.offset;
+  for (stream.consume(1); ; stream.consume(stream.bytes.length - SIGNATURE.length + 1)) {
+    if (stream.bytes.length < SIGNATURE.length) await stream.prefetch(SEARCH_BYTES);
+    const next = (view(stream.bytes, 0, stream.bytes.length) as Buffer).indexOf(SIGNATURE);
+    if (next < 0 && stream.bytes.length >= SIGNATURE.length) continue;
+    if (next < 0 && walked === 'cut short') return stream.truncated('an image', start);
+    stream.consume(next < 0 ? stream.bytes.length : next);
+    return { code: 'CORRUPT', start, end: stream.offset, records: null, reason: 'these bytes are no whole PNG image' };
   }
 }
 
@@ -58,19 +58,19 @@ export const pngStream: Format = {
 
   recognises: ({ head }) => startsWith(head, SIGNATURE),
 
-  async *read(input: Input, { maxRecordBytes }: ReadContext): AsyncGenerator<Found> {
-    const feed = new Feed(input.pieces);
-    while (await feed.need(1)) {
-      const walked = await walkImage(feed, maxRecordBytes);
+  async *read(input: Input, { maxRecordBytes }: ReadContext): AsyncGenerator<ParseEvent> {
+    const stream = new BufferedStream(input.pieces);
+    while (await stream.ensure(1)) {
+      const walked = await walkImage(stream, maxRecordBytes);
       if (typeof walked === 'string') {
-        yield await skipToImage(feed, walked);
+        yield await skipToImage(stream, walked);
         continue;
       }
-      const { bytes, offset: start } = feed;
-      feed.drop(walked.size);
-      yield walked.isSound
+      const { bytes, offset: start } = stream;
+      stream.consume(walked.size);
+      yield walked.isIntact
         ? { records: [view(bytes, 0, walked.size)] }
-        : { code: 'CORRUPT', start, end: feed.offset, records: 1, reason: "an image's chunk fails its CRC-32" };
+        : { code: 'CORRUPT', start, end: stream.offset, records: 1, reason: "an image's chunk fails its CRC-32" };
     }
   },
 };

@@ -4,8 +4,8 @@ import { VarintReader } from '../base/protobuf.js';
 import { warn } from '../base/text.js';
 import type { Metadata } from '../container/extras.js';
 import { identify } from '../container/identify.js';
-import { Feed } from './common/feed.js';
-import { bufferedOutput, type Format, type Found, type Framing, type ReadContext } from './common/format.js';
+import { BufferedStream } from './common/buffered-stream.js';
+import { bufferedOutput, type Format, type Framing, type ParseEvent, type ReadContext } from './common/format.js';
 import type { Input } from './common/input.js';
 import { needPrefix, takeDelimited, VARINT } from './delimited.js';
 
@@ -30,17 +30,17 @@ function firstTag(head: Uint8Array, own?: string): string | undefined {
     : undefined;
 }
 
-async function* read(input: Input, { maxRecordBytes, tag: own }: ReadContext): AsyncGenerator<Found> {
-  const feed = new Feed(input.pieces);
+async function* read(input: Input, { maxRecordBytes, tag: own }: ReadContext): AsyncGenerator<ParseEvent> {
+  const stream = new BufferedStream(input.pieces);
   const tags = new Set<string>();
-  while (await feed.need(1)) {
-    const size = await needPrefix(feed, VARINT);
-    if (size === undefined) return yield feed.cutShort('a group');
-    const count = VARINT.value(feed.bytes, 0, size);
-    feed.drop(size);
+  while (await stream.ensure(1)) {
+    const size = await needPrefix(stream, VARINT);
+    if (size === undefined) return yield stream.truncated('a group');
+    const count = VARINT.value(stream.bytes, 0, size);
+    stream.consume(size);
     for (let left = count; left > 0; ) {
-      const items = await takeDelimited(feed, VARINT, maxRecordBytes, left);
-      if (items.length === 0) return yield feed.cutShort('a group');
+      const items = await takeDelimited(stream, VARINT, maxRecordBytes, left);
+      if (items.length === 0) return yield stream.truncated('a group');
       const tag = left === count ? asTag(items[0], own) : undefined;
       left -= items.length;
       if (tag && !tags.has(tag) && tags.add(tag).size === 2) {
@@ -66,10 +66,10 @@ function framingWith(tag: string | undefined): Framing {
   };
   return {
     add(record, out, position): string | undefined {
-      const mayLead = tag !== undefined || !asTag(record, undefined);
-      if (position === 0 && !mayLead)
+      const canStartGroup = tag !== undefined || !asTag(record, undefined);
+      if (position === 0 && !canStartGroup)
         return 'it would be read back as a type tag. Pass --tag to write a real one before it.';
-      if ((count >= GROUP_RECORDS || group.length >= GROUP_BYTES) && mayLead) flush(out);
+      if ((count >= GROUP_RECORDS || group.length >= GROUP_BYTES) && canStartGroup) flush(out);
       if (count === 0 && tag) addItem(Buffer.from(tag));
       addItem(record);
       return undefined;

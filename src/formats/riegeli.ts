@@ -4,21 +4,21 @@ import { startsWith } from '../base/bytes.js';
 import { ArrayRecordError } from '../base/errors.js';
 import { splitWrapper } from '../compress/wrappers.js';
 import { ChunkType, Field, SIGNATURE_SIZE } from '../container/chunk.js';
-import { causeIn } from '../container/damage.js';
+import { damageReason } from '../container/damage.js';
 import { signature } from '../container/identify.js';
 import { viewsOf } from '../container/records.js';
 import { fetchRange } from '../storage/reads.js';
-import { borrowed, type Source } from '../storage/source.js';
-import { CUT_SHORT, holdsRecords, recordsOf, type Step, walk } from '../walk/walker.js';
+import { borrowSource, type Source } from '../storage/source.js';
+import { CUT_SHORT, holdsRecords, recordsOf, type WalkStep, walk } from '../walk/walker.js';
 import { hasPostscript, hasSignature } from './array-record.js';
-import type { Format, Found, ReadContext } from './common/format.js';
+import type { Format, ParseEvent, ReadContext } from './common/format.js';
 import type { Input } from './common/input.js';
 import { seekableContent } from './common/spool.js';
 
 const EXTENSION = /\.riegeli(-\d+(-of-\d+)?)?$/i;
 
 /** `origin` is where the file that the step belongs to begins. */
-function* contentOf(step: Step, origin: number, maxRecordBytes: number): Generator<Found> {
+function* contentOf(step: WalkStep, origin: number, maxRecordBytes: number): Generator<ParseEvent> {
   const place = { start: origin + step.begin, end: origin + step.end };
   const count = !step.header || step.fault === CUT_SHORT ? null : holdsRecords(step) ? step.header.records : 0;
   if (step.fault) {
@@ -38,7 +38,7 @@ function* contentOf(step: Step, origin: number, maxRecordBytes: number): Generat
     viewsOf(recordsOf(step, maxRecordBytes), records);
   } catch (error) {
     if (!(error instanceof ArrayRecordError) || error.code !== 'CORRUPT') throw error;
-    return yield { code: 'CORRUPT', ...place, records: count, reason: causeIn(error) };
+    return yield { code: 'CORRUPT', ...place, records: count, reason: damageReason(error) };
   }
   yield { records };
 }
@@ -55,8 +55,8 @@ async function* readFile(
   origin: number,
   input: Input,
   context: ReadContext,
-): AsyncGenerator<Found, number> {
-  for await (const steps of walk(borrowed(source, origin))) {
+): AsyncGenerator<ParseEvent, number> {
+  for await (const steps of walk(borrowSource(source, origin))) {
     for (const step of steps) {
       if (!step.header && step.begin > 0 && (await beginsFile(source, origin + step.begin))) return origin + step.begin;
       if (!input.wrapper) input.consumed = origin + step.end;
@@ -80,7 +80,7 @@ export const riegeli: Format = {
     return !isOurs && (hasMetadata || EXTENSION.test(splitWrapper(input.name).stem)) && !(await hasPostscript(input));
   },
 
-  async *read(input: Input, context: ReadContext): AsyncGenerator<Found> {
+  async *read(input: Input, context: ReadContext): AsyncGenerator<ParseEvent> {
     const source = await seekableContent(input);
     try {
       for (let origin = 0; origin < source.size; ) origin = yield* readFile(source, origin, input, context);

@@ -15,7 +15,7 @@ export interface FoundAdapter {
 const SOFTWARE = /swiftshader|llvmpipe|lavapipe|softpipe|software|basic render|\bwarp\b/i;
 
 /** The ways to reach WebGPU here, best first. */
-async function* entrances(): AsyncGenerator<[GPU, GPURequestAdapterOptions]> {
+async function* adapterCandidates(): AsyncGenerator<[GPU, GPURequestAdapterOptions]> {
   const compatibility = { featureLevel: 'compatibility' };
   const own = (globalThis as { navigator?: { gpu?: GPU } }).navigator?.gpu;
   if (own)
@@ -29,7 +29,7 @@ async function* entrances(): AsyncGenerator<[GPU, GPURequestAdapterOptions]> {
 }
 
 export async function findAdapter(): Promise<FoundAdapter> {
-  for await (const [gpu, options] of entrances()) {
+  for await (const [gpu, options] of adapterCandidates()) {
     const adapter = await gpu.requestAdapter({ ...options, powerPreference: 'high-performance' });
     if (!adapter) continue;
     const { vendor, architecture, device, description, isFallbackAdapter } = adapter.info;

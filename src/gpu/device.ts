@@ -3,9 +3,9 @@ import pLimit from 'p-limit';
 import {
   COMPARE_SHADER,
   inversionTerm,
-  Packer,
   SEGMENT_BYTES,
   SEGMENT_WORDS,
+  SegmentPacker,
   SUM_SHADER,
   shaderConstants,
   WORKGROUP,
@@ -19,9 +19,9 @@ const COPY_DST = 0x08;
 const STORAGE = 0x80;
 
 const UPLOAD_BYTES = 8 << 20;
-const MOST_SEGMENTS = 16_384;
+const MAX_SEGMENTS = 16_384;
 /** The buffers whose sums are on the device together. A multiple of 32 workgroups' worth of bits. */
-const MOST_SUMS = 65_536;
+const MAX_SUMS = 65_536;
 /** While one upload computes, the next is filled. */
 const DEPTH = 2;
 
@@ -31,7 +31,7 @@ interface Upload {
   segments: GPUBuffer;
 }
 
-interface Tally {
+interface ResultBuffers {
   sums: GPUBuffer;
   expected: GPUBuffer;
   differs: GPUBuffer;
@@ -66,7 +66,7 @@ export class GpuCrc {
   readonly #constants: GPUBuffer;
   readonly #uploadBytes: number;
   readonly #uploads: Shelf<Upload>;
-  readonly #tallies: Shelf<Tally>;
+  readonly #resultBuffers: Shelf<ResultBuffers>;
   #failure: Error | undefined;
 
   static async create(device: GPUDevice): Promise<GpuCrc> {
@@ -84,7 +84,7 @@ export class GpuCrc {
     });
 
     const { maxStorageBufferBindingSize, maxBufferSize, maxComputeWorkgroupsPerDimension } = device.limits;
-    const segmentBytes = Math.min(MOST_SEGMENTS, maxComputeWorkgroupsPerDimension) * SEGMENT_WORDS * 4;
+    const segmentBytes = Math.min(MAX_SEGMENTS, maxComputeWorkgroupsPerDimension) * SEGMENT_WORDS * 4;
     const room = Math.min(UPLOAD_BYTES, maxStorageBufferBindingSize, maxBufferSize - segmentBytes);
     this.#uploadBytes = room - (room % SEGMENT_BYTES);
 
@@ -97,50 +97,50 @@ export class GpuCrc {
       data: buffer(this.#uploadBytes, STORAGE | COPY_DST),
       segments: buffer(segmentBytes, STORAGE | COPY_DST),
     }));
-    this.#tallies = new Shelf(() => ({
-      sums: buffer(4 * MOST_SUMS, STORAGE | COPY_SRC | COPY_DST),
-      expected: buffer(4 * MOST_SUMS, STORAGE | COPY_DST),
-      differs: buffer(MOST_SUMS / 8, STORAGE | COPY_SRC),
-      result: buffer(4 * MOST_SUMS, MAP_READ | COPY_DST),
+    this.#resultBuffers = new Shelf(() => ({
+      sums: buffer(4 * MAX_SUMS, STORAGE | COPY_SRC | COPY_DST),
+      expected: buffer(4 * MAX_SUMS, STORAGE | COPY_DST),
+      differs: buffer(MAX_SUMS / 8, STORAGE | COPY_SRC),
+      result: buffer(4 * MAX_SUMS, MAP_READ | COPY_DST),
     }));
   }
 
   async checksums(buffers: readonly Uint8Array[]): Promise<Uint32Array> {
     const crcs = new Uint32Array(buffers.length);
-    for (let at = 0; at < buffers.length; at += MOST_SUMS)
-      crcs.set(await this.#run(buffers.slice(at, at + MOST_SUMS)), at);
+    for (let at = 0; at < buffers.length; at += MAX_SUMS)
+      crcs.set(await this.#run(buffers.slice(at, at + MAX_SUMS)), at);
     return crcs;
   }
 
   /** The indices of the buffers whose CRC is not as expected. Only one bit for each leaves the device. */
   async mismatches(buffers: readonly Uint8Array[], expected: Uint32Array): Promise<number[]> {
     const found: number[] = [];
-    for (let at = 0; at < buffers.length; at += MOST_SUMS) {
-      const some = buffers.slice(at, at + MOST_SUMS);
-      const bits = await this.#run(some, expected.slice(at, at + MOST_SUMS));
+    for (let at = 0; at < buffers.length; at += MAX_SUMS) {
+      const some = buffers.slice(at, at + MAX_SUMS);
+      const bits = await this.#run(some, expected.slice(at, at + MAX_SUMS));
       for (let i = 0; i < some.length; i++) if ((bits[i >> 5] >>> (i & 31)) & 1) found.push(at + i);
     }
     return found;
   }
 
   #run(buffers: readonly Uint8Array[], expected?: Uint32Array<ArrayBuffer>): Promise<Uint32Array> {
-    return this.#tallies.use(async (tally) => {
+    return this.#resultBuffers.use(async (results) => {
       const { queue } = this.#device;
       const seeds = Uint32Array.from(buffers, (bytes) => inversionTerm(bytes.length));
-      const steps = [this.#checked(() => queue.writeBuffer(tally.sums, 0, seeds))];
-      for (const packer = new Packer(buffers); !packer.isDone; ) {
+      const steps = [this.#checked(() => queue.writeBuffer(results.sums, 0, seeds))];
+      for (const packer = new SegmentPacker(buffers); !packer.isDone; ) {
         await this.#uploads.use(async (upload) => {
           // It resolves once the device has taken this buffer's last contents.
           await upload.staging.mapAsync(MAP_WRITE);
-          steps.push(this.#checked(() => this.#dispatchSums(packer, upload, tally)));
+          steps.push(this.#checked(() => this.#dispatchSums(packer, upload, results)));
         });
         if (this.#failure) throw this.#failure;
       }
       const size = 4 * (expected ? Math.ceil(buffers.length / 32) : buffers.length);
-      steps.push(this.#checked(() => this.#dispatchResult(tally, size, expected)));
-      await Promise.all([tally.result.mapAsync(MAP_READ, 0, size), ...steps]);
-      const words = new Uint32Array(tally.result.getMappedRange(0, size).slice(0));
-      tally.result.unmap();
+      steps.push(this.#checked(() => this.#dispatchResult(results, size, expected)));
+      await Promise.all([results.result.mapAsync(MAP_READ, 0, size), ...steps]);
+      const words = new Uint32Array(results.result.getMappedRange(0, size).slice(0));
+      results.result.unmap();
       if (this.#failure) throw this.#failure;
       return words;
     });
@@ -159,7 +159,7 @@ export class GpuCrc {
     }
   }
 
-  #dispatchSums(packer: Packer, { staging, data, segments }: Upload, { sums }: Tally): void {
+  #dispatchSums(packer: SegmentPacker, { staging, data, segments }: Upload, { sums }: ResultBuffers): void {
     const mapped = staging.getMappedRange();
     const filled = packer.fill(
       new Uint8Array(mapped, 0, this.#uploadBytes),
@@ -173,13 +173,18 @@ export class GpuCrc {
     this.#device.queue.submit([encoder.finish()]);
   }
 
-  #dispatchResult(tally: Tally, size: number, expected: Uint32Array<ArrayBuffer> | undefined): void {
+  #dispatchResult(results: ResultBuffers, size: number, expected: Uint32Array<ArrayBuffer> | undefined): void {
     const encoder = this.#device.createCommandEncoder();
     if (expected) {
-      this.#device.queue.writeBuffer(tally.expected, 0, expected);
-      this.#pass(encoder, this.#compare, [tally.sums, tally.expected, tally.differs], Math.ceil(size / 4 / WORKGROUP));
+      this.#device.queue.writeBuffer(results.expected, 0, expected);
+      this.#pass(
+        encoder,
+        this.#compare,
+        [results.sums, results.expected, results.differs],
+        Math.ceil(size / 4 / WORKGROUP),
+      );
     }
-    encoder.copyBufferToBuffer(expected ? tally.differs : tally.sums, 0, tally.result, 0, size);
+    encoder.copyBufferToBuffer(expected ? results.differs : results.sums, 0, results.result, 0, size);
     this.#device.queue.submit([encoder.finish()]);
   }
 

@@ -95,7 +95,7 @@ export function inversionTerm(length: number): number {
 }
 
 /** Cuts buffers into segments, and deals them out over as many uploads as they need. */
-export class Packer {
+export class SegmentPacker {
   readonly #buffers: readonly Uint8Array[];
   readonly #step = shiftFactor(SEGMENT_BYTES);
   #index = -1;

@@ -1,15 +1,22 @@
-import { allToTheEnd } from '../base/async.js';
+import { allSettledOrThrow } from '../base/async.js';
 import { checkKeys, checkRunOptions, type Progress, type RunOptions } from '../base/options.js';
 import { type Input, statInput } from '../formats/common/input.js';
 import { seekableContent } from '../formats/common/spool.js';
-import { INPUT_KEYS, type InputOptions, Reading } from '../formats/input-reader.js';
+import { INPUT_KEYS, type InputOptions, InputReader } from '../formats/input-reader.js';
 import type { FormatName } from '../formats/table.js';
-import { type Location, opened, openSource, type Place, placeOf, toPath } from '../location/open.js';
+import {
+  type Location,
+  openSource,
+  type ResolvedLocation,
+  resolveLocation,
+  sourceAsLocation,
+  toPath,
+} from '../location/open.js';
 import { filesOf } from '../location/patterns.js';
 import { Container } from '../reader/container.js';
 import { readerSettings } from '../reader/options.js';
 import { Address } from '../storage/remote/address.js';
-import type { Stat } from '../storage/remote/store.js';
+import type { ObjectStat } from '../storage/remote/store.js';
 import { type FileInfo, infoOf } from './file-info.js';
 
 export interface InspectOptions extends InputOptions, RunOptions {
@@ -18,22 +25,22 @@ export interface InspectOptions extends InputOptions, RunOptions {
 }
 
 async function fromIndex(input: Input): Promise<FileInfo> {
-  const container = await Container.open(opened(await seekableContent(input)), readerSettings({}));
+  const container = await Container.open(sourceAsLocation(await seekableContent(input)), readerSettings({}));
   await container.close();
   return infoOf(container);
 }
 
 export async function inspectWith(
-  location: Place,
-  reading: Reading,
+  location: ResolvedLocation,
+  inputReader: InputReader,
   step: (progress: Progress) => void,
 ): Promise<FileInfo> {
-  const { input, name, format } = await reading.open(location);
+  const { input, name, format } = await inputReader.open(location);
   try {
     if (name === 'array_record') return await fromIndex(input);
     let records = 0;
     let recordBytes = 0;
-    for await (const batch of reading.records(input, format)) {
+    for await (const batch of inputReader.records(input, format)) {
       records += batch.records.length;
       for (const record of batch.records) recordBytes += record.length;
       step({ records, bytes: input.consumed, totalBytes: input.size });
@@ -51,7 +58,7 @@ export async function inspectWith(
       groupSize: 0,
       codec: null,
       writerOptions: '',
-      metadata: { ...(await format.metadata?.(input, reading.context)) },
+      metadata: { ...(await format.metadata?.(input, inputReader.context)) },
       extras: [],
       fingerprint: null,
     };
@@ -70,7 +77,11 @@ export async function inspect(location: Location, options: InspectOptions | numb
   // `paths.map(inspect)` passes an index here.
   const given = typeof options === 'number' ? {} : options;
   checkKeys('inspect', given, ['from', 'onProgress', ...INPUT_KEYS]);
-  return inspectWith(placeOf(location, given.remote), new Reading(given.from, given), checkRunOptions(given));
+  return inspectWith(
+    resolveLocation(location, given.remote),
+    new InputReader(given.from, given),
+    checkRunOptions(given),
+  );
 }
 
 export interface Listed {
@@ -88,8 +99,8 @@ export async function list(patterns: readonly string[]): Promise<Listed[]> {
       return { path: toPath(location), bytes: size, version: `${mtimeMs}` };
     }
     if (!location.stat) await (await openSource(location, 1)).close();
-    const { size, version } = location.stat as Stat;
+    const { size, version } = location.stat as ObjectStat;
     return { path: location.name, bytes: size, version };
   };
-  return allToTheEnd((await filesOf('ls', patterns)).map(describe));
+  return allSettledOrThrow((await filesOf('ls', patterns)).map(describe));
 }

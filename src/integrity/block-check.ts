@@ -1,14 +1,14 @@
-import { allToTheEnd } from '../base/async.js';
+import { allSettledOrThrow } from '../base/async.js';
 import { allocate, part, readUint, startsWith } from '../base/bytes.js';
 import { combineCrcs, extendCrc } from '../checksum/crc32c.js';
 import { BLOCK_SIZE } from '../container/blocks.js';
 import { ExtraType, fingerprintOf, readExtra } from '../container/extras.js';
 import { findExtra, type Layout } from '../container/layout.js';
-import { JobGroup, Lane } from '../engine/scheduler.js';
+import { JobGroup, JobQueue } from '../engine/scheduler.js';
 import { type Range, salvageRead } from '../storage/reads.js';
 import type { Source } from '../storage/source.js';
-import { attempt } from '../walk/survey.js';
-import type { CrcEngine } from './crc-backend.js';
+import { readUnlessDamaged } from '../walk/salvage-index.js';
+import type { CrcRunner } from './crc-runner.js';
 
 /**
  * The CRC32C of each block in a range of a mapped file, which begins on a block boundary. The addon reads the mapping
@@ -43,14 +43,14 @@ export interface ChecksumTable {
 export async function readChecksumTable(source: Source, { summary }: Layout): Promise<ChecksumTable | undefined> {
   const extra = findExtra(summary, ExtraType.checksums);
   if (!summary || !extra || extra.size !== 4 * Math.ceil(extra.chunkOffset / BLOCK_SIZE)) return undefined;
-  const payload = await attempt(source, readExtra(extra));
+  const payload = await readUnlessDamaged(source, readExtra(extra));
   if (!payload || !startsWith(summary.fingerprint, fingerprintOf(payload))) return undefined;
   const crcs = new Uint32Array(extra.size / 4);
   for (let i = 0; i < crcs.length; i++) crcs[i] = readUint(payload, 4 * i, 4);
   return { crcs, covered: extra.chunkOffset };
 }
 
-function throughEngine(source: Source, engine: CrcEngine): SlabCheck {
+function checkByCopying(source: Source, crcRunner: CrcRunner): SlabCheck {
   let slab: Uint8Array | undefined;
   return async (begin, end, expected) => {
     const bytes = slab && slab.length >= end - begin ? slab : allocate(end - begin);
@@ -60,32 +60,32 @@ function throughEngine(source: Source, engine: CrcEngine): SlabCheck {
       part(bytes, i * BLOCK_SIZE, Math.min(end - begin, (i + 1) * BLOCK_SIZE)),
     );
     const actual = expected.slice();
-    for (const i of await engine.mismatches(blocks, expected)) actual[i] = extendCrc(blocks[i], 0);
+    for (const i of await crcRunner.mismatches(blocks, expected)) actual[i] = extendCrc(blocks[i], 0);
     return actual;
   };
 }
 
-/** On the CPU, the addon checks a mapped file in place. `careful` takes a range with a page that cannot be read. */
-function inPlace(mapping: number, jobs: JobGroup, careful: SlabCheck): SlabCheck {
-  return async (begin, end, expected) => (await blockCrcs(mapping, begin, end, jobs)) ?? careful(begin, end, expected);
+/** On the CPU, the addon checks a mapped file in place. `fallback` takes a range with a page that cannot be read. */
+function checkInMapping(mapping: number, jobs: JobGroup, fallback: SlabCheck): SlabCheck {
+  return async (begin, end, expected) => (await blockCrcs(mapping, begin, end, jobs)) ?? fallback(begin, end, expected);
 }
 
 /** Compares each block with the table. Gives the runs that differ, and the CRC32C of the covered bytes as they are. */
 export async function checkBlocks(
   source: Source,
   { crcs, covered }: ChecksumTable,
-  engine: CrcEngine,
+  crcRunner: CrcRunner,
   onBytes: (count: number) => void,
 ): Promise<{ bad: Range[]; crc: number }> {
-  const mapping = engine.onGpu ? 0 : source.mapping?.();
-  const jobs = new JobGroup(new Lane('auto'));
+  const mapping = crcRunner.onGpu ? 0 : source.mapping?.();
+  const jobs = new JobGroup(new JobQueue('auto'));
   const endOf = (block: number): number => Math.min(covered, block * BLOCK_SIZE);
   const actual = new Uint32Array(crcs.length);
   let next = 0;
 
   async function work(): Promise<void> {
-    const careful = throughEngine(source, engine);
-    const check = mapping ? inPlace(mapping, jobs, careful) : careful;
+    const fallback = checkByCopying(source, crcRunner);
+    const check = mapping ? checkInMapping(mapping, jobs, fallback) : fallback;
     try {
       while (next < crcs.length) {
         const first = next;
@@ -99,7 +99,7 @@ export async function checkBlocks(
     }
   }
 
-  await allToTheEnd(Array.from({ length: mapping ? SLABS * jobs.lane.width : SLABS }, work));
+  await allSettledOrThrow(Array.from({ length: mapping ? SLABS * jobs.queue.threadCount : SLABS }, work));
 
   const bad: Range[] = [];
   let crc = 0;

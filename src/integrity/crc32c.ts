@@ -1,7 +1,7 @@
 import { isBytes } from '../base/bytes.js';
 import { checkChoice, checkInteger, checkKeys, describe } from '../base/options.js';
 import { combineCrcs, extendCrc, maskCrc, unmaskCrc } from '../checksum/crc32c.js';
-import { BACKENDS, type Backend, type BackendUsed, CrcEngine } from './crc-backend.js';
+import { BACKENDS, type Backend, type BackendUsed, CrcRunner } from './crc-runner.js';
 
 /** One CRC for each buffer, and the back end that computed them. */
 export type Crc32cBatchResult = Uint32Array & { readonly backend: BackendUsed };
@@ -60,11 +60,11 @@ export async function crc32cBatch(
   checkKeys('crc32cBatch', options, ['backend']);
   const checked = Array.from(buffers, checkBytes);
   const bytes = checked.reduce((sum, buffer) => sum + buffer.length, 0);
-  const engine = await CrcEngine.open(checkChoice('backend', options.backend ?? 'auto', BACKENDS), bytes);
+  const crcRunner = await CrcRunner.open(checkChoice('backend', options.backend ?? 'auto', BACKENDS), bytes);
   try {
-    const used = engine.watch();
-    return Object.defineProperty(await engine.checksums(checked), 'backend', { value: used() }) as Crc32cBatchResult;
+    const used = crcRunner.trackBackend();
+    return Object.defineProperty(await crcRunner.checksums(checked), 'backend', { value: used() }) as Crc32cBatchResult;
   } finally {
-    engine.close();
+    crcRunner.close();
   }
 }

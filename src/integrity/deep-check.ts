@@ -1,17 +1,17 @@
 import { ArrayRecordError } from '../base/errors.js';
-import { whenLoaded } from '../compress/codec.js';
-import { addDamage, causeIn, type Damage } from '../container/damage.js';
+import { retryAfterCodecLoad } from '../compress/codec.js';
+import { addDamage, type Damage, damageReason } from '../container/damage.js';
 import { mixSize, readFooter } from '../container/footer.js';
 import type { Layout } from '../container/layout.js';
 import { releasePacked } from '../container/records.js';
-import { Lane } from '../engine/scheduler.js';
+import { JobQueue } from '../engine/scheduler.js';
 import { Container } from '../reader/container.js';
 import { readerSettings } from '../reader/options.js';
 import { Scan } from '../reader/scan.js';
 import { Spans } from '../reader/spans.js';
 import type { Source } from '../storage/source.js';
-import { attempt, type Survey } from '../walk/survey.js';
-import { holdsRecords, type Step } from '../walk/walker.js';
+import { readUnlessDamaged, type SalvagedIndex } from '../walk/salvage-index.js';
+import { holdsRecords, type WalkStep } from '../walk/walker.js';
 
 /** Follows a walk over a whole file. It decodes each record as a reader would, and holds the indexes to the chunks. */
 export class DeepCheck {
@@ -26,15 +26,15 @@ export class DeepCheck {
   #recordBytes = 0;
   #decoded = 0;
 
-  constructor(source: Source, layout: Layout, { offsets }: Survey, maxChunkBytes: number) {
+  constructor(source: Source, layout: Layout, { offsets }: SalvagedIndex, maxChunkBytes: number) {
     const settings = readerSettings({ access: 'sequential', maxChunkBytes });
     this.#container = new Container(source, layout, settings);
-    this.#scan = new Scan(Spans.of(this.#container), new Lane('auto'), 0, layout.length, settings);
+    this.#scan = new Scan(Spans.of(this.#container), new JobQueue('auto'), 0, layout.length, settings);
     this.#offsets = offsets;
   }
 
   /** Decoding keeps pace with the walk, so that it finds the file's pages in the cache. */
-  async follow(steps: readonly Step[]): Promise<void> {
+  async follow(steps: readonly WalkStep[]): Promise<void> {
     const { footerOffset, groupSize } = this.#container.layout;
     for (const { begin, header } of steps.filter((step) => holdsRecords(step) && step.begin < footerOffset)) {
       this.#misplaced ||= this.#offsets?.[this.#chunks] !== begin;
@@ -59,14 +59,16 @@ export class DeepCheck {
       if (!(error instanceof ArrayRecordError) || error.code !== 'CORRUPT') throw error;
       // A chunk that the index cannot find may be whole. The walk reports the index.
       if (end > 0)
-        addDamage(this.unreadable, { start: begin, end, firstRecord: first, records, reason: causeIn(error) });
+        addDamage(this.unreadable, { start: begin, end, firstRecord: first, records, reason: damageReason(error) });
     }
   }
 
   /** For a file whose hashes all hold: what its indexes get wrong, if anything. */
   async indexFault(): Promise<string | undefined> {
     const { source, layout, chunkCount } = this.#container;
-    const footer = await whenLoaded(() => attempt(source, readFooter(layout.footerOffset, layout.postscriptOffset)));
+    const footer = await retryAfterCodecLoad(() =>
+      readUnlessDamaged(source, readFooter(layout.footerOffset, layout.postscriptOffset)),
+    );
     if (!footer) return 'the footer does not parse';
     if (this.#misplaced || this.#chunks !== chunkCount) return 'the index does not list the chunks where they lie';
     if (footer.offsets.length !== chunkCount + 1 || footer.offsets.some((offset, i) => offset !== this.#offsets?.[i])) {

@@ -7,20 +7,20 @@ import { MAX_GROUP_SIZE } from '../container/writer-options.js';
 import { Destination, type WriteResult } from '../formats/destination.js';
 import { FORMAT_NAMES, type FormatName, formatByName } from '../formats/table.js';
 import { type Location, openSource, uncached } from '../location/open.js';
-import { isSameFile, openOutput, toTarget } from '../location/output.js';
+import { isSameFile, openOutput, toPathOrAddress } from '../location/output.js';
 import { filesOf } from '../location/patterns.js';
 import { fetchRange } from '../storage/reads.js';
-import type { Target } from '../storage/remote/address.js';
+import type { PathOrAddress } from '../storage/remote/address.js';
 import type { Source } from '../storage/source.js';
-import { Salvage } from '../walk/salvage.js';
-import { type Survey, survey } from '../walk/survey.js';
-import { type WholeChunk, walk } from '../walk/walker.js';
+import { ChunkSalvager } from '../walk/salvage-chunks.js';
+import { type SalvagedIndex, salvageIndex } from '../walk/salvage-index.js';
+import { type IntactChunk, walk } from '../walk/walker.js';
 import { ChunkCopier } from '../writer/chunk-copier.js';
 import type { ContainerWriter } from '../writer/container-writer.js';
 import { writerOn } from '../writer/create.js';
 import { optionsOfFile, type WriterOptions, writerSettings } from '../writer/options.js';
-import { BACKENDS, type Backend, CrcEngine } from './crc-backend.js';
-import { type Foreign, noChecksums, openForeign, salvaging } from './foreign.js';
+import { BACKENDS, type Backend, CrcRunner } from './crc-runner.js';
+import { damageListingReader, type ForeignInput, noChecksums, openForeign } from './foreign.js';
 
 export interface RecoverOptions extends RunOptions, Pick<WriterOptions, 'maxChunkBytes' | 'remote'> {
   /** The input's format. By default, its content decides, then its extension. */
@@ -41,55 +41,58 @@ export interface RecoverResult extends WriteResult {
 }
 
 /** The file's own options. Where they are lost too, its first intact chunk tells the group size and the codec. */
-function optionsFor({ writerOptions = '', groupSize, metadata }: Survey, first: WholeChunk | undefined): WriterOptions {
+function optionsFor(
+  { writerOptions = '', groupSize, metadata }: SalvagedIndex,
+  first: IntactChunk | undefined,
+): WriterOptions {
   const own = optionsOfFile(writerOptions, groupSize);
   const codec = own.codec ?? (first && codecWithId(first.data[0])?.name);
   return { ...own, codec, metadata, groupSize: Math.min(own.groupSize ?? first?.header.records ?? 1, MAX_GROUP_SIZE) };
 }
 
-async function refuseForeign(source: Source): Promise<void> {
+async function requireSignature(source: Source): Promise<void> {
   const kind = identify(await fetchRange(source, [0, Math.min(source.size, HEAD_SIZE)]));
   if (kind !== 'riegeli') throw new ArrayRecordError('NOT_ARRAY_RECORD', ADVICE[kind]);
 }
 
-interface Job extends Omit<RecoverOptions, 'maxChunkBytes'> {
-  path: Target;
+interface RecoverJob extends Omit<RecoverOptions, 'maxChunkBytes'> {
+  path: PathOrAddress;
   maxChunkBytes: number;
   step(progress: Progress): void;
 }
 
 async function recoverContainer(
   source: Source,
-  { path, to, force = false, maxChunkBytes, step }: Job,
+  { path, to, force = false, maxChunkBytes, step }: RecoverJob,
 ): Promise<RecoverResult> {
   if (to !== undefined && to !== 'array_record')
     throw new TypeError('An ArrayRecord file is recovered as one. Convert the result.');
-  const tally = { bytes: 0 };
+  const written = { bytes: 0 };
   let writer: ContainerWriter | undefined;
   try {
-    const found = await survey(source);
-    const start = async (first?: WholeChunk): Promise<ChunkCopier> => {
+    const found = await salvageIndex(source);
+    const start = async (first?: IntactChunk): Promise<ChunkCopier> => {
       const settings = writerSettings({ ...optionsFor(found, first), maxChunkBytes });
-      writer = await writerOn(() => openOutput(path, force, tally), settings);
+      writer = await writerOn(() => openOutput(path, force, written), settings);
       return new ChunkCopier(writer);
     };
-    const salvage = new Salvage(found, maxChunkBytes);
+    const salvager = new ChunkSalvager(found, maxChunkBytes);
     let copier: ChunkCopier | undefined;
-    for await (const steps of walk(source, { boundaryAfter: salvage.boundaryAfter })) {
-      const kept = steps.filter((each) => salvage.keeps(each));
+    for await (const steps of walk(source, { boundaryAfter: salvager.boundaryAfter })) {
+      const kept = steps.filter((each) => salvager.accept(each));
       if (kept.length > 0) copier ??= await start(kept[0]);
       await copier?.add(kept);
       step({ records: copier?.records ?? 0, bytes: steps[steps.length - 1].end, totalBytes: source.size });
     }
-    salvage.finish(source.size);
-    if (!copier && found.writerOptions === undefined) await refuseForeign(source);
+    salvager.finish(source.size);
+    if (!copier && found.writerOptions === undefined) await requireSignature(source);
     copier ??= await start();
     await writer?.close();
     return {
       records: copier.records,
       recordBytes: copier.recordBytes,
-      bytes: tally.bytes,
-      lost: salvage.lost,
+      bytes: written.bytes,
+      lost: salvager.lost,
       guide: found.guide,
     };
   } finally {
@@ -97,7 +100,7 @@ async function recoverContainer(
   }
 }
 
-async function recoverStream({ input, name, format }: Foreign, job: Job): Promise<RecoverResult> {
+async function recoverStream({ input, name, format }: ForeignInput, job: RecoverJob): Promise<RecoverResult> {
   const { path, force, maxChunkBytes, backend = 'auto', signal, step } = job;
   if (!format.checksum) throw noChecksums(name, input.name);
   const named = (['array_record', 'tfrecord'] as const).find((each) => each === formatByName(`${path}`));
@@ -106,17 +109,17 @@ async function recoverStream({ input, name, format }: Foreign, job: Job): Promis
     force,
     maxChunkBytes,
   });
-  const engine = await CrcEngine.open(backend, input.size ?? 0);
+  const crcRunner = await CrcRunner.open(backend, input.size ?? 0);
   const lost: Damage[] = [];
   async function* batches(): AsyncGenerator<Uint8Array[]> {
     let count = 0;
-    for await (const { records } of salvaging(engine, maxChunkBytes, lost).records(input, format)) {
+    for await (const { records } of damageListingReader(crcRunner, maxChunkBytes, lost).records(input, format)) {
       yield records;
       count += records.length;
       step({ records: count, bytes: input.consumed, totalBytes: input.size });
     }
   }
-  const result = await destination.fill(batches(), {}, signal).finally(() => engine.close());
+  const result = await destination.fill(batches(), {}, signal).finally(() => crcRunner.close());
   return { ...result, lost: lost.filter(({ records }) => records !== 0), guide: 'checksums' };
 }
 
@@ -137,7 +140,12 @@ export async function recover(
   checkChoice('backend', options.backend ?? 'auto', BACKENDS);
   if (options.from !== undefined) checkChoice('from', options.from, FORMAT_NAMES);
   const { maxChunkBytes } = writerSettings({ maxChunkBytes: options.maxChunkBytes });
-  const job = { ...options, maxChunkBytes, step: checkRunOptions(options), path: toTarget(output, options.remote) };
+  const job = {
+    ...options,
+    maxChunkBytes,
+    step: checkRunOptions(options),
+    path: toPathOrAddress(output, options.remote),
+  };
   const [file, ...others] = await filesOf('recover', input, options.remote);
   if (others.length > 0) throw new TypeError('recover takes one file at a time. `verify` tells which shards need it.');
   if (await isSameFile(file, job.path))

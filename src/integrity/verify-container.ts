@@ -1,22 +1,22 @@
 import { part } from '../base/bytes.js';
-import { firstWhere } from '../base/collections.js';
+import { partitionPoint } from '../base/collections.js';
 import { ArrayRecordError } from '../base/errors.js';
 import { extendCrc } from '../checksum/crc32c.js';
-import { whenLoaded } from '../compress/codec.js';
-import { addDamage, causeIn, type Damage } from '../container/damage.js';
+import { retryAfterCodecLoad } from '../compress/codec.js';
+import { addDamage, type Damage, damageReason } from '../container/damage.js';
 import { type Layout, readLayout } from '../container/layout.js';
 import type { FormatName } from '../formats/table.js';
 import { type Range, salvageReads } from '../storage/reads.js';
 import type { Source } from '../storage/source.js';
-import { Locator } from '../walk/salvage.js';
-import { type Survey, survey } from '../walk/survey.js';
+import { RecordLocator } from '../walk/salvage-chunks.js';
+import { type SalvagedIndex, salvageIndex } from '../walk/salvage-index.js';
 import { type WalkOptions, walk } from '../walk/walker.js';
 import { checkBlocks, readChecksumTable } from './block-check.js';
-import type { CrcEngine } from './crc-backend.js';
+import type { CrcRunner } from './crc-runner.js';
 import { DeepCheck } from './deep-check.js';
 
 export interface FileCheck {
-  engine: CrcEngine;
+  crcRunner: CrcRunner;
   from: FormatName | undefined;
   deep: boolean;
   maxChunkBytes: number;
@@ -24,7 +24,7 @@ export interface FileCheck {
   onBytes(count: number): void;
 }
 
-export interface Findings {
+export interface FileFindings {
   format: FormatName;
   method: 'crc32c' | 'crc32' | 'highwayhash';
   records: number | null;
@@ -35,7 +35,7 @@ export interface Findings {
 /** The layout, or why a file that is an ArrayRecord file has none. */
 async function tryLayout(source: Source): Promise<Layout | ArrayRecordError> {
   try {
-    return await whenLoaded(() => salvageReads(source, readLayout(source.size)));
+    return await retryAfterCodecLoad(() => salvageReads(source, readLayout(source.size)));
   } catch (error) {
     if (error instanceof ArrayRecordError && (error.code === 'CORRUPT' || error.code === 'INCOMPLETE')) return error;
     throw error;
@@ -43,26 +43,26 @@ async function tryLayout(source: Source): Promise<Layout | ArrayRecordError> {
 }
 
 function overlaps(list: readonly Damage[], start: number, end: number): boolean {
-  return list[firstWhere(list.length, (i) => list[i].end > start)]?.start < end;
+  return list[partitionPoint(list.length, (i) => list[i].end > start)]?.start < end;
 }
 
 /** Checks the hashes of the chunks in some ranges of a file, in order. */
 class HashCheck {
   readonly damage: Damage[] = [];
-  readonly locator: Locator;
+  readonly locator: RecordLocator;
   readonly #source: Source;
   #reached = 0;
 
-  constructor(source: Source, found: Survey) {
+  constructor(source: Source, found: SalvagedIndex) {
     this.#source = source;
-    this.locator = new Locator(found);
+    this.locator = new RecordLocator(found);
   }
 
   async run(options: WalkOptions & { from: number }, follow: DeepCheck['follow']): Promise<void> {
     const from = Math.max(options.from, this.#reached);
     for await (const steps of walk(this.#source, { ...options, from, boundaryAfter: this.locator.boundaryAfter })) {
       for (const step of steps) {
-        const affected = this.locator.pass(step);
+        const affected = this.locator.recordsOfStep(step);
         if (step.fault) addDamage(this.damage, { start: step.begin, end: step.end, ...affected, reason: step.fault });
         this.#reached = step.end;
       }
@@ -71,9 +71,14 @@ class HashCheck {
   }
 }
 
-function faultOfOpening(error: ArrayRecordError, size: number, found: Survey, locator: Locator): Damage {
+function openErrorAsDamage(
+  error: ArrayRecordError,
+  size: number,
+  found: SalvagedIndex,
+  locator: RecordLocator,
+): Damage {
   if (error.code === 'CORRUPT')
-    return { start: error.offset ?? 0, end: size, firstRecord: null, records: 0, reason: causeIn(error) };
+    return { start: error.offset ?? 0, end: size, firstRecord: null, records: 0, reason: damageReason(error) };
   const lost =
     found.footerOffset === undefined
       ? { firstRecord: locator.position, records: null }
@@ -82,20 +87,20 @@ function faultOfOpening(error: ArrayRecordError, size: number, found: Survey, lo
 }
 
 /** Joins a second list of damage to the first, less what the first already accounts for. */
-function withNew(known: Damage[], others: readonly Damage[]): Damage[] {
+function mergeDamage(known: Damage[], others: readonly Damage[]): Damage[] {
   return [...known, ...others.filter(({ start, end }) => !overlaps(known, start, end))].sort(
     (a, b) => a.start - b.start,
   );
 }
 
 /** Adds what kept a file from opening, unless the last damage in the list is already that. */
-function addFaultOfOpening(damage: Damage[], fault: Damage, size: number): void {
+function addOpenError(damage: Damage[], fault: Damage, size: number): void {
   const last = damage.at(-1);
   if (!last || (last.end < size && last.end <= fault.start)) damage.push(fault);
   else if (fault.records === null) last.records = null;
 }
 
-interface Blocks {
+interface BlockCheckResult {
   /** The bytes that the checksum table covers, their CRC32C, and the runs of blocks that differ from it. */
   covered: number;
   crc: number;
@@ -103,9 +108,9 @@ interface Blocks {
 }
 
 /** Walks the chunks that the table has not cleared, and the tail. Gives the CRC32C of the whole file. */
-async function walkUncleared(
+async function walkSuspectBlocks(
   hashes: HashCheck,
-  blocks: Blocks,
+  blocks: BlockCheckResult,
   footerOffset: number,
   onBytes: FileCheck['onBytes'],
 ): Promise<number> {
@@ -122,7 +127,7 @@ async function walkUncleared(
 async function walkFrom(
   from: number,
   hashes: HashCheck,
-  { covered, crc: start }: Blocks,
+  { covered, crc: start }: BlockCheckResult,
   onBytes: (uncovered: number, covered: number) => void,
   deepCheck?: DeepCheck,
 ): Promise<number> {
@@ -143,26 +148,26 @@ async function walkFrom(
  */
 export async function verifyFile(
   source: Source,
-  { engine, deep, maxChunkBytes, onBytes }: FileCheck,
-): Promise<Findings> {
+  { crcRunner, deep, maxChunkBytes, onBytes }: FileCheck,
+): Promise<FileFindings> {
   const { size } = source;
   const opened = await tryLayout(source);
   const layout = opened instanceof ArrayRecordError ? undefined : opened;
   const table = layout && (await readChecksumTable(source, layout));
   // Of a deep check's time, the blocks take about this share.
   const share = deep ? 0.2 : 1;
-  const blocks: Blocks = table
-    ? { covered: table.covered, ...(await checkBlocks(source, table, engine, (count) => onBytes(share * count))) }
+  const blocks: BlockCheckResult = table
+    ? { covered: table.covered, ...(await checkBlocks(source, table, crcRunner, (count) => onBytes(share * count))) }
     : { covered: 0, crc: 0, bad: [] };
 
   const footerOffset = layout?.footerOffset ?? 0;
-  const isCleared = table && !deep && blocks.bad.length === 0;
-  const found: Survey = isCleared ? { guide: 'seek table', footerOffset } : await survey(source, layout);
+  const blocksMatch = table && !deep && blocks.bad.length === 0;
+  const found: SalvagedIndex = blocksMatch ? { guide: 'seek table', footerOffset } : await salvageIndex(source, layout);
   const hashes = new HashCheck(source, found);
   const deepCheck = deep && layout ? new DeepCheck(source, layout, found, maxChunkBytes) : undefined;
   try {
-    const crc = await (isCleared || (table && !deep && found.offsets)
-      ? walkUncleared(hashes, blocks, footerOffset, onBytes)
+    const crc = await (blocksMatch || (table && !deep && found.offsets)
+      ? walkSuspectBlocks(hashes, blocks, footerOffset, onBytes)
       : walkFrom(0, hashes, blocks, (uncovered, covered) => onBytes(uncovered + (1 - share) * covered), deepCheck));
 
     const reason = 'a block fails its CRC32C';
@@ -172,9 +177,9 @@ export async function verifyFile(
       ...hashes.locator.within(start, end),
       reason,
     }));
-    const damage = withNew(withNew(hashes.damage, deepCheck?.unreadable ?? []), unexplained);
+    const damage = mergeDamage(mergeDamage(hashes.damage, deepCheck?.unreadable ?? []), unexplained);
     if (opened instanceof ArrayRecordError)
-      addFaultOfOpening(damage, faultOfOpening(opened, size, found, hashes.locator), size);
+      addOpenError(damage, openErrorAsDamage(opened, size, found, hashes.locator), size);
     const wrong = damage.length === 0 ? await deepCheck?.indexFault() : undefined;
     if (wrong) damage.push({ start: footerOffset, end: size, firstRecord: null, records: 0, reason: wrong });
     const records = found.length ?? layout?.length ?? null;

@@ -1,17 +1,17 @@
 import pLimit from 'p-limit';
-import { allToTheEnd, ignore } from '../base/async.js';
+import { allSettledOrThrow, ignore } from '../base/async.js';
 import { ArrayRecordError, type ErrorCode, withPath } from '../base/errors.js';
 import { checkChoice, checkKeys, checkRunOptions, checkType, type RunOptions } from '../base/options.js';
-import { storeForm } from '../checksum/crc32c.js';
+import { crcToBase64 } from '../checksum/crc32c.js';
 import type { Damage } from '../container/damage.js';
 import type { FormatName } from '../formats/table.js';
-import { isPath, type Location, openSource, type Place, toPath, uncached } from '../location/open.js';
+import { isPath, type Location, openSource, type ResolvedLocation, toPath, uncached } from '../location/open.js';
 import { filesOf } from '../location/patterns.js';
 import { readerSettings } from '../reader/options.js';
 import { sizeOnDisk } from '../storage/local/paths.js';
 import { Address, type RemoteOptions } from '../storage/remote/address.js';
 import { changedError, type Source } from '../storage/source.js';
-import { BACKENDS, type Backend, type BackendUsed, CrcEngine } from './crc-backend.js';
+import { BACKENDS, type Backend, type BackendUsed, CrcRunner } from './crc-runner.js';
 import { checkFormat, verifyStream } from './foreign.js';
 import { type FileCheck, verifyFile } from './verify-container.js';
 
@@ -57,7 +57,7 @@ export interface VerifyResult {
 }
 
 /** A remote file's size is then known, and is not asked for again. */
-async function sizeOf(location: Place, signal: AbortSignal | undefined): Promise<number> {
+async function sizeOf(location: ResolvedLocation, signal: AbortSignal | undefined): Promise<number> {
   if (isPath(location)) return sizeOnDisk(toPath(location));
   if (location instanceof Address) {
     await (await openSource(location, 1, signal)).close();
@@ -67,8 +67,8 @@ async function sizeOf(location: Place, signal: AbortSignal | undefined): Promise
   return size ?? byteLength ?? 0;
 }
 
-async function report(location: Place, check: FileCheck, signal?: AbortSignal): Promise<FileReport> {
-  const used = check.engine.watch();
+async function report(location: ResolvedLocation, check: FileCheck, signal?: AbortSignal): Promise<FileReport> {
+  const used = check.crcRunner.trackBackend();
   let source: Source | undefined;
   try {
     source = await openSource(location, READS_AT_ONCE, signal);
@@ -85,7 +85,7 @@ async function report(location: Place, check: FileCheck, signal?: AbortSignal): 
       damage,
       records,
       bytes: source.size,
-      crc32c: storeForm(crc),
+      crc32c: crcToBase64(crc),
     };
   } catch (thrown) {
     if (!(thrown instanceof ArrayRecordError)) throw thrown;
@@ -119,7 +119,7 @@ export async function verify(
   const sizes = await Promise.all(locations.map((location) => sizeOf(location, options.signal).catch(ignore)));
   const totalBytes = sizes.reduce<number>((sum, size) => sum + (size ?? 0), 0);
 
-  const engine = await CrcEngine.open(backend, totalBytes);
+  const crcRunner = await CrcRunner.open(backend, totalBytes);
   let bytes = 0;
   let records = 0;
   const onBytes = (count: number): void => {
@@ -132,15 +132,15 @@ export async function verify(
       options.signal?.throwIfAborted();
       const file = await report(
         location,
-        { engine, from, deep: options.deep ?? false, maxChunkBytes, onBytes },
+        { crcRunner, from, deep: options.deep ?? false, maxChunkBytes, onBytes },
         options.signal,
       );
       records += file.records ?? 0;
       return file;
     }),
   );
-  const { adapter } = engine;
-  const files = await allToTheEnd(reports).finally(() => engine.close());
+  const { adapter } = crcRunner;
+  const files = await allSettledOrThrow(reports).finally(() => crcRunner.close());
   return {
     ok: files.every((file) => file.ok),
     files,

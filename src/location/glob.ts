@@ -2,12 +2,12 @@ import { existsSync } from 'node:fs';
 import { join, relative, sep } from 'node:path';
 import picomatch from 'picomatch';
 import { glob } from 'tinyglobby';
-import type { Address, Target } from '../storage/remote/address.js';
+import type { Address, PathOrAddress } from '../storage/remote/address.js';
 import { listObjects } from '../storage/remote/buckets.js';
 
 /** What a glob matches, and a test for other names. */
 export interface Matches {
-  found: Target[];
+  found: PathOrAddress[];
   matches(name: string): boolean;
 }
 
@@ -48,6 +48,6 @@ async function matchObjects(pattern: Address): Promise<Matches | undefined> {
 }
 
 /** `undefined` if the text is no glob, or is the very name of an object. */
-export function matchGlob(pattern: Target): Promise<Matches | undefined> {
+export function matchGlob(pattern: PathOrAddress): Promise<Matches | undefined> {
   return typeof pattern === 'string' ? matchFiles(pattern) : matchObjects(pattern);
 }

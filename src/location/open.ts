@@ -10,18 +10,18 @@ import type { RangeSource, Source } from '../storage/source.js';
 export type Location = string | URL | Uint8Array | ArrayBuffer | Blob | RangeSource;
 
 /** A location as the layers within pass it on. */
-export type Place = Location | Address;
+export type ResolvedLocation = Location | Address;
 
 /** The name of standard input or output, in place of a path. */
 export const STANDARD_STREAM = '-';
 
 /** A string or URL that names something remote becomes an address, which carries the options. */
-export function placeOf(location: Place, remote?: RemoteOptions): Place {
+export function resolveLocation(location: ResolvedLocation, remote?: RemoteOptions): ResolvedLocation {
   return addressOf(location, remoteSettings(remote)) ?? location;
 }
 
 /** For work on what the store itself holds. */
-export function uncached(place: Place): Place {
+export function uncached(place: ResolvedLocation): ResolvedLocation {
   return place instanceof Address ? place.uncached() : place;
 }
 
@@ -45,19 +45,23 @@ export function nameOf<T>(location: T): T | string {
 const alreadyOpen = new WeakMap<object, Source>();
 
 /** A location that stands for a source which is open already. Whoever opens it takes the source over. */
-export function opened(source: Source): Location {
+export function sourceAsLocation(source: Source): Location {
   const location: RangeSource = { size: source.size, read: (at, length) => fetchRange(source, [at, at + length]) };
   alreadyOpen.set(location, source);
   return location;
 }
 
-export async function readWhole(location: Place, signal?: AbortSignal): Promise<Uint8Array> {
+export async function readWhole(location: ResolvedLocation, signal?: AbortSignal): Promise<Uint8Array> {
   const source = await openSource(location, 1, signal);
   return fetchRange(source, [0, source.size]).finally(() => source.close());
 }
 
 /** `concurrency` bounds the reads that a `Blob` or a user's source has under way. `signal` also ends a remote source's later reads. */
-export async function openSource(location: Place, concurrency: number, signal?: AbortSignal): Promise<Source> {
+export async function openSource(
+  location: ResolvedLocation,
+  concurrency: number,
+  signal?: AbortSignal,
+): Promise<Source> {
   const address = addressOf(location, remoteSettings());
   if (address) return (await import('../storage/remote/source.js')).openRemote(address, signal);
   if (isPath(location)) return openFile(toPath(location));

@@ -4,13 +4,19 @@ import { ignore } from '../base/async.js';
 import { ioError } from '../base/errors.js';
 import { createFileSink, statIfPresent } from '../storage/local/sink.js';
 import { openFile } from '../storage/local/source.js';
-import { Address, addressOf, type RemoteOptions, remoteSettings, type Target } from '../storage/remote/address.js';
+import {
+  Address,
+  addressOf,
+  type PathOrAddress,
+  type RemoteOptions,
+  remoteSettings,
+} from '../storage/remote/address.js';
 import { statusOf } from '../storage/remote/request.js';
 import { counted, type Sink, streamSink } from '../storage/sink.js';
 import type { Source } from '../storage/source.js';
-import { isPath, openSource, type Place, STANDARD_STREAM, toPath } from './open.js';
+import { isPath, openSource, type ResolvedLocation, STANDARD_STREAM, toPath } from './open.js';
 
-export function toTarget(location: unknown, remote?: RemoteOptions): Target {
+export function toPathOrAddress(location: unknown, remote?: RemoteOptions): PathOrAddress {
   return addressOf(location, remoteSettings(remote)) ?? toPath(location);
 }
 
@@ -18,13 +24,13 @@ async function uploadSink(address: Address, version: string | undefined): Promis
   return (await import('../storage/remote/sink.js')).createUploadSink(address, version);
 }
 
-export function createSink(target: Target, replace: boolean): Promise<Sink> {
+export function createSink(target: PathOrAddress, replace: boolean): Promise<Sink> {
   return typeof target === 'string' ? createFileSink(target, replace) : uploadSink(target, replace ? undefined : '');
 }
 
 /** What is there now, if anything, and a way to make a sink that replaces just that. */
-export async function openEarlier(
-  target: Target,
+export async function openForAppend(
+  target: PathOrAddress,
   signal?: AbortSignal,
 ): Promise<{ source: Source | undefined; openSink(): Promise<Sink> }> {
   if (typeof target !== 'string') {
@@ -41,14 +47,14 @@ export async function openEarlier(
 }
 
 /** A tool's output: a file, an object, or standard output. */
-export async function openOutput(target: Target, replace: boolean, tally = { bytes: 0 }): Promise<Sink> {
-  if (target !== STANDARD_STREAM) return counted(await createSink(target, replace), tally);
-  if (!process.stdout.isTTY) return counted(streamSink(process.stdout, '(standard output)'), tally);
+export async function openOutput(target: PathOrAddress, replace: boolean, written = { bytes: 0 }): Promise<Sink> {
+  if (target !== STANDARD_STREAM) return counted(await createSink(target, replace), written);
+  if (!process.stdout.isTTY) return counted(streamSink(process.stdout, '(standard output)'), written);
   throw new TypeError('Standard output is a terminal. Redirect it, or look at records with `arrayrecord cat`.');
 }
 
 /** Whether both name one object, or one local file, perhaps through links. */
-export async function isSameFile(location: Place, path: Target): Promise<boolean> {
+export async function isSameFile(location: ResolvedLocation, path: PathOrAddress): Promise<boolean> {
   if (!isPath(location) || typeof path !== 'string') return location instanceof Address && location.name === `${path}`;
   const [a, b] = await Promise.all([toPath(location), path].map((each) => statIfPresent(each).catch(ignore)));
   return a !== undefined && a.dev === b?.dev && a.ino === b.ino;

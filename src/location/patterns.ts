@@ -7,13 +7,13 @@ import { exists, namesBeside } from '../storage/local/paths.js';
 import {
   Address,
   addressOf,
+  type PathOrAddress,
   type RemoteOptions,
   type RemoteSettings,
   remoteSettings,
   renamed,
-  type Target,
 } from '../storage/remote/address.js';
-import { type Location, nameOf, type Place } from './open.js';
+import { type Location, nameOf, type ResolvedLocation } from './open.js';
 import { parseShardName, shardName } from './shard-names.js';
 
 /** A location or pattern, and which of its records to use. */
@@ -29,9 +29,9 @@ export interface Selection {
 export type DatasetPart = Location | Selection;
 
 /** Files that count as one array, and the range of it to use. */
-export interface Group {
+export interface FileGroup {
   label: string;
-  locations: Place[];
+  locations: ResolvedLocation[];
   skip: number;
   take: number | undefined;
 }
@@ -58,7 +58,7 @@ function missingError(missing: readonly string[]): ArrayRecordError {
 }
 
 /** The `-of-` sets that `paths` belong to, each with all of its names. */
-function setsAmong(paths: readonly string[]): { stem: string; members: number; names: string[] }[] {
+function shardSetsIn(paths: readonly string[]): { stem: string; members: number; names: string[] }[] {
   const sets = new Map<string, { stem: string; members: number; names: string[] }>();
   for (const shard of paths.map(parseShardName)) {
     if (!shard) continue;
@@ -72,7 +72,7 @@ function setsAmong(paths: readonly string[]): { stem: string; members: number; n
   return [...sets.values()];
 }
 
-async function expandGlob(glob: Target): Promise<Target[] | undefined> {
+async function expandGlob(glob: PathOrAddress): Promise<PathOrAddress[] | undefined> {
   const matched = await (await import('./glob.js')).matchGlob(glob);
   if (!matched) return undefined;
   const pattern = `${glob}`;
@@ -83,11 +83,11 @@ async function expandGlob(glob: Target): Promise<Target[] | undefined> {
   if (paths.length === 0)
     throw new ArrayRecordError('IO', 'no file matches this pattern. Check the path.', { path: pattern });
   const present = new Set(paths);
-  const sets = setsAmong(paths);
+  const sets = shardSetsIn(paths);
   for (const { stem, names } of sets) {
-    const rival = sets.find((other) => other.stem === stem && other.names !== names);
-    if (rival) {
-      const reason = `it matches two sets of one name, of ${names.length} and of ${rival.names.length} shards. Name one, as ${stem}@${names.length}.`;
+    const otherSet = sets.find((other) => other.stem === stem && other.names !== names);
+    if (otherSet) {
+      const reason = `it matches two sets of one name, of ${names.length} and of ${otherSet.names.length} shards. Name one, as ${stem}@${names.length}.`;
       throw new ArrayRecordError('BAD_INPUT', reason, { path: pattern });
     }
     // A pattern may choose some shards on purpose.
@@ -98,7 +98,7 @@ async function expandGlob(glob: Target): Promise<Target[] | undefined> {
 }
 
 /** A missing file is left for its opener to report, unless it is the name that a set of shards was written under. */
-async function unlessStem(path: string): Promise<string> {
+async function refuseShardStem(path: string): Promise<string> {
   if (path === '-') return path;
   const { own, all } = await namesBeside(path);
   const shard = all.map(parseShardName).find((each) => each?.stem === own && each.suffix === '');
@@ -111,7 +111,7 @@ async function unlessStem(path: string): Promise<string> {
 }
 
 /** `undefined` unless the name ends with a count, as in `train@8`. */
-function shardsOf(target: Target): Target[] | undefined {
+function shardsOf(target: PathOrAddress): PathOrAddress[] | undefined {
   const count = /.@(\d{1,6})$/.exec(`${target}`)?.[1];
   if (count === undefined) return undefined;
   const length = checkInteger(`The count in ${target}`, Number(count), 1);
@@ -121,7 +121,7 @@ function shardsOf(target: Target): Target[] | undefined {
 }
 
 /** Only a string can be a pattern. In a store, a missing shard is found when it is opened. */
-async function expand(location: Location, remote: RemoteSettings): Promise<Place[]> {
+async function expand(location: Location, remote: RemoteSettings): Promise<ResolvedLocation[]> {
   const address = addressOf(location, remote);
   if (typeof location !== 'string' || (!address && (location.includes('://') || exists(location))))
     return [address ?? location];
@@ -130,7 +130,7 @@ async function expand(location: Location, remote: RemoteSettings): Promise<Place
   if (missing.length > 0) throw missingError(missing);
   const mayBeGlob = address?.scheme !== 'http' && /[*?[{]/.test(location);
   return (
-    shards ?? ((mayBeGlob && (await expandGlob(address ?? location))) || [address ?? (await unlessStem(location))])
+    shards ?? ((mayBeGlob && (await expandGlob(address ?? location))) || [address ?? (await refuseShardStem(location))])
   );
 }
 
@@ -152,16 +152,16 @@ function asSelection(part: DatasetPart): Selection {
 }
 
 /** Gives where a group's range ends, if it lies within the `length` records that its files hold. */
-export function checkRange({ label, skip, take }: Omit<Group, 'locations'>, length: number): number {
+export function checkRange({ label, skip, take }: Omit<FileGroup, 'locations'>, length: number): number {
   const stop = take === undefined ? Math.max(skip, length) : skip + take;
   if (stop <= length) return stop;
   throw new RangeError(`${label} holds ${length} records, so it has no range from ${skip} to ${stop}.`);
 }
 
 /** A file that exists under the very name wins over any pattern. */
-export async function groupsOf(parts: readonly DatasetPart[], options?: RemoteOptions): Promise<Group[]> {
+export async function groupsOf(parts: readonly DatasetPart[], options?: RemoteOptions): Promise<FileGroup[]> {
   const remote = remoteSettings(options);
-  const groups: Group[] = [];
+  const groups: FileGroup[] = [];
   // A shell's glob for TFRecord files also finds their indexes.
   const data = parts.filter((part) => typeof part !== 'string' || !POSITION_INDEX.test(part));
   for (const { path, skip = 0, take } of (data.length > 0 ? data : parts).map(asSelection)) {
@@ -173,7 +173,7 @@ export async function groupsOf(parts: readonly DatasetPart[], options?: RemoteOp
     });
   }
   // A shell has already expanded a pattern that was not quoted, and a gap in it would go unseen.
-  for (const { members, names } of setsAmong(
+  for (const { members, names } of shardSetsIn(
     parts.filter((part): part is string => typeof part === 'string' && !part.includes('://')),
   )) {
     const absent = members > 1 && members < names.length ? names.filter((name) => !exists(name)) : [];
@@ -187,7 +187,7 @@ export async function filesOf(
   call: string,
   inputs: Location | readonly Location[],
   remote?: RemoteOptions,
-): Promise<Place[]> {
+): Promise<ResolvedLocation[]> {
   const groups = await groupsOf(Array.isArray(inputs) ? inputs : [inputs], remote);
   if (groups.length === 0) throw new TypeError(`${call} needs at least one input; got an empty array.`);
   const sliced = groups.find(({ skip, take }) => skip > 0 || take !== undefined);

@@ -1,11 +1,11 @@
 // Reads records by position. Its callers have checked the positions.
 
-import { allToTheEnd } from '../base/async.js';
+import { allSettledOrThrow } from '../base/async.js';
 import { allocate, copyOf, part, view } from '../base/bytes.js';
-import { arrivalIn } from '../compress/codec.js';
+import { pendingCodecLoad } from '../compress/codec.js';
 import { concatRecords, copyRecord, copyRecords, packRecords, type Records, viewsOf } from '../container/records.js';
 import { CHUNK, type Decoded, FILE, PLAN_WIDTH, RECORDS } from '../engine/decode.js';
-import { JobGroup, type Lane } from '../engine/scheduler.js';
+import { JobGroup, type JobQueue } from '../engine/scheduler.js';
 import { ChunkList } from './chunk-list.js';
 import { GroupCache } from './group-cache.js';
 import type { IndexedFile } from './indexed-file.js';
@@ -88,7 +88,7 @@ export class SortedRequest {
       const found = await (this.#spans.all[wanted.span].file as SequentialFile).pickMany(positions);
       for (const [i, record] of found.entries()) this.records[slots[i]] = record;
     };
-    await allToTheEnd(this.#sequential.map(read));
+    await allSettledOrThrow(this.#sequential.map(read));
   }
 }
 
@@ -124,14 +124,14 @@ function readSmallGroup(file: IndexedFile, chunk: number): Records | undefined {
 
 export class Picker {
   readonly #spans: Spans;
-  readonly #lane: Lane;
+  readonly #queue: JobQueue;
   readonly #groups = new GroupCache(GROUP_CACHE_BYTES);
   /** Whether each record is a chunk that the addon finds in a mapping, so that a request needs no sorting or merging. */
   readonly #isDirect: boolean;
 
-  constructor(spans: Spans, lane: Lane) {
+  constructor(spans: Spans, queue: JobQueue) {
     this.#spans = spans;
-    this.#lane = lane;
+    this.#queue = queue;
     this.#isDirect = spans.files.every((file) => file?.groupSize === 1 && !file.twin && file.source.mapping);
   }
 
@@ -170,7 +170,7 @@ export class Picker {
       const record = isSync && this.pickSync(position, LARGEST_INLINE);
       if (record) return record;
     } catch (error) {
-      if (!arrivalIn(error)) throw error;
+      if (!pendingCodecLoad(error)) throw error;
     }
     return this.pickMany(Float64Array.of(position)).then(([only]) => only);
   }
@@ -267,7 +267,7 @@ export class Picker {
 
   /** Decodes a whole list in jobs of about `weight`. */
   #run(list: ChunkList, weight: number, stopsAtError: boolean, deliver: Deliver): Promise<unknown> {
-    const group = new JobGroup(this.#lane);
+    const group = new JobGroup(this.#queue);
     const budget = Math.max(weight, JOB_BUDGET);
     let next = 0;
     const work = async (): Promise<void> => {
@@ -287,7 +287,7 @@ export class Picker {
     // Reads that wait are all made at once, so that they can share requests. Others keep every thread busy.
     const start = (): Promise<unknown> => {
       const running: Promise<void>[] = [];
-      while (next < list.count && (running.length < 2 * this.#lane.width || !list.fileAt(next).source.readSync))
+      while (next < list.count && (running.length < 2 * this.#queue.threadCount || !list.fileAt(next).source.readSync))
         running.push(work());
       return running.length === 1 ? running[0] : Promise.all(running);
     };

@@ -4,9 +4,9 @@ import { ArrayRecordError } from '../base/errors.js';
 import type { Lifetime } from '../base/lifetime.js';
 import { checkInteger, checkKeys, describe } from '../base/options.js';
 import { formatCount, warn } from '../base/text.js';
-import { addDamage, causeIn, type Damage } from '../container/damage.js';
+import { addDamage, type Damage, damageReason } from '../container/damage.js';
 import { concatRecords, countOf, packRecords, type Records, sliceRecords, viewsOf } from '../container/records.js';
-import type { Miss } from './scan.js';
+import type { FailedChunk } from './scan.js';
 import type { SequentialFile } from './spans.js';
 
 /** What a scan does at a damaged chunk: fail, skip it and warn at the end, or skip it and tell a function. */
@@ -18,7 +18,7 @@ export function checkOnDamage(value: unknown): OnDamage {
 }
 
 /** Keeps count of what one scan skips. Neighbouring chunks are reported as one. */
-export class Skipper {
+export class DamageSkipper {
   readonly #onDamage: OnDamage;
   readonly #pending: Damage[] = [];
   #unreported = 0;
@@ -28,10 +28,10 @@ export class Skipper {
   }
 
   /** Throws the miss's error unless it is damage, and damage is to be skipped. */
-  skip({ error, begin, end, first: firstRecord, count: records }: Miss): void {
+  skip({ error, begin, end, first: firstRecord, count: records }: FailedChunk): void {
     if (this.#onDamage === 'throw' || !(error instanceof ArrayRecordError) || error.code !== 'CORRUPT') throw error;
     const [start, stop] = end > 0 ? [begin, end] : [error.offset ?? 0, error.offset ?? 0];
-    addDamage(this.#pending, { start, end: stop, firstRecord, records, reason: causeIn(error) });
+    addDamage(this.#pending, { start, end: stop, firstRecord, records, reason: damageReason(error) });
   }
 
   report(): void {
@@ -65,17 +65,17 @@ export interface BatchRange {
   onDamage: OnDamage;
 }
 
-export function checkBatchOptions(options: BatchOptions, length: number, standard: OnDamage): BatchRange {
+export function checkBatchOptions(options: BatchOptions, length: number, defaultOnDamage: OnDamage): BatchRange {
   checkKeys('batches', options, ['start', 'end', 'size', 'onDamage']);
   const start = checkInteger('start', options.start ?? 0, 0, length);
   const end = checkInteger('end', options.end ?? length, start, length);
   const size = options.size === undefined ? undefined : checkInteger('size', options.size, 1);
-  return { start, end, size, onDamage: checkOnDamage(options.onDamage ?? standard) };
+  return { start, end, size, onDamage: checkOnDamage(options.onDamage ?? defaultOnDamage) };
 }
 
 /** What a `Scan` is to its user. */
 export interface RecordStream {
-  next(): Promise<Records | Miss | undefined>;
+  next(): Promise<Records | FailedChunk | undefined>;
   stop(): unknown;
 }
 
@@ -114,7 +114,7 @@ export async function* readBatches<T>(
   { size, onDamage }: BatchRange,
   build: (parts: readonly BatchPart[]) => T,
 ): AsyncGenerator<T> {
-  const skipper = new Skipper(onDamage);
+  const skipper = new DamageSkipper(onDamage);
   let parts: BatchPart[] = [];
   let held = 0;
   try {

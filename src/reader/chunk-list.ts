@@ -2,7 +2,7 @@
 // and hands them to the engine. Every read goes through here. What fails is noted for the chunks that it concerns.
 
 import { allocate, part } from '../base/bytes.js';
-import { firstWhere } from '../base/collections.js';
+import { partitionPoint } from '../base/collections.js';
 import { ArrayRecordError } from '../base/errors.js';
 import { MAX_CHUNK_RECORDS } from '../container/chunk.js';
 import { openChunk, tooManyRecords } from '../container/decode.js';
@@ -29,7 +29,7 @@ import type { IndexedFile } from './indexed-file.js';
 /** Reading across a gap this small is cheaper than another read. */
 const MERGE_GAP = 4096;
 /** A job goes from one file to another at most this often; see `RECENT_USES` in storage/shard-source.ts. */
-const MOST_FILE_CHANGES = 2048;
+const MAX_FILE_CHANGES = 2048;
 
 const NO_BYTES = new Uint8Array();
 
@@ -86,7 +86,7 @@ export class ChunkList {
     plan[row + RECORDS] = 1;
   }
 
-  /** Like `add`, for `count` chunks of one file: `shift` plus each of `chunks`, or those `IN_A_ROW` from `shift` on. */
+  /** Like `add`, for `count` chunks of one file: `shift` plus each of `chunks`, or those `CONSECUTIVE` from `shift` on. */
   addMany(fileNumber: number, count: number, chunks: Float64Array, shift: number): void {
     const file = this.#files[fileNumber];
     if (file !== this.#lastFile) this.#changeFile(file);
@@ -124,9 +124,9 @@ export class ChunkList {
   /** Where a job that begins at chunk `first` should end: within `weight`, and by `limit`. A heavier chunk goes alone. */
   cut(first: number, limit: number, weight: number): number {
     const breaks = this.#breaks;
-    const end = Math.min(limit, breaks[firstWhere(breaks.length, (i) => breaks[i] > first)] ?? limit);
+    const end = Math.min(limit, breaks[partitionPoint(breaks.length, (i) => breaks[i] > first)] ?? limit);
     if (this.weightOf(first, end) <= weight) return end;
-    const fitting = firstWhere(end - first, (i) => this.weightOf(first, first + i + 1) > weight);
+    const fitting = partitionPoint(end - first, (i) => this.weightOf(first, first + i + 1) > weight);
     return first + Math.max(1, fitting);
   }
 
@@ -153,7 +153,7 @@ export class ChunkList {
   #changeFile(file: IndexedFile): void {
     const last = this.#lastFile ?? file;
     const isAlike = file.twin === last.twin && !file.source.readSync === !last.source.readSync;
-    if (!isAlike || ++this.#fileChanges % MOST_FILE_CHANGES === 0) this.#breaks.push(this.count);
+    if (!isAlike || ++this.#fileChanges % MAX_FILE_CHANGES === 0) this.#breaks.push(this.count);
     this.#lastFile = file;
   }
 

@@ -2,7 +2,7 @@
 
 import { unlessAborted } from '../base/async.js';
 import { ArrayRecordError } from '../base/errors.js';
-import { type CodecName, whenLoaded } from '../compress/codec.js';
+import { type CodecName, retryAfterCodecLoad } from '../compress/codec.js';
 import { CODECS } from '../compress/codecs.js';
 import { loadCodecs } from '../compress/libraries.js';
 import { withRemedy } from '../container/damage.js';
@@ -10,7 +10,7 @@ import { openChunk } from '../container/decode.js';
 import { readFooter } from '../container/footer.js';
 import { type Layout, readLayout } from '../container/layout.js';
 import { parseStoredOptions } from '../container/writer-options.js';
-import { openSource, type Place, placeOf } from '../location/open.js';
+import { openSource, type ResolvedLocation, resolveLocation } from '../location/open.js';
 import { type Reads, runReads } from '../storage/reads.js';
 import type { Source } from '../storage/source.js';
 import { ChunkIndex, PageCache } from './chunk-index.js';
@@ -35,10 +35,13 @@ function* footerOffsets({ footerOffset, postscriptOffset, length, groupSize }: D
   throw new ArrayRecordError('CORRUPT', 'the footer and the postscript disagree.', { offset: footerOffset });
 }
 
-export function openLocation(location: Place, { maxParallelism, signal, remote }: ReaderSettings): Promise<Source> {
+export function openLocation(
+  location: ResolvedLocation,
+  { maxParallelism, signal, remote }: ReaderSettings,
+): Promise<Source> {
   signal?.throwIfAborted();
   return openSource(
-    placeOf(location, remote),
+    resolveLocation(location, remote),
     maxParallelism === 'auto' ? AUTO_CONCURRENCY : maxParallelism || 1,
     signal,
   );
@@ -48,7 +51,7 @@ export function openLocation(location: Place, { maxParallelism, signal, remote }
 export async function loadLayout(source: Source, { signal }: ReaderSettings): Promise<Layout> {
   try {
     const layout = await unlessAborted(
-      whenLoaded(() => runReads(source, readLayout(source.size))),
+      retryAfterCodecLoad(() => runReads(source, readLayout(source.size))),
       signal,
     );
     await loadCodecs([codecOf(layout)]);
@@ -76,7 +79,7 @@ export class Container extends IndexedFile {
     this.layout = layout;
   }
 
-  static async open(location: Place, settings: ReaderSettings): Promise<Container> {
+  static async open(location: ResolvedLocation, settings: ReaderSettings): Promise<Container> {
     const source = await openLocation(location, settings);
     try {
       return new Container(source, await loadLayout(source, settings), settings);

@@ -1,5 +1,5 @@
 import { addon } from '../base/addon.js';
-import { ArrayRecordError, movedTo } from '../base/errors.js';
+import { ArrayRecordError, withPlace } from '../base/errors.js';
 import { maxStoredBytes } from '../container/chunk.js';
 import { withRemedy } from '../container/damage.js';
 import type { ChunkOpener } from '../container/decode.js';
@@ -17,7 +17,7 @@ export interface FileShape {
 }
 
 /** As the `chunks` of `locateMany`: those from `shift` on. */
-export const IN_A_ROW = new Float64Array();
+export const CONSECUTIVE = new Float64Array();
 
 const lookup = new Float64Array(PLAN_WIDTH);
 
@@ -92,7 +92,7 @@ export class IndexedFile {
 
   /** Fills in the byte range of a row whose chunk the index does not have at hand. It needs a source that has `readSync`. */
   locateSync(plan: Plan, row: number): void {
-    const located = this.locateMany(plan, row / PLAN_WIDTH, 1, plan[row + FILE], IN_A_ROW, plan[row + CHUNK]);
+    const located = this.locateMany(plan, row / PLAN_WIDTH, 1, plan[row + FILE], CONSECUTIVE, plan[row + CHUNK]);
     if (located === 0) this.index.locateSync(plan, row);
   }
 
@@ -120,7 +120,7 @@ export class IndexedFile {
   /** Adds the file's name and the remedy to an error, and the chunk's place if it has none. A file that changed looks damaged, so this says which it is. */
   explain(error: unknown, place?: { offset: number; record: number }): unknown {
     if (!(error instanceof ArrayRecordError)) return error;
-    const placed = place && error.offset === undefined && error.path === undefined ? movedTo(error, place) : error;
+    const placed = place && error.offset === undefined && error.path === undefined ? withPlace(error, place) : error;
     const isSuspect = error.code === 'CORRUPT' || error.code === 'IO';
     return isSuspect && this.source.hasChanged?.()
       ? changedError(this.name, placed.offset)

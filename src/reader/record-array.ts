@@ -1,9 +1,9 @@
-import { breathe } from '../base/async.js';
+import { yieldIfDue } from '../base/async.js';
 import { isBytes } from '../base/bytes.js';
 import { Lifetime } from '../base/lifetime.js';
 import { describe } from '../base/options.js';
 import type { Records } from '../container/records.js';
-import { Lane } from '../engine/scheduler.js';
+import { JobQueue } from '../engine/scheduler.js';
 import { Picker } from './batch-reads.js';
 import { asArray, asPacked, type BatchRange, type RecordStream, readBatches, streamOf } from './batches.js';
 import type { ReaderSettings } from './options.js';
@@ -18,7 +18,7 @@ export class RecordArray {
   readonly spans: Spans;
   readonly settings: ReaderSettings;
   readonly lifetime: Lifetime;
-  readonly #lane: Lane;
+  readonly #queue: JobQueue;
   readonly #readahead: number;
   readonly #picker: Picker;
   readonly #singles: SingleReads;
@@ -29,17 +29,17 @@ export class RecordArray {
     this.length = spans.length;
     this.spans = spans;
     this.settings = settings;
-    this.#lane = new Lane(settings.maxParallelism);
+    this.#queue = new JobQueue(settings.maxParallelism);
     this.#readahead = spans.isRemote ? settings.remoteReadahead : settings.readahead;
-    this.#picker = new Picker(spans, this.#lane);
+    this.#picker = new Picker(spans, this.#queue);
     this.lifetime = new Lifetime(name, settings.signal, async () => {
       this.#singles.stop();
-      this.#lane.close();
+      this.#queue.close();
       this.#picker.clear();
       await Promise.all(files.map((file) => file.close()));
     });
     const scanFrom = (start: number, initial: number): Scan =>
-      new Scan(spans, this.#lane, start, this.length, { readahead: this.#readahead, initial });
+      new Scan(spans, this.#queue, start, this.length, { readahead: this.#readahead, initial });
     const readsAhead = this.#readahead > 0 && spans.isIndexed;
     this.#singles = new SingleReads(this.#picker, readsAhead ? scanFrom : undefined, this.lifetime, settings);
   }
@@ -89,7 +89,7 @@ export class RecordArray {
   /** A small read needs no turn of the event loop, so a loop of them would keep timers out. */
   async #finish<T>(read: () => Promise<T>): Promise<T> {
     const result = await this.lifetime.track(read);
-    const turn = breathe();
+    const turn = yieldIfDue();
     return turn ? turn.then(() => result) : result;
   }
 
@@ -102,7 +102,7 @@ export class RecordArray {
       while (files[span] && files[after] && firsts[after] < end) after++;
       const to = Math.min(end, firsts[after]);
       yield files[span]
-        ? new Scan(this.spans, this.#lane, from, to, { readahead: this.#readahead, size })
+        ? new Scan(this.spans, this.#queue, from, to, { readahead: this.#readahead, size })
         : streamOf(all[span].file as SequentialFile, from + shifts[span], to + shifts[span]);
       from = to;
     }

@@ -1,9 +1,9 @@
-import { breathe, ignore } from '../base/async.js';
+import { ignore, yieldIfDue } from '../base/async.js';
 import { copyRecords, countOf, type Records } from '../container/records.js';
 import { BEGIN, CHUNK, type Decoded, END, FILE, PLAN_WIDTH, RECORDS } from '../engine/decode.js';
-import { JobGroup, type Lane } from '../engine/scheduler.js';
+import { JobGroup, type JobQueue } from '../engine/scheduler.js';
 import { ChunkList } from './chunk-list.js';
-import { IN_A_ROW } from './indexed-file.js';
+import { CONSECUTIVE } from './indexed-file.js';
 import type { Spans } from './spans.js';
 
 /** The most chunks, and files, that are looked up at once. */
@@ -23,12 +23,12 @@ const ESTIMATE_SLACK = 2;
 const SMALLEST_ALIGNED = 32 * 1024;
 
 /** Records in a row, in memory that holds nothing else. `first` is the position of the first. */
-export interface Stretch extends Records {
+export interface ScannedRecords extends Records {
   first: number;
 }
 
 /** The `count` records of a chunk that could not be read. Its byte range is empty if the index could not give it. */
-export interface Miss {
+export interface FailedChunk {
   first: number;
   count: number;
   error: unknown;
@@ -63,7 +63,7 @@ export class Scan {
   readonly #end: number;
   readonly #pace: Pace;
   readonly #pieces: Piece[] = [];
-  readonly #ready: (Stretch | Miss)[] = [];
+  readonly #ready: (ScannedRecords | FailedChunk)[] = [];
   /** The position of the first record that no piece covers. */
   #unplanned: number;
   /** How far it reads ahead now, and how far it soon will whatever its caller does. */
@@ -74,28 +74,28 @@ export class Scan {
   #lastDelivery = Infinity;
   #callerWasAway = false;
 
-  constructor(spans: Spans, lane: Lane, start: number, end: number, pace: Pace) {
+  constructor(spans: Spans, queue: JobQueue, start: number, end: number, pace: Pace) {
     this.#spans = spans;
-    this.#group = new JobGroup(lane);
+    this.#group = new JobGroup(queue);
     this.#unplanned = this.#start = start;
     this.#end = end;
     this.#pace = pace;
     // Only a local file is sure to have its next bytes at hand.
     const file = spans.files[spans.indexOf(start)];
     const piece = file?.source.readSync && !spans.isRemote ? Math.max(LARGEST_PIECE, file.chunkBytes) : Infinity;
-    this.#usualWindow = Math.min(pace.readahead, PIECES_PER_THREAD * (file?.twin ? 1 : lane.width) * piece);
+    this.#usualWindow = Math.min(pace.readahead, PIECES_PER_THREAD * (file?.twin ? 1 : queue.threadCount) * piece);
     this.#window = Math.min(this.#usualWindow, pace.initial ?? (spans.isRemote ? REMOTE_FIRST_WINDOW : Infinity));
   }
 
   /** After a miss, the scan can go on with the next chunk. */
-  async next(): Promise<Stretch | Miss | undefined> {
+  async next(): Promise<ScannedRecords | FailedChunk | undefined> {
     this.#callerWasAway ||= performance.now() - this.#lastDelivery > LONG_ABSENCE_MS;
     while (this.#ready.length === 0) {
       await this.#planAhead();
       const piece = this.#pieces[0];
       if (!piece) return undefined;
       this.#startAhead();
-      await breathe();
+      await yieldIfDue();
       this.#adjustWindow(piece);
       this.#pieces.shift();
       const decoded = await (piece.result as Promise<Decoded>);
@@ -119,8 +119,8 @@ export class Scan {
   #adjustWindow({ isDone }: Piece): void {
     const isTooSmall = this.#callerWasAway && !isDone;
     if (isTooSmall) this.#callerWasAway = false;
-    const most = isTooSmall ? this.#pace.readahead : Math.max(this.#window, this.#usualWindow);
-    this.#window = Math.min(most, 2 * this.#window);
+    const max = isTooSmall ? this.#pace.readahead : Math.max(this.#window, this.#usualWindow);
+    this.#window = Math.min(max, 2 * this.#window);
   }
 
   async #planAhead(): Promise<void> {
@@ -133,23 +133,23 @@ export class Scan {
         planned += piece.weight;
       }
       this.#startAhead();
-      await breathe();
+      await yieldIfDue();
     }
   }
 
   /** Lists the next chunks: enough to fill the window, and for one batch. */
   #listNext(): ChunkList {
     const { files, firsts, shifts, isRemote } = this.#spans;
-    const [reach, most] = isRemote ? [16, REMOTE_LOOKUP_CHUNKS] : [1, LOOKUP_CHUNKS];
+    const [reach, max] = isRemote ? [16, REMOTE_LOOKUP_CHUNKS] : [1, LOOKUP_CHUNKS];
     const runs: { span: number; first: number; count: number }[] = [];
     let [bytes, records, total] = [reach * this.#window, reach * (this.#pace.size ?? 1), 0];
-    while (this.#unplanned < this.#end && (bytes > 0 || records > 0) && total < most && runs.length < LOOKUP_FILES) {
+    while (this.#unplanned < this.#end && (bytes > 0 || records > 0) && total < max && runs.length < LOOKUP_FILES) {
       const span = this.#spans.indexOf(this.#unplanned);
       const { groupSize, chunkBytes } = files[span];
       const first = Math.floor((this.#unplanned + shifts[span]) / groupSize);
       const left = Math.ceil((Math.min(this.#end, firsts[span + 1]) + shifts[span]) / groupSize) - first;
       const wanted = Math.ceil(Math.max(bytes / (chunkBytes * this.#correction), records / groupSize));
-      const count = Math.min(left, wanted, most - total);
+      const count = Math.min(left, wanted, max - total);
       runs.push({ span, first, count });
       bytes -= count * chunkBytes * this.#correction;
       records -= count * groupSize;
@@ -157,7 +157,7 @@ export class Scan {
       this.#unplanned = Math.min(firsts[span + 1], (first + count) * groupSize - shifts[span]);
     }
     const list = new ChunkList(files, total);
-    for (const { span, first, count } of runs) list.addMany(span, count, IN_A_ROW, first);
+    for (const { span, first, count } of runs) list.addMany(span, count, CONSECUTIVE, first);
     return list;
   }
 
@@ -249,6 +249,6 @@ export class Scan {
     }
     addRecords(end);
     // The pages of a shard that has been scanned would otherwise stay mapped, with their page tables.
-    if (end === this.#spans.firsts[span + 1] && end < this.#end) list.fileAt(first).source.closeForNow?.();
+    if (end === this.#spans.firsts[span + 1] && end < this.#end) list.fileAt(first).source.closeUntilNextRead?.();
   }
 }

@@ -1,10 +1,10 @@
-import { breathe } from '../base/async.js';
+import { yieldIfDue } from '../base/async.js';
 import { copyOf } from '../base/bytes.js';
 import type { Lifetime } from '../base/lifetime.js';
 import { copyRecord } from '../container/records.js';
 import type { Picker } from './batch-reads.js';
 import type { ReaderSettings } from './options.js';
-import type { Miss, Scan, Stretch } from './scan.js';
+import type { FailedChunk, Scan, ScannedRecords } from './scan.js';
 
 /** A run may be short, so its readahead starts small. */
 const FIRST_WINDOW = 64 * 1024;
@@ -36,7 +36,7 @@ export class SingleReads {
   #previous = -1;
   #streak = 0;
   #scan: Scan | undefined;
-  #stretch: Stretch | undefined;
+  #stretch: ScannedRecords | undefined;
   #advancing = false;
 
   /** Without `scanFrom`, it never reads ahead. */
@@ -51,7 +51,7 @@ export class SingleReads {
     if (this.#first >= 0) return new Promise((resolve) => this.#others.push({ position, resolve }));
     this.#first = position;
     this.#lifetime.enter();
-    return ((++this.#calls % CALLS_PER_LOOK === 0 && breathe()) || settled).then(this.#serve);
+    return ((++this.#calls % CALLS_PER_LOOK === 0 && yieldIfDue()) || settled).then(this.#serve);
   }
 
   stop(): void {
@@ -118,7 +118,7 @@ export class SingleReads {
   async #advance(position: number): Promise<Uint8Array> {
     this.#advancing = true;
     try {
-      const stretch = (await this.#scan?.next()) as Stretch | Miss;
+      const stretch = (await this.#scan?.next()) as ScannedRecords | FailedChunk;
       if ('error' in stretch) throw stretch.error;
       this.#stretch = stretch;
       return copyRecord(stretch, position - stretch.first);

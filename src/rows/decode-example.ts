@@ -63,26 +63,27 @@ export function tryDecodeSequenceExample(record: Uint8Array): SequenceExample | 
   return example && { context: toFeatures(example.context), featureLists: Object.fromEntries(lists) };
 }
 
-function misfit(name: string, what: string): ArrayRecordError {
+function mismatchError(name: string, what: string): ArrayRecordError {
   return new ArrayRecordError('BAD_INPUT', `the feature ${describe(name)} ${what}.`);
 }
 
-function typed(name: string, stored: Feature, { base, kind, isList }: ParsedType): unknown {
+function convertFeature(name: string, stored: Feature, { base, kind, isList }: ParsedType): unknown {
   const actual: Kind = Array.isArray(stored) ? 'bytes' : stored instanceof Float32Array ? 'float' : 'int64';
   if (stored.length > 0 && actual !== kind)
-    throw misfit(name, `holds ${actual} values, and the description says ${base}`);
+    throw mismatchError(name, `holds ${actual} values, and the description says ${base}`);
   if (!isList && stored.length !== 1)
-    throw misfit(name, `holds ${stored.length} values, not one. Describe it as '${base}[]'`);
+    throw mismatchError(name, `holds ${stored.length} values, not one. Describe it as '${base}[]'`);
   let values: ArrayLike<unknown> = stored;
   if (base === 'string') {
     try {
       values = Array.from(stored as Uint8Array[], (bytes) => utf8.decode(bytes));
     } catch {
-      throw misfit(name, "is not UTF-8. Describe it as 'bytes'");
+      throw mismatchError(name, "is not UTF-8. Describe it as 'bytes'");
     }
   } else if (base === 'int') {
     const numbers = Array.from(stored as BigInt64Array, Number);
-    if (!numbers.every(Number.isSafeInteger)) throw misfit(name, "holds an integer past 2^53. Describe it as 'bigint'");
+    if (!numbers.every(Number.isSafeInteger))
+      throw mismatchError(name, "holds an integer past 2^53. Describe it as 'bigint'");
     values = numbers;
   } else if (actual !== kind) values = { bytes: [], int64: new BigInt64Array(), float: new Float32Array() }[kind];
   return isList ? values : values[0];
@@ -96,7 +97,7 @@ function select<V>(
   const entries = parseDescription(description).map(([name, type]) => {
     if (Object.hasOwn(stored, name)) return [name, convert(name, stored[name], type)];
     if (type.isOptional) return [name, undefined];
-    throw misfit(name, `is missing. The record has ${Object.keys(stored).join(', ') || 'none'}`);
+    throw mismatchError(name, `is missing. The record has ${Object.keys(stored).join(', ') || 'none'}`);
   });
   return Object.fromEntries(entries);
 }
@@ -113,7 +114,9 @@ export function decodeExample(record: Uint8Array, description?: FeatureDescripti
   const features = tryDecodeExample(record);
   if (!features) throw new ArrayRecordError('BAD_INPUT', 'this is not a tf.train.Example.');
   // `array.map(decodeExample)` passes an index here.
-  return description === undefined || typeof description === 'number' ? features : select(features, description, typed);
+  return description === undefined || typeof description === 'number'
+    ? features
+    : select(features, description, convertFeature);
 }
 
 /**
@@ -133,9 +136,9 @@ export function decodeSequenceExample(record: Uint8Array, description?: Sequence
   if (description === undefined || typeof description === 'number') return example;
   checkKeys('SequenceExample description', description, ['context', 'featureLists']);
   return {
-    context: select(example.context, description.context ?? {}, typed),
+    context: select(example.context, description.context ?? {}, convertFeature),
     featureLists: select(example.featureLists, description.featureLists ?? {}, (name, steps, type) =>
-      steps.map((step) => typed(name, step, type)),
+      steps.map((step) => convertFeature(name, step, type)),
     ),
   };
 }

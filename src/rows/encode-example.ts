@@ -63,7 +63,7 @@ function toFeature(name: string, value: unknown, type: ParsedType | undefined, k
 }
 
 /** The features to write, sorted by name so that equal values give equal bytes. */
-function chosen(
+function selectFeatures(
   values: unknown,
   description: FeatureDescription | undefined,
 ): [string, unknown, ParsedType | undefined][] {
@@ -85,7 +85,10 @@ function chosen(
 
 function toFeatures(values: unknown, description: FeatureDescription | undefined): tensorflow.Features.$Properties {
   return {
-    pairs: chosen(values, description).map(([name, value, type]) => ({ name, feature: toFeature(name, value, type) })),
+    pairs: selectFeatures(values, description).map(([name, value, type]) => ({
+      name,
+      feature: toFeature(name, value, type),
+    })),
   };
 }
 
@@ -117,7 +120,7 @@ export function encodeSequenceExample(
   description?: SequenceDescription,
 ): Uint8Array {
   checkKeys('SequenceExample', example, ['context', 'featureLists']);
-  const pairs = chosen(example.featureLists ?? {}, description?.featureLists).map(([name, steps, type]) => {
+  const pairs = selectFeatures(example.featureLists ?? {}, description?.featureLists).map(([name, steps, type]) => {
     if (!Array.isArray(steps))
       throw new TypeError(`The feature list ${describe(name)} must be an array of steps; got ${describe(steps)}.`);
     // All steps of a list must be of one kind.

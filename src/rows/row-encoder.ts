@@ -89,7 +89,7 @@ export class RowEncoder {
   readonly #types = new Map<string, Type>();
 
   /** A field that is a float in any row is one in all. A row that is refused leaves no trace. */
-  see(row: Uint8Array | Row): void {
+  observe(row: Uint8Array | Row): void {
     for (const [name, type] of this.#typesFor(fieldsOf(row))) this.#types.set(name, type);
   }
 

@@ -27,14 +27,14 @@ export function alreadyExists(path: string): ArrayRecordError {
   return new ArrayRecordError('IO', 'the file already exists. Pass --force (`force: true`) to replace it.', { path });
 }
 
-export function replacedMeanwhile(path: string): ArrayRecordError {
+export function replacedDuringAppend(path: string): ArrayRecordError {
   const reason =
     'another writer replaced the file while this one was appending to it, so these records were not added.';
   return new ArrayRecordError('CHANGED', reason, { path });
 }
 
 /** The same sink, with `write` and perhaps `publish` of the caller's. */
-export function around(sink: Sink, own: Pick<Sink, 'write'> & Partial<Pick<Sink, 'publish'>>): Sink {
+export function decorateSink(sink: Sink, own: Pick<Sink, 'write'> & Partial<Pick<Sink, 'publish'>>): Sink {
   return {
     name: sink.name,
     isVolatile: sink.isVolatile,
@@ -104,11 +104,11 @@ export function markFinished(sink: { name: string }): boolean {
   return wasOpen;
 }
 
-/** `tally.bytes` counts what is written. */
-export function counted(sink: Sink, tally: { bytes: number }): Sink {
-  return around(sink, {
+/** `written.bytes` counts what is written. */
+export function counted(sink: Sink, written: { bytes: number }): Sink {
+  return decorateSink(sink, {
     write(buffers: readonly Uint8Array[]): Promise<void> {
-      for (const bytes of buffers) tally.bytes += bytes.length;
+      for (const bytes of buffers) written.bytes += bytes.length;
       return sink.write(buffers);
     },
   });

@@ -30,7 +30,7 @@ export interface Source {
   /** Present where each read takes a round trip. `opened` tells it to drop what it fetched for opening the file. */
   readonly remote?: { address: Address; version: string; opened(): void };
   /** Present where the source opens itself again when it is next read. */
-  closeForNow?(): void;
+  closeUntilNextRead?(): void;
   /** Whether the bytes are known to have changed since they were opened. */
   hasChanged?(): boolean;
   close(): Promise<void>;
@@ -42,7 +42,7 @@ export function changedError(path?: string, offset?: number): ArrayRecordError {
 }
 
 /** A source's bytes from `origin` on. Closing it leaves the source open. */
-export function borrowed(source: Source, origin = 0): Source {
+export function borrowSource(source: Source, origin = 0): Source {
   const { name, size, modified, readSync, file, mapping, bytes, remote } = source;
   const lent: Source = {
     name,

@@ -9,7 +9,7 @@ import { ArrayRecordError, ioError, messageOf } from '../base/errors.js';
 import { packagePath } from '../base/package.js';
 import { warn } from '../base/text.js';
 import { HEAD_SIZE, identify } from '../container/identify.js';
-import { openSource, type Place } from '../location/open.js';
+import { openSource, type ResolvedLocation } from '../location/open.js';
 import { filesOf } from '../location/patterns.js';
 import { loadLayout } from '../reader/container.js';
 import { readerSettings } from '../reader/options.js';
@@ -41,7 +41,7 @@ function assetsFor(names: readonly string[]): Map<string, Asset> {
 }
 
 /** Gives its name. A damaged file passes, since the page can map the damage. */
-async function checkViewable(place: Place): Promise<string> {
+async function checkViewable(place: ResolvedLocation): Promise<string> {
   const source = await openSource(place, 1);
   try {
     const head = await fetchRange(source, [0, Math.min(source.size, HEAD_SIZE)]);

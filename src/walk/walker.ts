@@ -1,25 +1,25 @@
 // Reads a file chunk by chunk, with no need of an index, and finds its way past damage.
 
 import { allocate, part, readUint } from '../base/bytes.js';
-import { ArrayRecordError, movedTo } from '../base/errors.js';
+import { ArrayRecordError, withPlace } from '../base/errors.js';
 import {
   advance,
   BLOCK_HEADER_SIZE,
   BLOCK_SIZE,
   CHUNK_HEADER_SIZE,
+  copyContent,
+  hasValidHeaderHash,
   isChunkBoundary,
-  isSealed,
   offsetInBlock,
-  takeContent,
 } from '../container/blocks.js';
 import { type ChunkHeader, ChunkType, MAX_BATCH_BYTES, matchesHeader, parseChunkHeader } from '../container/chunk.js';
-import { checkClaims, decodeChunk, decodeData } from '../container/decode.js';
+import { checkChunkHeader, decodeChunk, decodeData } from '../container/decode.js';
 import type { Records } from '../container/records.js';
 import type { Source } from '../storage/source.js';
-import { type Tap, Window } from './window.js';
+import { ReadWindow, type Tap } from './window.js';
 
 /** A chunk whose header and data pass their hashes. */
-export interface WholeChunk {
+export interface IntactChunk {
   begin: number;
   end: number;
   header: ChunkHeader;
@@ -38,7 +38,7 @@ export interface Gap {
   fault: string;
 }
 
-export type Step = WholeChunk | Gap;
+export type WalkStep = IntactChunk | Gap;
 
 export interface WalkOptions {
   /** A chunk boundary, or with `lost` any position. Default 0. */
@@ -54,9 +54,9 @@ export interface WalkOptions {
 export const CUT_SHORT = 'the file ends within a chunk';
 
 /** The chunk that a block header says it interrupts, if the header is intact. */
-function interrupted(window: Window, block: number): { begin: number; end: number } | undefined {
+function chunkAtBlockHeader(window: ReadWindow, block: number): { begin: number; end: number } | undefined {
   const at = block - window.base;
-  if (!isSealed(window.bytes, at, BLOCK_HEADER_SIZE)) return undefined;
+  if (!hasValidHeaderHash(window.bytes, at, BLOCK_HEADER_SIZE)) return undefined;
   const begin = block - readUint(window.bytes, at + 8, 8);
   const end = block + readUint(window.bytes, at + 16, 8);
   return begin >= 0 && end > block && isChunkBoundary(begin) && isChunkBoundary(end) ? { begin, end } : undefined;
@@ -66,10 +66,10 @@ function interrupted(window: Window, block: number): { begin: number; end: numbe
  * The first chunk boundary after `position`, by the block headers. Their places are fixed, so a
  * record cannot pose as one. Searching for a valid chunk header would find those inside records.
  */
-async function resync(window: Window, position: number, size: number): Promise<number> {
+async function resync(window: ReadWindow, position: number, size: number): Promise<number> {
   for (let block = position - offsetInBlock(position); block + BLOCK_HEADER_SIZE <= size; block += BLOCK_SIZE) {
     await window.cover(block, block + BLOCK_HEADER_SIZE);
-    const chunk = interrupted(window, block);
+    const chunk = chunkAtBlockHeader(window, block);
     if (chunk && chunk.begin > position) return chunk.begin;
     if (chunk && chunk.end > position) return Math.min(chunk.end, size);
   }
@@ -77,19 +77,19 @@ async function resync(window: Window, position: number, size: number): Promise<n
 }
 
 /** Content of the window, without a copy where no block header interrupts it. */
-function content({ bytes, base }: Window, position: number, size: number): Uint8Array {
+function content({ bytes, base }: ReadWindow, position: number, size: number): Uint8Array {
   if (advance(position, size) === position + size) return part(bytes, position - base, position - base + size);
   const out = allocate(size);
-  takeContent(bytes, position - base, position, position, out);
+  copyContent(bytes, position - base, position, position, out);
   return out;
 }
 
-function examine(window: Window, header: ChunkHeader): Step {
+function checkChunk(window: ReadWindow, header: ChunkHeader): WalkStep {
   const { begin, end } = header;
   const data = content(window, advance(begin, CHUNK_HEADER_SIZE), header.dataSize);
   if (!matchesHeader(data, header)) return { begin, end, header, fault: "a chunk's data fails its hash" };
   for (let block = Math.ceil(begin / BLOCK_SIZE) * BLOCK_SIZE; block < end; block += BLOCK_SIZE) {
-    const stated = interrupted(window, block);
+    const stated = chunkAtBlockHeader(window, block);
     if (stated?.begin !== begin || stated.end !== end)
       return { begin, end, header, data, fault: 'a block header fails its check' };
   }
@@ -97,13 +97,13 @@ function examine(window: Window, header: ChunkHeader): Step {
 }
 
 /** Every byte from `from` on falls in exactly one step. They come in order, about a megabyte at a time. */
-export async function* walk(source: Source, options: WalkOptions = {}): AsyncGenerator<Step[]> {
+export async function* walk(source: Source, options: WalkOptions = {}): AsyncGenerator<WalkStep[]> {
   const { size } = source;
   const { from = 0, to = size, boundaryAfter, tap } = options;
-  const window = new Window(source, from, tap);
-  let steps: Step[] = [];
+  const window = new ReadWindow(source, from, tap);
+  let steps: WalkStep[] = [];
 
-  async function* move(begin: number, end: number): AsyncGenerator<Step[]> {
+  async function* move(begin: number, end: number): AsyncGenerator<WalkStep[]> {
     if (steps.length > 0) yield steps;
     steps = [];
     await window.cover(begin, end);
@@ -114,7 +114,7 @@ export async function* walk(source: Source, options: WalkOptions = {}): AsyncGen
       const dataBegin = advance(begin, CHUNK_HEADER_SIZE);
       if (dataBegin <= size && !window.holds(begin, dataBegin)) yield* move(begin, dataBegin);
       const header = dataBegin <= size ? parseChunkHeader(content(window, begin, CHUNK_HEADER_SIZE), begin) : undefined;
-      let step: Step;
+      let step: WalkStep;
       if (dataBegin > size || (header && header.end > size && boundaryAfter?.(begin) === undefined)) {
         step = { begin, end: size, header, fault: CUT_SHORT };
       } else if (!header || header.end > size) {
@@ -127,7 +127,7 @@ export async function* walk(source: Source, options: WalkOptions = {}): AsyncGen
           });
         }
         if (!window.holds(begin, header.end)) yield* move(begin, header.end);
-        step = examine(window, header);
+        step = checkChunk(window, header);
       }
       steps.push(step);
       begin = step.end;
@@ -139,7 +139,7 @@ export async function* walk(source: Source, options: WalkOptions = {}): AsyncGen
   }
 }
 
-export function holdsRecords({ header }: Step): boolean {
+export function holdsRecords({ header }: WalkStep): boolean {
   return (
     header !== undefined &&
     header.records > 0 &&
@@ -148,15 +148,15 @@ export function holdsRecords({ header }: Step): boolean {
 }
 
 /** Decodes a chunk that a walk found, and whose hashes it has checked. */
-export function recordsOf({ begin, header, data }: WholeChunk, maxChunkBytes: number): Records {
+export function recordsOf({ begin, header, data }: IntactChunk, maxChunkBytes: number): Records {
   try {
-    checkClaims(header, header.records, maxChunkBytes);
+    checkChunkHeader(header, header.records, maxChunkBytes);
     return decodeChunk(
       { decodedSize: header.decodedSize, decode: decodeData.bind(undefined, header, data) },
       header.records,
     );
   } catch (error) {
     if (!(error instanceof ArrayRecordError)) throw error;
-    throw movedTo(error, { offset: begin });
+    throw withPlace(error, { offset: begin });
   }
 }

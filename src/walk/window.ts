@@ -11,7 +11,7 @@ const REMOTE_STEP = 16 * STEP;
 export type Tap = (offset: number, bytes: Uint8Array) => void | Promise<void>;
 
 /** A stretch of a file in memory. While it moves forward, the next stretch is already being read. */
-export class Window {
+export class ReadWindow {
   /** Never overwritten, so views of it stay good. */
   bytes: Uint8Array = new Uint8Array();
   base = 0;
@@ -44,13 +44,13 @@ export class Window {
     this.#ahead =
       top < this.#source.size ? { base: top - BLOCK_SIZE, bytes: this.#read(top - BLOCK_SIZE, top) } : undefined;
     this.#ahead?.bytes.catch(ignore);
-    await this.#feed(base, this.bytes);
+    await this.#passToTap(base, this.bytes);
   }
 
   /** Lets the tap hear what the window has jumped over. */
   async tapUpTo(end: number): Promise<void> {
     while (this.#tap && this.#tapped < end)
-      await this.#feed(this.#tapped, await this.#read(this.#tapped, this.#tapped));
+      await this.#passToTap(this.#tapped, await this.#read(this.#tapped, this.#tapped));
   }
 
   /** Waits for the read that is under way, so that the source can be closed. */
@@ -58,14 +58,14 @@ export class Window {
     await this.#ahead?.bytes.catch(ignore);
   }
 
-  async #read(base: number, least: number): Promise<Uint8Array> {
-    const end = Math.max(base + (this.#source.remote ? REMOTE_STEP : STEP), Math.ceil(least / BLOCK_SIZE) * BLOCK_SIZE);
+  async #read(base: number, min: number): Promise<Uint8Array> {
+    const end = Math.max(base + (this.#source.remote ? REMOTE_STEP : STEP), Math.ceil(min / BLOCK_SIZE) * BLOCK_SIZE);
     const bytes = allocate(Math.min(end, this.#source.size) - base);
     await salvageRead(this.#source, base, bytes);
     return bytes;
   }
 
-  async #feed(base: number, bytes: Uint8Array): Promise<void> {
+  async #passToTap(base: number, bytes: Uint8Array): Promise<void> {
     const from = this.#tapped;
     if (!this.#tap || base + bytes.length <= from) return;
     this.#tapped = base + bytes.length;

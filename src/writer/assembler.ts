@@ -1,7 +1,15 @@
-import { breathe } from '../base/async.js';
+import { yieldIfDue } from '../base/async.js';
 import { BLOCK_SIZE, paddingToBoundary } from '../container/blocks.js';
 import { ChunkType } from '../container/chunk.js';
-import { bareChunk, type Chunks, DECODED_SIZE, FRAME_WIDTH, type Framed, frame, RECORDS } from '../container/encode.js';
+import {
+  type Chunks,
+  chunkWithoutRecords,
+  DECODED_SIZE,
+  FRAME_WIDTH,
+  type Framed,
+  frame,
+  RECORDS,
+} from '../container/encode.js';
 import {
   ChecksumTableBuilder,
   type Extra,
@@ -34,7 +42,7 @@ export class Assembler {
     this.#settings = settings;
     this.#writerOptions = formatWriterOptions(settings.groupSize, settings.compression);
     this.#emit = emit;
-    this.#put(bareChunk(ChunkType.signature, new Uint8Array()));
+    this.#put(chunkWithoutRecords(ChunkType.signature, new Uint8Array()));
     this.#putExtra(
       ExtraType.preamble,
       encodeDescription({ metadata: settings.metadata, writerOptions: this.#writerOptions }),
@@ -46,7 +54,7 @@ export class Assembler {
     const { groupSize } = this.#settings;
     for (let chunk = 0, first = 0; chunk < begins.length; chunk++, first += groupSize) {
       const end = Math.min(first + groupSize, offsets.length - 1);
-      this.#list(begins[chunk], end - first, offsets[end] - offsets[first]);
+      this.#addToIndex(begins[chunk], end - first, offsets[end] - offsets[first]);
     }
     this.#write(bytes);
   }
@@ -55,7 +63,7 @@ export class Assembler {
   addChunks(chunks: Chunks): void {
     const { rows } = chunks;
     for (const [i, begin] of this.#put(chunks).entries()) {
-      this.#list(begin, rows[i * FRAME_WIDTH + RECORDS], rows[i * FRAME_WIDTH + DECODED_SIZE]);
+      this.#addToIndex(begin, rows[i * FRAME_WIDTH + RECORDS], rows[i * FRAME_WIDTH + DECODED_SIZE]);
     }
   }
 
@@ -71,8 +79,8 @@ export class Assembler {
     const checksums = (this.#checksums as ChecksumTableBuilder).finish();
     this.#checksums = undefined;
 
-    const { payload, geometry } = await jobs.runSteps(this.#seekTable.finish(footerOffset));
-    await breathe();
+    const { payload, geometry } = await jobs.runCoroutine(this.#seekTable.finish(footerOffset));
+    await yieldIfDue();
     const { entrySize, pageEntries } = geometry;
     const extras = [
       this.#putExtra(ExtraType.checksums, checksums),
@@ -101,11 +109,11 @@ export class Assembler {
 
   #padToBoundary(): void {
     const size = paddingToBoundary(this.position[0]);
-    if (size >= 0) this.#put(bareChunk(ChunkType.padding, new Uint8Array(size)));
+    if (size >= 0) this.#put(chunkWithoutRecords(ChunkType.padding, new Uint8Array(size)));
   }
 
   /** A spool has no index. */
-  #list(begin: number, records: number, decodedSize: number): void {
+  #addToIndex(begin: number, records: number, decodedSize: number): void {
     if (this.#settings.sharding) return;
     this.#footer.add(begin, records, decodedSize);
     this.#seekTable.add(begin);

@@ -5,10 +5,10 @@ import type { Chunks } from '../container/encode.js';
 import type { Layout } from '../container/layout.js';
 import { sliceRecords } from '../container/records.js';
 import type { Source } from '../storage/source.js';
-import { holdsRecords, recordsOf, type WholeChunk, walk } from '../walk/walker.js';
+import { holdsRecords, type IntactChunk, recordsOf, walk } from '../walk/walker.js';
 import type { ContainerWriter } from './container-writer.js';
 
-function asChunks(found: readonly WholeChunk[]): Chunks {
+function asChunks(found: readonly IntactChunk[]): Chunks {
   const all = new ByteBuilder(found.reduce((sum, { data }) => sum + data.length, 0));
   const rows = found.flatMap(({ header, data }) => {
     all.append(data);
@@ -33,9 +33,9 @@ export class ChunkCopier {
     this.#writer = writer;
   }
 
-  async add(chunks: readonly WholeChunk[]): Promise<void> {
+  async add(chunks: readonly IntactChunk[]): Promise<void> {
     const { groupSize, maxChunkBytes } = this.#writer.settings;
-    const run: WholeChunk[] = [];
+    const run: IntactChunk[] = [];
     for (const chunk of chunks) {
       const { records, decodedSize } = chunk.header;
       if (records === groupSize && this.records % groupSize === 0 && decodedSize <= maxChunkBytes) {
@@ -52,7 +52,7 @@ export class ChunkCopier {
   }
 
   /** Adds records `start` to `end` of a chunk, compressed anew. */
-  async addPart(chunk: WholeChunk, start: number, end: number): Promise<void> {
+  async addPart(chunk: IntactChunk, start: number, end: number): Promise<void> {
     const records = recordsOf(chunk, this.#writer.settings.maxChunkBytes);
     await this.#writer.writePacked(sliceRecords(records, start, end));
     this.records += end - start;
@@ -68,7 +68,7 @@ export class ChunkCopier {
       for await (const steps of walk(source, { to: footerOffset })) {
         const gap = steps.find((step) => !step.data && (holdsRecords(step) || !step.header));
         const whole = gap ? steps.slice(0, steps.indexOf(gap)) : steps;
-        await this.add(whole.filter(holdsRecords) as WholeChunk[]);
+        await this.add(whole.filter(holdsRecords) as IntactChunk[]);
         if (gap) throw refuse(gap.fault as string, gap.begin, this.records - before);
         onStep?.(steps[steps.length - 1].end);
       }
@@ -80,7 +80,7 @@ export class ChunkCopier {
     }
   }
 
-  async #copy(run: readonly WholeChunk[]): Promise<void> {
+  async #copy(run: readonly IntactChunk[]): Promise<void> {
     if (run.length > 0) await this.#writer.writeChunks(asChunks(run));
   }
 }

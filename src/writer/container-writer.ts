@@ -1,4 +1,4 @@
-import { breathe, ignore } from '../base/async.js';
+import { ignore, yieldIfDue } from '../base/async.js';
 import { copyOf, isBytes } from '../base/bytes.js';
 import { ArrayRecordError, withPath } from '../base/errors.js';
 import { describe } from '../base/options.js';
@@ -65,7 +65,7 @@ export class ContainerWriter implements Writer {
       checkRecord(record);
       if (!this.#queue) return this.#add(record) ?? accepted;
       const copy = typeof record === 'string' ? record : copyOf(record);
-      return this.#inTurn(async () => this.#add(copy));
+      return this.#enqueue(async () => this.#add(copy));
     } catch (error) {
       return Promise.reject(error);
     }
@@ -77,7 +77,7 @@ export class ContainerWriter implements Writer {
     if (!many || !(Symbol.iterator in records || Symbol.asyncIterator in records)) {
       throw new TypeError(`writeAll takes an iterable of records; got ${describe(records)}.`);
     }
-    await this.#inTurn(async () => {
+    await this.#enqueue(async () => {
       if (Symbol.asyncIterator in records) {
         for await (const record of records) await this.#add(checkRecord(record));
         return;
@@ -113,7 +113,7 @@ export class ContainerWriter implements Writer {
       throw withPath(error, this.#sink.name);
     }
     await this.#pipeline.submitChunks(chunks);
-    await this.#pipeline.room()?.catch(() => this.#failed());
+    await this.#pipeline.waitForCapacity()?.catch(() => this.#failed());
   }
 
   async flush(): Promise<number> {
@@ -124,7 +124,7 @@ export class ContainerWriter implements Writer {
       await this.#pipeline.sync().catch(() => this.#failed());
       return this.#sink.isVolatile ? 0 : total - (total % this.settings.groupSize);
     };
-    return this.#queue ? this.#inTurn(flush) : flush();
+    return this.#queue ? this.#enqueue(flush) : flush();
   }
 
   close(): Promise<void> {
@@ -157,7 +157,7 @@ export class ContainerWriter implements Writer {
   #submitIfReady(): Promise<void> | undefined {
     if (!this.#staging.isReady) return undefined;
     this.#submit(false);
-    return this.#pipeline.room()?.catch(() => this.#failed()) ?? breathe();
+    return this.#pipeline.waitForCapacity()?.catch(() => this.#failed()) ?? yieldIfDue();
   }
 
   #submit(all: boolean): void {
@@ -166,7 +166,7 @@ export class ContainerWriter implements Writer {
   }
 
   /** Runs `call` after those before it, and makes later ones wait. */
-  #inTurn<T>(call: () => Promise<T>): Promise<T> {
+  #enqueue<T>(call: () => Promise<T>): Promise<T> {
     const result = this.#queue ? this.#queue.then(call) : call();
     const release = (): void => {
       if (this.#queue === turn) this.#queue = undefined;

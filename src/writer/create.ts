@@ -3,9 +3,9 @@ import { requireCodec } from '../compress/codecs.js';
 import { withRemedy } from '../container/damage.js';
 import { readLayout } from '../container/layout.js';
 import { groupSizeOf } from '../container/writer-options.js';
-import { createSink, openEarlier, toTarget } from '../location/output.js';
+import { createSink, openForAppend, toPathOrAddress } from '../location/output.js';
 import { runReads } from '../storage/reads.js';
-import type { Target } from '../storage/remote/address.js';
+import type { PathOrAddress } from '../storage/remote/address.js';
 import type { Sink } from '../storage/sink.js';
 import { ChunkCopier } from './chunk-copier.js';
 import { ContainerWriter, type Writer } from './container-writer.js';
@@ -30,11 +30,11 @@ function withoutUndefined(options: WriterOptions): WriterOptions {
 
 /** A writer that starts with the records of the file at `target`, if there is one. */
 export async function appendingWriter(
-  target: Target,
+  target: PathOrAddress,
   options: WriterOptions,
   { adapt = (sink) => sink, signal }: { adapt?: (sink: Sink) => Sink; signal?: AbortSignal } = {},
 ): Promise<ContainerWriter> {
-  const { source, ...earlier } = await openEarlier(target, signal);
+  const { source, ...earlier } = await openForAppend(target, signal);
   const openSink = (): Promise<Sink> => earlier.openSink().then(adapt);
   if (!source) return writerOn(openSink, writerSettings(options));
   let writer: ContainerWriter | undefined;
@@ -71,7 +71,7 @@ export async function appendingWriter(
  * await writer.close();
  */
 export async function createWriter(location: string | URL, options: WriterOptions | string = {}): Promise<Writer> {
-  const path = toTarget(location, typeof options === 'string' ? undefined : options?.remote);
+  const path = toPathOrAddress(location, typeof options === 'string' ? undefined : options?.remote);
   if (typeof options === 'string' || !options?.append) {
     const settings = writerSettings(options);
     return writerOn(

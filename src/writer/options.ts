@@ -73,9 +73,9 @@ function checkTuning(
   name: string,
   codec: CodecName,
   value: unknown,
-  range: { min: number; max: number; standard?: number } | undefined,
+  range: { min: number; max: number; default?: number } | undefined,
 ): number | undefined {
-  if (value === undefined) return range?.standard;
+  if (value === undefined) return range?.default;
   if (!range) throw new TypeError(`${name} does not apply to the codec ${codec}; got ${describe(value)}.`);
   return checkInteger(`${name} for ${codec}`, value, range.min, range.max);
 }

@@ -3,7 +3,7 @@ import { allocate } from '../base/bytes.js';
 import type { Chunks, Framed } from '../container/encode.js';
 import { countOf, type Records } from '../container/records.js';
 import { encode } from '../engine/encode.js';
-import { JobGroup, Lane } from '../engine/scheduler.js';
+import { JobGroup, JobQueue } from '../engine/scheduler.js';
 import type { Sink } from '../storage/sink.js';
 import { Assembler } from './assembler.js';
 import type { WriterSettings } from './options.js';
@@ -11,8 +11,8 @@ import { Spares } from './spares.js';
 
 /** Backpressure: the batches that may wait for each thread, their bytes in all, and the bytes that may wait for the disk. */
 const BATCHES_PER_THREAD = 4;
-const MOST_ENCODING_BYTES = 48 << 20;
-const MOST_UNWRITTEN_BYTES = 12 << 20;
+const MAX_ENCODING_BYTES = 48 << 20;
+const MAX_UNWRITTEN_BYTES = 12 << 20;
 
 /** Room for a batch and the record that takes it past its size, or for the most that it can become. */
 const SLAB_BYTES = 800 * 1024;
@@ -36,12 +36,12 @@ export class Pipeline {
   #encodingBytes = 0;
   #unwritten: Uint8Array[] = [];
   #unwrittenBytes = 0;
-  #room: { promise: Promise<void>; open: () => void } | undefined;
+  #capacity: { promise: Promise<void>; open: () => void } | undefined;
 
   constructor(sink: Sink, settings: WriterSettings) {
     this.#sink = sink;
     this.#settings = settings;
-    this.#jobs = new JobGroup(new Lane(settings.maxParallelism));
+    this.#jobs = new JobGroup(new JobQueue(settings.maxParallelism));
     this.#assembler = new Assembler(settings, (bytes) => this.#emit(bytes));
   }
 
@@ -67,16 +67,16 @@ export class Pipeline {
   }
 
   /** A promise to wait for before adding more, if there is no room now. */
-  room(): Promise<void> | undefined {
+  waitForCapacity(): Promise<void> | undefined {
     if (!this.#isFull()) return undefined;
-    if (!this.#room) {
+    if (!this.#capacity) {
       let open: () => void = ignore;
       const opened = new Promise<void>((resolve) => {
         open = resolve;
       });
-      this.#room = { open, promise: opened.then(() => this.#check()) };
+      this.#capacity = { open, promise: opened.then(() => this.#check()) };
     }
-    return this.#room.promise;
+    return this.#capacity.promise;
   }
 
   /** Resolves when all that was submitted is on disk. */
@@ -109,9 +109,12 @@ export class Pipeline {
 
   #encode(records: Records, groupSize: number): Promise<Framed> {
     const { compression } = this.#settings;
-    const room = (size: number): Uint8Array =>
+    const waitForCapacity = (size: number): Uint8Array =>
       size <= SLAB_BYTES ? new Uint8Array(this.spares.take(), 0, size) : allocate(size);
-    return encode({ records, groupSize, compression, position: this.#assembler.position, allocate: room }, this.#jobs);
+    return encode(
+      { records, groupSize, compression, position: this.#assembler.position, allocate: waitForCapacity },
+      this.#jobs,
+    );
   }
 
   /** What is emitted while a write is under way goes out together in the next. */
@@ -141,25 +144,25 @@ export class Pipeline {
     } catch (error) {
       this.#fail(error);
     }
-    this.#openRoom();
+    this.#notifyIfCapacity();
   }
 
   #isFull(): boolean {
     if (this.failure) return false;
-    const tooLarge = this.#encodingBatches > 1 && this.#encodingBytes > MOST_ENCODING_BYTES;
-    const tooMany = this.#encodingBatches > BATCHES_PER_THREAD * this.#jobs.lane.width;
-    return tooLarge || tooMany || this.#unwrittenBytes > MOST_UNWRITTEN_BYTES;
+    const tooLarge = this.#encodingBatches > 1 && this.#encodingBytes > MAX_ENCODING_BYTES;
+    const tooMany = this.#encodingBatches > BATCHES_PER_THREAD * this.#jobs.queue.threadCount;
+    return tooLarge || tooMany || this.#unwrittenBytes > MAX_UNWRITTEN_BYTES;
   }
 
-  #openRoom(): void {
-    if (!this.#room || this.#isFull()) return;
-    this.#room.open();
-    this.#room = undefined;
+  #notifyIfCapacity(): void {
+    if (!this.#capacity || this.#isFull()) return;
+    this.#capacity.open();
+    this.#capacity = undefined;
   }
 
   #fail(error: unknown): void {
     this.failure ??= { error };
-    this.#openRoom();
+    this.#notifyIfCapacity();
   }
 
   #check(): void {

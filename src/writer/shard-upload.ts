@@ -1,18 +1,18 @@
 // Puts a finished set of shards in a store, which cannot rename.
 
 import pLimit from 'p-limit';
-import { allToTheEnd, ignore } from '../base/async.js';
+import { allSettledOrThrow, ignore } from '../base/async.js';
 import { createSink } from '../location/output.js';
 import { parseShardName, shardExists, shardName } from '../location/shard-names.js';
 import { openFile } from '../storage/local/source.js';
-import { piecesOf } from '../storage/pieces.js';
 import type { Address } from '../storage/remote/address.js';
 import { listObjects, removeObject } from '../storage/remote/buckets.js';
+import { streamBytes } from '../storage/stream.js';
 
 const UPLOADS_AT_ONCE = 4;
 
 /** The shards that already have this stem, whatever their count. Unless `replace`, there must be none. */
-export async function earlierObjects(stem: Address, replace: boolean): Promise<Address[]> {
+export async function existingShardObjects(stem: Address, replace: boolean): Promise<Address[]> {
   const found = (
     await listObjects(
       stem.renamed((name) => `${name}-`),
@@ -38,7 +38,7 @@ async function upload(
     throw error;
   });
   try {
-    for await (const piece of piecesOf(source)) {
+    for await (const piece of streamBytes(source)) {
       onStep?.();
       await sink.write([piece]);
     }
@@ -57,7 +57,7 @@ export async function uploadSet(
 ): Promise<string[]> {
   const addresses = files.map((_, i) => stem.renamed((name) => shardName(name, i, files.length)));
   const names = addresses.map(({ name }) => name);
-  const earlier = await earlierObjects(stem, replace);
+  const earlier = await existingShardObjects(stem, replace);
   if (earlier.some(({ name }) => name === names[0])) await removeObject(addresses[0]);
   const limiter = pLimit(UPLOADS_AT_ONCE);
   const written: Address[] = [];
@@ -71,13 +71,13 @@ export async function uploadSet(
     written.push(addresses[i]);
   };
   try {
-    await allToTheEnd(files.slice(1).map((_, i) => limiter(() => put(i + 1))));
+    await allSettledOrThrow(files.slice(1).map((_, i) => limiter(() => put(i + 1))));
     await put(0);
   } catch (error) {
     await Promise.all(written.map((address) => removeObject(address).catch(ignore)));
     throw error;
   }
   const own = new Set(names);
-  await allToTheEnd(earlier.filter(({ name }) => !own.has(name)).map(removeObject));
+  await allSettledOrThrow(earlier.filter(({ name }) => !own.has(name)).map(removeObject));
   return names;
 }

@@ -10,21 +10,21 @@ import { MAX_CHUNKS } from '../container/chunk.js';
 import { MAX_SHARDS, parseShardName, shardExists, shardName } from '../location/shard-names.js';
 import { createFileSink, type FileSink, partialPathFor, syncFolder } from '../storage/local/sink.js';
 import { openFile } from '../storage/local/source.js';
-import type { Target } from '../storage/remote/address.js';
+import type { PathOrAddress } from '../storage/remote/address.js';
 import type { Sink } from '../storage/sink.js';
-import { holdsRecords, type WholeChunk, walk } from '../walk/walker.js';
+import { holdsRecords, type IntactChunk, walk } from '../walk/walker.js';
 import { ChunkCopier } from './chunk-copier.js';
 import { ContainerWriter } from './container-writer.js';
 import type { WriterSettings } from './options.js';
 
 /** Deals chunks out to finished files that still have partial names. */
-class Dealer {
+class ShardSplitter {
   readonly files: string[] = [];
   readonly #stem: string;
   readonly #settings: WriterSettings;
   readonly #total: number;
   #current: { writer: ContainerWriter; copier: ChunkCopier; records: number; bytes: number } | undefined;
-  #pending: WholeChunk[] = [];
+  #pending: IntactChunk[] = [];
 
   constructor(stem: string, settings: WriterSettings, total: number) {
     this.#stem = stem;
@@ -32,14 +32,14 @@ class Dealer {
     this.#total = total;
   }
 
-  async deal(chunks: readonly WholeChunk[]): Promise<void> {
+  async add(chunks: readonly IntactChunk[]): Promise<void> {
     for (const chunk of chunks) {
       const { records } = chunk.header;
       const size = chunk.end - chunk.begin;
       for (let done = 0; done < records; ) {
-        while (!this.#current || this.#room(size) === 0) await this.#next();
+        while (!this.#current || this.#freeRecords(size) === 0) await this.#next();
         const current = this.#current;
-        const count = Math.min(records - done, this.#room(size));
+        const count = Math.min(records - done, this.#freeRecords(size));
         if (count === records) this.#pending.push(chunk);
         else {
           await this.#flush();
@@ -64,12 +64,12 @@ class Dealer {
   }
 
   /** How many more records the current shard takes, if their chunk is of this size. */
-  #room(size: number): number {
-    const { count, size: most = Infinity } = this.#settings.sharding ?? {};
+  #freeRecords(size: number): number {
+    const { count, size: max = Infinity } = this.#settings.sharding ?? {};
     const { records = 0, bytes = 0 } = this.#current ?? {};
     if (count !== undefined)
       return Math.floor(this.#total / count) + Number(this.files.length <= this.#total % count) - records;
-    return records > 0 && (bytes + size > most || records >= MAX_CHUNKS * this.#settings.groupSize) ? 0 : Infinity;
+    return records > 0 && (bytes + size > max || records >= MAX_CHUNKS * this.#settings.groupSize) ? 0 : Infinity;
   }
 
   async #flush(): Promise<void> {
@@ -89,7 +89,7 @@ class Dealer {
 }
 
 /** The shards that already have this stem, whatever their count. Unless `replace`, there must be none. */
-async function earlierShards(stem: string, replace: boolean): Promise<string[]> {
+async function existingShards(stem: string, replace: boolean): Promise<string[]> {
   const isOurs = (name: string): boolean =>
     parseShardName(name)?.stem === basename(stem) && parseShardName(name)?.suffix === '';
   const paths = (await fs.readdir(dirname(stem)))
@@ -106,10 +106,10 @@ async function earlierShards(stem: string, replace: boolean): Promise<string[]> 
  */
 async function publishSet(stem: string, files: readonly string[], replace: boolean): Promise<string[]> {
   const names = files.map((_, i) => shardName(stem, i, files.length));
-  const aside = (await earlierShards(stem, replace)).map((path) => [path, partialPathFor(path)]);
+  const backups = (await existingShards(stem, replace)).map((path) => [path, partialPathFor(path)]);
   const done: string[][] = [];
   try {
-    for (const [from, to] of [...aside, ...files.map((file, i) => [file, names[i]])]) {
+    for (const [from, to] of [...backups, ...files.map((file, i) => [file, names[i]])]) {
       await fs.rename(from, to);
       done.push([from, to]);
     }
@@ -118,7 +118,7 @@ async function publishSet(stem: string, files: readonly string[], replace: boole
     for (const [from, to] of done.reverse()) await fs.rename(to, from).catch(ignore);
     throw error;
   }
-  for (const [, path] of aside) await fs.unlink(path).catch(ignore);
+  for (const [, path] of backups) await fs.unlink(path).catch(ignore);
   return names;
 }
 
@@ -129,62 +129,66 @@ export interface ShardingHooks {
 }
 
 /** Where shards are made, and how they then take their names. */
-interface Workplace {
+interface ShardPublisher {
   stem: string;
   publish(files: readonly string[]): Promise<string[]>;
 }
 
-async function workplaceFor(target: Target, replace: boolean, { onStep }: ShardingHooks): Promise<Workplace> {
+async function publisherFor(
+  target: PathOrAddress,
+  replace: boolean,
+  { onStep }: ShardingHooks,
+): Promise<ShardPublisher> {
   if (typeof target === 'string') {
     const failure =
       (action: string) =>
       (error: unknown): never => {
         throw ioError(error, action, target);
       };
-    await earlierShards(target, replace).catch(failure(`create it in ${dirname(target)}`));
+    await existingShards(target, replace).catch(failure(`create it in ${dirname(target)}`));
     return {
       stem: target,
       publish: (files) => publishSet(target, files, replace).catch(failure('give the shards their names')),
     };
   }
-  const { earlierObjects, uploadSet } = await import('./shard-upload.js');
-  await earlierObjects(target, replace);
+  const { existingShardObjects, uploadSet } = await import('./shard-upload.js');
+  await existingShardObjects(target, replace);
   return { stem: join(tmpdir(), 'arrayrecord'), publish: (files) => uploadSet(target, files, replace, onStep) };
 }
 
 /** The sink for a writer whose settings have `sharding`. For a store, the shards are made in the temporary folder. */
 export async function createShardingSink(
-  target: Target,
+  target: PathOrAddress,
   replace: boolean,
   settings: WriterSettings,
   hooks: ShardingHooks = {},
 ): Promise<Sink> {
-  const { stem, publish: publishFiles } = await workplaceFor(target, replace, hooks);
+  const { stem, publish: publishFiles } = await publisherFor(target, replace, hooks);
   const spool: FileSink = await createFileSink(`${stem}.spool`, true);
 
   async function publish(total = 0): Promise<void> {
-    const dealer = new Dealer(stem, settings, total);
+    const splitter = new ShardSplitter(stem, settings, total);
     const source = await openFile(spool.partialPath);
     try {
-      let dealt = 0;
+      let copied = 0;
       for await (const steps of walk(source)) {
-        const chunks = steps.filter((step) => holdsRecords(step) && step.data) as WholeChunk[];
-        for (const { header } of chunks) dealt += header.records;
-        await dealer.deal(chunks);
+        const chunks = steps.filter((step) => holdsRecords(step) && step.data) as IntactChunk[];
+        for (const { header } of chunks) copied += header.records;
+        await splitter.add(chunks);
         hooks.onStep?.();
       }
-      if (dealt !== total)
+      if (copied !== total)
         throw new ArrayRecordError('CORRUPT', 'the spool did not read back as it was written.', {
           path: spool.partialPath,
         });
-      await dealer.finish();
+      await splitter.finish();
       let bytes = 0;
-      for (const file of dealer.files) bytes += (await fs.stat(file)).size;
-      const names = await publishFiles(dealer.files);
+      for (const file of splitter.files) bytes += (await fs.stat(file)).size;
+      const names = await publishFiles(splitter.files);
       hooks.onPublished?.(names, bytes);
     } finally {
       // Shards that were renamed are no longer among its files.
-      await dealer.discard();
+      await splitter.discard();
       await source.close();
     }
     await spool.discard();

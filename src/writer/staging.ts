@@ -1,5 +1,5 @@
 import { ByteBuilder, part } from '../base/bytes.js';
-import { doubled } from '../base/collections.js';
+import { doubleCapacity } from '../base/collections.js';
 import { ArrayRecordError } from '../base/errors.js';
 import { MAX_CHUNK_RECORDS, MAX_CHUNKS } from '../container/chunk.js';
 import type { Records } from '../container/records.js';
@@ -7,9 +7,9 @@ import type { WriterSettings } from './options.js';
 import type { Spares } from './spares.js';
 
 /** A batch is ready at this many bytes, or chunks. */
-const LARGEST_BATCH = 512 * 1024;
-const MOST_CHUNKS = 1024;
-const MOST_RECORDS = 32_768;
+const JOB_BYTES = 512 * 1024;
+const JOB_CHUNKS = 1024;
+const JOB_RECORDS = 32_768;
 const TOO_MANY_CHUNKS = `a file holds at most ${MAX_CHUNKS} chunks. Close it and start another, or use a larger groupSize.`;
 
 /** Copies records into a slab until there are enough whole groups for a job. */
@@ -32,9 +32,7 @@ export class Staging {
   /** Whether there are enough whole groups for a job. */
   get isReady(): boolean {
     const count = this.#grouped;
-    return (
-      this.#offsets[count] >= LARGEST_BATCH || count >= Math.min(MOST_RECORDS, MOST_CHUNKS * this.#settings.groupSize)
-    );
+    return this.#offsets[count] >= JOB_BYTES || count >= Math.min(JOB_RECORDS, JOB_CHUNKS * this.#settings.groupSize);
   }
 
   /** A record that is refused leaves no trace. */
@@ -93,7 +91,7 @@ export class Staging {
   }
 
   #endRecord(end: number): void {
-    if (this.#count + 1 === this.#offsets.length) this.#offsets = doubled(this.#offsets);
+    if (this.#count + 1 === this.#offsets.length) this.#offsets = doubleCapacity(this.#offsets);
     this.#offsets[++this.#count] = end;
     this.total++;
     if (this.#count - this.#grouped === this.#settings.groupSize) this.#grouped = this.#count;

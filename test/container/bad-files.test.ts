@@ -3,7 +3,7 @@ import { dirname } from 'node:path';
 import { gzipSync } from 'node:zlib';
 import { describe, expect, test, vi } from 'vitest';
 import { parseSeekPage, SeekTableBuilder } from '../../src/container/seek-table.js';
-import { runToEnd } from '../../src/engine/scheduler.js';
+import { runCoroutineSync } from '../../src/engine/scheduler.js';
 import { ArrayRecordError, openReader } from '../../src/index.js';
 import { flip, inData, partsOf, rewrite } from '../support/craft.js';
 import {
@@ -188,7 +188,7 @@ test('a seek table takes 8-byte entries only when a page spans 4 GiB', () => {
     const builder = new SeekTableBuilder();
     builder.add(2 ** 40);
     builder.add(2 ** 40 + 99);
-    const { payload, geometry } = runToEnd(builder.finish(2 ** 40 + span));
+    const { payload, geometry } = runCoroutineSync(builder.finish(2 ** 40 + span));
     const ends = new Float64Array(2);
     expect([geometry.entrySize, parseSeekPage(payload, 0, entrySize, 2 ** 41, ends, 0), ...ends]).toEqual([
       entrySize,

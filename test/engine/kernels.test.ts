@@ -1,7 +1,7 @@
 import { closeSync, openSync, truncateSync, writeFileSync } from 'node:fs';
 import fc from 'fast-check';
 import { describe, expect, test } from 'vitest';
-import { absence, addon } from '../../src/base/addon.js';
+import { addon, whyNoAddon } from '../../src/base/addon.js';
 import { ByteBuilder } from '../../src/base/bytes.js';
 import { crc32cTwin } from '../../src/checksum/crc32c.js';
 import { highwayTwin } from '../../src/checksum/highway.js';
@@ -12,13 +12,13 @@ import { openChunk } from '../../src/container/decode.js';
 import { ChunkEncoder, frame, frameTwin } from '../../src/container/encode.js';
 import { decodeSync } from '../../src/engine/decode.js';
 import { encode } from '../../src/engine/encode.js';
-import { connectedAddon, JobGroup, Lane } from '../../src/engine/scheduler.js';
+import { addonForJobs, JobGroup, JobQueue } from '../../src/engine/scheduler.js';
 import { blockCrcs } from '../../src/integrity/block-check.js';
 import { CODECS, noise, range, sampleRecords, tempPath } from '../support/helpers.js';
 
-const jobs = new JobGroup(new Lane('auto'));
+const jobs = new JobGroup(new JobQueue('auto'));
 
-test('the addon is loaded', () => expect(absence).toBeUndefined());
+test('the addon is loaded', () => expect(whyNoAddon).toBeUndefined());
 
 const data = noise(300_000);
 const lengths = [...range(1100), 12_287, 12_288, 12_289, 65_535, 65_536, 65_537, 299_000];
@@ -204,7 +204,7 @@ test.each([
 
 test('the kernels refuse arguments that do not fit', async () => {
   const bytes = new Uint8Array(100);
-  expect(() => connectedAddon().decode({}, 0, 0, 0, 1, 'text', bytes, 1, 1, 2)).toThrow(TypeError);
+  expect(() => addonForJobs().decode({}, 0, 0, 0, 1, 'text', bytes, 1, 1, 2)).toThrow(TypeError);
   expect(() => addon.frame(64, bytes, Float64Array.of(0x72, 1, 1, 101), bytes)).toThrow(RangeError);
   expect(() => addon.compress(0x7a, 3, 0, bytes, bytes)).toThrow(TypeError);
   for (const offsets of [[0], [0, 101], [5, 4]]) {

@@ -3,7 +3,7 @@ import { dirname, join } from 'node:path';
 import { crc32, gunzipSync, gzipSync } from 'node:zlib';
 import fc from 'fast-check';
 import { describe, expect, test } from 'vitest';
-import { falseClaims, firstFalseClaimTwin } from '../../src/checksum/crc32c.js';
+import { crcMismatches, firstCrcMismatchTwin } from '../../src/checksum/crc32c.js';
 import {
   convert,
   crc32c,
@@ -120,7 +120,7 @@ test('the batch CRC kernel agrees with its twin', () => {
     range(200).flatMap((i) => [i, 25 * i, crc32c(bytes.subarray(i, 25 * i)) ^ Number(i % 70 === 69)]),
   );
   claims.set([10, 5001], 3 * 199);
-  expect([falseClaims(bytes, claims), firstFalseClaimTwin(bytes, claims)]).toEqual([[69, 139, 199], 69]);
+  expect([crcMismatches(bytes, claims), firstCrcMismatchTwin(bytes, claims)]).toEqual([[69, 139, 199], 69]);
 });
 
 describe('wrappers', () => {

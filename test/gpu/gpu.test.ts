@@ -22,7 +22,7 @@ const PRELUDE = `
   import { readFileSync } from 'node:fs';
   import { findAdapter } from '#internal/gpu/adapter.js';
   import { GpuCrc } from '#internal/gpu/device.js';
-  import { CrcEngine } from '#internal/integrity/crc-backend.js';
+  import { CrcRunner } from '#internal/integrity/crc-runner.js';
   const file = readFileSync(process.argv[1]);
   const buffers = [];
   for (let at = 0; at < file.length; at += 8 + buffers.at(-1).length) buffers.push(file.subarray(at + 8, at + 8 + file.readUInt32LE(at)));
@@ -67,13 +67,13 @@ for (const [name, { present, env }] of Object.entries(ADAPTERS)) {
       const result = job(`
         const { findGpu } = await import('#internal/gpu/adapter.js');
         const gpu = await findGpu();
-        const engine = await CrcEngine.open('gpu', 0, async () => gpu);
+        const engine = await CrcRunner.open('gpu', 0, async () => gpu);
         const used = engine.watch();
         const expected = Uint32Array.from(buffers, (bytes, i) => ar.crc32c(bytes) ^ Number(i === 9));
         await engine.mismatches(buffers.slice(0, 5), expected);
         const running = engine.mismatches(buffers, expected);
         setTimeout(() => gpu.close(), 1);
-        say({ found: [await running, await engine.mismatches(buffers, expected)], used: used(), auto: (await CrcEngine.open('auto', Infinity)).onGpu });`);
+        say({ found: [await running, await engine.mismatches(buffers, expected)], used: used(), auto: (await CrcRunner.open('auto', Infinity)).onGpu });`);
       expect(result).toMatchObject({
         found: [[9], [9]],
         used: 'gpu+cpu',

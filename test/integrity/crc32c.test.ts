@@ -2,7 +2,7 @@ import { writeFileSync } from 'node:fs';
 import fc from 'fast-check';
 import { afterEach, describe, expect, test, vi } from 'vitest';
 import { crc32c, crc32cBatch, crc32cCombine, crc32cMask, crc32cUnmask } from '../../src/index.js';
-import { CrcEngine, WORTH_A_PROBE } from '../../src/integrity/crc-backend.js';
+import { CrcRunner, GPU_PROBE_THRESHOLD } from '../../src/integrity/crc-runner.js';
 import { BUFFERS, VECTORS } from '../support/crc-cases.js';
 import { python } from '../support/google.js';
 import { failure, lengthPrefixed, tempPath } from '../support/helpers.js';
@@ -75,11 +75,13 @@ describe('choosing a back end', () => {
 
   test('auto does not look for a GPU on small work, and never starts a software one', async () => {
     const gpu = fakeGpu({ isSoftware: true });
-    await CrcEngine.open('auto', WORTH_A_PROBE - 1, gpu.find);
+    await CrcRunner.open('auto', GPU_PROBE_THRESHOLD - 1, gpu.find);
     expect(gpu.find).not.toHaveBeenCalled();
-    expect((await CrcEngine.open('auto', WORTH_A_PROBE, gpu.find)).onGpu).toBe(false);
+    expect((await CrcRunner.open('auto', GPU_PROBE_THRESHOLD, gpu.find)).onGpu).toBe(false);
     expect([gpu.find.mock.calls.length, gpu.start.mock.calls.length]).toEqual([1, 0]);
-    expect((await CrcEngine.open('auto', WORTH_A_PROBE, () => Promise.reject(new Error('none')))).onGpu).toBe(false);
+    expect((await CrcRunner.open('auto', GPU_PROBE_THRESHOLD, () => Promise.reject(new Error('none')))).onGpu).toBe(
+      false,
+    );
   });
 
   test.each([
@@ -88,7 +90,7 @@ describe('choosing a back end', () => {
     [50, false],
   ])('auto, where the GPU takes %d ms to the 10 of the CPU: %s', async (milliseconds, chosen) => {
     const gpu = fakeGpu({ milliseconds });
-    expect((await CrcEngine.open('auto', WORTH_A_PROBE, gpu.find)).onGpu).toBe(chosen);
+    expect((await CrcRunner.open('auto', GPU_PROBE_THRESHOLD, gpu.find)).onGpu).toBe(chosen);
     expect(gpu.close.mock.calls.length).toBe(chosen ? 0 : 1);
   });
 
@@ -98,7 +100,7 @@ describe('choosing a back end', () => {
   ])('a device with wrong %s fails its self-test', async (method, wrong) => {
     const gpu = fakeGpu();
     gpu.device[method] = wrong;
-    const engine = await CrcEngine.open('gpu', 0, gpu.find);
+    const engine = await CrcRunner.open('gpu', 0, gpu.find);
     const used = engine.watch();
     expect([await engine.mismatches(buffers, expected), used()]).toEqual([[5], 'cpu']);
     expect(gpu.warning.mock.calls[0][0]).toMatch(/self-test/);
@@ -109,7 +111,7 @@ describe('choosing a back end', () => {
     ['reports false damage', async () => [3]],
   ])('when a device %s, the CPU does that batch and the rest', async (_, broken) => {
     const gpu = fakeGpu();
-    const engine = await CrcEngine.open('gpu', 0, gpu.find);
+    const engine = await CrcRunner.open('gpu', 0, gpu.find);
     const used = engine.watch();
     expect([await engine.mismatches(buffers, expected), used()]).toEqual([[5], 'gpu']);
     gpu.device.mismatches = broken;

@@ -13,7 +13,7 @@ import {
   verify,
   writeRecords,
 } from '../../src/index.js';
-import { runsOf } from '../../src/storage/remote/source.js';
+import { mergeReads } from '../../src/storage/remote/source.js';
 import { flip } from '../support/craft.js';
 import { googleWrite } from '../support/google.js';
 import {
@@ -417,7 +417,7 @@ test('any reads fall in runs that cover them, and far ones merge only to spare a
   const reads = range(500)
     .map(() => next(5e7))
     .map((begin) => ({ begin, end: begin + 1 + next(5000) }));
-  const [few, many] = [200, 1000].map((maxRequests) => runsOf(reads, maxRequests));
+  const [few, many] = [200, 1000].map((maxRequests) => mergeReads(reads, maxRequests));
   for (const runs of [few, many]) {
     expect(
       runs.flatMap((run) => run.reads.filter(({ begin, end }) => begin >= run.begin && end <= run.end)).length,

@@ -1,5 +1,5 @@
 // Finds and alters the parts of a file, for tests of damage and of files that lie.
-import { advance, takeContent } from '../../src/container/blocks.js';
+import { advance, copyContent } from '../../src/container/blocks.js';
 import { parseChunkHeader } from '../../src/container/chunk.js';
 import { frame } from '../../src/container/encode.js';
 
@@ -8,10 +8,10 @@ export function chunksOf(bytes) {
   const chunks = [];
   for (let begin = 0; begin < bytes.length; begin = chunks.at(-1).end) {
     const raw = Buffer.alloc(40);
-    takeContent(bytes, begin, begin, begin, raw);
+    copyContent(bytes, begin, begin, begin, raw);
     const header = parseChunkHeader(raw, begin);
     const data = Buffer.alloc(header.dataSize);
-    takeContent(bytes, advance(begin, 40), advance(begin, 40), begin, data);
+    copyContent(bytes, advance(begin, 40), advance(begin, 40), begin, data);
     chunks.push({ ...header, data });
   }
   return chunks;

@@ -39,7 +39,7 @@ function measurementRow({ pattern, options, recordsPerSecond, bytesPerSecond, la
   return row(pattern, threads, ...rates, ...Object.values(latency).map(duration));
 }
 
-function verdictOn({ groupSize }: BenchReport['file']): string[] {
+function adviceFor({ groupSize }: BenchReport['file']): string[] {
   if (groupSize <= 1) return ['This file suits random reads: each fetches one record and nothing else.'];
   return [
     'This file suits scans more than random reads.',
@@ -66,7 +66,7 @@ function describe({ file, shards, batchSize, patterns, settings }: BenchReport):
     `  single reads, with get()      ${open}(path, ${asCode(settings.random)})`,
     `  batches, with getMany()       ${open}(path, ${asCode(settings.batched)})`,
     '',
-    ...verdictOn(file),
+    ...adviceFor(file),
   ];
 }
 

@@ -1,7 +1,7 @@
 import type { Command } from 'commander';
 import { isPacked, releasePacked } from '../../container/records.js';
 import { examples, maxChunkOption, wholeNumber } from '../flags.js';
-import { addFormatFlags, type FormatFlags, Skips } from '../format-flags.js';
+import { addFormatFlags, type FormatFlags, SkipReporter } from '../format-flags.js';
 import { addStyleFlags, recordPrinter, type StyleFlags } from '../print-records.js';
 
 interface Flags extends FormatFlags, StyleFlags {
@@ -11,21 +11,21 @@ interface Flags extends FormatFlags, StyleFlags {
 }
 
 async function run(paths: string[], flags: Flags): Promise<void> {
-  const [{ selectRecords }, { Reading }] = await Promise.all([
+  const [{ selectRecords }, { InputReader }] = await Promise.all([
     import('../../convert/records.js'),
     import('../../formats/input-reader.js'),
   ]);
   const print = await recordPrinter(flags);
-  const skips = new Skips();
-  const reading = new Reading(
+  const skips = new SkipReporter();
+  const inputReader = new InputReader(
     flags.from,
     skips.optionsFor({ ...flags, skipInvalid: flags.skipInvalid ?? flags.skipDamaged }),
   );
-  for await (const { records, first, path } of selectRecords(paths, reading, flags.start, flags.limit)) {
+  for await (const { records, first, path } of selectRecords(paths, inputReader, flags.start, flags.limit)) {
     await print(records, path, (index) => first + index);
     if (isPacked(records)) releasePacked(records);
   }
-  skips.finish(reading.skipped);
+  skips.finish(inputReader.skipped);
 }
 
 export function catCommand(program: Command): void {

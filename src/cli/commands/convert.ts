@@ -9,8 +9,8 @@ import {
   wholeNumber,
   writerOptionsOf,
 } from '../flags.js';
-import { addFormatFlags, type FormatFlags, Skips } from '../format-flags.js';
-import { interruption, noteWritten, printJson } from '../output.js';
+import { addFormatFlags, type FormatFlags, SkipReporter } from '../format-flags.js';
+import { interruptSignal, noteWritten, printJson } from '../output.js';
 import { withProgressBar } from '../progress-bar.js';
 
 type Flags = { json?: boolean } & WriterFlags &
@@ -22,7 +22,7 @@ async function run(inputs: string[], flags: Flags): Promise<void> {
   if (flags.json && flags.output === '-') throw new TypeError('--json and `-o -` cannot share standard output.');
   const { convert } = await import('../../convert/convert.js');
   const { output, to, compression, force, append, encode, shards, shardSize } = flags;
-  const skips = new Skips();
+  const skips = new SkipReporter();
   const options = {
     ...skips.optionsFor(flags),
     ...writerOptionsOf(flags),
@@ -33,7 +33,7 @@ async function run(inputs: string[], flags: Flags): Promise<void> {
     encode,
     shards,
     shardSize,
-    signal: interruption(),
+    signal: interruptSignal(),
   };
   const result = await withProgressBar((onProgress) => convert(inputs, output, { ...options, onProgress }));
   if (flags.json) await printJson(result);

@@ -4,7 +4,7 @@ import type { Dataset } from '../../dataset/dataset.js';
 import { nameOf } from '../../location/open.js';
 import { examples, maxChunkOption, wholeNumber } from '../flags.js';
 import { openFiles, openKeys } from '../inputs.js';
-import { interruption, report } from '../output.js';
+import { interruptSignal, report } from '../output.js';
 import { addStyleFlags, recordPrinter, type StyleFlags } from '../print-records.js';
 
 interface Flags extends StyleFlags {
@@ -43,7 +43,7 @@ async function run(file: string, values: string[], flags: Flags): Promise<void> 
   if (key === undefined && flags.index !== undefined) throw new TypeError('--index needs --key.');
   const positions = key === undefined ? values.map(position) : [];
   const path = nameOf(file);
-  const data = await openFiles([file], { maxChunkBytes, signal: key === undefined ? undefined : interruption() });
+  const data = await openFiles([file], { maxChunkBytes, signal: key === undefined ? undefined : interruptSignal() });
   try {
     if (key !== undefined) await printByKey(data, path, values, key, flags);
     else await (await recordPrinter(flags))(await data.getMany(positions), path, (index) => positions[index]);

@@ -1,9 +1,9 @@
 import type { Command } from 'commander';
 import { formatCount } from '../../base/text.js';
-import type { Target } from '../../storage/remote/address.js';
+import type { PathOrAddress } from '../../storage/remote/address.js';
 import { examples, maxChunkOption } from '../flags.js';
 import { openFiles, openKeys } from '../inputs.js';
-import { Exit, interruption, note } from '../output.js';
+import { Exit, interruptSignal, note } from '../output.js';
 import { withProgressBar } from '../progress-bar.js';
 
 interface Flags {
@@ -18,11 +18,11 @@ async function indexPositions(patterns: string[], { output, rebuild }: Flags): P
     import('../../formats/tfrecord/index-file.js'),
     import('../../location/patterns.js'),
   ]);
-  const files = (await filesOf('index', patterns)) as Target[];
+  const files = (await filesOf('index', patterns)) as PathOrAddress[];
   if (files.includes('-')) throw new TypeError('A position index is for a file, not for standard input.');
   if (files.length > 1 && output !== undefined)
     throw new TypeError('Each file has a position index of its own, so -o takes one file.');
-  const signal = interruption();
+  const signal = interruptSignal();
   for (const file of files) {
     const { path, records } = await withProgressBar((onProgress) =>
       writePositionIndex(file, { output, rebuild, signal, onProgress }),
@@ -32,7 +32,7 @@ async function indexPositions(patterns: string[], { output, rebuild }: Flags): P
 }
 
 async function indexKeys(paths: string[], key: string, { output, rebuild, maxChunkBytes }: Flags): Promise<void> {
-  const data = await openFiles(paths, { maxChunkBytes, signal: interruption() });
+  const data = await openFiles(paths, { maxChunkBytes, signal: interruptSignal() });
   try {
     const index = await openKeys(data, key, output, rebuild);
     await index.close();

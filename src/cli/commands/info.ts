@@ -4,7 +4,7 @@ import { formatBytes, printable } from '../../base/text.js';
 import type { FileInfo } from '../../inspect/file-info.js';
 import { Address } from '../../storage/remote/address.js';
 import { examples, maxChunkOption } from '../flags.js';
-import { addFormatFlags, type FormatFlags, Skips } from '../format-flags.js';
+import { addFormatFlags, type FormatFlags, SkipReporter } from '../format-flags.js';
 import { printJson, printText, report } from '../output.js';
 import { withProgressBar } from '../progress-bar.js';
 
@@ -42,21 +42,21 @@ function describe(info: FileInfo): string {
 }
 
 async function run(patterns: string[], { json, ...flags }: FormatFlags & { json?: boolean }): Promise<void> {
-  const [{ inspectWith }, { filesOf }, { Reading }] = await Promise.all([
+  const [{ inspectWith }, { filesOf }, { InputReader }] = await Promise.all([
     import('../../inspect/inspect.js'),
     import('../../location/patterns.js'),
     import('../../formats/input-reader.js'),
   ]);
-  const skips = new Skips();
-  const reading = new Reading(flags.from, skips.optionsFor(flags));
+  const skips = new SkipReporter();
+  const inputReader = new InputReader(flags.from, skips.optionsFor(flags));
   const paths = await filesOf('info', patterns);
   // Remote files each take a round trip or two. Local ones may have to be read whole, and share the one bar.
   const limiter = pLimit(paths.some((path) => path instanceof Address) ? 32 : 1);
   const results = await withProgressBar((step) =>
-    Promise.all(paths.map((path) => limiter(() => inspectWith(path, reading, step)).catch(report))),
+    Promise.all(paths.map((path) => limiter(() => inspectWith(path, inputReader, step)).catch(report))),
   );
   const files = results.filter((info) => info !== undefined);
-  if (files.length === paths.length) skips.finish(reading.skipped);
+  if (files.length === paths.length) skips.finish(inputReader.skipped);
   if (files.length === 0) return;
 
   const sum = (key: 'records' | 'bytes' | 'recordBytes'): number => files.reduce((total, file) => total + file[key], 0);

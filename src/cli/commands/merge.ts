@@ -8,7 +8,7 @@ import {
   type OutputFlags,
   type WriterFlags,
 } from '../flags.js';
-import { interruption, note, noteWritten } from '../output.js';
+import { interruptSignal, note, noteWritten } from '../output.js';
 import { withProgressBar } from '../progress-bar.js';
 
 type Flags = OutputFlags & Pick<WriterFlags, 'metadata' | 'maxChunkBytes'>;
@@ -16,7 +16,7 @@ type Flags = OutputFlags & Pick<WriterFlags, 'metadata' | 'maxChunkBytes'>;
 async function run(paths: string[], { output, ...options }: Flags): Promise<void> {
   if (paths.includes('-')) throw new TypeError('merge reads files by position. For standard input, use `convert`.');
   const { merge } = await import('../../convert/merge.js');
-  const signal = interruption();
+  const signal = interruptSignal();
   const result = await withProgressBar((onProgress) => merge(paths, output, { ...options, signal, onProgress }));
   noteWritten(output, result);
   const regrouped = result.records - result.copied;

@@ -4,7 +4,7 @@ import type { RecoverOptions } from '../../integrity/recover.js';
 import { addOutputFlags, backendOption, examples, maxChunkOption, type OutputFlags } from '../flags.js';
 import { addFromFlag } from '../format-flags.js';
 import { seekable } from '../inputs.js';
-import { Exit, interruption, note, noteWritten, printJson } from '../output.js';
+import { Exit, interruptSignal, note, noteWritten, printJson } from '../output.js';
 import { withProgressBar } from '../progress-bar.js';
 
 type Flags = OutputFlags & RecoverOptions & { json?: boolean };
@@ -13,7 +13,7 @@ async function run(path: string, { output, json, ...options }: Flags): Promise<v
   if (json && output === '-') throw new TypeError('--json and `-o -` cannot share standard output.');
   const { recover } = await import('../../integrity/recover.js');
   const input = await seekable(path);
-  const signal = interruption();
+  const signal = interruptSignal();
   const result = await withProgressBar((onProgress) => recover(input, output, { ...options, signal, onProgress }));
   const { lost } = result;
   if (lost.length > 0) process.exitCode = Exit.lost;

@@ -2,8 +2,8 @@ import type { Command } from 'commander';
 import { countOf } from '../../container/records.js';
 import { nameOf } from '../../location/open.js';
 import { examples, maxChunkOption, wholeNumber } from '../flags.js';
-import { addFormatFlags, type FormatFlags, Skips } from '../format-flags.js';
-import { interruption, note, noteWritten } from '../output.js';
+import { addFormatFlags, type FormatFlags, SkipReporter } from '../format-flags.js';
+import { interruptSignal, note, noteWritten } from '../output.js';
 import { addStyleFlags, recordPrinter, type StyleFlags } from '../print-records.js';
 import { byRecords, withProgressBar } from '../progress-bar.js';
 
@@ -33,17 +33,17 @@ async function run(paths: string[], flags: Flags): Promise<void> {
   if ((flags.as ?? flags.proto) !== undefined && output !== undefined) {
     throw new TypeError('--as and --proto are for printing. With -o, records are written as they are.');
   }
-  const [{ openPopulation, writeSample }, { Reading }] = await Promise.all([
+  const [{ openPopulation, writeSample }, { InputReader }] = await Promise.all([
     import('../../convert/sample.js'),
     import('../../formats/input-reader.js'),
   ]);
   const print = await recordPrinter(flags);
   const seed = flags.seed ?? crypto.getRandomValues(new Uint32Array(1))[0];
-  const skips = new Skips();
+  const skips = new SkipReporter();
   // Without an output there is nothing to clean up.
-  const signal = output === undefined ? undefined : interruption();
-  const reading = new Reading(flags.from, { ...skips.optionsFor(flags), signal });
-  const { data, batchesOf, close } = await openPopulation(paths, reading);
+  const signal = output === undefined ? undefined : interruptSignal();
+  const inputReader = new InputReader(flags.from, { ...skips.optionsFor(flags), signal });
+  const { data, batchesOf, close } = await openPopulation(paths, inputReader);
   try {
     const sample =
       by === undefined
@@ -65,7 +65,7 @@ async function run(paths: string[], flags: Flags): Promise<void> {
         await writeSample(sample, batchesOf(sample), output, metadataFor(flags, seed, data.length), options),
       );
     }
-    skips.finish(reading.skipped);
+    skips.finish(inputReader.skipped);
   } finally {
     await close();
   }

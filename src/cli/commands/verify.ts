@@ -10,7 +10,7 @@ import { withProgressBar } from '../progress-bar.js';
 
 type Flags = VerifyOptions & { json?: boolean };
 
-const MOST_LINES = 20;
+const MAX_LINES = 20;
 
 function checkedBy({ format, method, backend }: FileReport): string {
   const what = {
@@ -34,8 +34,8 @@ function describe(report: FileReport): string[] {
   if (ok) return [`ok       ${path}: ${facts.join(', ')}`];
   return [
     `DAMAGED  ${path}: ${facts.join(', ')}`,
-    ...damage.slice(0, MOST_LINES).map((each) => `  ${describeDamage(each)}`),
-    ...(damage.length > MOST_LINES ? [`  and ${damage.length - MOST_LINES} more; --json lists them all`] : []),
+    ...damage.slice(0, MAX_LINES).map((each) => `  ${describeDamage(each)}`),
+    ...(damage.length > MAX_LINES ? [`  and ${damage.length - MAX_LINES} more; --json lists them all`] : []),
     `  The damage touches ${describeLoss(damage)}. \`arrayrecord recover FILE -o OUT\` saves all that is intact.`,
   ];
 }

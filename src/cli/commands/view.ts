@@ -1,13 +1,13 @@
 import type { Command } from 'commander';
 import { checkInteger } from '../../base/options.js';
 import { examples, wholeNumber } from '../flags.js';
-import { interruption, note, printText } from '../output.js';
+import { interruptSignal, note, printText } from '../output.js';
 
 async function run(paths: string[], { port = 0 }: { port?: number }): Promise<void> {
   if (paths.includes('-')) throw new TypeError('view needs files, and cannot read standard input.');
   const { startViewer } = await import('../../viewer/server.js');
   const { url, close } = await startViewer(paths, checkInteger('--port', port, 0, 65535));
-  interruption().addEventListener('abort', close);
+  interruptSignal().addEventListener('abort', close);
   await printText(`${url}\n`);
   note('Open that address in a browser. Ctrl-C stops the viewer.');
 }

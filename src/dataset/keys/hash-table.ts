@@ -30,7 +30,7 @@ export function positionsIn(bucket: Uint8Array, hash: number): number[] {
   return positions;
 }
 
-export class TableBuilder {
+export class HashTableBuilder {
   entries = 0;
   readonly #parts = Array.from({ length: PARTS }, () => new ByteBuilder());
 

@@ -7,13 +7,13 @@ import { openReader, type Reader } from '../../reader/reader.js';
 import { cacheFolder, digestOf } from '../../storage/local/cache-folder.js';
 import { createWriter } from '../../writer/create.js';
 import type { ShardSet } from '../shards.js';
-import { TableBuilder } from './hash-table.js';
+import { HashTableBuilder } from './hash-table.js';
 
 const KIND = 'arrayrecord key index';
 const VERSION = '1';
 
 /** What an index is built from. */
-export interface Recipe {
+export interface KeyIndexSpec {
   set: ShardSet;
   /** `field:` and its name, or `function:` and a digest of its source. */
   key: string;
@@ -27,7 +27,7 @@ function dataVersion({ ranges }: ShardSet): string {
 }
 
 /** A name in the cache folder, for data that has no folder to write in. */
-function cachedPath({ set, key }: Recipe): string {
+function cachedPath({ set, key }: KeyIndexSpec): string {
   const files = set.ranges.map(({ shard, start, end }) => [shard.path ?? shard.file.name, start, end]);
   try {
     mkdirSync(cacheFolder('keys'), { recursive: true, mode: 0o700 });
@@ -48,19 +48,19 @@ function isWritable(folder: string): boolean {
 }
 
 /** Beside the first file, unless that is remote, or its folder is read-only and holds no current index. */
-export async function defaultPath(recipe: Recipe): Promise<string> {
-  const { path, file } = recipe.set.shards[0];
-  if (!path && file.name.includes('://')) return cachedPath(recipe);
+export async function defaultPath(spec: KeyIndexSpec): Promise<string> {
+  const { path, file } = spec.set.shards[0];
+  if (!path && file.name.includes('://')) return cachedPath(spec);
   if (!path) throw new TypeError('This dataset is not on disk, so its key index needs a `path`.');
-  const beside = pathBeside(path, recipe);
+  const beside = pathBeside(path, spec);
   if (isWritable(dirname(path))) return beside;
-  const current = await openIfCurrent(beside, recipe);
+  const current = await openIfCurrent(beside, spec);
   await current?.close();
-  return current ? beside : cachedPath(recipe);
+  return current ? beside : cachedPath(spec);
 }
 
 /** The name differs for each key and each choice of files. */
-function pathBeside(path: string, { set, key }: Recipe): string {
+function pathBeside(path: string, { set, key }: KeyIndexSpec): string {
   const label = key
     .replace(/^field:|:.*$/s, '')
     .replace(/[^\w-]+/g, '_')
@@ -73,7 +73,7 @@ function pathBeside(path: string, { set, key }: Recipe): string {
 }
 
 /** The index at `path`, if it is there and is current. A file of another kind is refused, so that it is never replaced. */
-export async function openIfCurrent(path: string, { set, key }: Recipe): Promise<Reader | undefined> {
+export async function openIfCurrent(path: string, { set, key }: KeyIndexSpec): Promise<Reader | undefined> {
   const reader = await openReader(path, { access: 'random', remote: set.settings.remote }).catch((error: unknown) => {
     if (systemCode((error as Error).cause) === 'ENOENT') return undefined;
     if (error instanceof ArrayRecordError && error.code !== 'IO' && path.endsWith('.keyindex')) return undefined;
@@ -95,11 +95,14 @@ export async function openIfCurrent(path: string, { set, key }: Recipe): Promise
   });
 }
 
-export async function build(path: string, { set, key, keysOf, signal, onProgress }: Recipe): Promise<Reader> {
+export async function buildKeyIndex(
+  path: string,
+  { set, key, keysOf, signal, onProgress }: KeyIndexSpec,
+): Promise<Reader> {
   // Tried first, so that a folder that cannot be written is found before the long scan.
   const { remote } = set.settings;
   await (await createWriter(path, { codec: 'uncompressed', remote })).abort();
-  const table = new TableBuilder();
+  const table = new HashTableBuilder();
   let position = 0;
   let missing = 0;
   let firstMissing = 0;

@@ -1,13 +1,13 @@
 import { ArrayRecordError } from '../../base/errors.js';
 import { checkKeys, checkSignal, checkType } from '../../base/options.js';
-import { toTarget } from '../../location/output.js';
+import { toPathOrAddress } from '../../location/output.js';
 import type { Reader } from '../../reader/reader.js';
 import { fieldOf, type Key, keysReader, keyText } from '../../rows/fields.js';
 import { digestOf } from '../../storage/local/cache-folder.js';
 import type { Dataset } from '../dataset.js';
-import { View } from '../view.js';
+import { DatasetView } from '../view.js';
 import { bucketOf, hashOf, positionsIn } from './hash-table.js';
-import { build, defaultPath, openIfCurrent, type Recipe } from './index-file.js';
+import { buildKeyIndex, defaultPath, type KeyIndexSpec, openIfCurrent } from './index-file.js';
 
 export interface KeyIndexOptions {
   /**
@@ -44,15 +44,15 @@ export interface KeyIndex extends AsyncDisposable {
 class FileKeyIndex implements KeyIndex {
   readonly path: string;
   readonly #dataset: Dataset;
-  readonly #recipe: Recipe;
+  readonly #spec: KeyIndexSpec;
   #table: Reader;
   #rebuilding: Promise<void> | undefined;
   #closed = false;
 
-  constructor(path: string, dataset: Dataset, recipe: Recipe, table: Reader) {
+  constructor(path: string, dataset: Dataset, spec: KeyIndexSpec, table: Reader) {
     this.path = path;
     this.#dataset = dataset;
-    this.#recipe = recipe;
+    this.#spec = spec;
     this.#table = table;
   }
 
@@ -64,7 +64,7 @@ class FileKeyIndex implements KeyIndex {
     const text = keyText(key);
     for (const position of await this.#candidates(text)) {
       const record = await this.#dataset.get(position);
-      if (this.#recipe.keysOf(record).includes(text)) return record;
+      if (this.#spec.keysOf(record).includes(text)) return record;
     }
     return undefined;
   }
@@ -72,7 +72,7 @@ class FileKeyIndex implements KeyIndex {
   async getAll(key: Key): Promise<Uint8Array[]> {
     const text = keyText(key);
     const records = await this.#dataset.getMany(await this.#candidates(text));
-    return records.filter((record) => this.#recipe.keysOf(record).includes(text));
+    return records.filter((record) => this.#spec.keysOf(record).includes(text));
   }
 
   async has(key: Key): Promise<boolean> {
@@ -86,7 +86,7 @@ class FileKeyIndex implements KeyIndex {
 
   async rebuild(): Promise<void> {
     if (this.#closed) throw new ArrayRecordError('CLOSED', 'the key index is closed.', { path: this.path });
-    this.#rebuilding ??= build(this.path, this.#recipe)
+    this.#rebuilding ??= buildKeyIndex(this.path, this.#spec)
       .then((table) => {
         const old = this.#table;
         this.#table = table;
@@ -130,14 +130,14 @@ class FileKeyIndex implements KeyIndex {
  * const record = await byId.get('doc-17');
  */
 export async function openKeyIndex(dataset: Dataset, options: KeyIndexOptions): Promise<KeyIndex> {
-  const set = View.filesOf(dataset);
+  const set = DatasetView.filesOf(dataset);
   if (!set) throw new TypeError('openKeyIndex takes a dataset as openDataset gave it, not a view or a reader.');
   checkKeys('key index', options, ['key', 'path', 'signal', 'onProgress']);
   const { key, onProgress } = options;
   checkType('onProgress', onProgress, 'function');
   const keysOf = keysReader('key', key);
   const name = typeof key === 'string' ? `field:${key}` : `function:${digestOf(String(key))}`;
-  const recipe: Recipe = { set, key: name, keysOf, signal: checkSignal(options.signal), onProgress };
-  const path = options.path === undefined ? await defaultPath(recipe) : `${toTarget(options.path)}`;
-  return new FileKeyIndex(path, dataset, recipe, (await openIfCurrent(path, recipe)) ?? (await build(path, recipe)));
+  const spec: KeyIndexSpec = { set, key: name, keysOf, signal: checkSignal(options.signal), onProgress };
+  const path = options.path === undefined ? await defaultPath(spec) : `${toPathOrAddress(options.path)}`;
+  return new FileKeyIndex(path, dataset, spec, (await openIfCurrent(path, spec)) ?? (await buildKeyIndex(path, spec)));
 }

@@ -4,7 +4,7 @@ import type { Wrapper } from '../../compress/wrappers.js';
 import type { Metadata } from '../../container/extras.js';
 import type { Records } from '../../container/records.js';
 import type { Row } from '../../rows/json.js';
-import type { Target } from '../../storage/remote/address.js';
+import type { PathOrAddress } from '../../storage/remote/address.js';
 import type { Sink } from '../../storage/sink.js';
 import type { WriterSettings } from '../../writer/options.js';
 import type { Input } from './input.js';
@@ -18,15 +18,15 @@ export interface ReadContext extends FormatOptions {
   start: number;
   end: number;
   /** Whether reading goes on after a fault. */
-  goesOn: boolean;
-  /** Checks a batch of CRC32Cs; see `falseClaims`. */
-  falseClaims(bytes: Uint8Array, claims: Uint32Array): number[] | Promise<number[]>;
+  skipInvalid: boolean;
+  /** Checks a batch of CRC32Cs; see `crcMismatches`. */
+  crcMismatches(bytes: Uint8Array, checks: Uint32Array): number[] | Promise<number[]>;
   /** The bytes that are worth such a check. */
   batchBytes: number;
 }
 
 /** A stretch of the input that gives no record. */
-export interface Fault {
+export interface ParseFault {
   code: 'CORRUPT' | 'INCOMPLETE' | 'BAD_INPUT';
   /** Its bytes, once any gzip is taken off. A fault in text names its line in `reason` instead. */
   start?: number;
@@ -39,7 +39,7 @@ export interface Fault {
 }
 
 /** What a format finds, in order: records (with their lines, in text), a fault, or a count of records that it passed over. */
-export type Found<List = Uint8Array[]> = { records: List; lines?: number[] } | Fault | { passed: number };
+export type ParseEvent<List = Uint8Array[]> = { records: List; lines?: number[] } | ParseFault | { passed: number };
 
 /** Takes records in batches. Calls must not overlap. */
 export interface RecordOutput {
@@ -52,13 +52,13 @@ export interface RecordOutput {
 }
 
 export interface WriteContext extends FormatOptions {
-  target: Target;
+  target: PathOrAddress;
   force: boolean;
   settings: WriterSettings;
   /** The file at `target`, with any gzip put on. */
   openSink(): Promise<Sink>;
   /** For a format that makes its own files, to count their bytes. */
-  tally: { bytes: number };
+  written: { bytes: number };
 }
 
 /** A way to keep records in a file. */
@@ -76,11 +76,11 @@ export interface Format {
   /** What the input says of itself, for an output to keep. */
   metadata?(input: Input, options: FormatOptions): Metadata | Promise<Metadata>;
   /** Records are `Buffer`s that nothing overwrites. A limit that is passed is thrown, and is no fault. */
-  read(input: Input, context: ReadContext): AsyncIterable<Found>;
+  read(input: Input, context: ReadContext): AsyncIterable<ParseEvent>;
   /** Like `read`, in a format that can give its records packed. */
-  readPacked?(input: Input, context: ReadContext): AsyncIterable<Found<Records>>;
+  readPacked?(input: Input, context: ReadContext): AsyncIterable<ParseEvent<Records>>;
   /** For `encode: 'example'`, in a format whose values JSON would blur. */
-  rows?(input: Input, context: ReadContext): AsyncIterable<Found<Row[]>>;
+  rows?(input: Input, context: ReadContext): AsyncIterable<ParseEvent<Row[]>>;
   write?(context: WriteContext): Promise<RecordOutput>;
 }
 

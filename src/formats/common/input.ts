@@ -6,19 +6,26 @@ import { ioError, withPath } from '../../base/errors.js';
 import { describe } from '../../base/options.js';
 import { peekZlib, splitWrapper, unwrap, type Wrapper, WrapperError, wrapperOf } from '../../compress/wrappers.js';
 import { identify } from '../../container/identify.js';
-import { isPath, openSource, type Place, placeOf, STANDARD_STREAM, toPath } from '../../location/open.js';
+import {
+  isPath,
+  openSource,
+  type ResolvedLocation,
+  resolveLocation,
+  STANDARD_STREAM,
+  toPath,
+} from '../../location/open.js';
 import { listFolder } from '../../storage/local/folder.js';
-import { piecesOf } from '../../storage/pieces.js';
 import { fetchRange } from '../../storage/reads.js';
 import { Address } from '../../storage/remote/address.js';
-import { NoRanges } from '../../storage/remote/probe.js';
+import { RangesUnsupportedError } from '../../storage/remote/probe.js';
 import type { FolderEntry, Source } from '../../storage/source.js';
+import { streamBytes } from '../../storage/stream.js';
 
 /** A whole block of a LevelDB log, and enough rows of a table to tell its delimiter. */
 export const HEAD_BYTES = 32 * 1024;
 const READS_AT_ONCE = 4;
 /** A location, a folder, `'-'` for standard input, or a stream of bytes. */
-export type InputLocation = Place | AsyncIterable<Uint8Array>;
+export type InputLocation = ResolvedLocation | AsyncIterable<Uint8Array>;
 
 /** Bytes to read once, from the start, with any gzip, zlib or zstd taken off. */
 export interface Input {
@@ -48,7 +55,7 @@ export interface InputOptions {
   tap?: (bytes: Uint8Array) => void;
 }
 
-type Raw = Pick<Input, 'name' | 'pieces'> &
+type RawInput = Pick<Input, 'name' | 'pieces'> &
   Partial<Pick<Input, 'stored' | 'unseekable' | 'folder' | 'size'>> & { close(): unknown };
 
 export function isStream(location: unknown): location is AsyncIterable<Uint8Array> {
@@ -65,7 +72,7 @@ export function statInput(path: string): Promise<Stats> {
 async function* headFirst(source: Source): AsyncGenerator<Uint8Array> {
   const head = await fetchRange(source, [0, Math.min(source.size, HEAD_BYTES)]);
   yield head;
-  yield* piecesOf(source, head.length);
+  yield* streamBytes(source, head.length);
 }
 
 /** A stream's owner may use its buffers again. */
@@ -76,26 +83,26 @@ async function* copies(stream: AsyncIterable<unknown> | Iterable<unknown>): Asyn
   }
 }
 
-function ofStream(name: string, pieces: AsyncGenerator<Uint8Array>): Raw {
+function streamInput(name: string, pieces: AsyncGenerator<Uint8Array>): RawInput {
   return { name, pieces, close: () => void pieces.return(undefined).catch(ignore) };
 }
 
-function ofFolder(name: string, folder: FolderEntry[]): Raw {
-  return { ...ofStream(name, copies([])), folder, size: folder.reduce((sum, { size }) => sum + size, 0) };
+function folderInput(name: string, folder: FolderEntry[]): RawInput {
+  return { ...streamInput(name, copies([])), folder, size: folder.reduce((sum, { size }) => sum + size, 0) };
 }
 
-async function openRaw(given: InputLocation, signal: AbortSignal | undefined): Promise<Raw> {
+async function openRaw(given: InputLocation, signal: AbortSignal | undefined): Promise<RawInput> {
   if (given === STANDARD_STREAM)
     return { name: '(standard input)', pieces: process.stdin, close: () => process.stdin.destroy() };
-  if (isStream(given)) return ofStream('(stream)', copies(given));
-  const location = placeOf(given);
+  if (isStream(given)) return streamInput('(stream)', copies(given));
+  const location = resolveLocation(given);
   if (location instanceof Address && location.isFolder) {
-    return ofFolder(location.name, await (await import('../../storage/remote/buckets.js')).listPrefix(location));
+    return folderInput(location.name, await (await import('../../storage/remote/buckets.js')).listPrefix(location));
   }
   if (isPath(location)) {
     const name = toPath(location);
     const stats = await statInput(name);
-    if (stats.isDirectory()) return ofFolder(name, await listFolder(name));
+    if (stats.isDirectory()) return folderInput(name, await listFolder(name));
     if (!stats.isFile()) {
       const stream = createReadStream(name);
       return { name, pieces: stream, close: () => stream.destroy() };
@@ -105,8 +112,8 @@ async function openRaw(given: InputLocation, signal: AbortSignal | undefined): P
     const stored = await openSource(location, READS_AT_ONCE, signal);
     return { name: stored.name, size: stored.size, stored, pieces: headFirst(stored), close: () => stored.close() };
   } catch (error) {
-    if (!(error instanceof NoRanges)) throw error;
-    return { ...ofStream(`${location}`, error.whole()), unseekable: error };
+    if (!(error instanceof RangesUnsupportedError)) throw error;
+    return { ...streamInput(`${location}`, error.whole()), unseekable: error };
   }
 }
 

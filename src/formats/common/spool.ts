@@ -3,9 +3,9 @@ import { tmpdir } from 'node:os';
 import { join } from 'node:path';
 import { ignore } from '../../base/async.js';
 import { ioError, withPath } from '../../base/errors.js';
-import { isPath, opened, type Place, STANDARD_STREAM, toPath } from '../../location/open.js';
+import { isPath, type ResolvedLocation, STANDARD_STREAM, sourceAsLocation, toPath } from '../../location/open.js';
 import { sourceOnDescriptor } from '../../storage/local/source.js';
-import { borrowed, type Source } from '../../storage/source.js';
+import { borrowSource, type Source } from '../../storage/source.js';
 import { type Input, openInput, statInput } from './input.js';
 
 /** Saves a stream to a temporary file, to read it by position. The file has no name, so nothing is ever left behind. */
@@ -27,26 +27,26 @@ export async function spool(input: Input): Promise<Source> {
 /** The input's content by position, for a format whose index is at its end. Closing it leaves the input open. */
 export async function seekableContent(input: Input): Promise<Source> {
   if (input.unseekable) throw input.unseekable;
-  return input.stored && !input.wrapper ? borrowed(input.stored) : spool(input);
+  return input.stored && !input.wrapper ? borrowSource(input.stored) : spool(input);
 }
 
 /** Whether it can be read only once, as a pipe can. It fails for a path that is missing. */
-export async function isOneShot(location: Place): Promise<boolean> {
+export async function isPipe(location: ResolvedLocation): Promise<boolean> {
   if (location === STANDARD_STREAM) return true;
   const stats = isPath(location) ? await statInput(toPath(location)) : undefined;
   return stats !== undefined && !stats.isFile() && !stats.isDirectory();
 }
 
 /** Saves pipes to disk, for work that reads its inputs more than once. */
-export class Spools {
+export class PipeSpooler {
   readonly #sources: Source[] = [];
 
-  async repeatable(location: Place, signal?: AbortSignal): Promise<Place> {
-    if (!(await isOneShot(location))) return location;
+  async repeatable(location: ResolvedLocation, signal?: AbortSignal): Promise<ResolvedLocation> {
+    if (!(await isPipe(location))) return location;
     const input = await openInput(location, { signal, unwrap: false });
     const source = await spool(input).finally(input.close);
     this.#sources.push(source);
-    return opened(borrowed(source));
+    return sourceAsLocation(borrowSource(source));
   }
 
   async close(): Promise<void> {

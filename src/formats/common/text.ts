@@ -2,7 +2,7 @@
 
 import { type ByteBuilder, concat, part, startsWith, view } from '../../base/bytes.js';
 import { ArrayRecordError } from '../../base/errors.js';
-import { Feed } from './feed.js';
+import { BufferedStream } from './buffered-stream.js';
 import type { Input } from './input.js';
 
 /** For a row that is parsed into values: a CSV row, or an element of a JSON array. */
@@ -62,13 +62,13 @@ export async function lookAhead(
   pieces: AsyncIterable<Uint8Array>,
   size: number,
 ): Promise<[Buffer, AsyncGenerator<Buffer>]> {
-  const feed = new Feed(pieces);
-  const atHand = (): Buffer => Buffer.from(feed.bytes.buffer, feed.bytes.byteOffset, feed.bytes.length);
-  await feed.want(size);
+  const stream = new BufferedStream(pieces);
+  const buffered = (): Buffer => Buffer.from(stream.bytes.buffer, stream.bytes.byteOffset, stream.bytes.length);
+  await stream.prefetch(size);
   async function* again(): AsyncGenerator<Buffer> {
-    for (; await feed.need(1); feed.drop(feed.bytes.length)) yield atHand();
+    for (; await stream.ensure(1); stream.consume(stream.bytes.length)) yield buffered();
   }
-  return [atHand().subarray(0, size), again()];
+  return [buffered().subarray(0, size), again()];
 }
 
 export const LF = 0x0a;

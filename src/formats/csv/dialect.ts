@@ -10,15 +10,15 @@ const DELIMITERS = [',', ';', '\t', '|'];
 
 export const JSON_NUMBER = /^-?(0|[1-9]\d*)(\.\d+)?([eE][+-]?\d+)?$/;
 
-function refusal(reason: string): ArrayRecordError {
+function badInput(reason: string): ArrayRecordError {
   return new ArrayRecordError('BAD_INPUT', reason);
 }
 
-function shown(delimiter: string): string {
+function quoted(delimiter: string): string {
   return delimiter === '\t' ? 'tab' : `'${delimiter}'`;
 }
 
-interface Trial extends Dialect {
+interface DialectTrial extends Dialect {
   rows: CsvRow[];
   /** The most usual number of fields, and the share of rows that have it. */
   width: number;
@@ -31,13 +31,13 @@ async function rowsIn(sample: Buffer, dialect: Dialect, line: number): Promise<C
   return batches.flat();
 }
 
-async function trial(
+async function tryDialect(
   sample: Buffer,
   isWhole: boolean,
   delimiter: string,
   quotes: boolean,
   line: number,
-): Promise<Trial> {
+): Promise<DialectTrial> {
   let rows = await rowsIn(sample, { delimiter, quotes }, line);
   // Only the header can show that the spaces are no part of the values.
   const spaced = rows[0]?.fields.length > 1 && rows[0].fields.slice(1).every((name) => name.startsWith(' '));
@@ -55,7 +55,7 @@ export interface Hints {
   usual: string;
   quotes: boolean;
   /** Whether the first row is known to be the header, or there is known to be none. */
-  settled: boolean;
+  isHeaderKnown: boolean;
 }
 
 /** `sample` begins on line `line`. */
@@ -63,17 +63,17 @@ export async function findDialect(
   sample: Buffer,
   isWhole: boolean,
   line: number,
-  { delimiter, usual, quotes, settled }: Hints,
+  { delimiter, usual, quotes, isHeaderKnown }: Hints,
 ): Promise<Dialect> {
   const trials = await Promise.all(
-    (delimiter ? [delimiter] : DELIMITERS).map((each) => trial(sample, isWhole, each, quotes, line)),
+    (delimiter ? [delimiter] : DELIMITERS).map((each) => tryDialect(sample, isWhole, each, quotes, line)),
   );
-  const headWidth = ({ rows }: Trial): number => rows[0]?.fields.length ?? 0;
+  const headWidth = ({ rows }: DialectTrial): number => rows[0]?.fields.length ?? 0;
   const fitting = trials.filter((each) => each.width > 1 && each.width === headWidth(each));
   const best = fitting.filter(({ share }) => fitting.every((other) => other.share <= share));
   if (best.length > 1 && !(usual === '\t' && best.some((each) => each.delimiter === usual))) {
-    throw refusal(
-      `its rows split evenly at ${best.map((each) => shown(each.delimiter)).join(' and at ')}. Pass --delimiter.`,
+    throw badInput(
+      `its rows split evenly at ${best.map((each) => quoted(each.delimiter)).join(' and at ')}. Pass --delimiter.`,
     );
   }
   if (best.length > 0) return best.find((each) => each.delimiter === usual) ?? best[0];
@@ -81,10 +81,10 @@ export async function findDialect(
   const titled = trials
     .filter((each) => each.width > headWidth(each) && each.share >= 0.5)
     .sort((a, b) => b.share - a.share)[0];
-  if (titled && !settled) {
+  if (titled && !isHeaderKnown) {
     const header = titled.rows.find(({ fields }) => fields.length === titled.width) as CsvRow;
     const what = `line ${titled.rows[0].line} has fewer fields than the ${titled.width} that follow it, so it may be a title`;
-    throw refusal(
+    throw badInput(
       `${what}. Pass --header-row ${header.line} if that line names the columns, or else --header-row ${titled.rows[0].line}.`,
     );
   }
@@ -94,28 +94,32 @@ export async function findDialect(
 }
 
 /** The names of the columns. Those at the end that have none are left out, and must be empty. */
-export function columnNames({ line, fields, problem }: CsvRow, settled: boolean, next: CsvRow | undefined): string[] {
-  if (problem) throw refusal(`line ${line}, the header, ${problem}. Pass --header-row or --no-quotes.`);
+export function columnNames(
+  { line, fields, problem }: CsvRow,
+  isHeaderKnown: boolean,
+  next: CsvRow | undefined,
+): string[] {
+  if (problem) throw badInput(`line ${line}, the header, ${problem}. Pass --header-row or --no-quotes.`);
   if (fields.length > MAX_COLUMNS)
     throw new ArrayRecordError('LIMIT', `line ${line} has more than ${MAX_COLUMNS} fields, the limit.`);
   const bytes = fields.map((field) => Buffer.from(field, 'latin1'));
-  if (!bytes.every((field) => isUtf8(field))) throw refusal(`line ${line} is not UTF-8. ${NAME_THE_ENCODING}`);
+  if (!bytes.every((field) => isUtf8(field))) throw badInput(`line ${line} is not UTF-8. ${NAME_THE_ENCODING}`);
   const names = bytes.map((field) => field.toString().trim());
   while (names.at(-1) === '') names.pop();
-  if (!settled && next?.fields.slice(names.length).some(Boolean) && next.fields.length <= fields.length) {
-    throw refusal(
+  if (!isHeaderKnown && next?.fields.slice(names.length).some(Boolean) && next.fields.length <= fields.length) {
+    throw badInput(
       `line ${line} leaves columns without a name, so it may be a title. Pass --header-row with the line that names them.`,
     );
   }
-  if (!settled && names.length > 0 && names.every((name) => JSON_NUMBER.test(name))) {
-    throw refusal(
+  if (!isHeaderKnown && names.length > 0 && names.every((name) => JSON_NUMBER.test(name))) {
+    throw badInput(
       `line ${line} holds only numbers. Pass --header-row 0 if there is no header, or --header-row ${line} if that is it.`,
     );
   }
   const seen = new Set<string>();
   const twice = names.find((name) => seen.size === seen.add(name).size);
   if (twice === undefined) return names;
-  throw refusal(
+  throw badInput(
     `line ${line} names two columns ${describe(twice)}. Rename one, or pass --header-row if that line is no header.`,
   );
 }

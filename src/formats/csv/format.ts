@@ -7,9 +7,9 @@ import { splitWrapper } from '../../compress/wrappers.js';
 import { Decimal } from '../../rows/json.js';
 import {
   bufferedOutput,
-  type Fault,
   type Format,
-  type Found,
+  type ParseEvent,
+  type ParseFault,
   type ReadContext,
   type RecordOutput,
   type WriteContext,
@@ -41,7 +41,7 @@ async function* withoutLines(pieces: AsyncIterable<Buffer>, count: number): Asyn
 }
 
 /** Makes a JSON object of each row. */
-class Table {
+class RowConverter {
   readonly #names: string[];
   readonly #width: number;
   /** In Latin-1, like the fields: the text before each value. */
@@ -58,8 +58,8 @@ class Table {
     this.#isNumber = names.map((name) => numberColumns.includes(name));
   }
 
-  recordOf({ line, fields, problem, span }: CsvRow): Uint8Array | Fault {
-    const fault = (what: string, remedy?: string): Fault => ({
+  recordOf({ line, fields, problem, span }: CsvRow): Uint8Array | ParseFault {
+    const fault = (what: string, remedy?: string): ParseFault => ({
       code: 'BAD_INPUT',
       records: span === 1 ? 1 : null,
       reason: `${span === 1 ? `line ${line}` : `the row on lines ${line} to ${span === Infinity ? 'the end' : line + span - 1}`} ${what}`,
@@ -100,19 +100,19 @@ async function* rowsOf(
     delimiter: stated ?? declared,
     usual: usualDelimiter(input.name),
     quotes,
-    settled: headerRow !== undefined,
+    isHeaderKnown: headerRow !== undefined,
   };
   const dialect = await findDialect(sample, sample.length < HEAD_BYTES, line, hints);
   yield* readCsvRows(pieces, dialect, line, Math.min(maxRecordBytes, MAX_ROW_BYTES));
 }
 
-async function* read(input: Input, context: ReadContext): AsyncGenerator<Found> {
+async function* read(input: Input, context: ReadContext): AsyncGenerator<ParseEvent> {
   const { headerRow, numberColumns } = context;
-  let table: Table | undefined;
+  let converter: RowConverter | undefined;
   let waiting: CsvRow[] = [];
-  function* convert(): Generator<Found> {
+  function* convert(): Generator<ParseEvent> {
     const [first, second] = waiting;
-    table ??= new Table(
+    converter ??= new RowConverter(
       headerRow === 0
         ? first.fields.map((_, i) => `${i + 1}`)
         : columnNames(waiting.shift() as CsvRow, headerRow !== undefined, second),
@@ -121,7 +121,7 @@ async function* read(input: Input, context: ReadContext): AsyncGenerator<Found> 
     );
     let found = { records: [] as Uint8Array[], lines: [] as number[] };
     for (const row of waiting.splice(0)) {
-      const record = table.recordOf(row);
+      const record = converter.recordOf(row);
       if ('code' in record) {
         yield* [found, record];
         found = { records: [], lines: [] };
@@ -135,7 +135,7 @@ async function* read(input: Input, context: ReadContext): AsyncGenerator<Found> 
   for await (const rows of rowsOf(input, context)) {
     waiting = waiting.concat(rows);
     // The row after the header helps to tell it from a title.
-    if (table || waiting.length > 1) yield* convert();
+    if (converter || waiting.length > 1) yield* convert();
   }
   if (waiting.length > 0) yield* convert();
 }

@@ -46,7 +46,7 @@ export async function* readCsvRows(
   let next = line;
 
   // A quotation mark within a field is harmless. Text after a closing one shows that a mark has gone astray.
-  const isAstray = (fields: string[], raw: string): boolean => {
+  const hasStrayQuote = (fields: string[], raw: string): boolean => {
     if (!dialect.quotes || !fields.some((field) => field.startsWith('"'))) return false;
     try {
       strict.parse(Buffer.from(raw, 'latin1'), options);
@@ -64,7 +64,7 @@ export async function* readCsvRows(
         line: next,
         fields,
         span,
-        problem: isAstray(fields, raw) ? 'has text after a closing quotation mark' : undefined,
+        problem: hasStrayQuote(fields, raw) ? 'has text after a closing quotation mark' : undefined,
       });
     next += span;
     return null;

@@ -1,10 +1,10 @@
 import { identify } from '../../container/identify.js';
 import { type Row, toJson } from '../../rows/json.js';
-import type { Format, Found, ReadContext } from '../common/format.js';
+import type { Format, ParseEvent, ReadContext } from '../common/format.js';
 import type { Input } from '../common/input.js';
 import { seekableContent } from '../common/spool.js';
 
-async function* rows(input: Input, context: ReadContext): AsyncGenerator<Found<Row[]>> {
+async function* rows(input: Input, context: ReadContext): AsyncGenerator<ParseEvent<Row[]>> {
   const { readRows } = await import('./rows.js');
   const source = await seekableContent(input);
   try {
@@ -22,7 +22,7 @@ export const parquet: Format = {
 
   recognises: ({ head }) => identify(head) === 'parquet',
 
-  async *read(input: Input, context: ReadContext): AsyncGenerator<Found> {
+  async *read(input: Input, context: ReadContext): AsyncGenerator<ParseEvent> {
     for await (const found of rows(input, context)) {
       yield 'code' in found || 'passed' in found
         ? found

@@ -17,7 +17,7 @@ import { CODECS } from '../../compress/codecs.js';
 import type { Row } from '../../rows/json.js';
 import { fetchRange } from '../../storage/reads.js';
 import type { Source } from '../../storage/source.js';
-import type { Found, ReadContext } from '../common/format.js';
+import type { ParseEvent, ReadContext } from '../common/format.js';
 import { converterFor } from './values.js';
 
 const ROWS_AT_ONCE = 256;
@@ -84,7 +84,7 @@ function checkColumns({ columns }: RowGroup, leaves: string[][]): void {
   if (JSON.stringify(paths) !== JSON.stringify(leaves)) throw new Error('its columns are not those of the schema');
 }
 
-function* convertRows(stored: object[], first: number, convert: (row: never) => unknown): Generator<Found<Row[]>> {
+function* convertRows(stored: object[], first: number, convert: (row: never) => unknown): Generator<ParseEvent<Row[]>> {
   for (let at = 0; at < stored.length; at += ROWS_AT_ONCE) {
     let records: Row[] = [];
     for (const [i, row] of stored.slice(at, at + ROWS_AT_ONCE).entries()) {
@@ -109,7 +109,7 @@ export async function* readRows(
   source: Source,
   context: ReadContext,
   onShare: (share: number) => void,
-): AsyncGenerator<Found<Row[]>> {
+): AsyncGenerator<ParseEvent<Row[]>> {
   const file = fileOn(source);
   const metadata = await parsing('the Parquet footer, which a file that was cut short lacks,', () =>
     parquetMetadataAsync(file),

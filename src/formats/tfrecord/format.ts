@@ -1,12 +1,12 @@
 // TensorFlow's records: a 64-bit length, its masked CRC32C, the data, and the data's masked CRC32C.
 
 import { type ByteBuilder, part, readUint, readUint32, view, writeUint } from '../../base/bytes.js';
-import { CLAIM_WIDTH, extendCrc, maskCrc, unmaskCrc } from '../../checksum/crc32c.js';
+import { CRC_CHECK_WIDTH, extendCrc, maskCrc, unmaskCrc } from '../../checksum/crc32c.js';
 import { HEAD_SIZE, identify } from '../../container/identify.js';
 import { fetchRange } from '../../storage/reads.js';
 import type { Source } from '../../storage/source.js';
-import { Feed } from '../common/feed.js';
-import { bufferedOutput, type Fault, type Format, type Found, type ReadContext } from '../common/format.js';
+import { BufferedStream } from '../common/buffered-stream.js';
+import { bufferedOutput, type Format, type ParseEvent, type ParseFault, type ReadContext } from '../common/format.js';
 import type { Input } from '../common/input.js';
 
 const LENGTH_SIZE = 8;
@@ -18,16 +18,16 @@ export const BAD_LENGTH = "a record's length fails its CRC32C";
 export const BAD_DATA = "a record's data fails its CRC32C";
 /** How far past a damaged length the search holds on to the bytes, to learn where that record ended. */
 const SEARCH_BYTES = 4 << 20;
-const MOST_RECORDS = 16_384;
+const BATCH_RECORDS = 16_384;
 
 /** Whether the range is followed by its masked CRC32C. */
-export function isSealed(bytes: Uint8Array, start: number, end: number): boolean {
+export function hasValidCrc(bytes: Uint8Array, start: number, end: number): boolean {
   return maskCrc(extendCrc(part(bytes, start, end), 0)) === readUint32(bytes, end);
 }
 
 /** The length in the header at `at`, if that passes its check. */
 export function lengthAt(bytes: Uint8Array, at: number): number | undefined {
-  return at + HEADER_SIZE <= bytes.length && isSealed(bytes, at, at + LENGTH_SIZE)
+  return at + HEADER_SIZE <= bytes.length && hasValidCrc(bytes, at, at + LENGTH_SIZE)
     ? readUint(bytes, at, LENGTH_SIZE)
     : undefined;
 }
@@ -42,9 +42,9 @@ function findHeader(bytes: Uint8Array, from: number): number {
 }
 
 /** Where the record at 0 ends, if only its header is damaged. `next` may be a header in a TFRecord file that the record holds. */
-function provenEnd(bytes: Uint8Array, next: number): number | undefined {
+function verifiedRecordEnd(bytes: Uint8Array, next: number): number | undefined {
   const endsAt = (end: number): boolean =>
-    end >= FRAME_SIZE && end <= bytes.length && isSealed(bytes, HEADER_SIZE, end - CRC_SIZE);
+    end >= FRAME_SIZE && end <= bytes.length && hasValidCrc(bytes, HEADER_SIZE, end - CRC_SIZE);
   if (endsAt(next)) return next;
   let end = next;
   for (let length = lengthAt(bytes, end); length !== undefined; length = lengthAt(bytes, end))
@@ -53,81 +53,81 @@ function provenEnd(bytes: Uint8Array, next: number): number | undefined {
 }
 
 /** Goes from a damaged header to the next that is whole, or to the end. It always moves on. */
-async function resync(feed: Feed): Promise<Fault> {
-  const start = feed.offset;
-  if (feed.bytes.length < SEARCH_BYTES) await feed.want(2 * SEARCH_BYTES);
-  let next = findHeader(feed.bytes, 1);
-  const end = provenEnd(feed.bytes, next < 0 ? feed.bytes.length : next);
+async function resync(stream: BufferedStream): Promise<ParseFault> {
+  const start = stream.offset;
+  if (stream.bytes.length < SEARCH_BYTES) await stream.prefetch(2 * SEARCH_BYTES);
+  let next = findHeader(stream.bytes, 1);
+  const end = verifiedRecordEnd(stream.bytes, next < 0 ? stream.bytes.length : next);
   while (end === undefined && next < 0) {
-    feed.drop(feed.bytes.length - (HEADER_SIZE - 1));
-    await feed.want(SEARCH_BYTES);
-    next = feed.bytes.length < HEADER_SIZE ? feed.bytes.length : findHeader(feed.bytes, 0);
+    stream.consume(stream.bytes.length - (HEADER_SIZE - 1));
+    await stream.prefetch(SEARCH_BYTES);
+    next = stream.bytes.length < HEADER_SIZE ? stream.bytes.length : findHeader(stream.bytes, 0);
   }
-  feed.drop(end ?? next);
-  return { code: 'CORRUPT', start, end: feed.offset, records: end === undefined ? null : 1, reason: BAD_LENGTH };
+  stream.consume(end ?? next);
+  return { code: 'CORRUPT', start, end: stream.offset, records: end === undefined ? null : 1, reason: BAD_LENGTH };
 }
 
 /** Two claims for each record that lies whole in `bytes`: of its length, and of its data. The lengths are not checked yet. */
-function claimsIn(bytes: Uint8Array, maxRecordBytes: number, claims: Uint32Array): Uint32Array {
+function crcChecksIn(bytes: Uint8Array, maxRecordBytes: number, checks: Uint32Array): Uint32Array {
   const words = new DataView(bytes.buffer, bytes.byteOffset, bytes.length);
   let row = 0;
-  for (let at = 0; at + FRAME_SIZE <= bytes.length && row < claims.length; row += 2 * CLAIM_WIDTH) {
+  for (let at = 0; at + FRAME_SIZE <= bytes.length && row < checks.length; row += 2 * CRC_CHECK_WIDTH) {
     const length = words.getUint32(at, true);
     const end = at + HEADER_SIZE + length;
     if (end + CRC_SIZE > bytes.length || length > maxRecordBytes || words.getInt32(at + 4) !== 0) break;
-    claims[row] = at;
-    claims[row + 1] = at + LENGTH_SIZE;
-    claims[row + 2] = unmaskCrc(words.getInt32(at + LENGTH_SIZE, true));
-    claims[row + 3] = at + HEADER_SIZE;
-    claims[row + 4] = end;
-    claims[row + 5] = unmaskCrc(words.getInt32(end, true));
+    checks[row] = at;
+    checks[row + 1] = at + LENGTH_SIZE;
+    checks[row + 2] = unmaskCrc(words.getInt32(at + LENGTH_SIZE, true));
+    checks[row + 3] = at + HEADER_SIZE;
+    checks[row + 4] = end;
+    checks[row + 5] = unmaskCrc(words.getInt32(end, true));
     at = end + CRC_SIZE;
   }
-  return claims.subarray(0, row);
+  return checks.subarray(0, row);
 }
 
 /** Takes the claimed records off the feed, as far as their lengths hold. */
-function takeRecords(feed: Feed, claims: Uint32Array, failed: readonly number[]): Found[] {
-  const { bytes, offset } = feed;
-  const found: Found[] = [];
+function takeRecords(stream: BufferedStream, checks: Uint32Array, failed: readonly number[]): ParseEvent[] {
+  const { bytes, offset } = stream;
+  const found: ParseEvent[] = [];
   let records: Uint8Array[] = [];
   let used = 0;
-  for (let claim = 0, next = 0; claim * CLAIM_WIDTH < claims.length && failed[next] !== claim; claim += 2) {
-    const row = (claim + 1) * CLAIM_WIDTH;
-    const end = claims[row + 1] + CRC_SIZE;
-    if (failed[next] === claim + 1) {
+  for (let check = 0, next = 0; check * CRC_CHECK_WIDTH < checks.length && failed[next] !== check; check += 2) {
+    const row = (check + 1) * CRC_CHECK_WIDTH;
+    const end = checks[row + 1] + CRC_SIZE;
+    if (failed[next] === check + 1) {
       found.push(
         { records },
         { code: 'CORRUPT', start: offset + used, end: offset + end, records: 1, reason: BAD_DATA },
       );
       records = [];
       next++;
-    } else records.push(view(bytes, claims[row], claims[row + 1]));
+    } else records.push(view(bytes, checks[row], checks[row + 1]));
     used = end;
   }
-  feed.drop(used);
+  stream.consume(used);
   return [...found, { records }];
 }
 
-async function* read(input: Input, context: ReadContext): AsyncGenerator<Found> {
-  const feed = new Feed(input.pieces);
-  const room = new Uint32Array(2 * CLAIM_WIDTH * MOST_RECORDS);
-  while (await feed.need(1)) {
-    if (!(await feed.need(HEADER_SIZE))) return yield feed.cutShort();
-    const length = lengthAt(feed.bytes, 0);
+async function* read(input: Input, context: ReadContext): AsyncGenerator<ParseEvent> {
+  const stream = new BufferedStream(input.pieces);
+  const room = new Uint32Array(2 * CRC_CHECK_WIDTH * BATCH_RECORDS);
+  while (await stream.ensure(1)) {
+    if (!(await stream.ensure(HEADER_SIZE))) return yield stream.truncated();
+    const length = lengthAt(stream.bytes, 0);
     if (length === undefined) {
-      yield await resync(feed);
+      yield await resync(stream);
       continue;
     }
-    feed.checkSize(length, context.maxRecordBytes);
-    if (!(await feed.need(FRAME_SIZE + length))) return yield feed.cutShort();
-    if (feed.bytes.length < context.batchBytes / 2) await feed.want(context.batchBytes);
-    const claims = claimsIn(feed.bytes, context.maxRecordBytes, room);
-    yield* takeRecords(feed, claims, await context.falseClaims(feed.bytes, claims));
+    stream.checkSize(length, context.maxRecordBytes);
+    if (!(await stream.ensure(FRAME_SIZE + length))) return yield stream.truncated();
+    if (stream.bytes.length < context.batchBytes / 2) await stream.prefetch(context.batchBytes);
+    const checks = crcChecksIn(stream.bytes, context.maxRecordBytes, room);
+    yield* takeRecords(stream, checks, await context.crcMismatches(stream.bytes, checks));
   }
 }
 
-function appendSealed(bytes: Uint8Array, out: ByteBuilder): void {
+function appendWithCrc(bytes: Uint8Array, out: ByteBuilder): void {
   out.append(bytes);
   out.uint(CRC_SIZE, maskCrc(extendCrc(bytes, 0)));
 }
@@ -146,8 +146,8 @@ export const tfrecord: Format = {
     return bufferedOutput(await openSink(), {
       add(record, out): undefined {
         writeUint(length, 0, LENGTH_SIZE, record.length);
-        appendSealed(length, out);
-        appendSealed(record, out);
+        appendWithCrc(length, out);
+        appendWithCrc(record, out);
       },
     });
   },

@@ -8,35 +8,37 @@ import { checkRunOptions, type RunOptions } from '../../base/options.js';
 import { warn } from '../../base/text.js';
 import { ADVICE, HEAD_SIZE, identify } from '../../container/identify.js';
 import { openSource, STANDARD_STREAM } from '../../location/open.js';
-import { createSink, toTarget } from '../../location/output.js';
+import { createSink, toPathOrAddress } from '../../location/output.js';
 import { POSITION_INDEX } from '../../location/patterns.js';
 import { cacheFolder, digestOf } from '../../storage/local/cache-folder.js';
 import { createFileSink } from '../../storage/local/sink.js';
-import { piecesOf } from '../../storage/pieces.js';
 import { fetchRange } from '../../storage/reads.js';
-import { renamed, type Target } from '../../storage/remote/address.js';
+import { type PathOrAddress, renamed } from '../../storage/remote/address.js';
 import { type Sink, streamSink } from '../../storage/sink.js';
-import { borrowed, type Source } from '../../storage/source.js';
+import { borrowSource, type Source } from '../../storage/source.js';
+import { streamBytes } from '../../storage/stream.js';
 import { isPlainTfRecord } from './format.js';
-import { findPositions, fitsFile, formatPositions, parsePositions } from './positions.js';
+import { findPositions, formatPositions, matchesFile, parsePositions } from './positions.js';
 
 /** The name that `tfrecord2idx` gives, and one like it for a shard. */
-export function indexBeside(file: Target): Target {
+export function indexBeside(file: PathOrAddress): PathOrAddress {
   return renamed(file, (name) => {
     const own = name.replace(/\.tfrecord(-\d+-of-\d+)?$/, '.tfindex$1');
     return own === name ? `${name}.tfindex` : own;
   });
 }
 
-type Stored = Float64Array | 'absent' | 'stale' | 'foreign';
+type StoredIndex = Float64Array | 'absent' | 'stale' | 'foreign';
 
 /** What `path` holds, as an index of `source`. */
-export async function readIndex(path: Target, source: Source): Promise<Stored> {
+export async function readIndex(path: PathOrAddress, source: Source): Promise<StoredIndex> {
   const file = await openSource(path, 2).catch(ignore);
   if (!file) return 'absent';
-  const offsets = await parsePositions(piecesOf(file)).finally(() => file.close());
+  const offsets = await parsePositions(streamBytes(file)).finally(() => file.close());
   if (!offsets) return 'foreign';
-  return (file.modified ?? Infinity) >= (source.modified ?? 0) && (await fitsFile(offsets, source)) ? offsets : 'stale';
+  return (file.modified ?? Infinity) >= (source.modified ?? 0) && (await matchesFile(offsets, source))
+    ? offsets
+    : 'stale';
 }
 
 export async function writeIndex(sink: Sink, offsets: Float64Array): Promise<void> {
@@ -66,7 +68,7 @@ async function writeCached(path: string, offsets: Float64Array): Promise<void> {
  */
 export async function positionsOf(
   source: Source,
-  path: Target | undefined,
+  path: PathOrAddress | undefined,
   signal: AbortSignal | undefined,
 ): Promise<Float64Array> {
   const find = (): Promise<Float64Array> => findPositions(source, () => signal?.throwIfAborted());
@@ -77,7 +79,7 @@ export async function positionsOf(
   if (version === '') return find();
   const id = digestOf(typeof path === 'string' ? path : path.text);
   const cachePath = cacheFolder('positions', id, `${digestOf([source.size, version]).slice(0, 16)}.tfindex`);
-  const cached = await readIndex(cachePath, { ...borrowed(source), modified: undefined });
+  const cached = await readIndex(cachePath, { ...borrowSource(source), modified: undefined });
   if (cached instanceof Float64Array) return cached;
 
   const offsets = await find();
@@ -92,7 +94,7 @@ export async function positionsOf(
   return offsets;
 }
 
-async function refuseOthers(source: Source): Promise<void> {
+async function requirePlainTfRecord(source: Source): Promise<void> {
   if (await isPlainTfRecord(source)) return;
   const kind = identify(await fetchRange(source, [0, Math.min(source.size, HEAD_SIZE)]));
   if (kind === 'riegeli') throw new TypeError(`${source.name} has an index of its own. For a key index, pass --key.`);
@@ -102,15 +104,15 @@ async function refuseOthers(source: Source): Promise<void> {
 
 /** Writes the position index of a TFRecord file, unless a current one is there. By default it goes beside the file. */
 export async function writePositionIndex(
-  file: Target,
+  file: PathOrAddress,
   { output: stated, rebuild = false, ...run }: RunOptions & { output?: string; rebuild?: boolean },
 ): Promise<{ path: string; records: number }> {
-  const output = stated === undefined ? indexBeside(file) : toTarget(stated);
+  const output = stated === undefined ? indexBeside(file) : toPathOrAddress(stated);
   const path = `${output}`;
   const step = checkRunOptions(run);
   const source = await openSource(file, 4, run.signal);
   try {
-    await refuseOthers(source);
+    await requirePlainTfRecord(source);
     const stored = output === STANDARD_STREAM ? 'absent' : await readIndex(output, source);
     if (stored === 'foreign' && !POSITION_INDEX.test(path)) {
       throw new ArrayRecordError(

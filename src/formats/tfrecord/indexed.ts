@@ -7,9 +7,9 @@ import type { Shard } from '../../dataset/shards.js';
 import { ChunkIndex } from '../../reader/chunk-index.js';
 import { IndexedFile } from '../../reader/indexed-file.js';
 import type { ReaderSettings } from '../../reader/options.js';
-import { ShardSource, sampleOf } from '../../storage/local/shard-source.js';
+import { ShardSource, sampledFingerprint } from '../../storage/local/shard-source.js';
 import type { Source } from '../../storage/source.js';
-import { BAD_DATA, BAD_LENGTH, FRAME_SIZE, HEADER_SIZE, isSealed, lengthAt } from './format.js';
+import { BAD_DATA, BAD_LENGTH, FRAME_SIZE, HEADER_SIZE, hasValidCrc, lengthAt } from './format.js';
 import { positionsOf } from './index-file.js';
 
 /** Checks both CRCs. */
@@ -28,7 +28,7 @@ const openRecord: ChunkOpener = (stored, _begin, _records, maxChunkBytes) => {
   return {
     decodedSize: size,
     decode(out: Uint8Array): void {
-      if (!isSealed(stored, HEADER_SIZE, HEADER_SIZE + size)) throw new ArrayRecordError('CORRUPT', `${BAD_DATA}.`);
+      if (!hasValidCrc(stored, HEADER_SIZE, HEADER_SIZE + size)) throw new ArrayRecordError('CORRUPT', `${BAD_DATA}.`);
       out.set(part(stored, HEADER_SIZE, HEADER_SIZE + size));
     },
   };
@@ -42,7 +42,7 @@ export async function openTfRecordShard(
   const offsets = await positionsOf(opened, opened.remote?.address ?? path, settings.signal);
   opened.remote?.opened();
   const { size, remote, modified } = opened;
-  const source = path === undefined ? opened : new ShardSource(opened, path, sampleOf(size), { maps: false });
+  const source = path === undefined ? opened : new ShardSource(opened, path, sampledFingerprint(size), { maps: false });
   const shape = { length: offsets.length - 1, groupSize: 1, storedBytes: size, recordBytes: size };
   const file = new IndexedFile(source, new ChunkIndex(source, offsets), shape, openRecord, settings.maxChunkBytes);
   return { file, path, version: ['tfrecord', size, file.length, remote?.version ?? modified].join() };

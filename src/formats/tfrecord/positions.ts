@@ -2,13 +2,13 @@
 // index of `tfrecord2idx` and NVIDIA DALI: a line of `offset length` for each record, framing included.
 
 import { ByteBuilder } from '../../base/bytes.js';
-import { Offsets } from '../../base/collections.js';
+import { OffsetList } from '../../base/collections.js';
 import { ArrayRecordError } from '../../base/errors.js';
 import { withRemedy } from '../../container/damage.js';
-import { piecesOf } from '../../storage/pieces.js';
 import { fetchRange } from '../../storage/reads.js';
 import type { Source } from '../../storage/source.js';
-import { Feed } from '../common/feed.js';
+import { streamBytes } from '../../storage/stream.js';
+import { BufferedStream } from '../common/buffered-stream.js';
 import { BAD_LENGTH, FRAME_SIZE, HEADER_SIZE, lengthAt } from './format.js';
 
 const LINES_AT_ONCE = 65_536;
@@ -18,24 +18,24 @@ export async function findPositions(
   source: Source,
   onStep: (bytes: number, records: number) => void,
 ): Promise<Float64Array> {
-  const feed = new Feed(piecesOf(source));
-  const offsets = new Offsets();
+  const stream = new BufferedStream(streamBytes(source));
+  const offsets = new OffsetList();
   const refuse = (code: 'CORRUPT' | 'INCOMPLETE', what: string, offset: number): unknown =>
     withRemedy(new ArrayRecordError(code, what, { offset, record: offsets.count }), source.name);
-  const cutShort = (offset: number): unknown =>
+  const truncated = (offset: number): unknown =>
     refuse('INCOMPLETE', 'the file ends within a record. `arrayrecord recover` saves those before it.', offset);
-  while (feed.offset < source.size) {
-    if (!(await feed.need(HEADER_SIZE))) throw cutShort(feed.offset);
+  while (stream.offset < source.size) {
+    if (!(await stream.ensure(HEADER_SIZE))) throw truncated(stream.offset);
     let at = 0;
-    while (at + HEADER_SIZE <= feed.bytes.length) {
-      const length = lengthAt(feed.bytes, at);
-      if (length === undefined) throw refuse('CORRUPT', `${BAD_LENGTH}.`, feed.offset + at);
-      if (feed.offset + at + FRAME_SIZE + length > source.size) throw cutShort(feed.offset + at);
-      offsets.add(feed.offset + at);
+    while (at + HEADER_SIZE <= stream.bytes.length) {
+      const length = lengthAt(stream.bytes, at);
+      if (length === undefined) throw refuse('CORRUPT', `${BAD_LENGTH}.`, stream.offset + at);
+      if (stream.offset + at + FRAME_SIZE + length > source.size) throw truncated(stream.offset + at);
+      offsets.add(stream.offset + at);
       at += FRAME_SIZE + length;
     }
-    await feed.pass(at);
-    onStep(feed.offset, offsets.count);
+    await stream.skip(at);
+    onStep(stream.offset, offsets.count);
   }
   return offsets.finish(source.size).slice();
 }
@@ -51,7 +51,7 @@ export function* formatPositions(offsets: Float64Array): Generator<Uint8Array> {
 
 /** `undefined` unless the text is an index whose records lie end to end from 0. */
 export async function parsePositions(text: AsyncIterable<Uint8Array>): Promise<Float64Array | undefined> {
-  const offsets = new Offsets();
+  const offsets = new OffsetList();
   let end = 0;
   let number = -1;
   let isLength = false;
@@ -76,7 +76,7 @@ export async function parsePositions(text: AsyncIterable<Uint8Array>): Promise<F
 }
 
 /** The text says nothing of its file, so its end and a few of its records are held against that. */
-export async function fitsFile(offsets: Float64Array, source: Source): Promise<boolean> {
+export async function matchesFile(offsets: Float64Array, source: Source): Promise<boolean> {
   const count = offsets.length - 1;
   if (offsets[count] !== source.size) return false;
   const fits = async (i: number): Promise<boolean> =>

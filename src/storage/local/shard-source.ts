@@ -7,11 +7,11 @@ import { ArrayRecordError, ioError } from '../../base/errors.js';
 import { extendCrc } from '../../checksum/crc32c.js';
 import type { Range } from '../reads.js';
 import { changedError, type Source } from '../source.js';
-import { forgotten, type Handles, readByHandles, readFileSync } from './source.js';
+import { type Handles, readByHandles, readFileSync, unclosedFiles } from './source.js';
 
 /** For all datasets of a thread together: the files that stay mapped, and those that keep a descriptor instead. */
-const MOST_MAPPED = 4096;
-const MOST_DESCRIPTORS = 96;
+const MAX_MAPPED = 4096;
+const MAX_DESCRIPTORS = 96;
 /** A mapping that was asked for within this many changes of file may be in a job that is still being prepared. */
 const RECENT_USES = 2048;
 
@@ -33,22 +33,22 @@ const withDescriptor = new Set<OpenFile>();
 const closeListeners = new WeakMap<OpenFile, WeakRef<() => void>>();
 let uses = 0;
 
-function shut(file: OpenFile): void {
+function closeHandles(file: OpenFile): void {
   if (mapped.delete(file)) addon?.unmap(file.mapping);
   if (withDescriptor.delete(file)) fs.closeSync(file.fd);
   Object.assign(file, { fd: -1, mapping: 0 });
   closeListeners.get(file)?.deref()?.();
 }
 
-function makeRoom(files: Set<OpenFile>, most: number): void {
+function makeRoom(files: Set<OpenFile>, max: number): void {
   for (const file of files) {
-    if (files.size < most) return;
-    if (file.mapping === 0 || uses - file.lastUse >= RECENT_USES) shut(file);
+    if (files.size < max) return;
+    if (file.mapping === 0 || uses - file.lastUse >= RECENT_USES) closeHandles(file);
   }
 }
 
 function releaser(file: OpenFile): () => Promise<void> {
-  return async () => shut(file);
+  return async () => closeHandles(file);
 }
 
 function digestOf(fd: number, ranges: readonly Range[]): number {
@@ -83,7 +83,7 @@ export class ShardSource implements Source {
     this.#inode = inode;
     this.#fingerprint = fingerprint;
     this.#digest = digestOf(fd, fingerprint.ranges);
-    forgotten.register(this, releaser(this.#file), this);
+    unclosedFiles.register(this, releaser(this.#file), this);
   }
 
   /** `listener` is called each time that the file is closed. */
@@ -98,8 +98,8 @@ export class ShardSource implements Source {
     this.readSync(offset, out);
   }
 
-  closeForNow(): void {
-    shut(this.#file);
+  closeUntilNextRead(): void {
+    closeHandles(this.#file);
   }
 
   hasChanged(): boolean {
@@ -113,7 +113,7 @@ export class ShardSource implements Source {
 
   async close(): Promise<void> {
     this.#closed = true;
-    if (forgotten.unregister(this)) shut(this.#file);
+    if (unclosedFiles.unregister(this)) closeHandles(this.#file);
   }
 
   #open(): OpenFile {
@@ -125,15 +125,15 @@ export class ShardSource implements Source {
 
   #reopen(): void {
     if (this.#closed) throw new ArrayRecordError('CLOSED', 'the dataset is closed.', { path: this.name });
-    makeRoom(mapped, MOST_MAPPED);
-    makeRoom(withDescriptor, MOST_DESCRIPTORS);
+    makeRoom(mapped, MAX_MAPPED);
+    makeRoom(withDescriptor, MAX_DESCRIPTORS);
     const file = this.#file;
     try {
       file.fd = fs.openSync(this.#path, fs.constants.O_RDONLY | (fs.constants.O_NONBLOCK ?? 0));
       withDescriptor.add(file);
       if (!this.#isSame(file.fd)) throw changedError(this.name);
     } catch (error) {
-      shut(file);
+      closeHandles(file);
       throw ioError(error, 'open it', this.name);
     }
     file.mapping = (this.mapping && addon?.map(file.fd, this.size)) || 0;
@@ -154,7 +154,7 @@ export class ShardSource implements Source {
 }
 
 /** A sample of a file that has no fingerprint of its own: the bytes at its start, and those before `end`. */
-export function sampleOf(end: number): Fingerprint {
+export function sampledFingerprint(end: number): Fingerprint {
   const size = Math.min(end, 16 * 1024);
   return {
     ranges: [

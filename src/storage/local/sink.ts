@@ -5,8 +5,8 @@ import { setTimeout } from 'node:timers/promises';
 import { ignore } from '../../base/async.js';
 import { part, toHex } from '../../base/bytes.js';
 import { ArrayRecordError, ioError, systemCode } from '../../base/errors.js';
-import { alreadyExists, markFinished, markUnfinished, replacedMeanwhile, type Sink } from '../sink.js';
-import { LARGEST_IO } from './source.js';
+import { alreadyExists, markFinished, markUnfinished, replacedDuringAppend, type Sink } from '../sink.js';
+import { MAX_IO_BYTES } from './source.js';
 
 // The ways in which a finished partial file takes its name.
 
@@ -72,15 +72,15 @@ export async function commitOver(partial: string, target: string, earlier: BigIn
   const claim = partial.slice(0, -PARTIAL.length) + CLAIM;
   const own = basename(claim);
   const stem = own.slice(0, -CLAIM.length - 2 * RANDOM_BYTES);
-  const isRival = (name: string): boolean =>
+  const isOtherClaim = (name: string): boolean =>
     name !== own && name.length === own.length && name.startsWith(stem) && name.endsWith(CLAIM);
 
   for (let attempt = 1; attempt <= ATTEMPTS; attempt++) {
     await fs.rename(partial, claim);
     let committed = false;
     try {
-      for (const rival of (await fs.readdir(folder)).filter(isRival)) {
-        await tryRename(join(folder, rival), join(folder, rival.slice(0, -CLAIM.length) + PARTIAL));
+      for (const otherClaim of (await fs.readdir(folder)).filter(isOtherClaim)) {
+        await tryRename(join(folder, otherClaim), join(folder, otherClaim.slice(0, -CLAIM.length) + PARTIAL));
       }
       if (!isSame(await statIfPresent(target), earlier)) return false;
       committed = await tryRename(claim, target);
@@ -123,7 +123,7 @@ export class FileSink implements Sink {
   #writtenBack = 0;
   #writeBack: Promise<void> = Promise.resolve();
   #writingBack = false;
-  #holdsPromisedData = false;
+  #hasSyncedData = false;
 
   constructor(name: string, target: string, partialPath: string, handle: FileHandle, replace: Replace) {
     this.name = name;
@@ -137,8 +137,8 @@ export class FileSink implements Sink {
   async write(buffers: readonly Uint8Array[]): Promise<void> {
     try {
       for (let rest = buffers.filter((bytes) => bytes.length > 0); rest.length > 0; ) {
-        const small = rest.reduce((sum, bytes) => sum + bytes.length, 0) <= LARGEST_IO;
-        const now = small ? rest : [part(rest[0], 0, Math.min(rest[0].length, LARGEST_IO))];
+        const small = rest.reduce((sum, bytes) => sum + bytes.length, 0) <= MAX_IO_BYTES;
+        const now = small ? rest : [part(rest[0], 0, Math.min(rest[0].length, MAX_IO_BYTES))];
         let { bytesWritten: written } = await this.#handle.writev(now, this.#size);
         this.#size += written;
         // A write stops short just before the disk is full. The next one reports it.
@@ -168,9 +168,9 @@ export class FileSink implements Sink {
   async sync(): Promise<void> {
     await this.#attempt('sync it to disk', async () => {
       await Promise.all([this.#writeBack, this.#handle.datasync()]);
-      if (!this.#holdsPromisedData) await syncFolder(dirname(this.#target));
+      if (!this.#hasSyncedData) await syncFolder(dirname(this.#target));
     });
-    this.#holdsPromisedData = true;
+    this.#hasSyncedData = true;
   }
 
   async publish(): Promise<void> {
@@ -178,9 +178,9 @@ export class FileSink implements Sink {
       await Promise.all([this.#writeBack, this.#handle.sync()]);
       await this.#end();
     });
-    this.#holdsPromisedData = true;
+    this.#hasSyncedData = true;
     await this.#attempt('give the finished file its name', () => this.#rename());
-    this.#holdsPromisedData = false;
+    this.#hasSyncedData = false;
     await this.#attempt('sync its folder, so the new file may not survive a power cut', () =>
       syncFolder(dirname(this.#target)),
     );
@@ -194,7 +194,7 @@ export class FileSink implements Sink {
       await (earlier ? commitOver(this.partialPath, this.#target, earlier) : commitNew(this.partialPath, this.#target))
     )
       return;
-    throw (replace === false ? alreadyExists : replacedMeanwhile)(this.name);
+    throw (replace === false ? alreadyExists : replacedDuringAppend)(this.name);
   }
 
   async discard(): Promise<void> {
@@ -203,8 +203,8 @@ export class FileSink implements Sink {
   }
 
   async abandon(): Promise<string | undefined> {
-    await (this.#holdsPromisedData ? this.#end().catch(ignore) : this.discard());
-    return this.#holdsPromisedData ? this.partialPath : undefined;
+    await (this.#hasSyncedData ? this.#end().catch(ignore) : this.discard());
+    return this.#hasSyncedData ? this.partialPath : undefined;
   }
 
   async #end(): Promise<void> {

@@ -6,7 +6,7 @@ import { ArrayRecordError, ioError } from '../../base/errors.js';
 import { changedError, type Source } from '../source.js';
 
 /** Node refuses a single read or write of 2 GiB. */
-export const LARGEST_IO = 1 << 30;
+export const MAX_IO_BYTES = 1 << 30;
 
 const openDescriptor = promisify(fs.open);
 const closeDescriptor = promisify(fs.close);
@@ -15,7 +15,7 @@ export function readFileSync(fd: number, offset: number, out: Uint8Array): void 
   for (let done = 0; done < out.length; ) {
     let count: number;
     try {
-      count = fs.readSync(fd, out, done, Math.min(out.length - done, LARGEST_IO), offset + done);
+      count = fs.readSync(fd, out, done, Math.min(out.length - done, MAX_IO_BYTES), offset + done);
     } catch (error) {
       throw ioError(error, 'read it', undefined, offset + done);
     }
@@ -38,7 +38,7 @@ export function readByHandles({ fd, mapping }: Handles, offset: number, out: Uin
 }
 
 /** Lets go of the files of readers and datasets that were dropped without `close`. */
-export const forgotten = new FinalizationRegistry<() => Promise<void>>((release) => void release().catch(ignore));
+export const unclosedFiles = new FinalizationRegistry<() => Promise<void>>((release) => void release().catch(ignore));
 
 function releaser(handles: Handles, closeFile: () => Promise<void>): () => Promise<void> {
   return () => {
@@ -67,7 +67,7 @@ class FileSource implements Source {
     this.file = { fd, inode: stats.ino };
     this.#handles = { fd, mapping: 0 };
     this.#release = releaser(this.#handles, closeFile);
-    forgotten.register(this, this.#release, this);
+    unclosedFiles.register(this, this.#release, this);
   }
 
   /** The file is mapped on first use. */
@@ -90,7 +90,7 @@ class FileSource implements Source {
     for (let done = 0; done < out.length; ) {
       const at = offset + done;
       const count = await new Promise<number>((resolve, reject) => {
-        fs.read(this.file.fd, out, done, Math.min(out.length - done, LARGEST_IO), at, (error, bytesRead) =>
+        fs.read(this.file.fd, out, done, Math.min(out.length - done, MAX_IO_BYTES), at, (error, bytesRead) =>
           error ? reject(ioError(error, 'read it', this.name, at)) : resolve(bytesRead),
         );
       });
@@ -112,7 +112,7 @@ class FileSource implements Source {
 
   async close(): Promise<void> {
     this.#closed = true;
-    if (!forgotten.unregister(this)) return;
+    if (!unclosedFiles.unregister(this)) return;
     await Promise.allSettled(this.#reads);
     await this.#release();
   }

@@ -2,7 +2,7 @@ import pLimit, { type LimitFunction } from 'p-limit';
 import { ArrayRecordError } from '../../base/errors.js';
 import { resolveUrl } from '../../base/host.js';
 import { checkInteger, checkKeys, checkSize, checkType, describe } from '../../base/options.js';
-import type { Stat } from './store.js';
+import type { ObjectStat } from './store.js';
 
 /** How `https://`, `s3://` and `gs://` locations are reached. */
 export interface RemoteOptions {
@@ -73,18 +73,18 @@ function settingsOf(options: RemoteOptions): RemoteSettings {
   };
 }
 
-let standard: RemoteSettings | undefined;
+let defaultSettings: RemoteSettings | undefined;
 
 /** For the command line, whose flags hold for all that it does. */
-export function setStandardRemote(options: RemoteOptions): void {
-  standard = settingsOf(options);
+export function setDefaultRemoteOptions(options: RemoteOptions): void {
+  defaultSettings = settingsOf(options);
 }
 
 /** Calls that give no options share one bound on their requests. */
 export function remoteSettings(options?: RemoteOptions): RemoteSettings {
   if (options !== undefined) return settingsOf(options);
-  standard ??= settingsOf({});
-  return standard;
+  defaultSettings ??= settingsOf({});
+  return defaultSettings;
 }
 
 const SCHEME = /^([a-z][a-z\d+.-]+):\/\//i;
@@ -98,11 +98,11 @@ export class Address {
   readonly bucket: string = '';
   readonly key: string = '';
   /** What a listing or an earlier opening found. Later openings are pinned to it. */
-  stat: Stat | undefined;
+  stat: ObjectStat | undefined;
   readonly #text: string;
   readonly #settings: RemoteSettings;
 
-  constructor(text: string, settings: RemoteSettings, stat?: Stat) {
+  constructor(text: string, settings: RemoteSettings, stat?: ObjectStat) {
     const scheme = (SCHEME.exec(text) as RegExpExecArray)[1].toLowerCase();
     this.#text = text;
     this.#settings = settings;
@@ -141,7 +141,7 @@ export class Address {
   }
 
   /** Another object, whose name `rename` makes of this one's. An HTTP query stays. */
-  renamed(rename: (name: string) => string, stat?: Stat): Address {
+  renamed(rename: (name: string) => string, stat?: ObjectStat): Address {
     const cut = this.scheme === 'http' ? this.#text.search(/[?#]|$/) : this.#text.length;
     return new Address(rename(this.#text.slice(0, cut)) + this.#text.slice(cut), this.#settings, stat);
   }
@@ -166,8 +166,8 @@ export function addressOf(location: unknown, settings: RemoteSettings): Address 
 }
 
 /** A local path or an address. Either kind prints as its name. */
-export type Target = string | Address;
+export type PathOrAddress = string | Address;
 
-export function renamed(target: Target, rename: (name: string) => string): Target {
+export function renamed(target: PathOrAddress, rename: (name: string) => string): PathOrAddress {
   return typeof target === 'string' ? rename(target) : target.renamed(rename);
 }

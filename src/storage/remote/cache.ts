@@ -5,7 +5,7 @@
 import fs from 'node:fs/promises';
 import { join, resolve } from 'node:path';
 import pLimit from 'p-limit';
-import { allToTheEnd, ignore } from '../../base/async.js';
+import { allSettledOrThrow, ignore } from '../../base/async.js';
 import { allocate, part, readUint32, writeUint } from '../../base/bytes.js';
 import { messageOf, systemCode } from '../../base/errors.js';
 import { warn } from '../../base/text.js';
@@ -18,7 +18,7 @@ const CRC_SIZE = 4;
 /** With its CRC, a block fills whole pages of the disk. */
 const FILE_BYTES = 128 * 1024;
 const BLOCK = FILE_BYTES - CRC_SIZE;
-const MOST_WAYS = 64;
+const MAX_WAYS = 64;
 const OWN_FOLDER = /^blocks-\d+x\d+$/;
 
 const files = pLimit(32);
@@ -32,7 +32,7 @@ class BlockFiles {
 
   constructor(root: string, maxBytes: number) {
     const capacity = Math.floor(maxBytes / FILE_BYTES);
-    this.#sets = Math.ceil(capacity / MOST_WAYS);
+    this.#sets = Math.ceil(capacity / MAX_WAYS);
     this.#ways = Math.floor(capacity / this.#sets);
     const own = `blocks-${this.#sets}x${this.#ways}`;
     this.#folder = join(root, own);
@@ -109,13 +109,13 @@ export function cached(source: Source, { path, maxBytes }: NonNullable<RemoteSet
   const object = digestOf([remote.address.text, remote.version, size]).slice(0, 40);
   const sizeOf = (index: number): number => Math.min(BLOCK, size - index * BLOCK);
   const loading = new Map<number, Promise<Uint8Array>>();
-  let looking: Promise<unknown>[] = [];
+  let lookups: Promise<unknown>[] = [];
 
   async function load(index: number): Promise<Uint8Array> {
-    const look = store.get(object, index, sizeOf(index));
-    if (looking.push(look) === 1) queueMicrotask(() => (looking = []));
-    const together = looking;
-    const found = await look;
+    const lookup = store.get(object, index, sizeOf(index));
+    if (lookups.push(lookup) === 1) queueMicrotask(() => (lookups = []));
+    const together = lookups;
+    const found = await lookup;
     if (found) return found;
     // The misses of one batch go out together, so that they can share requests.
     await Promise.all(together);
@@ -133,7 +133,7 @@ export function cached(source: Source, { path, maxBytes }: NonNullable<RemoteSet
       const [from, to] = [Math.max(offset, index * BLOCK), Math.min(offset + out.length, (index + 1) * BLOCK)];
       copies.push(block.then((bytes) => out.set(part(bytes, from - index * BLOCK, to - index * BLOCK), from - offset)));
     }
-    await allToTheEnd(copies);
+    await allSettledOrThrow(copies);
   }
 
   // What opens a file came with the request for its version, and is kept by the source.

@@ -4,14 +4,14 @@ import type * as Sdk from '@google-cloud/storage';
 import { part } from '../../base/bytes.js';
 import { ArrayRecordError, messageOf } from '../../base/errors.js';
 import type { Address } from './address.js';
-import { refusalOf, replyOf } from './http.js';
-import { Broken } from './request.js';
-import { type Bucket, loadSdk, type Part, type Stat, type Upload } from './store.js';
+import { httpErrorOf, toStoreResponse } from './http.js';
+import { ConnectionError } from './request.js';
+import { type Bucket, loadSdk, type ObjectStat, type Part, type Upload } from './store.js';
 
 /** Each chunk but the last must be a multiple of this. */
-const QUANTUM = 256 << 10;
-const CHUNK_SIZE = 64 * QUANTUM;
-const LARGEST_OBJECT = 5 * 2 ** 40;
+const CHUNK_ALIGNMENT = 256 << 10;
+const CHUNK_SIZE = 64 * CHUNK_ALIGNMENT;
+const MAX_OBJECT_BYTES = 5 * 2 ** 40;
 const INCOMPLETE = 308;
 
 interface Resource {
@@ -25,7 +25,7 @@ interface Resource {
 
 type Call = (url: string, init: RequestInit & { headers?: Record<string, string> }) => Promise<Response>;
 
-let standard: Promise<Sdk.Storage> | undefined;
+let defaultClient: Promise<Sdk.Storage> | undefined;
 const anonymous = new WeakSet<Sdk.Storage>();
 
 /** As in the SDK, an emulator gets no credentials, and a user who has none may still read public objects. */
@@ -48,11 +48,11 @@ async function credentials(storage: Sdk.Storage, url: string): Promise<Record<st
 }
 
 async function jsonOf<T>(response: Response): Promise<T> {
-  if (!response.ok) throw refusalOf(response);
+  if (!response.ok) throw httpErrorOf(response);
   return (await response.json()) as T;
 }
 
-function statOf({ size, generation, updated, contentEncoding }: Resource): Stat {
+function statOf({ size, generation, updated, contentEncoding }: Resource): ObjectStat {
   return {
     size: Number(size),
     version: String(generation),
@@ -73,7 +73,7 @@ function uploadOf(call: Call, start: string): Upload {
       body: '{}',
       signal,
     });
-    if (!response.ok) throw refusalOf(response);
+    if (!response.ok) throw httpErrorOf(response);
     await response.arrayBuffer();
     session = response.headers.get('location') ?? undefined;
   }
@@ -95,7 +95,7 @@ function uploadOf(call: Call, start: string): Upload {
     await response.arrayBuffer();
     const kept = Number(response.headers.get('range')?.split('-')[1] ?? -1) + 1;
     // The store ignores bytes that it has already.
-    stored = kept - (kept % QUANTUM);
+    stored = kept - (kept % CHUNK_ALIGNMENT);
     return undefined;
   }
 
@@ -116,14 +116,14 @@ function uploadOf(call: Call, start: string): Upload {
         ...(crc === undefined ? {} : { 'x-goog-hash': `crc32c=${crc}` }),
       };
       done = await exchange(headers, part(bytes, from - offset, bytes.length), signal);
-      if (stored === from) throw new Broken('the store took no bytes');
+      if (stored === from) throw new ConnectionError('the store took no bytes');
     }
     return done;
   }
 
   return {
-    width: 1,
-    partSize: (index) => (index < LARGEST_OBJECT / CHUNK_SIZE ? CHUNK_SIZE : undefined),
+    concurrency: 1,
+    partSize: (index) => (index < MAX_OBJECT_BYTES / CHUNK_SIZE ? CHUNK_SIZE : undefined),
     begin,
     put: async (chunk, signal) => void (await send(chunk, undefined, signal)),
     async finish(last, crc, signal): Promise<string | undefined> {
@@ -141,9 +141,9 @@ export async function openGcs({ bucket, key, name, settings }: Address): Promise
     // From version 8 on, the SDK needs Node 22.
     const install = `@google-cloud/storage${Number.parseInt(process.versions.node, 10) < 22 ? '@7' : ''}`;
     const { Storage } = await loadSdk<typeof Sdk>('@google-cloud/storage', name, install);
-    standard ??= Promise.resolve(new Storage());
+    defaultClient ??= Promise.resolve(new Storage());
   }
-  const storage = (settings.gcs ?? (await standard)) as Sdk.Storage;
+  const storage = (settings.gcs ?? (await defaultClient)) as Sdk.Storage;
   const call: Call = async (url, init) =>
     fetch(url, { ...init, redirect: 'manual', headers: { ...(await credentials(storage, url)), ...init.headers } });
   const origin = storage.apiEndpoint.replace(/\/storage\/v1$/, '');
@@ -156,7 +156,7 @@ export async function openGcs({ bucket, key, name, settings }: Address): Promise
         headers: range ? { range } : {},
         signal,
       });
-      return replyOf(response, response.headers.get('x-goog-generation') ?? version);
+      return toStoreResponse(response, response.headers.get('x-goog-generation') ?? version);
     },
     stat: (signal) => resource(signal).then(statOf),
     crc: async (signal) => (await resource(signal)).crc32c,
@@ -179,7 +179,7 @@ export async function openGcs({ bucket, key, name, settings }: Address): Promise
     },
     async remove(signal) {
       const response = await call(object, { method: 'DELETE', signal });
-      if (!response.ok) throw refusalOf(response);
+      if (!response.ok) throw httpErrorOf(response);
       await response.arrayBuffer();
     },
   };

@@ -2,23 +2,23 @@ import { ignore } from '../../base/async.js';
 import { ArrayRecordError } from '../../base/errors.js';
 import { IN_BROWSER } from '../../base/host.js';
 import type { Address } from './address.js';
-import { Refusal, type Reply, type Store } from './store.js';
+import { HttpError, type Store, type StoreResponse } from './store.js';
 
-const MOST_REDIRECTS = 10;
+const MAX_REDIRECTS = 10;
 
 async function* bodyOf({ body }: Response): AsyncGenerator<Uint8Array> {
   const reader = body?.getReader();
   for (let next = await reader?.read(); next && !next.done; next = await reader?.read()) yield next.value;
 }
 
-export function refusalOf(response: Response): Refusal {
+export function httpErrorOf(response: Response): HttpError {
   response.body?.cancel().catch(ignore);
-  return new Refusal(response.status, '', response.headers.get('retry-after'));
+  return new HttpError(response.status, '', response.headers.get('retry-after'));
 }
 
-export function replyOf(response: Response, version: string): Reply {
+export function toStoreResponse(response: Response, version: string): StoreResponse {
   const { status, headers } = response;
-  if (status !== 200 && status !== 206) throw refusalOf(response);
+  if (status !== 200 && status !== 206) throw httpErrorOf(response);
   const isEncoded = !['identity', null].includes(headers.get('content-encoding'));
   return {
     range: status === 206 && !isEncoded ? (headers.get('content-range') ?? '') : undefined,
@@ -31,21 +31,21 @@ export function replyOf(response: Response, version: string): Reply {
 
 /** Each answer's own `ETag` or time is held against the first, which also works where a server ignores `If-Match`. */
 export function openHttp(address: Address): Store {
-  const home = new URL(address.text);
+  const originalUrl = new URL(address.text);
   const own = { ...address.settings.headers };
-  if (home.username || home.password) {
-    const octets = `${home.username}:${home.password}`.replace(/%([\da-f]{2})/gi, (_, hex) =>
+  if (originalUrl.username || originalUrl.password) {
+    const octets = `${originalUrl.username}:${originalUrl.password}`.replace(/%([\da-f]{2})/gi, (_, hex) =>
       String.fromCharCode(Number.parseInt(hex, 16)),
     );
     own.authorization ??= `Basic ${btoa(octets)}`;
   }
-  home.username = home.password = '';
+  originalUrl.username = originalUrl.password = '';
   /** Where the last redirects ended. Asking there spares a round trip, until its signature expires. */
-  let shortcut: URL | undefined;
+  let redirectedUrl: URL | undefined;
 
   async function follow(start: URL, range: string | undefined, signal: AbortSignal): Promise<Response> {
-    for (let url = start, hops = 0; hops <= MOST_REDIRECTS && /^https?:$/.test(url.protocol); hops++) {
-      const headers = { ...(url.origin === home.origin ? own : {}), ...(range ? { range } : {}) };
+    for (let url = start, hops = 0; hops <= MAX_REDIRECTS && /^https?:$/.test(url.protocol); hops++) {
+      const headers = { ...(url.origin === originalUrl.origin ? own : {}), ...(range ? { range } : {}) };
       // A browser hides where a redirect leads, and would hand the headers on.
       const redirect = !IN_BROWSER || Object.keys(own).length > 0 ? 'manual' : 'follow';
       // Through its cache, a browser makes the requests for one URL wait for each other.
@@ -53,7 +53,7 @@ export function openHttp(address: Address): Store {
       const next = response.status >= 300 && response.status < 400 ? response.headers.get('location') : null;
       if (response.type === 'opaqueredirect') break;
       if (next === null) {
-        shortcut = response.ok && url !== home ? url : undefined;
+        redirectedUrl = response.ok && url !== originalUrl ? url : undefined;
         return response;
       }
       await response.body?.cancel();
@@ -63,14 +63,14 @@ export function openHttp(address: Address): Store {
   }
 
   return {
-    async get(range, _, signal): Promise<Reply> {
-      const start = shortcut ?? home;
+    async get(range, _, signal): Promise<StoreResponse> {
+      const start = redirectedUrl ?? originalUrl;
       let response = await follow(start, range, signal);
-      if (start !== home && [400, 401, 403, 404, 410].includes(response.status)) {
+      if (start !== originalUrl && [400, 401, 403, 404, 410].includes(response.status)) {
         await response.body?.cancel();
-        response = await follow(home, range, signal);
+        response = await follow(originalUrl, range, signal);
       }
-      return replyOf(
+      return toStoreResponse(
         response,
         response.headers.get('etag')?.replace(/^W\//, '') ?? response.headers.get('last-modified') ?? '',
       );

@@ -4,22 +4,22 @@ import { concat } from '../../base/bytes.js';
 import { ArrayRecordError } from '../../base/errors.js';
 import { IN_BROWSER } from '../../base/host.js';
 import type { Address } from './address.js';
-import { type Attempt, Broken, request } from './request.js';
-import { Refusal, type Reply, type Stat, type Store } from './store.js';
+import { type Attempt, ConnectionError, request } from './request.js';
+import { HttpError, type ObjectStat, type Store, type StoreResponse } from './store.js';
 
 /** An ArrayRecord file's last block. */
 const PROBE_BYTES = 65_536;
 /** From a server that ignores ranges, an object up to this size is taken whole. */
-const LARGEST_WHOLE = 4 << 20;
+const MAX_WHOLE_BYTES = 4 << 20;
 
 /** Bytes that have been fetched already. */
-export interface Held {
+export interface Prefetched {
   begin: number;
   bytes: Uint8Array;
 }
 
 /** The object can still be read once from its start, by `whole`. */
-export class NoRanges extends ArrayRecordError {
+export class RangesUnsupportedError extends ArrayRecordError {
   readonly whole: () => AsyncGenerator<Uint8Array>;
 
   constructor(address: Address, store: Store) {
@@ -47,7 +47,7 @@ async function* readWhole(address: Address, store: Store): AsyncGenerator<Uint8A
   }
 }
 
-export function parseRange({ range }: Reply): { begin: number; end: number; size: number } {
+export function parseRange({ range }: StoreResponse): { begin: number; end: number; size: number } {
   const [begin, last, size] = (/^bytes (\d+)-(\d+)\/(\d+)$/.exec(range ?? '') ?? []).slice(1).map(Number);
   if (begin <= last && last < size) return { begin, end: last + 1, size };
   const reason =
@@ -59,27 +59,27 @@ export function parseRange({ range }: Reply): { begin: number; end: number; size
 async function tryRange(
   store: Store,
   range: string,
-  { signal, alive }: Attempt,
-): Promise<(Stat & { held: Held }) | undefined> {
+  { signal, resetTimeout }: Attempt,
+): Promise<(ObjectStat & { prefetched: Prefetched }) | undefined> {
   const controller = new AbortController();
   const reply = await store.get(range, '', AbortSignal.any([signal, controller.signal]));
   const stated = reply.range === undefined ? undefined : parseRange(reply);
   const expected = stated ? stated.end - stated.begin : reply.length;
   const pieces: Uint8Array[] = [];
   let size = 0;
-  for await (const piece of (expected ?? 0) <= LARGEST_WHOLE ? reply.body : []) {
-    alive();
+  for await (const piece of (expected ?? 0) <= MAX_WHOLE_BYTES ? reply.body : []) {
+    resetTimeout();
     pieces.push(piece);
     size += piece.length;
-    if (size > LARGEST_WHOLE) break;
+    if (size > MAX_WHOLE_BYTES) break;
   }
-  if (Math.max(size, expected ?? 0) > LARGEST_WHOLE) return void controller.abort();
-  if (size !== (expected ?? size)) throw new Broken('the body was cut short');
+  if (Math.max(size, expected ?? 0) > MAX_WHOLE_BYTES) return void controller.abort();
+  if (size !== (expected ?? size)) throw new ConnectionError('the body was cut short');
   return {
     size: stated?.size ?? size,
     version: reply.version,
     modified: reply.modified,
-    held: { begin: stated?.begin ?? 0, bytes: concat(pieces) },
+    prefetched: { begin: stated?.begin ?? 0, bytes: concat(pieces) },
   };
 }
 
@@ -88,8 +88,8 @@ export function probe(
   address: Address,
   store: Store,
   signal: AbortSignal | undefined,
-): Promise<Stat & { held?: Held }> {
-  async function work(attempt: Attempt): Promise<Stat & { held?: Held }> {
+): Promise<ObjectStat & { prefetched?: Prefetched }> {
+  async function work(attempt: Attempt): Promise<ObjectStat & { prefetched?: Prefetched }> {
     if (store.stat) return store.stat(attempt.signal);
     // A browser may ask another origin for that only after a further round trip, which many servers fail.
     const ranges = [...(IN_BROWSER ? [] : [`bytes=-${PROBE_BYTES}`]), `bytes=0-${PROBE_BYTES - 1}`];
@@ -99,17 +99,17 @@ export function probe(
         if (found) return found;
       } catch (error) {
         const isLast = range === ranges.at(-1);
-        if (isLast && error instanceof Refusal && error.status === 416) return { size: 0, version: '' };
+        if (isLast && error instanceof HttpError && error.status === 416) return { size: 0, version: '' };
         if (
           isLast ||
-          !(error instanceof Refusal) ||
+          !(error instanceof HttpError) ||
           ![400, 416, 501].includes(error.status) ||
           /^(?!InvalidRange)./.test(error.code)
         )
           throw error;
       }
     }
-    throw new NoRanges(address, store);
+    throw new RangesUnsupportedError(address, store);
   }
   return request(address, 'open it', work, { signal });
 }

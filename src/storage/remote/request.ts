@@ -4,31 +4,31 @@ import { unlessAborted } from '../../base/async.js';
 import { ArrayRecordError, systemCode, withPath } from '../../base/errors.js';
 import { IN_BROWSER } from '../../base/host.js';
 import type { Address } from './address.js';
-import { Refusal } from './store.js';
+import { HttpError } from './store.js';
 
-const FIRST_WAIT_MS = 100;
-const LONGEST_WAIT_MS = 20_000;
+const FIRST_BACKOFF_MS = 100;
+const MAX_BACKOFF_MS = 20_000;
 /** An upload shows no progress, so it gets a further time-out for each stretch of this size. */
-const UPLOAD_STRETCH = 2 << 20;
+const UPLOAD_BYTES_PER_TIMEOUT = 2 << 20;
 /** Trying again would not mend these. */
-const LASTING = /^(ENOTFOUND|ERR_INVALID|ERR_TLS|ERR_SSL)|CERT|SIGNATURE/;
+const PERMANENT_CODES = /^(ENOTFOUND|ERR_INVALID|ERR_TLS|ERR_SSL)|CERT|SIGNATURE/;
 
 export interface Attempt {
   signal: AbortSignal;
   /** Puts the time-out off. */
-  alive(): void;
+  resetTimeout(): void;
 }
 
 export interface RequestOptions {
   signal?: AbortSignal;
   /** The bytes that it sends. */
-  sends?: number;
+  uploadBytes?: number;
   /** A bound on the retries, below that of the settings. */
   retries?: number;
 }
 
 /** A failure of the connection that has no code of the system's. */
-export class Broken extends Error {}
+export class ConnectionError extends Error {}
 
 const STATUSES: Record<number, [code: string, meaning: string]> = {
   401: ['EACCES', 'the server wants credentials'],
@@ -42,13 +42,13 @@ export function statusOf(error: unknown): number | undefined {
 
 function networkCode(error: unknown): string {
   const code = systemCode((error as Error | undefined)?.cause) ?? systemCode(error);
-  return error instanceof Broken
+  return error instanceof ConnectionError
     ? error.message
     : (code ?? (error as Error | undefined)?.name ?? 'unknown').replace(/\W/g, '');
 }
 
-function isPassing(error: unknown): boolean {
-  if (!(error instanceof Refusal)) return !LASTING.test(networkCode(error));
+function isTransient(error: unknown): boolean {
+  if (!(error instanceof HttpError)) return !PERMANENT_CODES.test(networkCode(error));
   const { status, code } = error;
   return (
     status === 408 ||
@@ -59,9 +59,9 @@ function isPassing(error: unknown): boolean {
 }
 
 /** A server's own text, and an SDK's error, may quote the request. So only a status and a code are passed on. */
-function explain(error: unknown, action: string, attempts: number, path: string): ArrayRecordError {
+function toIoError(error: unknown, action: string, attempts: number, path: string): ArrayRecordError {
   const tries = attempts > 1 ? `, after ${attempts} attempts` : '';
-  if (!(error instanceof Refusal)) {
+  if (!(error instanceof HttpError)) {
     const hint = IN_BROWSER ? ' A server of another origin must allow this page by CORS.' : '';
     const cause = Object.assign(new Error(networkCode(error)), { code: networkCode(error) });
     return new ArrayRecordError('IO', `cannot ${action}: the connection failed (${cause.code})${tries}.${hint}`, {
@@ -80,13 +80,13 @@ function explain(error: unknown, action: string, attempts: number, path: string)
   });
 }
 
-function waitBefore(attempt: number, error: unknown, signal: AbortSignal | undefined): Promise<void> {
-  const asked = error instanceof Refusal ? (error.retryAfter ?? '') : '';
-  const least = (/^\d+$/.test(asked) ? 1000 * Number(asked) : Date.parse(asked) - Date.now()) || 0;
-  const backoff = FIRST_WAIT_MS * 2 ** (attempt - 1) * (0.5 + Math.random() / 2);
+function waitBeforeRetry(attempt: number, error: unknown, signal: AbortSignal | undefined): Promise<void> {
+  const asked = error instanceof HttpError ? (error.retryAfter ?? '') : '';
+  const min = (/^\d+$/.test(asked) ? 1000 * Number(asked) : Date.parse(asked) - Date.now()) || 0;
+  const backoff = FIRST_BACKOFF_MS * 2 ** (attempt - 1) * (0.5 + Math.random() / 2);
   let timer: ReturnType<typeof setTimeout>;
   const waiting = new Promise<void>((resolve) => {
-    timer = setTimeout(resolve, Math.min(LONGEST_WAIT_MS, Math.max(least, backoff)));
+    timer = setTimeout(resolve, Math.min(MAX_BACKOFF_MS, Math.max(min, backoff)));
   });
   return unlessAborted(waiting, signal).finally(() => clearTimeout(timer));
 }
@@ -99,18 +99,21 @@ async function attemptOnce<T>(
 ): Promise<T> {
   signal?.throwIfAborted();
   const controller = new AbortController();
-  let lastSign = performance.now();
-  const look = (): void => {
-    const left = lastSign + timeout - performance.now();
-    if (left > 0) timer = setTimeout(look, left);
-    else controller.abort(new Broken(`no answer for ${timeout} ms`));
+  let lastActivity = performance.now();
+  const checkTimeout = (): void => {
+    const left = lastActivity + timeout - performance.now();
+    if (left > 0) timer = setTimeout(checkTimeout, left);
+    else controller.abort(new ConnectionError(`no answer for ${timeout} ms`));
   };
-  let timer = setTimeout(look, timeout);
-  const alive = (): void => {
-    lastSign = performance.now();
+  let timer = setTimeout(checkTimeout, timeout);
+  const resetTimeout = (): void => {
+    lastActivity = performance.now();
   };
   try {
-    return await unlessAborted(unlessAborted(work({ signal: controller.signal, alive }), controller.signal), signal);
+    return await unlessAborted(
+      unlessAborted(work({ signal: controller.signal, resetTimeout }), controller.signal),
+      signal,
+    );
   } catch (error) {
     controller.abort();
     throw error;
@@ -124,20 +127,24 @@ export async function request<T>(
   address: Address,
   action: string,
   work: (attempt: Attempt) => Promise<T>,
-  { signal, sends = 0, retries: most = Infinity }: RequestOptions = {},
+  { signal, uploadBytes = 0, retries: max = Infinity }: RequestOptions = {},
 ): Promise<T> {
   const { limiter, timeout } = address.settings;
-  const retries = Math.min(most, address.settings.retries);
+  const retries = Math.min(max, address.settings.retries);
   // The turn is kept while it waits, so a server that asks for less gets less.
   return limiter(async () => {
     for (let attempt = 1; ; attempt++) {
       try {
-        return await attemptOnce(Math.min(2 ** 30, timeout * (1 + Math.floor(sends / UPLOAD_STRETCH))), signal, work);
+        return await attemptOnce(
+          Math.min(2 ** 30, timeout * (1 + Math.floor(uploadBytes / UPLOAD_BYTES_PER_TIMEOUT))),
+          signal,
+          work,
+        );
       } catch (error) {
         signal?.throwIfAborted();
         if (error instanceof ArrayRecordError) throw withPath(error, address.name);
-        if (attempt > retries || !isPassing(error)) throw explain(error, action, attempt, address.name);
-        await waitBefore(attempt, error, signal);
+        if (attempt > retries || !isTransient(error)) throw toIoError(error, action, attempt, address.name);
+        await waitBeforeRetry(attempt, error, signal);
       }
     }
   });

@@ -3,19 +3,19 @@ import type * as Sdk from '@aws-sdk/client-s3';
 import { ignore } from '../../base/async.js';
 import { ArrayRecordError } from '../../base/errors.js';
 import type { Address } from './address.js';
-import { Broken } from './request.js';
-import { type Bucket, loadSdk, type Part, Refusal, type Upload } from './store.js';
+import { ConnectionError } from './request.js';
+import { type Bucket, HttpError, loadSdk, type Part, type Upload } from './store.js';
 
 const ChecksumAlgorithm = 'CRC32C';
-const MOST_PARTS = 10_000;
+const MAX_PARTS = 10_000;
 const FIRST_PART_SIZE = 8 << 20;
 
 /** S3 takes 10,000 parts of 5 MiB to 5 GiB, and the size is not known ahead. Doubling up to 2 GiB reaches past 5 TiB. */
 export function s3PartSize(index: number): number | undefined {
-  return index < MOST_PARTS ? FIRST_PART_SIZE * 2 ** Math.min(8, Math.floor(index / 1000)) : undefined;
+  return index < MAX_PARTS ? FIRST_PART_SIZE * 2 ** Math.min(8, Math.floor(index / 1000)) : undefined;
 }
 
-let standard: Promise<Sdk.S3Client> | undefined;
+let defaultClient: Promise<Sdk.S3Client> | undefined;
 
 async function makeClient({ S3Client }: typeof Sdk): Promise<Sdk.S3Client> {
   const endpoint = process.env.AWS_ENDPOINT_URL_S3 ?? process.env.AWS_ENDPOINT_URL;
@@ -47,7 +47,7 @@ function translate(error: unknown): never {
   const status = $metadata?.httpStatusCode;
   if (status === undefined) throw error;
   // A completion can fail after its status of 200 has gone out.
-  throw new Refusal(
+  throw new HttpError(
     status === 200 ? 500 : status,
     /^Unknown|^Error$/.test(name) ? '' : name,
     $response?.headers['retry-after'],
@@ -69,12 +69,12 @@ function uploadOf(
     const reply = await client
       .send(new sdk.UploadPartCommand({ ...place, ...part, UploadId, ChecksumAlgorithm, Body }), { abortSignal })
       .catch(translate);
-    if ((reply.ChecksumCRC32C ?? crc) !== crc) throw new Broken('a part arrived with another CRC32C');
+    if ((reply.ChecksumCRC32C ?? crc) !== crc) throw new ConnectionError('a part arrived with another CRC32C');
     parts[index] = { ...part, ETag: reply.ETag };
   }
 
   return {
-    width: 4,
+    concurrency: 4,
     partSize: s3PartSize,
     async begin(abortSignal): Promise<void> {
       const command = new sdk.CreateMultipartUploadCommand({
@@ -115,8 +115,8 @@ function uploadOf(
 
 export async function openS3({ bucket: Bucket, key: Key, name, settings }: Address): Promise<Bucket> {
   const sdk = await loadSdk<typeof Sdk>('@aws-sdk/client-s3', name);
-  if (!settings.s3) standard ??= makeClient(sdk);
-  const client = (settings.s3 ?? (await standard)) as Sdk.S3Client;
+  if (!settings.s3) defaultClient ??= makeClient(sdk);
+  const client = (settings.s3 ?? (await defaultClient)) as Sdk.S3Client;
   return {
     async get(Range, version, abortSignal) {
       const command = new sdk.GetObjectCommand({ Bucket, Key, Range, IfMatch: version || undefined });

@@ -2,15 +2,22 @@ import { ignore } from '../../base/async.js';
 import { ByteBuilder, part } from '../../base/bytes.js';
 import { ArrayRecordError } from '../../base/errors.js';
 import { warn } from '../../base/text.js';
-import { combineCrcs, extendCrc, storeForm } from '../../checksum/crc32c.js';
-import { alreadyExists, type FolderSink, markFinished, markUnfinished, replacedMeanwhile, type Sink } from '../sink.js';
+import { combineCrcs, crcToBase64, extendCrc } from '../../checksum/crc32c.js';
+import {
+  alreadyExists,
+  type FolderSink,
+  markFinished,
+  markUnfinished,
+  replacedDuringAppend,
+  type Sink,
+} from '../sink.js';
 import type { Address } from './address.js';
 import { listObjects, openBucket, removeObject } from './buckets.js';
 import { request, statusOf } from './request.js';
 import type { Bucket, Part, Upload } from './store.js';
 
 /** The bytes of the parts under way, unless one alone is larger. */
-const MOST_SENDING = 64 << 20;
+const MAX_BYTES_IN_FLIGHT = 64 << 20;
 
 let warnedOfNoCrc = false;
 
@@ -55,23 +62,23 @@ class UploadSink implements Sink {
   async publish(): Promise<void> {
     await Promise.all(this.#sending);
     const last = this.#takePart();
-    const crc = storeForm(this.#crc);
+    const crc = crcToBase64(this.#crc);
     let attempts = 0;
     const finish = ({ signal }: { signal: AbortSignal }): Promise<string | undefined> => {
       attempts++;
       return this.#upload.finish(last, crc, signal);
     };
     const stored = await request(this.#address, 'write it', finish, {
-      sends: last.bytes.length,
+      uploadBytes: last.bytes.length,
       signal: this.#stop.signal,
     }).catch(async (error: unknown) => {
       // An attempt may have worked though its answer was lost.
       if (attempts > 1 && (await this.#storedCrc()) === crc) return crc;
       if (statusOf(error) !== 412 || this.#version === undefined) throw error;
-      throw this.#version === '' ? alreadyExists(this.name) : replacedMeanwhile(this.name);
+      throw this.#version === '' ? alreadyExists(this.name) : replacedDuringAppend(this.name);
     });
     markFinished(this);
-    await this.#confirm(crc, stored ?? (await this.#storedCrc()));
+    await this.#checkStoredCrc(crc, stored ?? (await this.#storedCrc()));
   }
 
   interrupt(): void {
@@ -105,7 +112,7 @@ class UploadSink implements Sink {
   #takePart(): Part {
     const bytes = this.#part.filled();
     const crc = extendCrc(bytes, 0);
-    const taken = { index: this.#index++, offset: this.#offset, bytes, crc: storeForm(crc) };
+    const taken = { index: this.#index++, offset: this.#offset, bytes, crc: crcToBase64(crc) };
     this.#crc = combineCrcs(this.#crc, crc, bytes.length);
     this.#offset += bytes.length;
     return taken;
@@ -115,12 +122,12 @@ class UploadSink implements Sink {
     // It is not called off, since only its answer tells which upload to abort.
     if (this.#index === 0) await request(this.#address, 'write it', ({ signal }) => this.#upload.begin(signal));
     const next = this.#takePart();
-    const width = Math.max(1, Math.min(this.#upload.width, MOST_SENDING / next.bytes.length));
-    while (this.#sending.length >= width) {
+    const concurrency = Math.max(1, Math.min(this.#upload.concurrency, MAX_BYTES_IN_FLIGHT / next.bytes.length));
+    while (this.#sending.length >= concurrency) {
       await this.#sending[0];
       this.#sending.shift();
     }
-    const options = { sends: next.bytes.length, signal: this.#stop.signal };
+    const options = { uploadBytes: next.bytes.length, signal: this.#stop.signal };
     this.#sending.push(request(this.#address, 'write it', ({ signal }) => this.#upload.put(next, signal), options));
     this.#sending.at(-1)?.catch(ignore);
     this.#part = new ByteBuilder(this.#partSize());
@@ -131,7 +138,7 @@ class UploadSink implements Sink {
   }
 
   /** S3 and GCS refuse a wrong CRC themselves. This is for stores that only imitate them. */
-  async #confirm(crc: string, stored: string | undefined): Promise<void> {
+  async #checkStoredCrc(crc: string, stored: string | undefined): Promise<void> {
     if (stored === crc) return;
     if (stored === undefined || stored.includes('-')) {
       if (!warnedOfNoCrc)

@@ -2,7 +2,7 @@ import { ArrayRecordError, messageOf } from '../../base/errors.js';
 
 // What each kind of server must do. Time-outs, retries and messages are the callers' business.
 
-export interface Stat {
+export interface ObjectStat {
   size: number;
   /** Changes when the object does. Empty if the server tells nothing of the kind. */
   version: string;
@@ -12,7 +12,7 @@ export interface Stat {
 }
 
 /** An answer with a status of 200 or 206. */
-export interface Reply extends Omit<Stat, 'size'> {
+export interface StoreResponse extends Omit<ObjectStat, 'size'> {
   /** The `Content-Range` header of a 206. */
   range: string | undefined;
   /** The size of the body, if that is stated and is the size as stored. */
@@ -21,7 +21,7 @@ export interface Reply extends Omit<Stat, 'size'> {
 }
 
 /** An answer with any other status. `code` is the store's own word for it. */
-export class Refusal extends Error {
+export class HttpError extends Error {
   constructor(
     readonly status: number,
     readonly code = '',
@@ -31,8 +31,8 @@ export class Refusal extends Error {
   }
 }
 
-export interface Page {
-  objects: (Stat & { key: string })[];
+export interface ListingPage {
+  objects: (ObjectStat & { key: string })[];
   next: string | undefined;
 }
 
@@ -42,7 +42,7 @@ export type StoredCrc = string;
 /** One object on its way. Any call may be made again after a failure. */
 export interface Upload {
   /** How many parts may be under way at once. */
-  readonly width: number;
+  readonly concurrency: number;
   /** The size of each part but the last, or `undefined` past the store's limit. */
   partSize(index: number): number | undefined;
   /** Called before the first part, unless `finish` gets the only one. */
@@ -62,15 +62,15 @@ export interface Part {
 
 export interface Store {
   /** `range` is the header's value. A store that can refuses any other `version` with 412. Aborting ends the body too. */
-  get(range: string | undefined, version: string, signal: AbortSignal): Promise<Reply>;
+  get(range: string | undefined, version: string, signal: AbortSignal): Promise<StoreResponse>;
   /** Set if opening should ask for this, and not for the object's last bytes. */
-  stat?(signal: AbortSignal): Promise<Stat>;
+  stat?(signal: AbortSignal): Promise<ObjectStat>;
 }
 
 export interface Bucket extends Store {
   crc(signal: AbortSignal): Promise<StoredCrc | undefined>;
   /** The objects whose keys begin with this one. Unless `deep`, only those with no further slash. */
-  list(deep: boolean, next: string | undefined, signal: AbortSignal): Promise<Page>;
+  list(deep: boolean, next: string | undefined, signal: AbortSignal): Promise<ListingPage>;
   /** It may replace the object of this `version` alone: none if that is empty, and any if it is `undefined`. */
   upload(version: string | undefined): Upload;
   remove(signal: AbortSignal): Promise<void>;

@@ -1,6 +1,6 @@
 import type { Dataset } from '../../dataset/dataset.js';
 import { ShardSet } from '../../dataset/shards.js';
-import { View } from '../../dataset/view.js';
+import { DatasetView } from '../../dataset/view.js';
 import { type FileInfo, infoOf } from '../../inspect/file-info.js';
 import type { Container } from '../../reader/container.js';
 import { readerSettings } from '../../reader/options.js';
@@ -37,7 +37,7 @@ export class Corpus {
     set: ShardSet,
   ) {
     this.#set = set;
-    this.data = new View(set, set.length, 0);
+    this.data = new DatasetView(set, set.length, 0);
     this.infos = entries.map((_, file) => infoOf(this.containerOf(file)));
   }
 

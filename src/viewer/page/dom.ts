@@ -1,6 +1,6 @@
 // All that the page shows goes through these, and only ever as text.
 
-import { ArrayRecordError, messageOf, movedTo } from '../../base/errors.js';
+import { ArrayRecordError, messageOf, withPlace } from '../../base/errors.js';
 import { printable } from '../../base/text.js';
 
 export type Content = Node | string;
@@ -37,5 +37,5 @@ export function grouped(count: number): string {
 /** An error names a served file by its URL. `nameOf` gives the name that the user knows. */
 export function problemText(error: unknown, nameOf: (path: string) => string): string {
   if (!(error instanceof ArrayRecordError) || !error.path) return messageOf(error);
-  return movedTo(error, { path: nameOf(error.path), offset: error.offset, record: error.record }).message;
+  return withPlace(error, { path: nameOf(error.path), offset: error.offset, record: error.record }).message;
 }

@@ -3,7 +3,7 @@ import { make } from './dom.js';
 
 const FOLDED_LINES = 8;
 /** A page cannot lay out much more. The rest is for Save. */
-export const MOST_CHARACTERS = 1 << 20;
+export const MAX_CHARACTERS = 1 << 20;
 const ROW = 16;
 
 /** Shows `short`, with a button that swaps it for what `whole` gives. */
@@ -22,9 +22,9 @@ function cut(text: string, length: number): string {
   return text.length <= length ? text : `${text.slice(0, length).replace(/[\ud800-\udbff]$/, '')}…`;
 }
 
-export function foldedText(text: string, most = 600): HTMLElement {
-  const short = cut(text, text.slice(0, most).split('\n', FOLDED_LINES).join('\n').length);
-  return short === text ? make('pre', '', text) : foldable('', short, () => cut(text, MOST_CHARACTERS));
+export function foldedText(text: string, max = 600): HTMLElement {
+  const short = cut(text, text.slice(0, max).split('\n', FOLDED_LINES).join('\n').length);
+  return short === text ? make('pre', '', text) : foldable('', short, () => cut(text, MAX_CHARACTERS));
 }
 
 function dump(bytes: Uint8Array, rows: number): string {

@@ -25,7 +25,7 @@ export function hashOf({ start, seed }: Route): string {
   return seed === undefined ? `#start=${start}` : `#seed=${seed}${start > 0 ? `&start=${start}` : ''}`;
 }
 
-const MOST_RECORDS = 20;
+const MAX_RECORDS = 20;
 /** Large records make shorter pages, so that a page stays near this many stored bytes. */
 const PAGE_BYTES = 320 * 1024;
 
@@ -70,7 +70,7 @@ export class Pager {
     this.#corpus = corpus;
     // A file's trailers alone fill 128 KiB.
     const stored = Math.min(corpus.total('bytes'), corpus.total('recordBytes') + 1);
-    this.#size = Math.max(1, Math.min(MOST_RECORDS, Math.floor((PAGE_BYTES * length) / stored)));
+    this.#size = Math.max(1, Math.min(MAX_RECORDS, Math.floor((PAGE_BYTES * length) / stored)));
     const [position, seed] = [byId<HTMLInputElement>('position'), byId<HTMLInputElement>('seed')];
     position.max = `${Math.max(0, length - 1)}`;
     byId('previous').onclick = () => this.#move(-1);

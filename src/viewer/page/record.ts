@@ -7,11 +7,11 @@ import type { Feature } from '../../rows/features.js';
 import { parseExactly } from '../../rows/fields.js';
 import { featureToJson } from '../../rows/json.js';
 import { grouped, make, terms } from './dom.js';
-import { foldedHex, foldedText, MOST_CHARACTERS } from './fold.js';
+import { foldedHex, foldedText, MAX_CHARACTERS } from './fold.js';
 
-const MOST_FIELDS = 200;
-const MOST_ITEMS = 16;
-const MOST_NUMBERS = 20_000;
+const MAX_FIELDS = 200;
+const MAX_ITEMS = 16;
+const MAX_NUMBERS = 20_000;
 const utf8 = new TextDecoder();
 
 export interface Shown {
@@ -27,12 +27,12 @@ function rest(count: number): HTMLElement[] {
 }
 
 function table<T>(fields: [string, T][], show: (value: T) => HTMLElement): HTMLElement {
-  const rows = terms(fields.slice(0, MOST_FIELDS).map(([name, value]) => [name, show(value)]));
-  return make('div', '', make('dl', '', ...rows), ...rest(fields.length - MOST_FIELDS));
+  const rows = terms(fields.slice(0, MAX_FIELDS).map(([name, value]) => [name, show(value)]));
+  return make('div', '', make('dl', '', ...rows), ...rest(fields.length - MAX_FIELDS));
 }
 
 function list<T>(items: readonly T[], show: (item: T) => HTMLElement): HTMLElement {
-  return make('div', '', ...items.slice(0, MOST_ITEMS).map(show), ...rest(items.length - MOST_ITEMS));
+  return make('div', '', ...items.slice(0, MAX_ITEMS).map(show), ...rest(items.length - MAX_ITEMS));
 }
 
 function asMedia(bytes: Uint8Array, urlOf: UrlMaker): Shown | undefined {
@@ -50,7 +50,7 @@ function asMedia(bytes: Uint8Array, urlOf: UrlMaker): Shown | undefined {
 
 /** Numbers keep their digits. */
 function asJson(text: string): Shown | undefined {
-  if (!/^\s*[{[]/.test(text) || text.length > MOST_CHARACTERS) return undefined;
+  if (!/^\s*[{[]/.test(text) || text.length > MAX_CHARACTERS) return undefined;
   try {
     const value = parseExactly(text, (digits) => new LosslessNumber(digits)) as object;
     const show = (field: unknown): HTMLElement => {
@@ -65,13 +65,13 @@ function asJson(text: string): Shown | undefined {
 }
 
 function textOf(bytes: Uint8Array): string | undefined {
-  return isText(bytes) ? utf8.decode(bytes.subarray(0, 4 * MOST_CHARACTERS + 4)) : undefined;
+  return isText(bytes) ? utf8.decode(bytes.subarray(0, 4 * MAX_CHARACTERS + 4)) : undefined;
 }
 
 function showFeature(feature: Feature, urlOf: UrlMaker): HTMLElement {
   if (!Array.isArray(feature)) {
-    const numbers = featureToJson(feature.subarray(0, MOST_NUMBERS)).slice(1, -1).replaceAll(',', ', ');
-    return make('div', '', foldedText(numbers, 300), ...rest(feature.length - MOST_NUMBERS));
+    const numbers = featureToJson(feature.subarray(0, MAX_NUMBERS)).slice(1, -1).replaceAll(',', ', ');
+    return make('div', '', foldedText(numbers, 300), ...rest(feature.length - MAX_NUMBERS));
   }
   return list(feature, (bytes) => {
     const text = textOf(bytes);

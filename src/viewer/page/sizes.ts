@@ -4,13 +4,13 @@ import { ignore } from '../../base/async.js';
 import { formatBytes, formatCount } from '../../base/text.js';
 import { readChunkHeader } from '../../container/chunk.js';
 import { BEGIN, END } from '../../engine/decode.js';
-import { JobGroup, Lane } from '../../engine/scheduler.js';
+import { JobGroup, JobQueue } from '../../engine/scheduler.js';
 import { ChunkList } from '../../reader/chunk-list.js';
 import { runReads } from '../../storage/reads.js';
 import type { Corpus } from './corpus.js';
 import { make } from './dom.js';
 
-const MOST_CHUNKS = 160;
+const MAX_SAMPLED_CHUNKS = 160;
 /** The stored bytes to spend on groups, of which at least one is read. */
 const GROUP_BUDGET = 128 * 1024;
 /** More at once would let the reader merge requests, and fetch what lies between. */
@@ -22,7 +22,7 @@ async function sizesAround(corpus: Corpus, position: number): Promise<number[]> 
   const { file, record } = corpus.placeOf(position);
   const container = corpus.containerOf(file);
   const { groupSize } = container;
-  const [list, jobs] = [new ChunkList([container], 1), new JobGroup(new Lane(0))];
+  const [list, jobs] = [new ChunkList([container], 1), new JobGroup(new JobQueue(0))];
   list.add(0, Math.floor(record / groupSize));
   await list.locate(jobs);
   if (groupSize === 1) {
@@ -37,7 +37,7 @@ async function sampleSizes(corpus: Corpus): Promise<number[]> {
   const { data } = corpus;
   const chunks = corpus.total('chunks');
   const affordable = chunks === data.length ? chunks : Math.floor((GROUP_BUDGET * chunks) / corpus.total('bytes'));
-  const sample = data.sample(Math.min(chunks, MOST_CHUNKS, Math.max(1, affordable)));
+  const sample = data.sample(Math.min(chunks, MAX_SAMPLED_CHUNKS, Math.max(1, affordable)));
   const byChunk = new Map<string, number>();
   for (let i = 0; i < sample.length; i++) {
     const { file, record } = corpus.placeOf(sample.sourceIndex(i));
@@ -55,17 +55,17 @@ async function sampleSizes(corpus: Corpus): Promise<number[]> {
 export async function sizesFigure(corpus: Corpus): Promise<Node[]> {
   const sizes = await sampleSizes(corpus);
   if (sizes.length === 0) return [make('figcaption', '', 'There are no records to measure.')];
-  const [least, median, most] = [sizes[0], sizes[sizes.length >> 1], sizes[sizes.length - 1]];
+  const [min, median, max] = [sizes[0], sizes[sizes.length >> 1], sizes[sizes.length - 1]];
   const basis = `${sizes.length === corpus.data.length ? 'all' : 'a sample of'} ${formatCount(sizes.length, 'record')}`;
-  if (least === most) return [make('figcaption', '', `${formatBytes(least)} each, in ${basis}.`)];
+  if (min === max) return [make('figcaption', '', `${formatBytes(min)} each, in ${basis}.`)];
 
-  const isWide = most > 16 * (least + 1);
+  const isWide = max > 16 * (min + 1);
   const [scale, unscale] = isWide ? [Math.log1p, Math.expm1] : [Number, Number];
-  const bins = Math.min(BINS, most - least + 1);
-  const step = (scale(most) - scale(least)) / bins;
+  const bins = Math.min(BINS, max - min + 1);
+  const step = (scale(max) - scale(min)) / bins;
   const counts = new Array<number>(bins).fill(0);
-  for (const size of sizes) counts[Math.min(bins - 1, Math.floor((scale(size) - scale(least)) / step))]++;
-  const edge = (bin: number): string => formatBytes(unscale(scale(least) + bin * step));
+  for (const size of sizes) counts[Math.min(bins - 1, Math.floor((scale(size) - scale(min)) / step))]++;
+  const edge = (bin: number): string => formatBytes(unscale(scale(min) + bin * step));
   const bars = counts.map((count, bin) => {
     const bar = Object.assign(make('div'), {
       title: `${edge(bin)} to ${edge(bin + 1)}: ${formatCount(count, 'record')}`,
@@ -74,9 +74,7 @@ export async function sizesFigure(corpus: Corpus): Promise<Node[]> {
     return bar;
   });
   const chart = Object.assign(make('div', 'bars', ...bars), { role: 'img', ariaLabel: 'A histogram of record sizes' });
-  const labels = [formatBytes(least), isWide ? 'log scale' : '', formatBytes(most)].map((text) =>
-    make('span', '', text),
-  );
+  const labels = [formatBytes(min), isWide ? 'log scale' : '', formatBytes(max)].map((text) => make('span', '', text));
   return [
     chart,
     make('div', 'axis quiet', ...labels),

@@ -4,12 +4,12 @@ import type { Corpus } from './corpus.js';
 import { byId, grouped, make, terms } from './dom.js';
 import { foldedText } from './fold.js';
 
-const MOST_VALUES = 4;
+const MAX_VALUES = 4;
 
 /** The values that the files have, where they differ. */
 function across(infos: readonly FileInfo[], field: (info: FileInfo) => string | undefined): string {
   const values = [...new Set(infos.flatMap((info) => field(info) ?? []))];
-  return values.slice(0, MOST_VALUES).join(', ') + (values.length > MOST_VALUES ? ', …' : '');
+  return values.slice(0, MAX_VALUES).join(', ') + (values.length > MAX_VALUES ? ', …' : '');
 }
 
 export function showSummary(corpus: Corpus): void {

@@ -1,17 +1,17 @@
 import { formatBytes, formatCount } from '../../base/text.js';
 import { type Damage, describeDamage, describeLoss } from '../../container/damage.js';
-import type { Backend } from '../../integrity/crc-backend.js';
+import type { Backend } from '../../integrity/crc-runner.js';
 import { type FileReport, type VerifyResult, verify } from '../../integrity/verify.js';
 import { type Entry, namer } from './corpus.js';
 import { byId, link, make, problemText } from './dom.js';
 import { hashOf } from './pager.js';
 
-const MOST_FILES = 50;
-const MOST_LINES = 20;
-const MOST_MARKS = 2000;
+const MAX_FILES = 50;
+const MAX_LINES = 20;
+const MAX_MARKS = 2000;
 
 function damageMap(damage: readonly Damage[], size: number): HTMLElement[] {
-  const stride = Math.ceil(damage.length / MOST_MARKS);
+  const stride = Math.ceil(damage.length / MAX_MARKS);
   const marks = damage
     .filter((_, i) => i % stride === 0)
     .map((each) => {
@@ -37,12 +37,12 @@ function failure({ error, damage, bytes, path }: FileReport, name: string, start
         error.message.replace(path, () => name),
       ),
     ];
-  const lines = damage.slice(0, MOST_LINES).map((each) => {
+  const lines = damage.slice(0, MAX_LINES).map((each) => {
     const isShown = start !== undefined && each.firstRecord !== null;
     const show = isShown ? [' · ', link(hashOf({ start: start + (each.firstRecord ?? 0) }), 'Show')] : [];
     return make('li', '', describeDamage(each), ...show);
   });
-  const more = damage.length > MOST_LINES ? [make('li', '', `and ${damage.length - MOST_LINES} more`)] : [];
+  const more = damage.length > MAX_LINES ? [make('li', '', `and ${damage.length - MAX_LINES} more`)] : [];
   return [
     make('p', '', `${name}: the damage touches ${describeLoss(damage)}.`),
     ...damageMap(damage, bytes || 1),
@@ -93,7 +93,7 @@ export function setUpVerify(entries: readonly Entry[], startOf: (file: number) =
     return [
       make('p', '', make('b', ok ? 'good' : 'problem', headline)),
       make('div', 'quiet', methodOf(result)),
-      ...bad.slice(0, MOST_FILES).flatMap((file) => failure(files[file], entries[file].name, startOf(file))),
+      ...bad.slice(0, MAX_FILES).flatMap((file) => failure(files[file], entries[file].name, startOf(file))),
       ...(files.some(({ damage }) => damage.length > 0)
         ? [make('p', 'quiet', make('code', '', 'arrayrecord recover'), ' saves all that is intact.')]
         : []),

@@ -2,7 +2,7 @@
 
 import { allocate, part } from '../base/bytes.js';
 import { ArrayRecordError } from '../base/errors.js';
-import { whenLoaded } from '../compress/codec.js';
+import { retryAfterCodecLoad } from '../compress/codec.js';
 import { CODEC_NAMES } from '../compress/codecs.js';
 import { loadCodecs } from '../compress/libraries.js';
 import { BLOCK_SIZE, CHUNK_HEADER_SIZE, offsetInBlock } from '../container/blocks.js';
@@ -23,12 +23,12 @@ import { salvageSeekTable } from '../container/seek-table.js';
 import { groupSizeOf, parseStoredOptions } from '../container/writer-options.js';
 import { type Reads, salvageRead, salvageReads } from '../storage/reads.js';
 import type { Source } from '../storage/source.js';
-import { holdsRecords, recordsOf, type Step, walk } from './walker.js';
+import { holdsRecords, recordsOf, type WalkStep, walk } from './walker.js';
 
 // Without an index, a footer or a postscript looks like any chunk of records. These tell them apart.
 
 /** `origin` is where the file's signature lies: 0, unless files were joined. */
-export function asFooter(step: Step, origin = 0): Footer | undefined {
+export function asFooter(step: WalkStep, origin = 0): Footer | undefined {
   if (!step.data || step.header.type !== ChunkType.simple) return undefined;
   const begin = step.begin - origin;
   if (!isPlausibleFooter(step.header, begin)) return undefined;
@@ -40,7 +40,7 @@ export function asFooter(step: Step, origin = 0): Footer | undefined {
   }
 }
 
-export function asPostscript({ begin, header, data }: Step): Postscript | undefined {
+export function asPostscript({ begin, header, data }: WalkStep): Postscript | undefined {
   return data && header && offsetInBlock(begin) === 0 ? parsePostscriptData(header, data) : undefined;
 }
 
@@ -50,7 +50,7 @@ export function asPostscript({ begin, header, data }: Step): Postscript | undefi
  * A search also meets footers inside records. Those count their offsets from another place, so a
  * footer is believed only if it lists the gap's own start, and a chunk that ends where it begins.
  */
-export async function findHiddenFooter(source: Source, gap: Step): Promise<Footer | undefined> {
+export async function findHiddenFooter(source: Source, gap: WalkStep): Promise<Footer | undefined> {
   const bytes = allocate(Math.min(gap.end - gap.begin, BLOCK_SIZE));
   await salvageRead(source, gap.begin, bytes);
   const headers: ChunkHeader[] = [];
@@ -69,7 +69,7 @@ export async function findHiddenFooter(source: Source, gap: Step): Promise<Foote
   return undefined;
 }
 
-export interface Survey {
+export interface SalvagedIndex {
   /** Where each data chunk begins, then where the footer does. */
   offsets?: Float64Array;
   /** Which index gave `offsets`. */
@@ -82,7 +82,7 @@ export interface Survey {
 }
 
 /** What `reads` gives, or `undefined` if the file is too damaged for it. */
-export async function attempt<T>(source: Source, reads: Reads<T>): Promise<T | undefined> {
+export async function readUnlessDamaged<T>(source: Source, reads: Reads<T>): Promise<T | undefined> {
   try {
     return await salvageReads(source, reads);
   } catch (error) {
@@ -93,10 +93,10 @@ export async function attempt<T>(source: Source, reads: Reads<T>): Promise<T | u
 }
 
 /** The last chunk of records before the trailers, and all from it on that could be a trailer. */
-async function readTail(source: Source): Promise<Step[]> {
+async function readTail(source: Source): Promise<WalkStep[]> {
   for (let back = 3 * BLOCK_SIZE; ; back *= 2) {
     const from = Math.max(0, source.size - back);
-    let tail: Step[] = [];
+    let tail: WalkStep[] = [];
     for await (const steps of walk(source, { from, lost: from > 0 })) {
       tail = tail.concat(steps);
       const withRecords = tail.filter(holdsRecords);
@@ -111,19 +111,19 @@ async function readTail(source: Source): Promise<Step[]> {
  * Whether an index ends as the file does. A record can hold an index's bytes, and the index of a
  * file that was joined to another counts from elsewhere.
  */
-function fits(tail: readonly Step[], offsets: Float64Array): boolean {
+function matchesTail(tail: readonly WalkStep[], offsets: Float64Array): boolean {
   const footer = offsets[offsets.length - 1];
   const last = offsets.at(-2) ?? -1;
   const unlisted = tail.some((step) => holdsRecords(step) && step.begin > last && step.begin < footer);
   return !unlisted && mayBegin(tail, footer) && (last < 0 || mayBegin(tail, last));
 }
 
-function mayBegin(tail: readonly Step[], position: number): boolean {
+function mayBegin(tail: readonly WalkStep[], position: number): boolean {
   return tail.some(({ begin, end, header }) => begin === position || (!header && begin < position && position < end));
 }
 
 /** What one chunk of the tail tells, given what is known so far. */
-function clueIn(tail: readonly Step[], index: number, known: Survey): Partial<Survey> {
+function indexFactsIn(tail: readonly WalkStep[], index: number, known: SalvagedIndex): Partial<SalvagedIndex> {
   const [step, next] = [tail[index], tail.at(index + 1)];
   const postscript = asPostscript(step);
   if (postscript) {
@@ -133,64 +133,64 @@ function clueIn(tail: readonly Step[], index: number, known: Survey): Partial<Su
     return mayBegin(tail, footerOffset) ? { footerOffset: known.footerOffset ?? footerOffset } : {};
   }
   const footer = asFooter(step);
-  if (footer && fits(tail, footer.offsets)) return surveyOf(footer);
+  if (footer && matchesTail(tail, footer.offsets)) return fromFooter(footer);
   // A damaged chunk right before the checksum table is the footer.
   const precedesTable = next?.data && next.header.records === 0 && payloadOf(next.data, ExtraType.checksums);
   return step.header && !step.data && precedesTable ? { footerOffset: step.begin } : {};
 }
 
-function lastExtra(tail: readonly Step[], type: number): Uint8Array | undefined {
+function lastExtra(tail: readonly WalkStep[], type: number): Uint8Array | undefined {
   return tail
     .map((step) => (step.data && step.header.type === ChunkType.padding ? payloadOf(step.data, type) : undefined))
     .findLast(Boolean);
 }
 
-async function surveyTail(source: Source): Promise<Survey> {
+async function salvageFromTail(source: Source): Promise<SalvagedIndex> {
   // Nothing says yet which codec the footer is in.
   await loadCodecs(CODEC_NAMES);
   const tail = await readTail(source);
-  const survey: Survey = { guide: 'block headers' };
-  for (const index of tail.keys()) Object.assign(survey, clueIn(tail, index, survey));
+  const salvageIndex: SalvagedIndex = { guide: 'block headers' };
+  for (const index of tail.keys()) Object.assign(salvageIndex, indexFactsIn(tail, index, salvageIndex));
 
   const seekTable = lastExtra(tail, ExtraType.seek);
   const offsets = seekTable && salvageSeekTable(seekTable, source.size);
-  if (offsets && fits(tail, offsets))
-    Object.assign(survey, { offsets, guide: 'seek table', footerOffset: offsets.at(-1) });
-  const gap = survey.offsets ? undefined : tail.findLast((step) => !step.header);
+  if (offsets && matchesTail(tail, offsets))
+    Object.assign(salvageIndex, { offsets, guide: 'seek table', footerOffset: offsets.at(-1) });
+  const gap = salvageIndex.offsets ? undefined : tail.findLast((step) => !step.header);
   const hidden = gap && (await findHiddenFooter(source, gap));
-  if (hidden) Object.assign(survey, surveyOf(hidden));
+  if (hidden) Object.assign(salvageIndex, fromFooter(hidden));
   const description = lastExtra(tail, ExtraType.metadata);
-  survey.metadata = description && parseDescription(description)?.metadata;
-  return survey;
+  salvageIndex.metadata = description && parseDescription(description)?.metadata;
+  return salvageIndex;
 }
 
-function contentsOf(index: Pick<Footer, 'length' | 'groupSize' | 'writerOptions'>): Partial<Survey> {
+function contentsOf(index: Pick<Footer, 'length' | 'groupSize' | 'writerOptions'>): Partial<SalvagedIndex> {
   return { length: index.length, groupSize: groupSizeOf(index), writerOptions: index.writerOptions };
 }
 
-function surveyOf(footer: Footer): Survey {
+function fromFooter(footer: Footer): SalvagedIndex {
   return { ...contentsOf(footer), offsets: footer.offsets, guide: 'footer', footerOffset: footer.offsets.at(-1) };
 }
 
-async function surveyIndexed(source: Source, layout: Layout): Promise<Survey> {
+async function salvageFromLayout(source: Source, layout: Layout): Promise<SalvagedIndex> {
   const { index, footerOffset, postscriptOffset, metadata } = layout;
   const known = { ...contentsOf(layout), footerOffset, metadata };
   if ('offsets' in index) return { ...known, offsets: index.offsets, guide: 'footer' };
-  const payload = await attempt(
+  const payload = await readUnlessDamaged(
     source,
     readExtra({ type: ExtraType.seek, chunkOffset: index.chunkOffset, size: index.geometry.size }),
   );
   const offsets = payload && salvageSeekTable(payload, footerOffset, index.geometry);
   if (offsets) return { ...known, offsets, guide: 'seek table' };
-  const footer = await whenLoaded(() => attempt(source, readFooter(footerOffset, postscriptOffset)));
+  const footer = await retryAfterCodecLoad(() => readUnlessDamaged(source, readFooter(footerOffset, postscriptOffset)));
   return { ...known, offsets: footer?.offsets, guide: footer ? 'footer' : 'block headers' };
 }
 
 /** A caller that has the file's layout passes it, which spares reading a footer again. */
-export async function survey(source: Source, known?: Layout): Promise<Survey> {
-  const layout = known ?? (await attempt(source, readLayout(source.size)));
-  const found = layout ? await surveyIndexed(source, layout) : await surveyTail(source);
-  const preamble = await attempt(source, readPreamble(source.size));
+export async function salvageIndex(source: Source, known?: Layout): Promise<SalvagedIndex> {
+  const layout = known ?? (await readUnlessDamaged(source, readLayout(source.size)));
+  const found = layout ? await salvageFromLayout(source, layout) : await salvageFromTail(source);
+  const preamble = await readUnlessDamaged(source, readPreamble(source.size));
   const writerOptions = found.writerOptions || preamble?.writerOptions;
   const groupSize = found.groupSize ?? parseStoredOptions(writerOptions ?? '').groupSize;
   return { ...found, writerOptions, groupSize, metadata: found.metadata ?? preamble?.metadata };

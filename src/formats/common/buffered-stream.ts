@@ -1,36 +1,36 @@
 import { concat, part } from '../../base/bytes.js';
 import { ArrayRecordError } from '../../base/errors.js';
-import type { Fault } from './format.js';
+import type { ParseFault } from './format.js';
 
 /** A stream of bytes for a parser, which sees them without the seams between the pieces that they came in. */
-export class Feed {
+export class BufferedStream {
   /** The bytes at hand that have not been dropped. Nothing ever overwrites them. */
   bytes: Uint8Array = new Uint8Array();
   /** Where `bytes` begins in the stream. */
   offset = 0;
   readonly #pieces: AsyncIterator<Uint8Array>;
-  #spare: Uint8Array | undefined;
+  #leftover: Uint8Array | undefined;
   #failure: { error: unknown } | undefined;
 
   constructor(pieces: AsyncIterable<Uint8Array>) {
     this.#pieces = pieces[Symbol.asyncIterator]();
   }
 
-  drop(size: number): void {
+  consume(size: number): void {
     this.bytes = part(this.bytes, size, this.bytes.length);
     this.offset += size;
   }
 
   /** Makes `bytes` at least `size` long, or gives false with all that is left of the stream in it. */
-  async need(size: number): Promise<boolean> {
-    await this.want(size);
+  async ensure(size: number): Promise<boolean> {
+    await this.prefetch(size);
     if (this.bytes.length >= size) return true;
     if (this.#failure) throw this.#failure.error;
     return false;
   }
 
-  /** Like `need`, for looking ahead: a failure of the stream waits until the bytes before it are used up. */
-  async want(size: number): Promise<void> {
+  /** Like `ensure`, for looking ahead: a failure of the stream waits until the bytes before it are used up. */
+  async prefetch(size: number): Promise<void> {
     if (this.bytes.length >= size) return;
     const parts = this.bytes.length > 0 ? [this.bytes] : [];
     for (let held = this.bytes.length; held < size; ) {
@@ -38,7 +38,7 @@ export class Feed {
       if (!piece) break;
       // Only what crosses a seam is copied.
       const taken = held === 0 ? piece.length : Math.min(piece.length, size - held);
-      if (taken < piece.length) this.#spare = part(piece, taken, piece.length);
+      if (taken < piece.length) this.#leftover = part(piece, taken, piece.length);
       if (taken > 0) parts.push(part(piece, 0, taken));
       held += taken;
     }
@@ -46,17 +46,17 @@ export class Feed {
   }
 
   /** Drops `size` bytes without holding them together. Gives false if the stream ends first. */
-  async pass(size: number): Promise<boolean> {
+  async skip(size: number): Promise<boolean> {
     for (const end = this.offset + size; this.offset < end; ) {
-      if (!(await this.need(1))) return false;
-      this.drop(Math.min(this.bytes.length, end - this.offset));
+      if (!(await this.ensure(1))) return false;
+      this.consume(Math.min(this.bytes.length, end - this.offset));
     }
     return true;
   }
 
   /** The fault for a stream that ends within `what`, of which `bytes` is the beginning. */
-  cutShort(what = 'a record', start = this.offset): Fault {
-    this.drop(this.bytes.length);
+  truncated(what = 'a record', start = this.offset): ParseFault {
+    this.consume(this.bytes.length);
     return { code: 'INCOMPLETE', start, end: this.offset, records: null, reason: `the file ends within ${what}` };
   }
 
@@ -68,9 +68,9 @@ export class Feed {
   }
 
   async #next(): Promise<Uint8Array | undefined> {
-    const spare = this.#spare;
-    this.#spare = undefined;
-    if (spare || this.#failure) return spare;
+    const leftover = this.#leftover;
+    this.#leftover = undefined;
+    if (leftover || this.#failure) return leftover;
     try {
       return (await this.#pieces.next()).value;
     } catch (error) {

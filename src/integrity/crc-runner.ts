@@ -13,7 +13,7 @@ export const BACKENDS: readonly Backend[] = ['auto', 'cpu', 'gpu'];
 export type BackendUsed = 'cpu' | 'gpu' | 'gpu+cpu';
 
 /** Below this many bytes the CPU is done in about the time that it takes to start a GPU and measure it. */
-export const WORTH_A_PROBE = addon ? 8 * 2 ** 30 : 2 ** 30;
+export const GPU_PROBE_THRESHOLD = addon ? 8 * 2 ** 30 : 2 ** 30;
 const PROBE_BLOCKS = 256;
 const BLOCK = 65536;
 /** A GPU must win by this factor, so that noise does not decide. */
@@ -53,13 +53,13 @@ async function isFaster(device: CrcDevice): Promise<boolean> {
   for (const buffer of buffers) buffer.set(block);
   const expected = cpuChecksums(buffers);
   const best = async (work: () => unknown): Promise<number> => {
-    let least = Infinity;
+    let min = Infinity;
     for (let round = 0; round < 3; round++) {
       const start = performance.now();
       await work();
-      least = Math.min(least, performance.now() - start);
+      min = Math.min(min, performance.now() - start);
     }
-    return least;
+    return min;
   };
   return (
     MARGIN * (await best(() => device.mismatches(buffers, expected))) <
@@ -72,27 +72,27 @@ async function loadGpu(): Promise<Gpu> {
 }
 
 /** Computes CRC32Cs in batches. Calls may overlap. Close it when they have settled. */
-export class CrcEngine {
+export class CrcRunner {
   #gpu: Gpu | undefined;
   #device: CrcDevice | undefined;
   #gpuBatches = 0;
 
   /** `bytes` is the size of all the work ahead. */
-  static async open(backend: Backend, bytes: number, find: () => Promise<Gpu> = loadGpu): Promise<CrcEngine> {
-    const engine = new CrcEngine();
-    if (backend === 'cpu' || (backend === 'auto' && bytes < WORTH_A_PROBE)) return engine;
+  static async open(backend: Backend, bytes: number, find: () => Promise<Gpu> = loadGpu): Promise<CrcRunner> {
+    const crcRunner = new CrcRunner();
+    if (backend === 'cpu' || (backend === 'auto' && bytes < GPU_PROBE_THRESHOLD)) return crcRunner;
     const gpu = backend === 'gpu' ? await find() : await find().catch(() => undefined);
-    if (!gpu || (backend === 'auto' && gpu.isSoftware)) return engine;
-    engine.#gpu = gpu;
+    if (!gpu || (backend === 'auto' && gpu.isSoftware)) return crcRunner;
+    crcRunner.#gpu = gpu;
     try {
       const device = await gpu.start();
       await selfTest(device);
-      if (backend === 'gpu' || (await isFaster(device))) engine.#device = device;
+      if (backend === 'gpu' || (await isFaster(device))) crcRunner.#device = device;
     } catch (error) {
-      engine.#giveUp(error);
+      crcRunner.#fallBackToCpu(error);
     }
-    if (!engine.#device) engine.close();
-    return engine;
+    if (!crcRunner.#device) crcRunner.close();
+    return crcRunner;
   }
 
   get onGpu(): boolean {
@@ -105,7 +105,7 @@ export class CrcEngine {
   }
 
   /** Gives a function that tells what has run since this call. */
-  watch(): () => BackendUsed {
+  trackBackend(): () => BackendUsed {
     const before = this.#gpuBatches;
     return () => (this.#gpuBatches === before ? 'cpu' : this.onGpu ? 'gpu' : 'gpu+cpu');
   }
@@ -139,12 +139,12 @@ export class CrcEngine {
       this.#gpuBatches++;
       return result;
     } catch (error) {
-      if (this.#device) this.#giveUp(error);
+      if (this.#device) this.#fallBackToCpu(error);
       return undefined;
     }
   }
 
-  #giveUp(error: unknown): void {
+  #fallBackToCpu(error: unknown): void {
     this.#device = undefined;
     warn(`The GPU (${this.adapter}) failed: ${messageOf(error)}. The CPU takes over its work.`);
   }

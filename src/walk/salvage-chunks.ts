@@ -1,49 +1,50 @@
-import { firstWhere } from '../base/collections.js';
+import { partitionPoint } from '../base/collections.js';
 import { ArrayRecordError } from '../base/errors.js';
 import { ChunkType, SIGNATURE_SIZE } from '../container/chunk.js';
-import { addDamage, causeIn, type Damage } from '../container/damage.js';
+import { addDamage, type Damage, damageReason } from '../container/damage.js';
 import { beginsLikeFooter } from '../container/footer.js';
 import type { Records } from '../container/records.js';
-import { asFooter, asPostscript, type Survey } from './survey.js';
-import { holdsRecords, recordsOf, type Step, type WholeChunk } from './walker.js';
+import { asFooter, asPostscript, type SalvagedIndex } from './salvage-index.js';
+import { holdsRecords, type IntactChunk, recordsOf, type WalkStep } from './walker.js';
 
 type Affected = Pick<Damage, 'firstRecord' | 'records'>;
 
 const NONE: Affected = { firstRecord: null, records: 0 };
 
 /** Tells which records lie in which bytes: by an index where one survives, else by counting along a walk. */
-export class Locator {
-  readonly #survey: Survey;
+export class RecordLocator {
+  readonly #index: SalvagedIndex;
   /** The position of the next record, until a gap of unknown size makes it unknown. */
   #position: number | null = 0;
 
-  constructor(survey: Survey) {
-    this.#survey = survey;
+  constructor(salvageIndex: SalvagedIndex) {
+    this.#index = salvageIndex;
   }
 
   /** The chunk boundary at or before `position`, or 0 if no index knows one. */
   boundaryAt(position: number): number {
-    return this.#survey.offsets?.[this.#rank(position) - 1] ?? 0;
+    return this.#index.offsets?.[this.#boundariesUpTo(position) - 1] ?? 0;
   }
 
-  readonly boundaryAfter = (position: number): number | undefined => this.#survey.offsets?.[this.#rank(position)];
+  readonly boundaryAfter = (position: number): number | undefined =>
+    this.#index.offsets?.[this.#boundariesUpTo(position)];
 
   /** The records in a range of bytes. Without an index, only that there are none can be known. */
   within(begin: number, end: number): Affected {
-    const { offsets, groupSize, length, footerOffset = Infinity } = this.#survey;
+    const { offsets, groupSize, length, footerOffset = Infinity } = this.#index;
     if (begin >= footerOffset || end <= (offsets?.[0] ?? SIGNATURE_SIZE)) return NONE;
     if (!offsets || groupSize === undefined) return { firstRecord: null, records: null };
     const chunks = offsets.length - 1;
-    const firstRecord = Math.max(0, this.#rank(begin) - 1) * groupSize;
-    const endChunk = Math.min(chunks, this.#rank(end - 1));
+    const firstRecord = Math.max(0, this.#boundariesUpTo(begin) - 1) * groupSize;
+    const endChunk = Math.min(chunks, this.#boundariesUpTo(end - 1));
     const last = endChunk === chunks && groupSize > 1 ? length : endChunk * groupSize;
     return { firstRecord, records: last === undefined ? null : last - firstRecord };
   }
 
   /** The records of a step. Without an index, call it once for each step of a walk, in order. */
-  pass(step: Step): Affected {
+  recordsOfStep(step: WalkStep): Affected {
     const { header } = step;
-    const { offsets, groupSize = Infinity, footerOffset = Infinity } = this.#survey;
+    const { offsets, groupSize = Infinity, footerOffset = Infinity } = this.#index;
     // A damaged chunk of more records than a group holds is a footer.
     const isData =
       holdsRecords(step) && step.begin < footerOffset && (step.data || (header?.records ?? 0) <= groupSize);
@@ -62,28 +63,28 @@ export class Locator {
   }
 
   /** How many boundaries lie at or before `position`. */
-  #rank(position: number): number {
-    const offsets = this.#survey.offsets ?? [];
-    return firstWhere(offsets.length, (i) => offsets[i] > position);
+  #boundariesUpTo(position: number): number {
+    const offsets = this.#index.offsets ?? [];
+    return partitionPoint(offsets.length, (i) => offsets[i] > position);
   }
 }
 
 /** Sorts the steps of a walk over a whole file into chunks of intact records, and losses. */
-export class Salvage {
+export class ChunkSalvager {
   readonly lost: Damage[] = [];
-  readonly #survey: Survey;
-  readonly #locator: Locator;
+  readonly #index: SalvagedIndex;
+  readonly #locator: RecordLocator;
   readonly #maxChunkBytes: number;
   /** Where the latest signature lies. It is past 0 in files that were joined with `cat`. */
   #origin = 0;
   /** The latest chunk of records since then, whole or not, and whether a gap has followed it. */
-  #latest: Step | undefined;
-  #unsure = false;
-  #sawEnd = false;
+  #latest: WalkStep | undefined;
+  #isAfterGap = false;
+  #sawTrailer = false;
 
-  constructor(survey: Survey, maxChunkBytes: number) {
-    this.#survey = survey;
-    this.#locator = new Locator(survey);
+  constructor(salvageIndex: SalvagedIndex, maxChunkBytes: number) {
+    this.#index = salvageIndex;
+    this.#locator = new RecordLocator(salvageIndex);
     this.#maxChunkBytes = maxChunkBytes;
   }
 
@@ -92,36 +93,36 @@ export class Salvage {
   }
 
   /** Gives true for a chunk of the file's records that has decoded without fault. */
-  keeps(step: Step): step is WholeChunk {
+  accept(step: WalkStep): step is IntactChunk {
     if (step.header?.type === ChunkType.signature) {
       this.#origin = step.begin;
       this.#latest = undefined;
-      this.#unsure = this.#sawEnd = false;
+      this.#isAfterGap = this.#sawTrailer = false;
     }
-    if (this.#sawEnd || step.begin >= (this.#survey.footerOffset ?? Infinity)) return false;
+    if (this.#sawTrailer || step.begin >= (this.#index.footerOffset ?? Infinity)) return false;
     let fault = step.data ? undefined : step.fault;
     if (step.data && (holdsRecords(step) || step.header.type === ChunkType.simple)) {
       try {
         const records = recordsOf(step, this.#maxChunkBytes);
-        this.#sawEnd = !this.#survey.offsets && this.#isTrailer(step, records);
-        if (this.#sawEnd) return false;
+        this.#sawTrailer = !this.#index.offsets && this.#isTrailer(step, records);
+        if (this.#sawTrailer) return false;
       } catch (error) {
         if (!(error instanceof ArrayRecordError) || error.code !== 'CORRUPT') throw error;
-        fault = causeIn(error);
+        fault = damageReason(error);
       }
     }
-    const affected = this.#locator.pass(step);
+    const affected = this.#locator.recordsOfStep(step);
     if (fault && affected.records !== 0)
       addDamage(this.lost, { start: step.begin, end: step.end, ...affected, reason: fault });
     if (holdsRecords(step)) this.#latest = step;
-    this.#unsure = !step.header || (this.#unsure && !holdsRecords(step));
+    this.#isAfterGap = !step.header || (this.#isAfterGap && !holdsRecords(step));
     return !fault && holdsRecords(step);
   }
 
   /** Without any trailer, nothing says that the records found were all. */
   finish(size: number): void {
     const last = this.lost.at(-1);
-    if (this.#sawEnd || this.#survey.footerOffset !== undefined) return;
+    if (this.#sawTrailer || this.#index.footerOffset !== undefined) return;
     if (last?.end === size) last.records = null;
     else {
       const reason = 'the file ends without an index, so more records may have followed';
@@ -130,7 +131,7 @@ export class Salvage {
   }
 
   /** A record could hold a trailer's bytes, but not those of one that fits its own place in the file. */
-  #isTrailer(step: Step, records: Records): boolean {
+  #isTrailer(step: WalkStep, records: Records): boolean {
     const postscript = asPostscript(step);
     if (postscript)
       return (
@@ -141,6 +142,6 @@ export class Salvage {
     if (!listed) return false;
     const lastListed = listed.length > 1 ? this.#origin + listed[listed.length - 2] : -1;
     const lastSeen = this.#latest?.begin ?? -1;
-    return this.#unsure ? lastListed >= lastSeen : lastListed === lastSeen;
+    return this.#isAfterGap ? lastListed >= lastSeen : lastListed === lastSeen;
   }
 }

@@ -1,4 +1,4 @@
-import { breathe, ignore } from '../base/async.js';
+import { ignore, yieldIfDue } from '../base/async.js';
 import { allocate } from '../base/bytes.js';
 import { readFileSync } from './local/source.js';
 import { fetchRange } from './reads.js';
@@ -31,13 +31,13 @@ async function* whileCached(source: Source, fd: number, from: number): AsyncGene
     }
     slow = performance.now() - start > SLOW_MS ? slow + 1 : Math.max(0, slow - 0.25);
     yield piece;
-    await breathe();
+    await yieldIfDue();
   }
   return at;
 }
 
 /** A source's bytes in order, from `from` on. The next pieces are read while one is used. */
-export async function* piecesOf(source: Source, from = 0): AsyncGenerator<Uint8Array> {
+export async function* streamBytes(source: Source, from = 0): AsyncGenerator<Uint8Array> {
   const ahead: Promise<Uint8Array>[] = [];
   let at = source.file ? yield* whileCached(source, source.file.fd, from) : from;
   // It starts small, since the caller may want little. Refilling by quarters lets remote pieces share a request.
