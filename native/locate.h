@@ -10,7 +10,7 @@ struct PlanRow {
   double file, chunk, records, begin, end, weight, mapping, at;
 };
 
-// The numbers of `IndexTables` in src/reader/chunk-index.ts.
+// The numbers of `IndexTables` in src/reader/indexed-file.ts.
 struct IndexShape {
   double length, group_size, expansion, max_stored_bytes;
   // Of a seek table with 4-byte entries: where its chunk begins, the bytes before its first page, the entries in

@@ -20,7 +20,7 @@ export {
 export type { SeedOptions } from './dataset/permutation.js';
 export { shardStream, shuffleStream } from './dataset/streams.js';
 export { openDataset } from './dataset/view.js';
-export type { FormatOptions } from './formats/common/options.js';
+export type { FormatOptions } from './formats/common/format.js';
 export type { WriteResult } from './formats/destination.js';
 export type { InputOptions, OnInvalid } from './formats/input-reader.js';
 export type { FormatName } from './formats/table.js';

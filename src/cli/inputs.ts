@@ -1,7 +1,82 @@
+import type { Command } from 'commander';
+import type { ArrayRecordError } from '../base/errors.js';
+import { formatCount } from '../base/text.js';
 import type { Dataset, DatasetOptions } from '../dataset/dataset.js';
 import type { KeyIndex } from '../dataset/keys/key-index.js';
+import type { InputOptions } from '../formats/input-reader.js';
+import type { FormatName } from '../formats/table.js';
 import { type Location, sourceAsLocation } from '../location/open.js';
-import { byRecords, withProgressBar } from './progress-bar.js';
+import { wholeNumber } from './flags.js';
+import { byRecords, Exit, note, withProgressBar } from './output.js';
+
+export interface FormatFlags extends Omit<InputOptions, 'onInvalid' | 'signal'> {
+  from?: FormatName;
+  skipInvalid?: boolean;
+}
+
+const MAX_NOTES = 20;
+
+export function addFromFlag(command: Command): Command {
+  return command.option(
+    '--from <format>',
+    'one that `arrayrecord formats` lists (default: by content, then extension)',
+  );
+}
+
+/** The flags of a command that reads any format. */
+export function addFormatFlags(command: Command): Command {
+  return addFromFlag(command.optionsGroup('Formats:'))
+    .option('--skip-invalid', 'go on past bad rows and damage, count them, and exit with 3')
+    .option('--encoding <label>', 'text: such as windows-1252 or utf-16le (default: by its mark, else UTF-8)')
+    .option('--delimiter <character>', 'csv: such as ";" or tab (default: found from the first rows)')
+    .option('--header-row <line>', 'csv: the line that names the columns, or 0 for none', wholeNumber)
+    .option('--no-quotes', 'csv: a quotation mark is a character like any other')
+    .option('--number-columns <a,b>', 'csv: columns to store as numbers; all others are text', (text) =>
+      text.split(','),
+    )
+    .option('--record-size <bytes>', 'fixed: the size of each record')
+    .option('--tag <text>', 'protostream: the type tag to recognise or to write')
+    .option('--no-unwrap', 'take the bytes as they are, even if they begin like gzip or zstd')
+    .optionsGroup('Options:');
+}
+
+/** Lists what is skipped, as it goes by. */
+export class SkipReporter {
+  #count = 0;
+  #areRows = true;
+
+  /** The API's options for `flags`. */
+  optionsFor(flags: FormatFlags): InputOptions & { from?: FormatName } {
+    const { from, encoding, delimiter, headerRow, quotes, numberColumns, recordSize, tag, unwrap, maxChunkBytes } =
+      flags;
+    const onInvalid = flags.skipInvalid ? (error: ArrayRecordError): void => this.#report(error) : undefined;
+    return {
+      from,
+      encoding,
+      delimiter,
+      headerRow,
+      quotes,
+      numberColumns,
+      recordSize,
+      tag,
+      unwrap,
+      maxChunkBytes,
+      onInvalid,
+    };
+  }
+
+  finish(skipped = 0): void {
+    if (skipped === 0) return;
+    note(`Skipped ${this.#areRows ? formatCount(skipped, 'row') : `at least ${formatCount(skipped, 'record')}`}.`);
+    process.exitCode = Exit.lost;
+  }
+
+  #report({ code, message }: ArrayRecordError): void {
+    this.#areRows &&= code === 'BAD_INPUT' && !message.includes(' on lines ');
+    if (++this.#count <= MAX_NOTES) note(`Skipped in ${message}`);
+    else if (this.#count === MAX_NOTES + 1) note('Further skips are counted, and not listed.');
+  }
+}
 
 /** Opens a key index, with a progress bar if it has to be built. The dataset's signal ends that. */
 export async function openKeys(
@@ -29,7 +104,7 @@ export async function seekable(file: string, signal?: AbortSignal): Promise<Loca
   if (file !== '-') return file;
   const [{ openInput }, { spool }] = await Promise.all([
     import('../formats/common/input.js'),
-    import('../formats/common/spool.js'),
+    import('../formats/common/input.js'),
   ]);
   return sourceAsLocation(await spool(await openInput(file, { signal })));
 }

@@ -1,6 +1,6 @@
 import { readUint } from '../base/bytes.js';
 import { matchesHash } from '../checksum/highway.js';
-import { type Reads, readRange } from '../storage/reads.js';
+import { type Reads, readRange } from '../storage/source.js';
 import { advance, CHUNK_HEADER_SIZE, chunkEnd, contentOf, hasValidHeaderHash, isChunkBoundary } from './blocks.js';
 
 export const ChunkType = { signature: 0x73, metadata: 0x6d, padding: 0x70, simple: 0x72, transposed: 0x74 } as const;

@@ -4,7 +4,7 @@ import { ByteBuilder, concat, part, readUint, startsWith, writeUint } from '../b
 import { toNumber, tryDecode } from '../base/protobuf.js';
 import { extendCrc } from '../checksum/crc32c.js';
 import { writeHash } from '../checksum/highway.js';
-import type { Reads } from '../storage/reads.js';
+import type { Reads } from '../storage/source.js';
 import { BLOCK_SIZE, CHUNK_HEADER_SIZE, chunkEnd, isChunkBoundary } from './blocks.js';
 import {
   ChunkType,

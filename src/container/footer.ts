@@ -2,7 +2,7 @@ import { ByteBuilder, part } from '../base/bytes.js';
 import { doubleCapacity } from '../base/collections.js';
 import { ArrayRecordError, withPlace } from '../base/errors.js';
 import { toNumber, tryDecode, VarintReader } from '../base/protobuf.js';
-import { type Reads, readRange } from '../storage/reads.js';
+import { type Reads, readRange } from '../storage/source.js';
 import { CHUNK_HEADER_SIZE } from './blocks.js';
 import { type ChunkHeader, ChunkType, MAX_BATCH_BYTES, MAX_CHUNKS, readChunkHeader, SIGNATURE_SIZE } from './chunk.js';
 import { damageReason } from './damage.js';

@@ -1,5 +1,5 @@
 import { ArrayRecordError } from '../base/errors.js';
-import { inOneRead, type Reads, readRange } from '../storage/reads.js';
+import { inOneRead, type Reads, readRange } from '../storage/source.js';
 import { BLOCK_SIZE, offsetInBlock } from './blocks.js';
 import { MAX_CHUNKS, SIGNATURE_SIZE } from './chunk.js';
 import {

@@ -5,8 +5,7 @@ import { checkChoice, checkKeys, checkRunOptions, type Progress, type RunOptions
 import type { Metadata } from '../container/extras.js';
 import { type Batch, countOf, type Records } from '../container/records.js';
 import type { Format, ParseEvent } from '../formats/common/format.js';
-import type { Input } from '../formats/common/input.js';
-import { isPipe, PipeSpooler } from '../formats/common/spool.js';
+import { type Input, isPipe, PipeSpooler } from '../formats/common/input.js';
 import { Destination, OUTPUT_KEYS, type OutputOptions, type WriteResult } from '../formats/destination.js';
 import { INPUT_KEYS, type InputOptions, InputReader, type PositionedRecords } from '../formats/input-reader.js';
 import type { FormatName } from '../formats/table.js';

@@ -6,7 +6,7 @@ import type { Dataset } from '../dataset/dataset.js';
 import { openShard, type ShardOpener, ShardSet } from '../dataset/shards.js';
 import { openStreamShard } from '../dataset/stream-shard.js';
 import { DatasetView } from '../dataset/view.js';
-import { PipeSpooler } from '../formats/common/spool.js';
+import { PipeSpooler } from '../formats/common/input.js';
 import { Destination, type OutputOptions, type WriteResult } from '../formats/destination.js';
 import type { InputReader } from '../formats/input-reader.js';
 import { openOutput, toPathOrAddress } from '../location/output.js';

@@ -1,7 +1,7 @@
 import { copyOf } from '../base/bytes.js';
 import type { InputReader } from '../formats/input-reader.js';
 import type { ResolvedLocation } from '../location/open.js';
-import type { SequentialFile } from '../reader/spans.js';
+import type { SequentialFile } from '../reader/record-array.js';
 import { changedError } from '../storage/source.js';
 import type { Shard } from './shards.js';
 

@@ -5,7 +5,7 @@ import { type Batch, type PackedRecords, sizeOf } from '../container/records.js'
 import type { DatasetPart } from '../location/patterns.js';
 import { type BatchOptions, type BatchRange, checkBatchOptions } from '../reader/batches.js';
 import { READER_KEYS, readerSettings } from '../reader/options.js';
-import { checkPosition, checkPositions } from '../reader/positions.js';
+import { checkPosition, checkPositions } from '../reader/record-array.js';
 import type { Dataset, DatasetOptions, SampleOptions, StratifiedOptions } from './dataset.js';
 import { checkShare, draw, Purpose, permutation, type SeedOptions, seedOf } from './permutation.js';
 import { ShardSet } from './shards.js';

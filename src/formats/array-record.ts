@@ -7,12 +7,11 @@ import { endsWithPostscript, readLayout } from '../container/layout.js';
 import { countOf, type Records, viewsOf } from '../container/records.js';
 import { sourceAsLocation } from '../location/open.js';
 import { openReader } from '../reader/reader.js';
-import { runReads } from '../storage/reads.js';
+import { runReads } from '../storage/source.js';
 import type { ContainerWriter } from '../writer/container-writer.js';
 import { writerOn } from '../writer/create.js';
 import type { Format, ParseEvent, ParseFault, ReadContext, RecordOutput } from './common/format.js';
-import type { Input } from './common/input.js';
-import { seekableContent } from './common/spool.js';
+import { type Input, seekableContent } from './common/input.js';
 
 export function outputOn(writer: ContainerWriter): RecordOutput {
   return {

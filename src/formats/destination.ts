@@ -18,8 +18,7 @@ import {
 } from '../writer/options.js';
 import { createShardingSink } from '../writer/sharding.js';
 import { outputOn } from './array-record.js';
-import type { Format, RecordOutput } from './common/format.js';
-import { type FormatOptions, formatOptions } from './common/options.js';
+import { type Format, type FormatOptions, formatOptions, type RecordOutput } from './common/format.js';
 import { FORMAT_NAMES, FORMATS, type FormatName, formatByName, splitName } from './table.js';
 
 export interface OutputOptions extends WriterOptions, Pick<FormatOptions, 'delimiter' | 'recordSize' | 'tag'> {

@@ -9,9 +9,16 @@ import type { Damage } from '../container/damage.js';
 import { type Batch, countOf, type Records } from '../container/records.js';
 import { readerSettings } from '../reader/options.js';
 import type { RemoteOptions } from '../storage/remote/address.js';
-import type { Format, ParseEvent, ParseFault, ReadContext } from './common/format.js';
+import {
+  FORMAT_KEYS,
+  type Format,
+  type FormatOptions,
+  formatOptions,
+  type ParseEvent,
+  type ParseFault,
+  type ReadContext,
+} from './common/format.js';
 import { type Input, type InputLocation, openInput } from './common/input.js';
-import { FORMAT_KEYS, type FormatOptions, formatOptions } from './common/options.js';
 import { FORMAT_NAMES, FORMATS, type FormatName, formatOfInput } from './table.js';
 
 /** What to do at a bad row or a damaged record: fail, skip it, or skip it and tell a function. */

@@ -2,20 +2,10 @@ import type { Token } from 'stream-json/core/parser.js';
 import { startsWith, view } from '../base/bytes.js';
 import { ArrayRecordError, messageOf } from '../base/errors.js';
 import { jsonProblem, MAX_DEPTH, MAX_LINE_DEPTH, NOT_UTF8, nestsDeeper } from '../rows/json.js';
-import { bufferedOutput, type Format, type ParseEvent, type ReadContext } from './common/format.js';
+import { bufferedOutput, type Format, type ParseEvent, type ReadContext, wouldChange } from './common/format.js';
 import { HEAD_BYTES, type Input } from './common/input.js';
-import {
-  addLine,
-  asUtf8,
-  BOM,
-  CR,
-  LF,
-  lookAhead,
-  MAX_ROW_BYTES,
-  NAME_THE_ENCODING,
-  readLines,
-  wouldChange,
-} from './common/text.js';
+import { asUtf8, BOM, CR, LF, lookAhead, MAX_ROW_BYTES, NAME_THE_ENCODING } from './common/text.js';
+import { addLine, readLines } from './lines.js';
 
 const REMEDY =
   'JSONL has one JSON value a line. Pass --from json for one array, or --from lines to store lines unchecked.';

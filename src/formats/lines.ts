@@ -1,8 +1,73 @@
 import { isUtf8 } from 'node:buffer';
+import { type ByteBuilder, concat, part, startsWith, view } from '../base/bytes.js';
+import { ArrayRecordError } from '../base/errors.js';
 import { warn } from '../base/text.js';
-import { bufferedOutput, type Format, type ParseEvent, type ReadContext } from './common/format.js';
+import { bufferedOutput, type Format, type ParseEvent, type ReadContext, wouldChange } from './common/format.js';
 import type { Input } from './common/input.js';
-import { addLine, asUtf8, NAME_THE_ENCODING, readLines } from './common/text.js';
+import { asUtf8, BOM, CR, LF, NAME_THE_ENCODING } from './common/text.js';
+
+/** Lines without their ends. `first` is the number of the first, counting from 1. */
+export interface Lines {
+  first: number;
+  lines: Uint8Array[];
+}
+
+function lineIn(bytes: Uint8Array, start: number, end: number): Uint8Array {
+  return view(bytes, start, end > start && bytes[end - 1] === CR ? end - 1 : end);
+}
+
+/** A line ends with LF or CRLF, or with the file. */
+export async function* readLines(pieces: AsyncIterable<Uint8Array>, maxBytes: number): AsyncGenerator<Lines> {
+  let first = 1;
+  let unfinished: Uint8Array[] = [];
+  let unfinishedBytes = 0;
+  const tooLong = (): ArrayRecordError =>
+    new ArrayRecordError('LIMIT', `line ${first} is longer than ${maxBytes} bytes, the limit for a record.`);
+  for await (const piece of pieces) {
+    const bytes = view(piece, 0, piece.length);
+    const lines: Uint8Array[] = [];
+    let start = 0;
+    for (let end = bytes.indexOf(LF); end >= 0; end = bytes.indexOf(LF, start)) {
+      const joined = unfinished.length > 0 ? concat([...unfinished, part(bytes, 0, end)]) : undefined;
+      const line = joined ? lineIn(joined, 0, joined.length) : lineIn(bytes, start, end);
+      if (line.length > maxBytes) break;
+      if (joined) [unfinished, unfinishedBytes] = [[], 0];
+      lines.push(line);
+      start = end + 1;
+    }
+    if (start < bytes.length) unfinished.push(part(bytes, start, bytes.length));
+    unfinishedBytes += bytes.length - start;
+    if (lines.length > 0) yield { first, lines };
+    first += lines.length;
+    if (unfinishedBytes > maxBytes + 1) throw tooLong();
+  }
+  if (unfinishedBytes === 0) return;
+  const last = lineIn(concat(unfinished), 0, unfinishedBytes);
+  if (last.length > maxBytes) throw tooLong();
+  if (first === 1 && last.includes(CR)) {
+    throw new ArrayRecordError('BAD_INPUT', 'its lines end with CR alone. Save it with LF or CRLF line ends.');
+  }
+  yield { first, lines: [last] };
+}
+
+/** Why a record would not be read back from a line as it is, if it would not. */
+function lineProblem(record: Uint8Array, position: number): string | undefined {
+  if (Buffer.prototype.indexOf.call(record, LF) >= 0) return 'it holds a line break';
+  if (record[record.length - 1] === CR) return 'it ends with a carriage return';
+  const marks = [BOM, [0xff, 0xfe], [0xfe, 0xff]];
+  return position === 0 && marks.some((mark) => startsWith(record, mark))
+    ? 'it begins with a byte-order mark'
+    : undefined;
+}
+
+/** Appends a record as a line, or gives the refusal. */
+export function addLine(record: Uint8Array, out: ByteBuilder, position: number): string | undefined {
+  const problem = lineProblem(record, position);
+  if (problem) return wouldChange(problem);
+  out.append(record);
+  out.byte(LF);
+  return undefined;
+}
 
 export const lines: Format = {
   summary: 'a line of text, an empty one too',

@@ -7,13 +7,11 @@ import { ChunkType, Field, SIGNATURE_SIZE } from '../container/chunk.js';
 import { damageReason } from '../container/damage.js';
 import { signature } from '../container/identify.js';
 import { viewsOf } from '../container/records.js';
-import { fetchRange } from '../storage/reads.js';
-import { borrowSource, type Source } from '../storage/source.js';
+import { borrowSource, fetchRange, type Source } from '../storage/source.js';
 import { CUT_SHORT, holdsRecords, recordsOf, type WalkStep, walk } from '../walk/walker.js';
 import { hasPostscript, hasSignature } from './array-record.js';
 import type { Format, ParseEvent, ReadContext } from './common/format.js';
-import type { Input } from './common/input.js';
-import { seekableContent } from './common/spool.js';
+import { type Input, seekableContent } from './common/input.js';
 
 const EXTENSION = /\.riegeli(-\d+(-of-\d+)?)?$/i;
 

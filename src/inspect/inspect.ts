@@ -1,7 +1,6 @@
 import { allSettledOrThrow } from '../base/async.js';
 import { checkKeys, checkRunOptions, type Progress, type RunOptions } from '../base/options.js';
-import { type Input, statInput } from '../formats/common/input.js';
-import { seekableContent } from '../formats/common/spool.js';
+import { type Input, seekableContent } from '../formats/common/input.js';
 import { INPUT_KEYS, type InputOptions, InputReader } from '../formats/input-reader.js';
 import type { FormatName } from '../formats/table.js';
 import {
@@ -15,6 +14,7 @@ import {
 import { filesOf } from '../location/patterns.js';
 import { Container } from '../reader/container.js';
 import { readerSettings } from '../reader/options.js';
+import { statInput } from '../storage/local/paths.js';
 import { Address } from '../storage/remote/address.js';
 import type { ObjectStat } from '../storage/remote/store.js';
 import { type FileInfo, infoOf } from './file-info.js';

@@ -5,8 +5,7 @@ import { BLOCK_SIZE } from '../container/blocks.js';
 import { ExtraType, fingerprintOf, readExtra } from '../container/extras.js';
 import { findExtra, type Layout } from '../container/layout.js';
 import { JobGroup, JobQueue } from '../engine/scheduler.js';
-import { type Range, salvageRead } from '../storage/reads.js';
-import type { Source } from '../storage/source.js';
+import { type Range, type Source, salvageRead } from '../storage/source.js';
 import { readUnlessDamaged } from '../walk/salvage-index.js';
 import type { CrcRunner } from './crc-runner.js';
 

@@ -9,9 +9,8 @@ import { FORMAT_NAMES, type FormatName, formatByName } from '../formats/table.js
 import { type Location, openSource, uncached } from '../location/open.js';
 import { isSameFile, openOutput, toPathOrAddress } from '../location/output.js';
 import { filesOf } from '../location/patterns.js';
-import { fetchRange } from '../storage/reads.js';
 import type { PathOrAddress } from '../storage/remote/address.js';
-import type { Source } from '../storage/source.js';
+import { fetchRange, type Source } from '../storage/source.js';
 import { ChunkSalvager } from '../walk/salvage-chunks.js';
 import { type SalvagedIndex, salvageIndex } from '../walk/salvage-index.js';
 import { type IntactChunk, walk } from '../walk/walker.js';

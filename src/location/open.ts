@@ -2,9 +2,8 @@ import { describe } from '../base/options.js';
 import { pathOfUrl } from '../storage/local/paths.js';
 import { openFile } from '../storage/local/source.js';
 import { asBytes, memorySource, rangeSource } from '../storage/memory.js';
-import { fetchRange } from '../storage/reads.js';
 import { Address, addressOf, type RemoteOptions, remoteSettings } from '../storage/remote/address.js';
-import type { RangeSource, Source } from '../storage/source.js';
+import { fetchRange, type RangeSource, type Source } from '../storage/source.js';
 
 /** Where to read from: a path, a `file:`, `https:`, `s3:` or `gs:` URL, bytes in memory, a `Blob`, or a source of your own. */
 export type Location = string | URL | Uint8Array | ArrayBuffer | Blob | RangeSource;

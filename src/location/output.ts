@@ -2,7 +2,8 @@
 
 import { ignore } from '../base/async.js';
 import { ioError } from '../base/errors.js';
-import { createFileSink, statIfPresent } from '../storage/local/sink.js';
+import { statIfPresent } from '../storage/local/paths.js';
+import { createFileSink } from '../storage/local/sink.js';
 import { openFile } from '../storage/local/source.js';
 import {
   Address,

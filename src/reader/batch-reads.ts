@@ -9,7 +9,7 @@ import { JobGroup, type JobQueue } from '../engine/scheduler.js';
 import { ChunkList } from './chunk-list.js';
 import { GroupCache } from './group-cache.js';
 import type { IndexedFile } from './indexed-file.js';
-import type { SequentialFile, Spans } from './spans.js';
+import type { SequentialFile, Spans } from './record-array.js';
 
 /** A chunk, and the ranks `first` to `end` of the positions that lie in it. */
 export interface WantedChunk {

@@ -6,8 +6,8 @@ import { checkInteger, checkKeys, describe } from '../base/options.js';
 import { formatCount, warn } from '../base/text.js';
 import { addDamage, type Damage, damageReason } from '../container/damage.js';
 import { concatRecords, countOf, packRecords, type Records, sliceRecords, viewsOf } from '../container/records.js';
+import type { SequentialFile } from './record-array.js';
 import type { FailedChunk } from './scan.js';
-import type { SequentialFile } from './spans.js';
 
 /** What a scan does at a damaged chunk: fail, skip it and warn at the end, or skip it and tell a function. */
 export type OnDamage = 'throw' | 'skip' | ((damage: Damage) => void);

@@ -11,10 +11,8 @@ import { readFooter } from '../container/footer.js';
 import { type Layout, readLayout } from '../container/layout.js';
 import { parseStoredOptions } from '../container/writer-options.js';
 import { openSource, type ResolvedLocation, resolveLocation } from '../location/open.js';
-import { type Reads, runReads } from '../storage/reads.js';
-import type { Source } from '../storage/source.js';
-import { ChunkIndex, PageCache } from './chunk-index.js';
-import { IndexedFile } from './indexed-file.js';
+import { type Reads, runReads, type Source } from '../storage/source.js';
+import { ChunkIndex, IndexedFile, PageCache } from './indexed-file.js';
 import type { ReaderSettings } from './options.js';
 
 /** Reads under way on a `Blob` or a user's source, for `maxParallelism: 'auto'`. */

@@ -1,11 +1,221 @@
 import { addon } from '../base/addon.js';
+import { part } from '../base/bytes.js';
 import { ArrayRecordError, withPlace } from '../base/errors.js';
+import { advance, CHUNK_HEADER_SIZE, contentOf } from '../container/blocks.js';
 import { maxStoredBytes } from '../container/chunk.js';
 import { withRemedy } from '../container/damage.js';
 import type { ChunkOpener } from '../container/decode.js';
+import { LABEL_SIZE } from '../container/extras.js';
+import type { SeekTable } from '../container/layout.js';
+import { PAGE_ENTRIES, parseSeekPage } from '../container/seek-table.js';
 import { BEGIN, CHUNK, END, FILE, PLAN_WIDTH, type Plan } from '../engine/decode.js';
-import { changedError, type Source } from '../storage/source.js';
-import type { ChunkIndex } from './chunk-index.js';
+import {
+  changedError,
+  fetchRange,
+  type Range,
+  type ReadSync,
+  type Reads,
+  readRange,
+  runReads,
+  runReadsSync,
+  type Source,
+} from '../storage/source.js';
+
+/** Neighbouring pages are fetched together, up to this many. */
+const PAGES_PER_READ = 64;
+
+/** Pages `first` to `end`, and the rows of a plan that need them. */
+interface PageRun {
+  first: number;
+  end: number;
+  rows: number[];
+}
+
+/** An index's memory, as the addon reads and fills it; see native/locate.h. */
+export interface IndexTables {
+  table: readonly number[];
+  offsets: Float64Array;
+  pages: Int32Array;
+  ends: Uint32Array;
+}
+
+const NO_TABLE = { table: [0, 0, 0, 0], pages: new Int32Array(), ends: new Uint32Array() };
+
+/** The seek table's pages that were read lately. Each page has one slot that it can be in. */
+export class PageCache {
+  readonly #table: SeekTable;
+  readonly #limit: number;
+  readonly #entries: number;
+  readonly #pages: Int32Array;
+  readonly #bases: Float64Array;
+  readonly #ends: Uint32Array | Float64Array;
+
+  /** No chunk ends past `limit`. It keeps up to `capacity` entries. */
+  constructor(table: SeekTable, limit: number, capacity: number) {
+    const { pages, pageEntries, entrySize } = table.geometry;
+    const slots = Math.min(pages, Math.ceil(capacity / Math.max(pageEntries, 256)));
+    this.#table = table;
+    this.#limit = limit;
+    this.#entries = pageEntries;
+    this.#pages = new Int32Array(slots).fill(-1);
+    this.#bases = new Float64Array(slots);
+    this.#ends = new (entrySize === 4 ? Uint32Array : Float64Array)(slots * pageEntries);
+  }
+
+  pageOf(chunk: number): number {
+    // A file has under 2^31 chunks. Dividing by the usual size, a constant, is much quicker.
+    return (this.#entries === PAGE_ENTRIES ? (chunk | 0) / PAGE_ENTRIES : (chunk | 0) / this.#entries) | 0;
+  }
+
+  /** Fills in a row's byte range, if its page is here. */
+  locate(plan: Plan, row: number): boolean {
+    const chunk = plan[row + CHUNK] | 0;
+    const page = this.pageOf(chunk);
+    const slot = page < this.#pages.length ? page : page % this.#pages.length;
+    if (this.#pages[slot] !== page) return false;
+    const entry = chunk - page * this.#entries;
+    const at = slot * this.#entries + entry;
+    const base = this.#bases[slot];
+    plan[row + BEGIN] = entry === 0 ? base : base + this.#ends[at - 1];
+    plan[row + END] = base + this.#ends[at];
+    return true;
+  }
+
+  /** Where pages `first` to `end` lie in the file. */
+  rangeOf(first: number, end: number): Range {
+    return [this.#positionOf(first), this.#positionOf(end)];
+  }
+
+  /** Fills in the rows of a run from the bytes of its `rangeOf`. Gives false if a page is damaged. */
+  locateRun(plan: Plan, { first, end, rows }: PageRun, bytes: Uint8Array): boolean {
+    const { geometry } = this.#table;
+    const origin = geometry.pageStart(first);
+    const pages = contentOf(bytes, this.#positionOf(first), geometry.pageStart(end) - origin);
+    return rows.every((row) => {
+      if (this.locate(plan, row)) return true;
+      const page = this.pageOf(plan[row + CHUNK]);
+      const own = part(pages, geometry.pageStart(page) - origin, geometry.pageStart(page + 1) - origin);
+      const at = (page % this.#pages.length) * this.#entries;
+      return (
+        this.#keep(page, parseSeekPage(own, page, geometry.entrySize, this.#limit, this.#ends, at)) &&
+        this.locate(plan, row)
+      );
+    });
+  }
+
+  /** The addon reads only entries of 4 bytes. */
+  tables(): IndexTables | undefined {
+    if (!(this.#ends instanceof Uint32Array)) return undefined;
+    const table = [this.#table.chunkOffset, CHUNK_HEADER_SIZE + LABEL_SIZE, this.#entries, this.#limit];
+    return { table, offsets: this.#bases, pages: this.#pages, ends: this.#ends };
+  }
+
+  #positionOf(page: number): number {
+    return advance(this.#table.chunkOffset, CHUNK_HEADER_SIZE + LABEL_SIZE + this.#table.geometry.pageStart(page));
+  }
+
+  #keep(page: number, base: number): boolean {
+    const slot = page % this.#pages.length;
+    this.#bases[slot] = base;
+    this.#pages[slot] = base < 0 ? -1 : page;
+    return base >= 0;
+  }
+}
+
+/** Finds chunks by the pages of a seek table, or by a list of all offsets where there is no table or it proves damaged. */
+export class ChunkIndex {
+  tables: IndexTables | undefined;
+  readonly #source: Source;
+  readonly #readOffsets: (() => Reads<Float64Array>) | undefined;
+  #pages: PageCache | undefined;
+  #offsets: Float64Array | undefined;
+  #loading: Promise<void> | undefined;
+  /** A list that is damaged too is not read again for each lookup. */
+  #damage: unknown;
+
+  /** A list has the offset of each chunk, then the end of the last. `readOffsets` gives it when `start` does not serve. */
+  constructor(source: Source, start: PageCache | Float64Array | undefined, readOffsets?: () => Reads<Float64Array>) {
+    this.#source = source;
+    this.#readOffsets = readOffsets;
+    if (start instanceof PageCache) {
+      this.#pages = start;
+      this.tables = start.tables();
+    } else this.#useOffsets(start);
+  }
+
+  /** Frees the list, which is read again when it is next needed. */
+  dropOffsets(): void {
+    this.#useOffsets(undefined);
+  }
+
+  /** Fills in a row's byte range, if that needs no read. */
+  tryLocate(plan: Plan, row: number): boolean {
+    const offsets = this.#offsets;
+    if (!offsets) return this.#pages?.locate(plan, row) === true;
+    plan[row + BEGIN] = offsets[plan[row + CHUNK]];
+    plan[row + END] = offsets[plan[row + CHUNK] + 1];
+    return true;
+  }
+
+  /** Needs a source that has `readSync`. */
+  locateSync(plan: Plan, row: number): void {
+    if (this.tryLocate(plan, row)) return;
+    const read = this.#source.readSync as ReadSync;
+    const pages = this.#pages;
+    if (pages) {
+      const page = pages.pageOf(plan[row + CHUNK]);
+      const bytes = runReadsSync(read, readRange(...pages.rangeOf(page, page + 1)));
+      if (pages.locateRun(plan, { first: page, end: page + 1, rows: [row] }, bytes)) return;
+    }
+    runReadsSync(read, this.#loadOffsets());
+    this.tryLocate(plan, row);
+  }
+
+  /** Fills in `rows`, whose chunks ascend. A read that fails is passed to `fail`, with the rows that needed it. */
+  async locate(
+    plan: Plan,
+    rows: number[],
+    signal: AbortSignal,
+    fail: (rows: number[], error: unknown) => void,
+  ): Promise<void> {
+    const pages = this.#pages;
+    const locateRun = async (run: PageRun): Promise<void> => {
+      if (pages?.locateRun(plan, run, await fetchRange(this.#source, pages.rangeOf(run.first, run.end), signal)))
+        return;
+      this.#loading ??= runReads(this.#source, this.#loadOffsets()).finally(() => {
+        this.#loading = undefined;
+      });
+      await this.#loading;
+      for (const row of run.rows) this.tryLocate(plan, row);
+    };
+    const runs: PageRun[] = [];
+    for (const row of rows) {
+      const page = pages?.pageOf(plan[row + CHUNK]) ?? 0;
+      const run = runs.at(-1);
+      if (run && page >= run.end - 1 && page <= run.end && page < run.first + PAGES_PER_READ) {
+        run.end = page + 1;
+        run.rows.push(row);
+      } else runs.push({ first: page, end: page + 1, rows: [row] });
+    }
+    await Promise.all(runs.map((run) => locateRun(run).catch((error: unknown) => fail(run.rows, error))));
+  }
+
+  #useOffsets(offsets: Float64Array | undefined): void {
+    this.#pages = undefined;
+    this.#offsets = offsets;
+    this.tables = offsets && { ...NO_TABLE, offsets };
+  }
+
+  *#loadOffsets(): Reads<void> {
+    if (this.#damage) throw this.#damage;
+    try {
+      this.#useOffsets(this.#offsets ?? (yield* (this.#readOffsets as () => Reads<Float64Array>)()));
+    } catch (error) {
+      this.#damage = error;
+      throw error;
+    }
+  }
+}
 
 export interface FileShape {
   length: number;

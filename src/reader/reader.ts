@@ -5,9 +5,7 @@ import type { Location } from '../location/open.js';
 import { type BatchOptions, checkBatchOptions } from './batches.js';
 import { Container } from './container.js';
 import { type ReaderOptions, type ReaderSettings, readerSettings } from './options.js';
-import { checkPosition, checkPositions } from './positions.js';
-import { RecordArray } from './record-array.js';
-import { Spans } from './spans.js';
+import { checkPosition, checkPositions, RecordArray, Spans } from './record-array.js';
 
 /**
  * An open ArrayRecord file. Any number of reads may overlap, and every read checks its hashes.

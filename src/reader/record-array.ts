@@ -2,14 +2,97 @@ import { yieldIfDue } from '../base/async.js';
 import { isBytes } from '../base/bytes.js';
 import { Lifetime } from '../base/lifetime.js';
 import { describe } from '../base/options.js';
+import { formatCount } from '../base/text.js';
 import type { Records } from '../container/records.js';
 import { JobQueue } from '../engine/scheduler.js';
 import { Picker } from './batch-reads.js';
 import { asArray, asPacked, type BatchRange, type RecordStream, readBatches, streamOf } from './batches.js';
+import { IndexedFile } from './indexed-file.js';
 import type { ReaderSettings } from './options.js';
 import { Scan } from './scan.js';
 import { SingleReads } from './single-reads.js';
-import type { RecordFile, SequentialFile, Spans } from './spans.js';
+
+/** `name` says what holds the `length` records. */
+export function checkPosition(given: unknown, length: number, name: string): number {
+  const position = typeof given === 'bigint' ? Number(given) : given;
+  if (typeof position !== 'number') throw new TypeError(`A position must be a number; got ${describe(given)}.`);
+  if (Number.isInteger(position) && position >= 0 && position < length) return position;
+  const valid = length === 0 ? 'no position is valid' : `a position is an integer from 0 to ${length - 1}`;
+  throw new RangeError(`${name} holds ${formatCount(length, 'record')}, so ${valid}; got ${position}.`);
+}
+
+export function checkPositions(
+  call: string,
+  positions: ArrayLike<unknown>,
+  length: number,
+  name: string,
+): Float64Array {
+  if (typeof positions !== 'object' || !Number.isSafeInteger(positions?.length)) {
+    throw new TypeError(`${call} takes an array of positions; got ${describe(positions)}.`);
+  }
+  const checked = new Float64Array(positions.length);
+  for (let i = 0; i < checked.length; i++) checked[i] = checkPosition(positions[i], length, name);
+  return checked;
+}
+
+/** A file without an index. Each call takes a pass over it. */
+export interface SequentialFile {
+  readonly name: string;
+  readonly length: number;
+  /** The positions ascend. Each record has a buffer of its own. */
+  pickMany(positions: readonly number[]): Promise<Uint8Array[]>;
+  scan(start: number, end: number): AsyncIterable<Uint8Array[]>;
+  close(): Promise<void>;
+}
+
+export type RecordFile = IndexedFile | SequentialFile;
+
+/** Records `start` to `end` of a file. */
+export interface Span {
+  file: RecordFile;
+  start: number;
+  end: number;
+}
+
+/** Ranges of files, laid end to end as one array. None is empty. A plan's `FILE` is the index of a span. */
+export class Spans {
+  readonly all: readonly Span[];
+  readonly length: number;
+  /** For each span, its file if that has an index. */
+  readonly files: readonly IndexedFile[];
+  readonly isRemote: boolean;
+  readonly isIndexed: boolean;
+  /** Where each span begins in the array, then the array's length. */
+  readonly firsts: Float64Array;
+  /** For each span, what to add to a position in the array to get one in the file. */
+  readonly shifts: Float64Array;
+
+  constructor(spans: readonly Span[]) {
+    this.all = spans.filter(({ start, end }) => start < end);
+    this.firsts = new Float64Array(this.all.length + 1);
+    for (const [i, { start, end }] of this.all.entries()) this.firsts[i + 1] = this.firsts[i] + end - start;
+    this.shifts = Float64Array.from(this.all, ({ start }, i) => start - this.firsts[i]);
+    this.length = this.firsts[this.all.length];
+    this.files = this.all.map(({ file }) => (file instanceof IndexedFile ? file : undefined)) as IndexedFile[];
+    this.isRemote = this.files.some((file) => file?.source.remote);
+    this.isIndexed = this.files.every(Boolean);
+  }
+
+  static of(file: RecordFile): Spans {
+    return new Spans([{ file, start: 0, end: file.length }]);
+  }
+
+  /** The span that holds a position. */
+  indexOf(position: number): number {
+    const firsts = this.firsts;
+    let low = 0;
+    // Under a shuffle no branch can be predicted, so this search has none.
+    for (let count = firsts.length - 1; count > 1; count -= count >> 1) {
+      low += (count >> 1) & -Number(firsts[low + (count >> 1)] <= position);
+    }
+    return low;
+  }
+}
 
 /** Open files as one array of records. Readers, datasets and views all read through one. Its callers check the positions. */
 export class RecordArray {

@@ -4,7 +4,7 @@ import { BEGIN, CHUNK, type Decoded, END, FILE, PLAN_WIDTH, RECORDS } from '../e
 import { JobGroup, type JobQueue } from '../engine/scheduler.js';
 import { ChunkList } from './chunk-list.js';
 import { CONSECUTIVE } from './indexed-file.js';
-import type { Spans } from './spans.js';
+import type { Spans } from './record-array.js';
 
 /** The most chunks, and files, that are looked up at once. */
 const LOOKUP_CHUNKS = 2048;

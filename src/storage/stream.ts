@@ -1,8 +1,7 @@
 import { ignore, yieldIfDue } from '../base/async.js';
 import { allocate } from '../base/bytes.js';
 import { readFileSync } from './local/source.js';
-import { fetchRange } from './reads.js';
-import type { Source } from './source.js';
+import { fetchRange, type Source } from './source.js';
 
 const PIECE = 1 << 20;
 const AHEAD = 4;

@@ -13,8 +13,7 @@ import { openSource, type ResolvedLocation } from '../location/open.js';
 import { filesOf } from '../location/patterns.js';
 import { loadLayout } from '../reader/container.js';
 import { readerSettings } from '../reader/options.js';
-import { fetchRange, type Range } from '../storage/reads.js';
-import type { Source } from '../storage/source.js';
+import { fetchRange, type Range, type Source } from '../storage/source.js';
 
 const PIECE = 4 << 20;
 /** Any port, since a tunnel may lead here from another. A name that an attacker's DNS could give is what must fail. */

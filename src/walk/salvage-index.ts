@@ -21,8 +21,7 @@ import { type Layout, readLayout } from '../container/layout.js';
 import { type Postscript, parsePostscriptData } from '../container/postscript.js';
 import { salvageSeekTable } from '../container/seek-table.js';
 import { groupSizeOf, parseStoredOptions } from '../container/writer-options.js';
-import { type Reads, salvageRead, salvageReads } from '../storage/reads.js';
-import type { Source } from '../storage/source.js';
+import { type Reads, type Source, salvageRead, salvageReads } from '../storage/source.js';
 import { holdsRecords, recordsOf, type WalkStep, walk } from './walker.js';
 
 // Without an index, a footer or a postscript looks like any chunk of records. These tell them apart.

@@ -4,9 +4,9 @@ import { withRemedy } from '../container/damage.js';
 import { readLayout } from '../container/layout.js';
 import { groupSizeOf } from '../container/writer-options.js';
 import { createSink, openForAppend, toPathOrAddress } from '../location/output.js';
-import { runReads } from '../storage/reads.js';
 import type { PathOrAddress } from '../storage/remote/address.js';
 import type { Sink } from '../storage/sink.js';
+import { runReads } from '../storage/source.js';
 import { ChunkCopier } from './chunk-copier.js';
 import { ContainerWriter, type Writer } from './container-writer.js';
 import {

@@ -1,7 +1,7 @@
 import type { Command } from 'commander';
 import { isPacked, releasePacked } from '../../container/records.js';
 import { examples, maxChunkOption, wholeNumber } from '../flags.js';
-import { addFormatFlags, type FormatFlags, SkipReporter } from '../format-flags.js';
+import { addFormatFlags, type FormatFlags, SkipReporter } from '../inputs.js';
 import { addStyleFlags, recordPrinter, type StyleFlags } from '../print-records.js';
 
 interface Flags extends FormatFlags, StyleFlags {

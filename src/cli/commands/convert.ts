@@ -9,9 +9,8 @@ import {
   wholeNumber,
   writerOptionsOf,
 } from '../flags.js';
-import { addFormatFlags, type FormatFlags, SkipReporter } from '../format-flags.js';
-import { interruptSignal, noteWritten, printJson } from '../output.js';
-import { withProgressBar } from '../progress-bar.js';
+import { addFormatFlags, type FormatFlags, SkipReporter } from '../inputs.js';
+import { interruptSignal, noteWritten, printJson, withProgressBar } from '../output.js';
 
 type Flags = { json?: boolean } & WriterFlags &
   OutputFlags &

@@ -3,8 +3,7 @@ import { formatCount } from '../../base/text.js';
 import type { PathOrAddress } from '../../storage/remote/address.js';
 import { examples, maxChunkOption } from '../flags.js';
 import { openFiles, openKeys } from '../inputs.js';
-import { Exit, interruptSignal, note } from '../output.js';
-import { withProgressBar } from '../progress-bar.js';
+import { Exit, interruptSignal, note, withProgressBar } from '../output.js';
 
 interface Flags {
   key?: string;
@@ -15,7 +14,7 @@ interface Flags {
 
 async function indexPositions(patterns: string[], { output, rebuild }: Flags): Promise<void> {
   const [{ writePositionIndex }, { filesOf }] = await Promise.all([
-    import('../../formats/tfrecord/index-file.js'),
+    import('../../formats/tfrecord/indexed.js'),
     import('../../location/patterns.js'),
   ]);
   const files = (await filesOf('index', patterns)) as PathOrAddress[];

@@ -4,9 +4,8 @@ import { formatBytes, printable } from '../../base/text.js';
 import type { FileInfo } from '../../inspect/file-info.js';
 import { Address } from '../../storage/remote/address.js';
 import { examples, maxChunkOption } from '../flags.js';
-import { addFormatFlags, type FormatFlags, SkipReporter } from '../format-flags.js';
-import { printJson, printText, report } from '../output.js';
-import { withProgressBar } from '../progress-bar.js';
+import { addFormatFlags, type FormatFlags, SkipReporter } from '../inputs.js';
+import { printJson, printText, report, withProgressBar } from '../output.js';
 
 function size(bytes: number): string {
   return bytes < 1024 ? formatBytes(bytes) : `${formatBytes(bytes)} (${bytes.toLocaleString('en-US')} bytes)`;

@@ -8,8 +8,7 @@ import {
   type OutputFlags,
   type WriterFlags,
 } from '../flags.js';
-import { interruptSignal, note, noteWritten } from '../output.js';
-import { withProgressBar } from '../progress-bar.js';
+import { interruptSignal, note, noteWritten, withProgressBar } from '../output.js';
 
 type Flags = OutputFlags & Pick<WriterFlags, 'metadata' | 'maxChunkBytes'>;
 

@@ -2,10 +2,8 @@ import type { Command } from 'commander';
 import { describeDamage, describeLoss } from '../../container/damage.js';
 import type { RecoverOptions } from '../../integrity/recover.js';
 import { addOutputFlags, backendOption, examples, maxChunkOption, type OutputFlags } from '../flags.js';
-import { addFromFlag } from '../format-flags.js';
-import { seekable } from '../inputs.js';
-import { Exit, interruptSignal, note, noteWritten, printJson } from '../output.js';
-import { withProgressBar } from '../progress-bar.js';
+import { addFromFlag, seekable } from '../inputs.js';
+import { Exit, interruptSignal, note, noteWritten, printJson, withProgressBar } from '../output.js';
 
 type Flags = OutputFlags & RecoverOptions & { json?: boolean };
 

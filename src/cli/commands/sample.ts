@@ -2,10 +2,9 @@ import type { Command } from 'commander';
 import { countOf } from '../../container/records.js';
 import { nameOf } from '../../location/open.js';
 import { examples, maxChunkOption, wholeNumber } from '../flags.js';
-import { addFormatFlags, type FormatFlags, SkipReporter } from '../format-flags.js';
-import { interruptSignal, note, noteWritten } from '../output.js';
+import { addFormatFlags, type FormatFlags, SkipReporter } from '../inputs.js';
+import { byRecords, interruptSignal, note, noteWritten, withProgressBar } from '../output.js';
 import { addStyleFlags, recordPrinter, type StyleFlags } from '../print-records.js';
-import { byRecords, withProgressBar } from '../progress-bar.js';
 
 interface Flags extends FormatFlags, StyleFlags {
   count: number;

@@ -3,10 +3,8 @@ import { formatBytes, formatCount, printable } from '../../base/text.js';
 import { describeDamage, describeLoss } from '../../container/damage.js';
 import type { FileReport, VerifyOptions } from '../../integrity/verify.js';
 import { backendOption, examples, maxChunkOption } from '../flags.js';
-import { addFromFlag } from '../format-flags.js';
-import { seekable } from '../inputs.js';
-import { Exit, note, printJson, printText } from '../output.js';
-import { withProgressBar } from '../progress-bar.js';
+import { addFromFlag, seekable } from '../inputs.js';
+import { Exit, note, printJson, printText, withProgressBar } from '../output.js';
 
 type Flags = VerifyOptions & { json?: boolean };
 

@@ -6,8 +6,15 @@ import { fieldOf, type Key, keysReader, keyText } from '../../rows/fields.js';
 import { digestOf } from '../../storage/local/cache-folder.js';
 import type { Dataset } from '../dataset.js';
 import { DatasetView } from '../view.js';
-import { bucketOf, hashOf, positionsIn } from './hash-table.js';
-import { buildKeyIndex, defaultPath, type KeyIndexSpec, openIfCurrent } from './index-file.js';
+import {
+  bucketOf,
+  buildKeyIndex,
+  defaultPath,
+  hashOf,
+  type KeyIndexSpec,
+  openIfCurrent,
+  positionsIn,
+} from './index-file.js';
 
 export interface KeyIndexOptions {
   /**

@@ -1,5 +1,7 @@
-import { createReadStream, type Stats } from 'node:fs';
-import { stat } from 'node:fs/promises';
+import { createReadStream } from 'node:fs';
+import { type FileHandle, open, unlink } from 'node:fs/promises';
+import { tmpdir } from 'node:os';
+import { join } from 'node:path';
 import { ignore, unlessAborted } from '../../base/async.js';
 import { concat, copyOf, isBytes } from '../../base/bytes.js';
 import { ioError, withPath } from '../../base/errors.js';
@@ -12,13 +14,15 @@ import {
   type ResolvedLocation,
   resolveLocation,
   STANDARD_STREAM,
+  sourceAsLocation,
   toPath,
 } from '../../location/open.js';
 import { listFolder } from '../../storage/local/folder.js';
-import { fetchRange } from '../../storage/reads.js';
+import { statInput } from '../../storage/local/paths.js';
+import { sourceOnDescriptor } from '../../storage/local/source.js';
 import { Address } from '../../storage/remote/address.js';
 import { RangesUnsupportedError } from '../../storage/remote/probe.js';
-import type { FolderEntry, Source } from '../../storage/source.js';
+import { borrowSource, type FolderEntry, fetchRange, type Source } from '../../storage/source.js';
 import { streamBytes } from '../../storage/stream.js';
 
 /** A whole block of a LevelDB log, and enough rows of a table to tell its delimiter. */
@@ -60,12 +64,6 @@ type RawInput = Pick<Input, 'name' | 'pieces'> &
 
 export function isStream(location: unknown): location is AsyncIterable<Uint8Array> {
   return typeof location === 'object' && location !== null && Symbol.asyncIterator in location && !('size' in location);
-}
-
-export function statInput(path: string): Promise<Stats> {
-  return stat(path).catch((error: unknown) => {
-    throw ioError(error, 'open it', path);
-  });
 }
 
 /** The head comes alone, so that a caller who wants no more costs one small read. */
@@ -180,5 +178,51 @@ export async function openInput(location: InputLocation, options: InputOptions =
     await raw.close();
     signal?.throwIfAborted();
     throw withPath(error, name);
+  }
+}
+
+/** Saves a stream to a temporary file, to read it by position. The file has no name, so nothing is ever left behind. */
+export async function spool(input: Input): Promise<Source> {
+  const path = join(tmpdir(), `arrayrecord-${crypto.randomUUID()}`);
+  let handle: FileHandle | undefined;
+  try {
+    const file = await open(path, 'wx+', 0o600);
+    handle = file;
+    await unlink(path);
+    for await (const piece of input.pieces) await file.appendFile(piece);
+    return sourceOnDescriptor(input.name, file.fd, () => file.close());
+  } catch (error) {
+    await handle?.close().catch(ignore);
+    throw withPath(ioError(error, `save it in ${tmpdir()}`), input.name);
+  }
+}
+
+/** The input's content by position, for a format whose index is at its end. Closing it leaves the input open. */
+export async function seekableContent(input: Input): Promise<Source> {
+  if (input.unseekable) throw input.unseekable;
+  return input.stored && !input.wrapper ? borrowSource(input.stored) : spool(input);
+}
+
+/** Whether it can be read only once, as a pipe can. It fails for a path that is missing. */
+export async function isPipe(location: ResolvedLocation): Promise<boolean> {
+  if (location === STANDARD_STREAM) return true;
+  const stats = isPath(location) ? await statInput(toPath(location)) : undefined;
+  return stats !== undefined && !stats.isFile() && !stats.isDirectory();
+}
+
+/** Saves pipes to disk, for work that reads its inputs more than once. */
+export class PipeSpooler {
+  readonly #sources: Source[] = [];
+
+  async repeatable(location: ResolvedLocation, signal?: AbortSignal): Promise<ResolvedLocation> {
+    if (!(await isPipe(location))) return location;
+    const input = await openInput(location, { signal, unwrap: false });
+    const source = await spool(input).finally(input.close);
+    this.#sources.push(source);
+    return sourceAsLocation(borrowSource(source));
+  }
+
+  async close(): Promise<void> {
+    for (const source of this.#sources.splice(0)) await source.close();
   }
 }

@@ -13,9 +13,10 @@ import {
   type ReadContext,
   type RecordOutput,
   type WriteContext,
+  wouldChange,
 } from '../common/format.js';
 import { HEAD_BYTES, type Input } from '../common/input.js';
-import { asUtf8, CR, LF, lookAhead, MAX_ROW_BYTES, NAME_THE_ENCODING, wouldChange } from '../common/text.js';
+import { asUtf8, CR, LF, lookAhead, MAX_ROW_BYTES, NAME_THE_ENCODING } from '../common/text.js';
 import { columnNames, findDialect, JSON_NUMBER } from './dialect.js';
 import { type CsvRow, MAX_COLUMNS, readCsvRows } from './rows.js';
 

@@ -15,8 +15,7 @@ import { ArrayRecordError, messageOf } from '../../base/errors.js';
 import type { Codec } from '../../compress/codec.js';
 import { CODECS } from '../../compress/codecs.js';
 import type { Row } from '../../rows/json.js';
-import { fetchRange } from '../../storage/reads.js';
-import type { Source } from '../../storage/source.js';
+import { fetchRange, type Source } from '../../storage/source.js';
 import type { ParseEvent, ReadContext } from '../common/format.js';
 import { converterFor } from './values.js';
 

@@ -3,8 +3,7 @@
 import { type ByteBuilder, part, readUint, readUint32, view, writeUint } from '../../base/bytes.js';
 import { CRC_CHECK_WIDTH, extendCrc, maskCrc, unmaskCrc } from '../../checksum/crc32c.js';
 import { HEAD_SIZE, identify } from '../../container/identify.js';
-import { fetchRange } from '../../storage/reads.js';
-import type { Source } from '../../storage/source.js';
+import { fetchRange, type Source } from '../../storage/source.js';
 import { BufferedStream } from '../common/buffered-stream.js';
 import { bufferedOutput, type Format, type ParseEvent, type ParseFault, type ReadContext } from '../common/format.js';
 import type { Input } from '../common/input.js';

@@ -1,16 +1,144 @@
 // A plain TFRecord file, read by its position index. To the engine, each record is a chunk.
 
+import { mkdir, readdir, rm } from 'node:fs/promises';
+import { dirname, join } from 'node:path';
+import { ignore } from '../../base/async.js';
 import { part } from '../../base/bytes.js';
-import { ArrayRecordError } from '../../base/errors.js';
+import { ArrayRecordError, messageOf } from '../../base/errors.js';
+import { checkRunOptions, type RunOptions } from '../../base/options.js';
+import { warn } from '../../base/text.js';
 import type { ChunkOpener } from '../../container/decode.js';
+import { ADVICE, HEAD_SIZE, identify } from '../../container/identify.js';
 import type { Shard } from '../../dataset/shards.js';
-import { ChunkIndex } from '../../reader/chunk-index.js';
-import { IndexedFile } from '../../reader/indexed-file.js';
+import { openSource, STANDARD_STREAM } from '../../location/open.js';
+import { createSink, toPathOrAddress } from '../../location/output.js';
+import { POSITION_INDEX } from '../../location/patterns.js';
+import { ChunkIndex, IndexedFile } from '../../reader/indexed-file.js';
 import type { ReaderSettings } from '../../reader/options.js';
+import { cacheFolder, digestOf } from '../../storage/local/cache-folder.js';
 import { ShardSource, sampledFingerprint } from '../../storage/local/shard-source.js';
-import type { Source } from '../../storage/source.js';
-import { BAD_DATA, BAD_LENGTH, FRAME_SIZE, HEADER_SIZE, hasValidCrc, lengthAt } from './format.js';
-import { positionsOf } from './index-file.js';
+import { createFileSink } from '../../storage/local/sink.js';
+import { type PathOrAddress, renamed } from '../../storage/remote/address.js';
+import { type Sink, streamSink } from '../../storage/sink.js';
+import { borrowSource, fetchRange, type Source } from '../../storage/source.js';
+import { streamBytes } from '../../storage/stream.js';
+import { BAD_DATA, BAD_LENGTH, FRAME_SIZE, HEADER_SIZE, hasValidCrc, isPlainTfRecord, lengthAt } from './format.js';
+import { findPositions, formatPositions, matchesFile, parsePositions } from './positions.js';
+
+// Where a position index is kept. Reading adds no file to a data folder, where a glob of the user's might match it.
+
+/** The name that `tfrecord2idx` gives, and one like it for a shard. */
+export function indexBeside(file: PathOrAddress): PathOrAddress {
+  return renamed(file, (name) => {
+    const own = name.replace(/\.tfrecord(-\d+-of-\d+)?$/, '.tfindex$1');
+    return own === name ? `${name}.tfindex` : own;
+  });
+}
+
+type StoredIndex = Float64Array | 'absent' | 'stale' | 'foreign';
+
+/** What `path` holds, as an index of `source`. */
+export async function readIndex(path: PathOrAddress, source: Source): Promise<StoredIndex> {
+  const file = await openSource(path, 2).catch(ignore);
+  if (!file) return 'absent';
+  const offsets = await parsePositions(streamBytes(file)).finally(() => file.close());
+  if (!offsets) return 'foreign';
+  return (file.modified ?? Infinity) >= (source.modified ?? 0) && (await matchesFile(offsets, source))
+    ? offsets
+    : 'stale';
+}
+
+export async function writeIndex(sink: Sink, offsets: Float64Array): Promise<void> {
+  try {
+    for (const text of formatPositions(offsets)) await sink.write([text]);
+    await sink.publish();
+  } catch (error) {
+    await sink.discard();
+    throw error;
+  }
+}
+
+/** A file's folder in the cache holds the index of its latest version alone. */
+async function writeCached(path: string, offsets: Float64Array): Promise<void> {
+  const folder = dirname(path);
+  await mkdir(folder, { recursive: true, mode: 0o700 });
+  await writeIndex(await createFileSink(path, true), offsets);
+  for (const other of (await readdir(folder)).map((name) => join(folder, name))) {
+    if (other !== path && other.endsWith('.tfindex')) await rm(other, { force: true });
+  }
+}
+
+/**
+ * The index beside the file, else the one in the cache, else a new one. That replaces a stale one
+ * beside the file, or else goes to the cache. What has no name or no version is indexed each time.
+ * Nothing is written to a store.
+ */
+export async function positionsOf(
+  source: Source,
+  path: PathOrAddress | undefined,
+  signal: AbortSignal | undefined,
+): Promise<Float64Array> {
+  const find = (): Promise<Float64Array> => findPositions(source, () => signal?.throwIfAborted());
+  if (!path) return find();
+  const beside = await readIndex(indexBeside(path), source);
+  if (beside instanceof Float64Array) return beside;
+  const version = source.remote?.version ?? source.modified;
+  if (version === '') return find();
+  const id = digestOf(typeof path === 'string' ? path : path.text);
+  const cachePath = cacheFolder('positions', id, `${digestOf([source.size, version]).slice(0, 16)}.tfindex`);
+  const cached = await readIndex(cachePath, { ...borrowSource(source), modified: undefined });
+  if (cached instanceof Float64Array) return cached;
+
+  const offsets = await find();
+  const replace = async (): Promise<void> => writeIndex(await createSink(indexBeside(path), true), offsets);
+  const cache = (): Promise<void> => writeCached(cachePath, offsets);
+  await (beside === 'stale' && !source.remote ? replace().catch(cache) : cache()).catch((error: unknown) => {
+    const why = error instanceof ArrayRecordError ? error.message : `${messageOf(error)}.`;
+    warn(
+      `The position index of ${source.name} is not kept: ${why} Set ARRAYRECORD_CACHE_DIR, or run \`arrayrecord index\`.`,
+    );
+  });
+  return offsets;
+}
+
+async function requirePlainTfRecord(source: Source): Promise<void> {
+  if (await isPlainTfRecord(source)) return;
+  const kind = identify(await fetchRange(source, [0, Math.min(source.size, HEAD_SIZE)]));
+  if (kind === 'riegeli') throw new TypeError(`${source.name} has an index of its own. For a key index, pass --key.`);
+  const reason = `a position index is for a plain TFRecord file, and ${ADVICE[kind].replace(/, not an ArrayRecord file/, '')}`;
+  throw new ArrayRecordError('BAD_INPUT', reason, { path: source.name });
+}
+
+/** Writes the position index of a TFRecord file, unless a current one is there. By default it goes beside the file. */
+export async function writePositionIndex(
+  file: PathOrAddress,
+  { output: stated, rebuild = false, ...run }: RunOptions & { output?: string; rebuild?: boolean },
+): Promise<{ path: string; records: number }> {
+  const output = stated === undefined ? indexBeside(file) : toPathOrAddress(stated);
+  const path = `${output}`;
+  const step = checkRunOptions(run);
+  const source = await openSource(file, 4, run.signal);
+  try {
+    await requirePlainTfRecord(source);
+    const stored = output === STANDARD_STREAM ? 'absent' : await readIndex(output, source);
+    if (stored === 'foreign' && !POSITION_INDEX.test(path)) {
+      throw new ArrayRecordError(
+        'BAD_INPUT',
+        'this file is no position index, and will not be replaced by one. Name another.',
+        { path },
+      );
+    }
+    if (stored instanceof Float64Array && !rebuild) return { path, records: stored.length - 1 };
+    const offsets = await findPositions(source, (bytes, records) => step({ records, bytes, totalBytes: source.size }));
+    await writeIndex(
+      output === STANDARD_STREAM ? streamSink(process.stdout, path) : await createSink(output, true),
+      offsets,
+    );
+    return { path, records: offsets.length - 1 };
+  } finally {
+    await source.close();
+  }
+}
 
 /** Checks both CRCs. */
 const openRecord: ChunkOpener = (stored, _begin, _records, maxChunkBytes) => {

@@ -4,7 +4,8 @@ import { ignore } from '../../base/async.js';
 import { ArrayRecordError, ioError } from '../../base/errors.js';
 import type { FolderSink } from '../sink.js';
 import { type FolderEntry, inByteOrder } from '../source.js';
-import { partialPathFor, statIfPresent, syncFolder } from './sink.js';
+import { statIfPresent } from './paths.js';
+import { partialPathFor, syncFolder } from './sink.js';
 
 /** The regular files in and under a folder. Links are followed, except back up. With `all`, hidden files count too. */
 export async function listFolder(root: string, all = false): Promise<FolderEntry[]> {

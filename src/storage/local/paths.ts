@@ -1,7 +1,8 @@
 // What the code that also serves browsers asks of the file system, beside reading.
-import fs from 'node:fs';
+import fs, { type BigIntStats, type Stats } from 'node:fs';
 import { basename, dirname, resolve } from 'node:path';
 import { fileURLToPath } from 'node:url';
+import { ioError, systemCode } from '../../base/errors.js';
 
 export function exists(path: string): boolean {
   return fs.existsSync(path);
@@ -22,4 +23,19 @@ export async function sizeOnDisk(path: string): Promise<number> {
 /** A path's own name, and all names in its folder, if that can be listed. */
 export async function namesBeside(path: string): Promise<{ own: string; all: string[] }> {
   return { own: basename(path), all: await fs.promises.readdir(dirname(path)).catch(() => []) };
+}
+
+export async function statIfPresent(path: string): Promise<BigIntStats | undefined> {
+  try {
+    return await fs.promises.stat(path, { bigint: true });
+  } catch (error) {
+    if (systemCode(error) === 'ENOENT') return undefined;
+    throw error;
+  }
+}
+
+export function statInput(path: string): Promise<Stats> {
+  return fs.promises.stat(path).catch((error: unknown) => {
+    throw ioError(error, 'open it', path);
+  });
 }

@@ -5,8 +5,7 @@ import { addon } from '../../base/addon.js';
 import { allocate } from '../../base/bytes.js';
 import { ArrayRecordError, ioError } from '../../base/errors.js';
 import { extendCrc } from '../../checksum/crc32c.js';
-import type { Range } from '../reads.js';
-import { changedError, type Source } from '../source.js';
+import { changedError, type Range, type Source } from '../source.js';
 import { type Handles, readByHandles, readFileSync, unclosedFiles } from './source.js';
 
 /** For all datasets of a thread together: the files that stay mapped, and those that keep a descriptor instead. */

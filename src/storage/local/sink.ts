@@ -6,6 +6,7 @@ import { ignore } from '../../base/async.js';
 import { part, toHex } from '../../base/bytes.js';
 import { ArrayRecordError, ioError, systemCode } from '../../base/errors.js';
 import { alreadyExists, markFinished, markUnfinished, replacedDuringAppend, type Sink } from '../sink.js';
+import { statIfPresent } from './paths.js';
 import { MAX_IO_BYTES } from './source.js';
 
 // The ways in which a finished partial file takes its name.
@@ -16,15 +17,6 @@ const PARTIAL = '.partial';
 /** The suffix of a partial file in the moment before it replaces the file that it extends. */
 const CLAIM = '.commit.partial';
 const ATTEMPTS = 20;
-
-export async function statIfPresent(path: string): Promise<BigIntStats | undefined> {
-  try {
-    return await fs.stat(path, { bigint: true });
-  } catch (error) {
-    if (systemCode(error) === 'ENOENT') return undefined;
-    throw error;
-  }
-}
 
 export function partialPathFor(target: string): string {
   const random = `.${toHex(crypto.getRandomValues(new Uint8Array(RANDOM_BYTES)))}`;

@@ -1,5 +1,6 @@
 // All that the page shows goes through these, and only ever as text.
 
+import { toHex } from '../../base/bytes.js';
 import { ArrayRecordError, messageOf, withPlace } from '../../base/errors.js';
 import { printable } from '../../base/text.js';
 
@@ -38,4 +39,46 @@ export function grouped(count: number): string {
 export function problemText(error: unknown, nameOf: (path: string) => string): string {
   if (!(error instanceof ArrayRecordError) || !error.path) return messageOf(error);
   return withPlace(error, { path: nameOf(error.path), offset: error.offset, record: error.record }).message;
+}
+
+const FOLDED_LINES = 8;
+/** A page cannot lay out much more. The rest is for Save. */
+export const MAX_CHARACTERS = 1 << 20;
+const ROW = 16;
+
+/** Shows `short`, with a button that swaps it for what `whole` gives. */
+function foldable(className: string, short: string, whole: () => string): HTMLElement {
+  const button = Object.assign(make('button', 'fold', 'Show more'), { type: 'button', ariaExpanded: 'false' });
+  const box = make('div', '', make('pre', className, short), button);
+  button.onclick = () => {
+    const opens = button.ariaExpanded === 'false';
+    box.firstChild?.replaceWith(make('pre', className, opens ? whole() : short));
+    Object.assign(button, { ariaExpanded: `${opens}`, textContent: opens ? 'Show less' : 'Show more' });
+  };
+  return box;
+}
+
+function cut(text: string, length: number): string {
+  return text.length <= length ? text : `${text.slice(0, length).replace(/[\ud800-\udbff]$/, '')}…`;
+}
+
+export function foldedText(text: string, max = 600): HTMLElement {
+  const short = cut(text, text.slice(0, max).split('\n', FOLDED_LINES).join('\n').length);
+  return short === text ? make('pre', '', text) : foldable('', short, () => cut(text, MAX_CHARACTERS));
+}
+
+function dump(bytes: Uint8Array, rows: number): string {
+  const lines = Array.from({ length: Math.min(rows, Math.ceil(bytes.length / ROW)) }, (_, i) => {
+    const row = bytes.subarray(i * ROW, (i + 1) * ROW);
+    const letters = String.fromCharCode(...row).replace(/[^ -~]/g, '·');
+    return `${(i * ROW).toString(16).padStart(6, '0')}  ${toHex(row)
+      .replace(/../g, '$& ')
+      .padEnd(3 * ROW)} ${letters}`;
+  });
+  return [...lines, ...(rows * ROW < bytes.length ? ['…'] : [])].join('\n');
+}
+
+export function foldedHex(bytes: Uint8Array): HTMLElement {
+  const short = dump(bytes, FOLDED_LINES / 2);
+  return short.endsWith('…') ? foldable('hex', short, () => dump(bytes, 4096)) : make('pre', 'hex', short);
 }

@@ -6,8 +6,7 @@ import { tryDecodeExample, tryDecodeSequenceExample } from '../../rows/decode-ex
 import type { Feature } from '../../rows/features.js';
 import { parseExactly } from '../../rows/fields.js';
 import { featureToJson } from '../../rows/json.js';
-import { grouped, make, terms } from './dom.js';
-import { foldedHex, foldedText, MAX_CHARACTERS } from './fold.js';
+import { foldedHex, foldedText, grouped, MAX_CHARACTERS, make, terms } from './dom.js';
 
 const MAX_FIELDS = 200;
 const MAX_ITEMS = 16;

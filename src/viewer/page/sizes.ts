@@ -6,7 +6,7 @@ import { readChunkHeader } from '../../container/chunk.js';
 import { BEGIN, END } from '../../engine/decode.js';
 import { JobGroup, JobQueue } from '../../engine/scheduler.js';
 import { ChunkList } from '../../reader/chunk-list.js';
-import { runReads } from '../../storage/reads.js';
+import { runReads } from '../../storage/source.js';
 import type { Corpus } from './corpus.js';
 import { make } from './dom.js';
 

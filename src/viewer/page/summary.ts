@@ -1,8 +1,7 @@
 import { formatBytes } from '../../base/text.js';
 import type { FileInfo } from '../../inspect/file-info.js';
 import type { Corpus } from './corpus.js';
-import { byId, grouped, make, terms } from './dom.js';
-import { foldedText } from './fold.js';
+import { byId, foldedText, grouped, make, terms } from './dom.js';
 
 const MAX_VALUES = 4;
 
