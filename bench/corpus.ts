@@ -1,17 +1,7 @@
 // Seeded records and positions, saved in a plain form that every contender loads before it is timed.
 import { createCipheriv } from 'node:crypto';
 import { closeSync, openSync, readFileSync, writeFileSync, writeSync } from 'node:fs';
-
-/** Gives numbers in [0, 1), the same for each seed. */
-export function generator(seed: number): () => number {
-  let state = seed;
-  return () => {
-    state = (state + 0x9e3779b9) | 0;
-    const mixed = Math.imul(state ^ (state >>> 16), 0x85ebca6b);
-    const again = Math.imul(mixed ^ (mixed >>> 13), 0xc2b2ae35);
-    return ((again ^ (again >>> 16)) >>> 0) / 2 ** 32;
-  };
-}
+import { random } from '../test/support/random.mjs';
 
 const CONSONANTS = 'tttttnnnnsssshhhrrrrdddlllccmmwfgypbvk';
 const VOWELS = 'eeeeeaaaoooiiiu';
@@ -19,7 +9,7 @@ const VOCABULARY = 30_000;
 
 /** Made-up words with the letter and word frequencies of English, so that they compress as it does. */
 export function* textRecords(count: number, words = 200): Generator<Buffer> {
-  const next = generator(1);
+  const next = random(1);
   const letter = (from: string): string => from[Math.floor(next() * from.length)];
   const vocabulary = Array.from({ length: VOCABULARY }, (_, rank) => {
     const length = 2 + Math.floor(Math.log2(rank + 2) * 0.4 + next() * 3.5);
@@ -59,7 +49,7 @@ export function loadRecords(path: string): Buffer[] {
 
 /** `count` positions below `length`. None comes twice, so no cache of records could help. */
 export function randomPositions(length: number, count: number): Float64Array {
-  const next = generator(2);
+  const next = random(2);
   const all = Float64Array.from({ length }, (_, i) => i);
   for (let i = 0; i < count; i++) {
     const j = i + Math.floor(next() * (length - i));

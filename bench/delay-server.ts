@@ -4,21 +4,15 @@ import { readdirSync, readFileSync } from 'node:fs';
 import { createServer } from 'node:http';
 import type { AddressInfo } from 'node:net';
 import { join } from 'node:path';
+import { answerRange } from '../test/support/ranges.mjs';
 
 const folder = process.argv[2];
 const files = new Map(readdirSync(folder).map((name) => [name, readFileSync(join(folder, name))]));
 
 const server = createServer(({ url = '', headers }, response) => {
   const [, delay, name] = url.split(/[/?]/);
-  const bytes = files.get(name) as Buffer;
-  const [from, to] = (headers.range ?? '').slice('bytes='.length).split('-');
-  const [begin, end] = from === '' ? [bytes.length - Number(to), bytes.length] : [Number(from), Number(to) + 1];
-  const head = {
-    etag: '"1"',
-    'content-range': `bytes ${begin}-${end - 1}/${bytes.length}`,
-    'content-length': end - begin,
-  };
-  const answer = (): void => void response.writeHead(206, head).end(bytes.subarray(begin, end));
+  const { status, headers: own, body } = answerRange(files.get(name) as Buffer, headers.range, { etag: '"1"' });
+  const answer = (): void => void response.writeHead(status, { ...own, 'content-length': body.length }).end(body);
   if (Number(delay) > 0) setTimeout(answer, Number(delay));
   else answer();
 });

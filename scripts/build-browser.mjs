@@ -1,5 +1,5 @@
 // Bundles the browser's entry into dist/browser/, and the viewer's page into dist/page/.
-import { cpSync } from 'node:fs';
+import { cpSync, writeFileSync } from 'node:fs';
 import { createRequire } from 'node:module';
 import { dirname, join, relative, resolve, sep } from 'node:path';
 import { build } from 'esbuild';
@@ -14,7 +14,6 @@ const STAND_INS = new Map(
     'location/glob': 'absent',
     'formats/tfrecord/indexed': 'absent',
     'base/cores': 'absent',
-    'gpu/dawn': 'absent',
     'storage/local/source': 'absent',
     'storage/local/paths': 'absent',
     'storage/remote/buckets': 'absent',
@@ -23,6 +22,15 @@ const STAND_INS = new Map(
     'integrity/foreign': 'absent',
   }),
 );
+
+/** The types for the `browser` condition: those of Node, except that `Bytes` is no `Buffer`. */
+const TYPES = `export * from '../index.js';
+declare module '../base/host.js' {
+  interface Platform {
+    isBrowser: true;
+  }
+}
+`;
 
 const brotli = join(dirname(createRequire(import.meta.url).resolve('brotli-wasm')), 'pkg.web');
 
@@ -66,6 +74,7 @@ export async function buildForBrowsers() {
     // One classic script, since a page that is opened from a disk may load no module.
     build({ ...common, entryPoints: { viewer: 'src/viewer/page/main.ts' }, outdir: 'dist/page', format: 'iife' }),
   ]);
+  writeFileSync('dist/browser/index.d.ts', TYPES);
   cpSync('src/viewer/static', 'dist/page', { recursive: true });
   writeNotices('dist/browser/LICENSES.txt', entry.metafile);
   writeNotices('dist/page/LICENSES.txt', page.metafile);

@@ -1,5 +1,6 @@
 /// <reference lib="esnext.disposable" preserve="true" />
 export { ArrayRecordError, type ErrorCode } from './base/errors.js';
+export type { Bytes } from './base/host.js';
 export type { Progress, RunOptions } from './base/options.js';
 export type { CodecName } from './compress/codec.js';
 export type { Damage } from './container/damage.js';
@@ -39,8 +40,8 @@ export { type RecoverOptions, type RecoverResult, recover } from './integrity/re
 export { type FileReport, type VerifyOptions, type VerifyResult, verify } from './integrity/verify.js';
 export type { Location } from './location/open.js';
 export type { DatasetPart, Selection } from './location/patterns.js';
-export type { BatchOptions, OnDamage } from './reader/batches.js';
-export type { Access, ReaderOptions } from './reader/options.js';
+export type { BatchOptions } from './reader/batches.js';
+export type { Access, OnDamage, ReaderOptions } from './reader/options.js';
 export { openReader, type Reader } from './reader/reader.js';
 export { decodeExample, decodeSequenceExample, type SequenceExample } from './rows/decode-example.js';
 export { encodeExample, encodeSequenceExample } from './rows/encode-example.js';

@@ -1,4 +1,4 @@
-import { allocate, BufferView, utf8Size, writeUtf8 } from './host.js';
+import { allocate, BufferView, type Bytes, utf8Size, writeUtf8 } from './host.js';
 
 export { allocate, BufferView };
 
@@ -8,17 +8,17 @@ export function part(bytes: Uint8Array, start: number, end: number): Uint8Array 
 }
 
 /** Like `part`, as callers get it. */
-export function view(bytes: Uint8Array, start: number, end: number): Uint8Array {
+export function view(bytes: Uint8Array, start: number, end: number): Bytes {
   return new BufferView(bytes.buffer, bytes.byteOffset + start, end - start);
 }
 
-export function copyOf(bytes: Uint8Array, start = 0, end = bytes.length): Uint8Array {
+export function copyOf(bytes: Uint8Array, start = 0, end = bytes.length): Bytes {
   const copy = allocate(end - start);
   copy.set(part(bytes, start, end));
   return copy;
 }
 
-export function concat(parts: readonly Uint8Array[]): Uint8Array {
+export function concat(parts: readonly Uint8Array[]): Bytes {
   const whole = allocate(parts.reduce((sum, bytes) => sum + bytes.length, 0));
   let at = 0;
   for (const bytes of parts) {

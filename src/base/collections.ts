@@ -32,3 +32,33 @@ export function partitionPoint(length: number, test: (index: number) => boolean)
   }
   return low;
 }
+
+/** Keeps objects that are costly to make, such as large buffers, for reuse. */
+export class Pool<T> {
+  readonly #free: T[] = [];
+  readonly #create: () => T;
+
+  constructor(create: () => T) {
+    this.#create = create;
+  }
+
+  take(): T {
+    return this.#free.pop() ?? this.#create();
+  }
+
+  give(item: T): void {
+    this.#free.push(item);
+  }
+
+  /** Lends an item to `work`. It is not reused if that fails, and is otherwise reused last. */
+  async use<R>(work: (item: T) => Promise<R>): Promise<R> {
+    const item = this.take();
+    const result = await work(item);
+    this.#free.unshift(item);
+    return result;
+  }
+
+  clear(): void {
+    this.#free.length = 0;
+  }
+}

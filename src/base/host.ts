@@ -2,12 +2,29 @@
 import { Buffer, isUtf8 as isValidUtf8 } from 'node:buffer';
 import { setImmediate } from 'node:timers';
 
-export type ViewConstructor = new (buffer: ArrayBufferLike, offset: number, length: number) => Uint8Array;
+/** The browser's type declarations add `isBrowser` to this interface; see scripts/build-browser.mjs. */
+// biome-ignore lint/suspicious/noEmptyInterface: it exists to be augmented
+export interface Platform {}
+
+/** A `Uint8Array` on an `ArrayBuffer`, in a form that every version of TypeScript accepts. */
+type PlainBytes = ReturnType<Uint8Array['slice']>;
+
+/**
+ * Bytes that this library returns, such as a record: a `Buffer` in Node, and a `Uint8Array` in a browser. A program
+ * sees `Buffer` if it has Node's types and does not set the `browser` condition.
+ */
+export type Bytes = Platform extends { isBrowser: true }
+  ? PlainBytes
+  : typeof globalThis extends { Buffer: { alloc(size: number): infer NodeBuffer extends Uint8Array } }
+    ? NodeBuffer
+    : PlainBytes;
+
+export type ViewConstructor = new (buffer: ArrayBufferLike, offset: number, length: number) => Bytes;
 
 export const IN_BROWSER: boolean = false;
 
 /** Memory of its own, not zeroed: the caller fills all that it hands on. */
-export function allocate(size: number): Uint8Array {
+export function allocate(size: number): Bytes {
   return Buffer.allocUnsafeSlow(size);
 }
 
@@ -15,7 +32,7 @@ export function allocate(size: number): Uint8Array {
 export const BufferView = (Buffer as unknown as Record<symbol, ViewConstructor>)[Symbol.species];
 
 function asBuffer({ buffer, byteOffset, length }: Uint8Array): Buffer {
-  return new BufferView(buffer, byteOffset, length) as Buffer;
+  return new BufferView(buffer, byteOffset, length);
 }
 
 /** A lone surrogate becomes U+FFFD, here and in the next two. */
@@ -58,4 +75,9 @@ export function emitWarning(message: string): void {
 /** The URL that a name without a scheme stands for. In Node there is none: it is a path. */
 export function resolveUrl(_name: string): string | undefined {
   return undefined;
+}
+
+/** Imports an optional peer dependency. Its name is a variable here, so that bundlers leave it alone. */
+export function importOptional<T>(name: string): Promise<T> {
+  return import(/* @vite-ignore */ /* webpackIgnore: true */ name);
 }

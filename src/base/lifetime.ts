@@ -1,48 +1,67 @@
 import { ignore, onAbort, unlessAborted } from './async.js';
 import { ArrayRecordError } from './errors.js';
 
-/** Lets reads overlap with `close`: those that began before it finish, and later ones are refused. */
+type Kind = 'reader' | 'dataset' | 'file';
+
+/**
+ * Lets reads overlap with `close`. Reads that began before it finish, and later ones fail with `CLOSED`. Resources are
+ * released only after the last read, so that no read meets a file descriptor that has been reused.
+ */
 export class Lifetime {
-  readonly name: string;
+  /** Whether the `onClose` callbacks have been called. */
+  isReleased = false;
+  readonly #kind: Kind;
+  readonly #path: string;
   readonly #signal: AbortSignal | undefined;
-  readonly #release: () => Promise<void>;
-  readonly #removeAbortListener: () => void;
-  #active = 0;
+  readonly #releases: (() => unknown)[] = [];
+  #activeReads = 0;
   #onIdle: () => void = ignore;
   #closing: Promise<void> | undefined;
 
-  constructor(name: string, signal: AbortSignal | undefined, release: () => Promise<void>) {
-    this.name = name;
+  /** `kind` and `path` are for the error message. Aborting `signal` closes at once, without waiting for reads. */
+  constructor(kind: Kind, path: string, signal?: AbortSignal) {
+    this.#kind = kind;
+    this.#path = path;
     this.#signal = signal;
-    this.#release = release;
-    this.#removeAbortListener = onAbort(signal, () => {
+    const removeAbortListener = onAbort(signal, () => {
       this.close().catch(ignore);
-      // A source that never answers must not hold up the close.
       this.#onIdle();
     });
+    this.onClose(removeAbortListener);
   }
 
+  get isOpen(): boolean {
+    return this.#closing === undefined;
+  }
+
+  /** Adds a callback that frees a resource. `close` waits for a promise that it returns. */
+  onClose(release: () => unknown): void {
+    this.#releases.push(release);
+  }
+
+  /** Throws once `close` has been called. */
   check(): void {
     if (this.#closing === undefined) return;
     this.#signal?.throwIfAborted();
-    throw new ArrayRecordError('CLOSED', 'the reader is closed.', { path: this.name });
+    throw new ArrayRecordError('CLOSED', `the ${this.#kind} is closed.`, { path: this.#path });
   }
 
-  /** Keeps the file open until the matching `leave`. */
+  /** Delays the release until the matching `leave`. */
   enter(): void {
-    this.#active++;
+    this.#activeReads++;
   }
 
   leave(): void {
-    if (--this.#active === 0) this.#onIdle();
+    if (--this.#activeReads === 0) this.#onIdle();
   }
 
+  /** Starts `read` if this is still open, and delays the release until it settles. */
   async track<T>(read: () => Promise<T>): Promise<T> {
     this.check();
     return this.hold(read());
   }
 
-  /** Keeps the file open until `work` settles. An abort does not wait for that. */
+  /** Delays the release until `work` settles. The result rejects early if the signal is aborted. */
   hold<T>(work: Promise<T>): Promise<T> {
     this.enter();
     const leave = (): void => this.leave();
@@ -54,10 +73,10 @@ export class Lifetime {
   close(): Promise<void> {
     this.#closing ??= new Promise<void>((resolve) => {
       this.#onIdle = resolve;
-      if (this.#active === 0) resolve();
-    }).then(() => {
-      this.#removeAbortListener();
-      return this.#release();
+      if (this.#activeReads === 0) resolve();
+    }).then(async () => {
+      this.isReleased = true;
+      await Promise.all(this.#releases.map((release) => release()));
     });
     return this.#closing;
   }

@@ -1,3 +1,4 @@
+// Content sniffing: tells text, images and sound from other bytes.
 import { isUtf8 } from './host.js';
 
 /** Images and sounds, by their first bytes as Latin-1. SVG is not among them, since it can hold a script. */
@@ -20,11 +21,15 @@ export function mediaOf(bytes: Uint8Array): { type: string; extension: string } 
   return kind && { type: kind[1], extension: kind[2] };
 }
 
-/** UTF-8 with no control characters but white space and escape. */
-export function isText(record: Uint8Array): boolean {
-  for (let i = 0; i < record.length; i++) {
-    const byte = record[i];
+/** Whether bytes could be text in UTF-8 or a legacy code page: they have no control characters but white space and escape. */
+export function isText(bytes: Uint8Array): boolean {
+  for (let i = 0; i < bytes.length; i++) {
+    const byte = bytes[i];
     if (byte < 0x20 && (byte < 0x09 || byte > 0x0d) && byte !== 0x1b) return false;
   }
-  return isUtf8(record);
+  return true;
+}
+
+export function isUtf8Text(bytes: Uint8Array): boolean {
+  return isText(bytes) && isUtf8(bytes);
 }

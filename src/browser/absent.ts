@@ -45,7 +45,7 @@ export function cached({ name }: Source): never {
   refuse('the disk cache needs Node. Leave out remote.cache.', name);
 }
 
-export function openTfRecordShard({ name }: Source): never {
+export function openIndexedTfRecord({ name }: Source): never {
   refuse('this is a TFRecord file, and a browser reads only ArrayRecord. Run `arrayrecord convert`.', name);
 }
 
@@ -55,7 +55,3 @@ export function checkFormat(from: unknown): 'array_record' | undefined {
 
 /** Every file is taken for an ArrayRecord file. */
 export async function verifyStream(): Promise<undefined> {}
-
-export function loadDawn(): never {
-  refuse('this browser has no WebGPU, or the page is not a secure context. Use the cpu back end.');
-}

@@ -7,13 +7,14 @@ const strict = new TextDecoder('utf-8', { fatal: true });
 const STEP = 8192;
 
 export const IN_BROWSER = true;
-export const BufferView: typeof Host.BufferView = Uint8Array;
-export const allocate: typeof Host.allocate = (size) => new Uint8Array(size);
+export const BufferView = Uint8Array;
+export const allocate = (size: number): Uint8Array => new Uint8Array(size);
 export const toUtf8: typeof Host.toUtf8 = (text) => encoder.encode(text);
 export const utf8Size: typeof Host.utf8Size = (text) => toUtf8(text).length;
 export const writeUtf8: typeof Host.writeUtf8 = (text, out, at) => encoder.encodeInto(text, out.subarray(at)).written;
 export const toBase64: typeof Host.toBase64 = (bytes) => btoa(toLatin1(bytes));
 export const emitWarning: typeof Host.emitWarning = (message) => console.warn(`arrayrecord: ${message}`);
+export const importOptional: typeof Host.importOptional = () => Promise.reject(new Error('it needs Node'));
 
 export function isUtf8(bytes: Uint8Array): boolean {
   try {

@@ -1,7 +1,7 @@
 import { type Command, Option } from 'commander';
 import { ByteBuilder } from '../base/bytes.js';
 import { ArrayRecordError } from '../base/errors.js';
-import { isText } from '../base/sniff.js';
+import { isUtf8Text } from '../base/sniff.js';
 import { printable } from '../base/text.js';
 import { type Batch, isPacked, sizeOf, toArray } from '../container/records.js';
 import { exampleToJson } from '../rows/json.js';
@@ -49,7 +49,7 @@ function renderJson(json: string | undefined, out: ByteBuilder): boolean {
 /** Gives false if the record does not fit the style. */
 function render(record: Buffer, style: StyleFlags['as'], out: ByteBuilder): boolean {
   if (style === undefined) {
-    if (isText(record)) return render(record, 'text', out);
+    if (isUtf8Text(record)) return render(record, 'text', out);
     return render(record, 'example', out) || render(record, 'base64', out);
   }
   if (style === 'example') return renderJson(exampleToJson(record), out);
@@ -72,7 +72,7 @@ export async function recordPrinter({ as: style, proto, type }: StyleFlags): Pro
     const unprintable = records.findIndex((record, index) => {
       const start = out.length;
       if (withPositions) out.text(`${positionOf(index)}\t`);
-      if (toJson ? renderJson(toJson(record), out) : render(record as Buffer, style, out)) return false;
+      if (toJson ? renderJson(toJson(record), out) : render(record, style, out)) return false;
       out.length = start;
       return true;
     });

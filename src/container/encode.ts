@@ -34,6 +34,10 @@ export function chunkWithoutRecords(type: number, data: Uint8Array): Chunks {
   return { data, rows: Float64Array.of(type, 0, 0, data.length) };
 }
 
+export function signatureChunk(): Chunks {
+  return chunkWithoutRecords(ChunkType.signature, new Uint8Array());
+}
+
 /** The header and data, `size` bytes, lie at the end of `allocateOutput`. Moves them into place around the block headers. */
 function insertBlockHeaders(allocateOutput: Uint8Array, begin: number, size: number): void {
   for (let to = 0, from = allocateOutput.length - size; to < allocateOutput.length; ) {

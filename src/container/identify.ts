@@ -1,10 +1,11 @@
 // Tells what a file is from its first bytes, so that an error can say what to do with it.
 
 import { part, readUint, startsWith } from '../base/bytes.js';
+import { isText } from '../base/sniff.js';
 import { extendCrc, maskCrc } from '../checksum/crc32c.js';
 import { ZSTD_MAGIC } from '../compress/codec.js';
-import { ChunkType } from './chunk.js';
-import { chunkWithoutRecords, frame } from './encode.js';
+import { fetchRange, type Source } from '../storage/source.js';
+import { frame, signatureChunk } from './encode.js';
 
 /** How much of a file `identify` wants to see. */
 export const HEAD_SIZE = 512;
@@ -14,7 +15,7 @@ export type FileKind =
 
 /** The 64 bytes with which every Riegeli file begins, and so every ArrayRecord file. */
 export function signature(): Uint8Array {
-  return frame(0, chunkWithoutRecords(ChunkType.signature, new Uint8Array())).bytes;
+  return frame(0, signatureChunk()).bytes;
 }
 
 function startsWithText(head: Uint8Array, text: string): boolean {
@@ -24,11 +25,6 @@ function startsWithText(head: Uint8Array, text: string): boolean {
 /** A TFRecord file begins with a length and its masked CRC32C. */
 function isTfRecord(head: Uint8Array): boolean {
   return head.length >= 12 && maskCrc(extendCrc(part(head, 0, 8), 0)) === readUint(head, 8, 4);
-}
-
-function isText(head: Uint8Array): boolean {
-  if (startsWith(head, [0xff, 0xfe]) || startsWith(head, [0xfe, 0xff])) return true;
-  return head.every((byte) => byte >= 0x20 || (byte >= 0x09 && byte <= 0x0d) || byte === 0x1b);
 }
 
 export function identify(start: Uint8Array): FileKind {
@@ -41,8 +37,12 @@ export function identify(start: Uint8Array): FileKind {
   if (startsWith(head, ZSTD_MAGIC)) return 'zstd';
   if (startsWithText(head, 'PAR1\x15')) return 'parquet';
   if (head.every((byte) => byte === 0)) return 'zeros';
-  if (isText(head)) return 'text';
+  if (startsWith(head, [0xff, 0xfe]) || startsWith(head, [0xfe, 0xff]) || isText(head)) return 'text';
   return head[0] === 0x78 && (256 * head[0] + head[1]) % 31 === 0 ? 'zlib' : 'unknown';
+}
+
+export async function identifySource(source: Source): Promise<FileKind> {
+  return identify(await fetchRange(source, [0, Math.min(source.size, HEAD_SIZE)]));
 }
 
 const CONVERT_IT = 'To read its records by position, it must be converted: `arrayrecord convert FILE -o OUT`.';

@@ -1,6 +1,7 @@
 import { addon } from '../base/addon.js';
 import { allocate, BufferView, copyOf, isBytes, part } from '../base/bytes.js';
 import { ArrayRecordError } from '../base/errors.js';
+import type { Bytes } from '../base/host.js';
 import { describe } from '../base/options.js';
 import { MAX_BATCH_BYTES } from './chunk.js';
 
@@ -10,8 +11,17 @@ export interface Records {
   offsets: Uint32Array;
 }
 
+/**
+ * Records in one buffer, which is yours to keep and to change. Record `k` is
+ * `bytes.subarray(offsets[k], offsets[k + 1])`, so there is one offset more than there are records.
+ */
+export interface PackedRecords {
+  bytes: Bytes;
+  offsets: Uint32Array;
+}
+
 /** Records in either form. */
-export type Batch = Records | readonly Uint8Array[];
+export type Batch = PackedRecords | readonly Bytes[];
 
 export function isPacked(batch: Records | readonly unknown[]): batch is Records {
   return !Array.isArray(batch);
@@ -22,21 +32,25 @@ export function countOf(batch: Records | readonly unknown[]): number {
 }
 
 /** The sum of the records' sizes. */
-export function sizeOf(batch: Batch): number {
+export function sizeOf(batch: Records | readonly Uint8Array[]): number {
   if (isPacked(batch)) return batch.offsets[batch.offsets.length - 1] - batch.offsets[0];
   return batch.reduce((sum, record) => sum + record.length, 0);
 }
 
-export function copyRecord({ bytes, offsets }: Records, index: number): Uint8Array {
+export function copyRecord({ bytes, offsets }: Records, index: number): Bytes {
   return copyOf(bytes, offsets[index], offsets[index + 1]);
 }
 
 /** Records `start` to `end`, on the same memory. */
-export function sliceRecords({ bytes, offsets }: Records, start: number, end: number): Records {
+export function sliceRecords<R extends Records>(
+  { bytes, offsets }: R,
+  start: number,
+  end: number,
+): Pick<R, 'bytes'> & Pick<Records, 'offsets'> {
   return { bytes, offsets: offsets.subarray(start, end + 1) };
 }
 
-function allocateRecords(size: number, count: number): Records {
+function allocateRecords(size: number, count: number): PackedRecords {
   if (size <= MAX_BATCH_BYTES) return { bytes: allocate(size), offsets: new Uint32Array(count + 1) };
   throw new ArrayRecordError(
     'LIMIT',
@@ -45,7 +59,7 @@ function allocateRecords(size: number, count: number): Records {
 }
 
 /** All the records of `parts`, in new memory. */
-export function concatRecords(parts: readonly Records[]): Records {
+export function concatRecords(parts: readonly Records[]): PackedRecords {
   const whole = allocateRecords(
     parts.reduce((sum, each) => sum + sizeOf(each), 0),
     parts.reduce((sum, each) => sum + countOf(each), 0),
@@ -60,11 +74,11 @@ export function concatRecords(parts: readonly Records[]): Records {
 }
 
 /** Records `start` to `end`, in new memory. */
-export function copyRecords(records: Records, start: number, end: number): Records {
+export function copyRecords(records: Records, start: number, end: number): PackedRecords {
   return concatRecords([sliceRecords(records, start, end)]);
 }
 
-export function packRecords(records: readonly Uint8Array[]): Records {
+export function packRecords(records: readonly Uint8Array[]): PackedRecords {
   const packed = allocateRecords(sizeOf(records), records.length);
   for (let i = 0; i < records.length; i++) {
     packed.bytes.set(records[i], packed.offsets[i]);
@@ -74,11 +88,7 @@ export function packRecords(records: readonly Uint8Array[]): Records {
 }
 
 /** Puts a view of each record into `out`, from `at` on. */
-export function viewsOf(
-  { bytes, offsets }: Records,
-  out: Uint8Array[] = new Array(offsets.length - 1),
-  at = 0,
-): Uint8Array[] {
+export function viewsOf({ bytes, offsets }: Records, out: Bytes[] = new Array(offsets.length - 1), at = 0): Bytes[] {
   const { buffer, byteOffset } = bytes;
   for (let i = 1; i < offsets.length; i++) {
     out[at + i - 1] = new BufferView(buffer, byteOffset + offsets[i - 1], offsets[i] - offsets[i - 1]);
@@ -86,17 +96,8 @@ export function viewsOf(
   return out;
 }
 
-export function toArray(batch: Batch): readonly Uint8Array[] {
+export function toArray(batch: Batch): readonly Bytes[] {
   return isPacked(batch) ? viewsOf(batch) : batch;
-}
-
-/**
- * Records in one buffer, which is yours to keep and to change. Record `k` is
- * `bytes.subarray(offsets[k], offsets[k + 1])`, so there is one offset more than there are records.
- */
-export interface PackedRecords {
-  bytes: Uint8Array;
-  offsets: Uint32Array;
 }
 
 /**

@@ -1,6 +1,7 @@
 import pLimit from 'p-limit';
 import { allSettledOrThrow } from '../base/async.js';
 import { ArrayRecordError } from '../base/errors.js';
+import type { Bytes } from '../base/host.js';
 import { checkChoice, checkKeys, checkRunOptions, type Progress, type RunOptions } from '../base/options.js';
 import type { Metadata } from '../container/extras.js';
 import { type Batch, countOf, type Records } from '../container/records.js';
@@ -113,7 +114,7 @@ async function* asExamples(
   isFolder: (index: number) => boolean,
   inputReader: InputReader,
   tracker: ProgressTracker,
-): AsyncGenerator<Uint8Array[]> {
+): AsyncGenerator<Bytes[]> {
   const { RowEncoder } = await import('../rows/row-encoder.js');
   const encoder = new RowEncoder();
   const spooler = new PipeSpooler();

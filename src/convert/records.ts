@@ -2,6 +2,7 @@
 
 import { flatten } from '../base/async.js';
 import { isBytes } from '../base/bytes.js';
+import type { Bytes } from '../base/host.js';
 import { checkChoice, checkKeys, checkSignal, describe } from '../base/options.js';
 import { formatCount, warn } from '../base/text.js';
 import { type Batch, countOf, isPacked, sliceRecords, toArray } from '../container/records.js';
@@ -92,10 +93,10 @@ export async function* selectRecords(
  * @example
  * for await (const record of readRecords('train.tfrecord.gz')) console.log(decodeExample(record));
  */
-export function readRecords(inputs: Inputs, options: ReadRecordsOptions = {}): AsyncIterableIterator<Uint8Array> {
+export function readRecords(inputs: Inputs, options: ReadRecordsOptions = {}): AsyncIterableIterator<Bytes> {
   checkKeys('readRecords', options, ['format', ...INPUT_KEYS]);
   const inputReader = new InputReader(options.format, options, 'format');
-  async function* batches(): AsyncGenerator<readonly Uint8Array[]> {
+  async function* batches(): AsyncGenerator<readonly Bytes[]> {
     for await (const { records } of selectRecords(inputs, inputReader)) yield toArray(records);
     if (options.onInvalid === 'skip' && inputReader.skipped > 0)
       warn(`readRecords skipped at least ${formatCount(inputReader.skipped, 'record')}.`);
@@ -104,8 +105,8 @@ export function readRecords(inputs: Inputs, options: ReadRecordsOptions = {}): A
 }
 
 /** Each record is copied at once, since its owner may use the buffer again. */
-async function* inBatches(records: Iterable<RecordInput> | AsyncIterable<RecordInput>): AsyncGenerator<Uint8Array[]> {
-  const batch: Uint8Array[] = [];
+async function* inBatches(records: Iterable<RecordInput> | AsyncIterable<RecordInput>): AsyncGenerator<Bytes[]> {
+  const batch: Bytes[] = [];
   let bytes = 0;
   const isFullAfter = (record: unknown): boolean => {
     if (typeof record !== 'string' && !isBytes(record))

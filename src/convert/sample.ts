@@ -1,5 +1,6 @@
 import { existsSync } from 'node:fs';
 import { ArrayRecordError } from '../base/errors.js';
+import type { Bytes } from '../base/host.js';
 import { identify } from '../container/identify.js';
 import type { Batch } from '../container/records.js';
 import type { Dataset } from '../dataset/dataset.js';
@@ -38,7 +39,7 @@ export async function openPopulation(files: readonly string[], inputReader: Inpu
   };
   try {
     const set = await ShardSet.open(files, readerSettings({ maxChunkBytes, signal }), open);
-    const data = new DatasetView<Uint8Array>(set, set.length, 0);
+    const data = new DatasetView<Bytes>(set, set.length, 0);
     return {
       data,
       batchesOf: (sample) => (size ? sample.batches({ size }) : sample.packedBatches()),

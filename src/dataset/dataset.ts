@@ -1,3 +1,4 @@
+import type { Bytes } from '../base/host.js';
 import type { PackedRecords } from '../container/records.js';
 import type { BatchOptions } from '../reader/batches.js';
 import type { ReaderOptions } from '../reader/options.js';
@@ -22,7 +23,7 @@ export interface StratifiedOptions<T> extends SeedOptions {
  * Records by position, from one file or many. Its views read nothing until they are read, take
  * no memory to speak of, and share its files: closing any of them closes all.
  */
-export interface Dataset<T = Uint8Array> extends AsyncIterable<T>, AsyncDisposable {
+export interface Dataset<T = Bytes> extends AsyncIterable<T>, AsyncDisposable {
   readonly length: number;
   /** Calls that are made together are read as one batch, and calls that each follow the last are read ahead of. */
   get(position: number): Promise<T>;

@@ -1,6 +1,7 @@
-import { ignore, yieldIfDue } from '../base/async.js';
+import { yieldIfDue } from '../base/async.js';
 import { ArrayRecordError } from '../base/errors.js';
 import { checkInteger, checkKeys, checkType, describe } from '../base/options.js';
+import { readAhead } from '../base/readahead.js';
 import { type SeedOptions, seedOf } from './permutation.js';
 import { Sequence, type SequenceSettings } from './sequence.js';
 
@@ -84,7 +85,7 @@ export interface Loader<T> extends AsyncIterable<T[]> {
 type BatchSettings = Required<Pick<LoaderOptions, 'batchSize' | 'rank' | 'worldSize' | 'dropRemainder' | 'prefetch'>>;
 
 interface Step<T> {
-  records: Promise<T[]>;
+  records: T[];
   takenAfter: number[];
 }
 
@@ -115,27 +116,19 @@ class SequenceLoader<T> implements Loader<T> {
   async *[Symbol.asyncIterator](): AsyncGenerator<T[]> {
     let taken = this.#taken;
     const sequence = new Sequence(this.#settings, taken);
-    const ahead: Step<T>[] = [];
-    for (;;) {
-      while (ahead.length <= this.#batching.prefetch) {
-        const step = this.#nextStep(sequence);
-        if (!step) break;
-        ahead.push(step);
-      }
-      const step = ahead.shift();
-      if (!step) return;
-      const records = await step.records;
+    const steps = readAhead(() => this.#planStep(sequence), { window: this.#batching.prefetch + 1 });
+    for await (const { records, takenAfter } of steps) {
       await yieldIfDue();
       if (this.#taken !== taken)
         throw new TypeError('Another loop has taken batches from this loader. It serves one loop at a time.');
-      taken = step.takenAfter;
+      taken = takenAfter;
       this.#taken = taken;
       yield records;
     }
   }
 
   /** Each rank takes its stretch of the next records. In the last step they share what is left, evenly. */
-  #nextStep(sequence: Sequence): Step<T> | undefined {
+  #planStep(sequence: Sequence): (() => Promise<Step<T>>) | undefined {
     const { batchSize, rank, worldSize, dropRemainder } = this.#batching;
     const size = Math.min(batchSize, Math.floor(sequence.remaining / worldSize));
     if (size < (dropRemainder ? batchSize : 1)) return undefined;
@@ -147,16 +140,16 @@ class SequenceLoader<T> implements Loader<T> {
       wanted[order[i]].push(sequence.latest(order[i]));
     }
     sequence.skip((worldSize - 1 - rank) * size);
+    const takenAfter = [...sequence.taken];
 
-    const reads = wanted.map(async (positions, source) =>
-      positions.length > 0 ? this.#sources[source].getMany(positions) : [],
-    );
-    const records = Promise.all(reads).then((lists) => {
+    return async () => {
+      const lists = await Promise.all(
+        wanted.map(async (positions, source) => (positions.length > 0 ? this.#sources[source].getMany(positions) : [])),
+      );
       const next = lists.map(() => 0);
-      return lists.length === 1 ? lists[0] : order.map((source) => lists[source][next[source]++]);
-    });
-    records.catch(ignore);
-    return { records, takenAfter: [...sequence.taken] };
+      const records = lists.length === 1 ? lists[0] : order.map((source) => lists[source][next[source]++]);
+      return { records, takenAfter };
+    };
   }
 }
 

@@ -8,7 +8,8 @@ import { isPath, type ResolvedLocation, toPath } from '../location/open.js';
 import { checkRange, type DatasetPart, type FileGroup, groupsOf } from '../location/patterns.js';
 import { Container, loadLayout, openLocation } from '../reader/container.js';
 import type { ReaderSettings } from '../reader/options.js';
-import { RecordArray, type RecordFile, type Span, Spans } from '../reader/record-array.js';
+import { RecordArray, type RecordFile, type Span } from '../reader/record-array.js';
+import { SingleReads } from '../reader/single-reads.js';
 import { absolutePath } from '../storage/local/paths.js';
 import { type Fingerprint, ShardSource, sampledFingerprint } from '../storage/local/shard-source.js';
 import { Address } from '../storage/remote/address.js';
@@ -48,7 +49,7 @@ function containerShard(opened: Source, path: string | undefined, layout: Layout
   shared.footerBytes -= footer?.offsets.byteLength ?? 0;
   if (local && footer && shared.footerBytes < 0) {
     file.index.dropOffsets();
-    local.onShut(file.index.dropOffsets.bind(file.index));
+    local.onHandlesClosed(file.index.dropOffsets.bind(file.index));
   }
   const version = summary
     ? toHex(summary.fingerprint)
@@ -66,8 +67,8 @@ export async function openShard(location: ResolvedLocation, shared: SharedShardS
     return shard;
   } catch (error) {
     if (!(error instanceof ArrayRecordError) || error.code === 'IO' || !(await isPlainTfRecord(source))) throw error;
-    const { openTfRecordShard } = await import('../formats/tfrecord/indexed.js');
-    shard = await openTfRecordShard(source, path, shared.settings);
+    const { openIndexedTfRecord } = await import('../formats/tfrecord/indexed.js');
+    shard = { path, ...(await openIndexedTfRecord(source, path, shared.settings)) };
     return shard;
   } finally {
     if (path || !shard) await source.close();
@@ -109,6 +110,7 @@ function rangesOf(groups: readonly FileGroup[], shards: readonly Shard[]): Shard
 export class ShardSet extends RecordArray {
   readonly shards: readonly Shard[];
   readonly ranges: readonly ShardRange[];
+  readonly singles: SingleReads;
 
   static async open(
     parts: readonly DatasetPart[],
@@ -151,7 +153,8 @@ export class ShardSet extends RecordArray {
   private constructor(label: string | undefined, shards: Shard[], ranges: ShardRange[], settings: ReaderSettings) {
     const files = shards.map(({ file }) => file);
     const name = label ?? (files.length === 1 ? files[0].name : `${files[0].name} and ${files.length - 1} more`);
-    super(name, files, new Spans(ranges), settings);
+    super(name, ranges, files, settings);
+    this.singles = new SingleReads(this);
     this.shards = shards;
     this.ranges = ranges;
   }

@@ -1,4 +1,5 @@
 import { copyOf } from '../base/bytes.js';
+import type { Bytes } from '../base/host.js';
 import type { InputReader } from '../formats/input-reader.js';
 import type { ResolvedLocation } from '../location/open.js';
 import type { SequentialFile } from '../reader/record-array.js';
@@ -6,7 +7,7 @@ import { changedError } from '../storage/source.js';
 import type { Shard } from './shards.js';
 
 /** The records that are not skipped, in order. */
-async function* recordsIn(location: ResolvedLocation, inputReader: InputReader): AsyncGenerator<Uint8Array[]> {
+async function* recordsIn(location: ResolvedLocation, inputReader: InputReader): AsyncGenerator<Bytes[]> {
   const { input, format } = await inputReader.open(location);
   try {
     for await (const { records } of inputReader.records(input, format)) yield records;
@@ -28,7 +29,7 @@ export async function openStreamShard(
   for await (const records of recordsIn(location, inputReader)) length += records.length;
   const again = inputReader.withoutReports();
 
-  async function* between(start: number, end: number): AsyncGenerator<Uint8Array[]> {
+  async function* between(start: number, end: number): AsyncGenerator<Bytes[]> {
     let first = 0;
     for await (const records of start < end ? recordsIn(location, again) : []) {
       if (first + records.length > start) yield records.slice(Math.max(0, start - first), end - first);
@@ -41,8 +42,8 @@ export async function openStreamShard(
   const file: SequentialFile = {
     name,
     length,
-    async pickMany(positions: readonly number[]): Promise<Uint8Array[]> {
-      const picked: Uint8Array[] = [];
+    async getMany(positions: readonly number[]): Promise<Bytes[]> {
+      const picked: Bytes[] = [];
       let first = positions[0];
       for await (const records of between(first, positions[positions.length - 1] + 1)) {
         while (positions[picked.length] < first + records.length)

@@ -1,11 +1,21 @@
-import { flatten, ignore } from '../base/async.js';
+import { flatten } from '../base/async.js';
 import { ArrayRecordError, withPlace } from '../base/errors.js';
+import type { Bytes } from '../base/host.js';
 import { checkInteger, checkKeys, checkType, describe } from '../base/options.js';
+import { readAhead } from '../base/readahead.js';
 import { type Batch, type PackedRecords, sizeOf } from '../container/records.js';
 import type { DatasetPart } from '../location/patterns.js';
-import { type BatchOptions, type BatchRange, checkBatchOptions } from '../reader/batches.js';
+import { getMany, getPacked } from '../reader/batch-reads.js';
+import {
+  type BatchOptions,
+  type BatchRange,
+  checkBatchOptions,
+  readBatches,
+  readPackedBatches,
+} from '../reader/batches.js';
 import { READER_KEYS, readerSettings } from '../reader/options.js';
 import { checkPosition, checkPositions } from '../reader/record-array.js';
+import { getInto, getSync } from '../reader/single-reads.js';
 import type { Dataset, DatasetOptions, SampleOptions, StratifiedOptions } from './dataset.js';
 import { checkShare, draw, Purpose, permutation, type SeedOptions, seedOf } from './permutation.js';
 import { ShardSet } from './shards.js';
@@ -13,6 +23,7 @@ import { ShardSet } from './shards.js';
 /** A view that is out of order is read this many records at a time, unless the caller says otherwise. */
 const BATCH_SIZE = 256;
 const BATCH_BYTES = 4 << 20;
+const FIRST_BATCH_SIZE = 8;
 
 /** From a position in a view to one in its shard set. A number is the start of a range in order. */
 type Order = number | ((position: number) => number);
@@ -21,9 +32,9 @@ export class DatasetView<T> implements Dataset<T> {
   readonly length: number;
   readonly #set: ShardSet;
   readonly #order: Order;
-  readonly #transform: ((record: Uint8Array) => T) | undefined;
+  readonly #transform: ((record: Bytes) => T) | undefined;
 
-  constructor(set: ShardSet, length: number, order: Order, transform?: (record: Uint8Array) => T) {
+  constructor(set: ShardSet, length: number, order: Order, transform?: (record: Bytes) => T) {
     this.#set = set;
     this.length = length;
     this.#order = order;
@@ -38,8 +49,8 @@ export class DatasetView<T> implements Dataset<T> {
 
   get(position: number): Promise<T> {
     try {
-      const source = this.sourceIndex(position);
-      const record = this.#set.get(source);
+      const source = this.#sourceToRead(position);
+      const record = this.#set.singles.get(source);
       return this.#transform ? record.then((bytes) => this.#apply([bytes], () => source)[0]) : (record as Promise<T>);
     } catch (error) {
       return Promise.reject(error);
@@ -47,24 +58,24 @@ export class DatasetView<T> implements Dataset<T> {
   }
 
   getSync(position: number): T {
-    const source = this.sourceIndex(position);
-    const record = this.#set.getSync(source);
+    const source = this.#sourceToRead(position);
+    const record = getSync(this.#set, source);
     return this.#transform ? this.#apply([record], () => source)[0] : (record as T);
   }
 
   getInto(position: number, target: Uint8Array): number {
     this.#refuseMapped('getInto');
-    return this.#set.getInto(this.sourceIndex(position), target);
+    return getInto(this.#set, this.#sourceToRead(position), target);
   }
 
   async getMany(positions: ArrayLike<number> | ArrayLike<bigint>): Promise<T[]> {
     const sources = this.#sourcesOf('getMany', positions);
-    return this.#apply(await this.#set.getMany(sources), (i) => sources[i]);
+    return this.#apply(await getMany(this.#set, sources), (i) => sources[i]);
   }
 
   async getPacked(positions: ArrayLike<number> | ArrayLike<bigint>): Promise<PackedRecords> {
     this.#refuseMapped('getPacked');
-    return this.#set.getPacked(this.#sourcesOf('getPacked', positions));
+    return getPacked(this.#set, this.#sourcesOf('getPacked', positions));
   }
 
   batches(options = {}): AsyncGenerator<T[]> {
@@ -72,7 +83,7 @@ export class DatasetView<T> implements Dataset<T> {
     if (typeof this.#order === 'number') return this.#inOrder(range);
     return this.#byPosition(
       range,
-      (sources) => this.#set.getMany(sources),
+      (sources) => getMany(this.#set, sources),
       (records, sources) => this.#apply(records, (i) => sources[i]),
     );
   }
@@ -80,10 +91,10 @@ export class DatasetView<T> implements Dataset<T> {
   packedBatches(options = {}): AsyncGenerator<PackedRecords> {
     this.#refuseMapped('packedBatches');
     const range = this.#checkRange(options);
-    if (typeof this.#order === 'number') return this.#set.packedBatches(range);
+    if (typeof this.#order === 'number') return readPackedBatches(this.#set, range);
     return this.#byPosition(
       range,
-      (sources) => this.#set.getPacked(sources),
+      (sources) => getPacked(this.#set, sources),
       (packed) => packed,
     );
   }
@@ -153,7 +164,7 @@ export class DatasetView<T> implements Dataset<T> {
 
   map<U>(transform: (record: T) => U): DatasetView<U> {
     if (typeof transform !== 'function') throw new TypeError(`map takes a function; got ${describe(transform)}.`);
-    const before = this.#transform ?? ((record: Uint8Array): T => record as T);
+    const before = this.#transform ?? ((record: Bytes): T => record as T);
     return new DatasetView(this.#set, this.length, this.#order, (record) => transform(before(record)));
   }
 
@@ -171,6 +182,12 @@ export class DatasetView<T> implements Dataset<T> {
 
   #sourceOf(position: number): number {
     return typeof this.#order === 'number' ? this.#order + position : this.#order(position);
+  }
+
+  #sourceToRead(position: number): number {
+    const source = this.sourceIndex(position);
+    this.#set.lifetime.check();
+    return source;
   }
 
   #sourcesOf(call: string, positions: ArrayLike<unknown>): Float64Array {
@@ -203,7 +220,7 @@ export class DatasetView<T> implements Dataset<T> {
     );
   }
 
-  #apply(records: Uint8Array[], sourceOf: (index: number) => number): T[] {
+  #apply(records: Bytes[], sourceOf: (index: number) => number): T[] {
     const transform = this.#transform;
     if (!transform) return records as T[];
     return records.map((record, i) => {
@@ -224,36 +241,35 @@ export class DatasetView<T> implements Dataset<T> {
 
   async *#inOrder(range: BatchRange): AsyncGenerator<T[]> {
     let position = range.start;
-    for await (const records of this.#set.batches(range)) {
+    for await (const records of readBatches(this.#set, range)) {
       const first = position;
       position += records.length;
       yield this.#apply(records, (i) => first + i);
     }
   }
 
-  /** One batch is read ahead. Without a stated size, batches grow as far as the records' sizes allow. */
+  /** Reads one batch ahead. Without a stated size, each batch's size follows from the bytes of the one before. */
   async *#byPosition<Read extends Batch, Result>(
     { start, end, size }: BatchRange,
     read: (sources: Float64Array) => Promise<Read>,
     finish: (records: Read, sources: Float64Array) => Result,
   ): AsyncGenerator<Result> {
-    const begin = (from: number, count: number): { sources: Float64Array; records: Promise<Read> } | undefined => {
-      if (from >= end) return undefined;
+    let from = start;
+    // It is 0 while a batch is in flight.
+    let count = size ?? FIRST_BATCH_SIZE;
+    const planNext = (): (() => Promise<[Read, Float64Array]>) | undefined => {
       const sources = new Float64Array(Math.min(count, end - from));
-      for (let i = 0; i < sources.length; i++) sources[i] = this.#sourceOf(from + i);
-      const records = read(sources);
-      records.catch(ignore);
-      return { sources, records };
+      if (sources.length === 0) return undefined;
+      for (let i = 0; i < sources.length; i++) sources[i] = this.#sourceOf(from++);
+      count = 0;
+      return async () => {
+        const records = await read(sources);
+        count = size ?? Math.min(BATCH_SIZE, Math.ceil((BATCH_BYTES * sources.length) / (sizeOf(records) + 1)));
+        return [records, sources];
+      };
     };
-    for (let from = start, batch = begin(from, size ?? 8); batch; ) {
-      const { sources } = batch;
-      const records = await batch.records;
-      from += sources.length;
-      const count = size ?? Math.min(BATCH_SIZE, Math.ceil((BATCH_BYTES * sources.length) / (sizeOf(records) + 1)));
-      const ahead = this.#set.settings.readahead > 0 ? begin(from, count) : undefined;
-      yield finish(records, sources);
-      batch = ahead ?? begin(from, count);
-    }
+    const window = this.#set.settings.readahead > 0 ? 2 : 1;
+    for await (const [records, sources] of readAhead(planNext, { window })) yield finish(records, sources);
   }
 }
 
@@ -275,5 +291,5 @@ export async function openDataset(
       READER_KEYS.filter((key) => key !== 'onDamage'),
     );
   const set = await ShardSet.open(Array.isArray(parts) ? parts : [parts], readerSettings(options));
-  return new DatasetView<Uint8Array>(set, set.length, 0);
+  return new DatasetView<Bytes>(set, set.length, 0);
 }

@@ -2,11 +2,12 @@
 
 import { allocate, part } from '../base/bytes.js';
 import { ArrayRecordError } from '../base/errors.js';
+import type { Bytes } from '../base/host.js';
 import { pendingCodecLoad } from '../compress/codec.js';
 import { codecWithId } from '../compress/codecs.js';
-import { MAX_BATCH_BYTES, MAX_CHUNK_RECORDS } from '../container/chunk.js';
+import { MAX_CHUNK_RECORDS } from '../container/chunk.js';
 import { ChunkFault, type ChunkOpener, faultError, type OpenChunk } from '../container/decode.js';
-import type { Records } from '../container/records.js';
+import type { PackedRecords } from '../container/records.js';
 import { addonForJobs, type Coroutine, type JobGroup, runCoroutineSync, Urgency } from './scheduler.js';
 
 // A plan lists chunks to read, as rows of a Float64Array. That form crosses into the addon at no cost for each chunk.
@@ -40,11 +41,11 @@ export interface DecodeJob {
   /** The TypeScript decoder to use. Without one, the addon decodes. */
   twin: ChunkOpener | undefined;
   maxChunkBytes: number;
-  /** The job ends before the first chunk that would take its records past this many bytes. */
+  /** The job ends before the first chunk that would take its records past this many bytes, which is under 4 GiB. */
   budget: number;
 }
 
-export interface Decoded extends Records {
+export interface Decoded extends PackedRecords {
   /** How many of the planned chunks it holds, from the first on. */
   chunks: number;
   /** The decoded size of the next chunk, if that is what did not fit the budget; else 0. */
@@ -80,7 +81,7 @@ function* decodeOnTwin({ plan, slab, maxChunkBytes, budget }: DecodeJob, open: C
       if (!(at >= 0 && at <= end && end <= slab.length)) throw faultError(ChunkFault.bounds);
       return open(part(slab, at, end), plan[row + BEGIN], plan[row + RECORDS], maxChunkBytes);
     });
-    if (chunk && size + chunk.decodedSize > Math.min(budget, MAX_BATCH_BYTES)) {
+    if (chunk && size + chunk.decodedSize > budget) {
       nextSize = chunk.decodedSize;
       break;
     }
@@ -105,14 +106,14 @@ function* decodeOnTwin({ plan, slab, maxChunkBytes, budget }: DecodeJob, open: C
 /** Collects the result of a native job. */
 class DecodeListener {
   readonly #job: DecodeJob;
-  #output: [Uint8Array, Uint32Array] | undefined;
+  #output: [Bytes, Uint32Array] | undefined;
   result: Decoded | undefined;
 
   constructor(job: DecodeJob) {
     this.#job = job;
   }
 
-  allocate(size: number, count: number): [Uint8Array, Uint32Array] {
+  allocate(size: number, count: number): [Bytes, Uint32Array] {
     this.#output = [allocate(size), new Uint32Array(count)];
     return this.#output;
   }
@@ -128,7 +129,7 @@ class DecodeListener {
       const expected = fault === ChunkFault.tooLarge ? maxChunkBytes : plan[index * PLAN_WIDTH + RECORDS];
       faults.push([index, faultError(fault, detail, expected)]);
     }
-    const output = this.#output as [Uint8Array, Uint32Array];
+    const output = this.#output as [Bytes, Uint32Array];
     this.result = { bytes: output[0], offsets: output[1], chunks, nextSize, faults, needsTwin };
     return this.result;
   }
@@ -138,8 +139,7 @@ class DecodeListener {
 export function decodeSync(job: DecodeJob): Decoded {
   if (job.twin) return runCoroutineSync(decodeOnTwin(job, job.twin));
   const listener = new DecodeListener(job);
-  const budget = Math.min(job.budget, MAX_BATCH_BYTES);
-  addonForJobs().decode(listener, 0, 0, 0, 1, job.plan, job.slab, job.maxChunkBytes, budget, Urgency.synchronous);
+  addonForJobs().decode(listener, 0, 0, 0, 1, job.plan, job.slab, job.maxChunkBytes, job.budget, Urgency.synchronous);
   return listener.result as Decoded;
 }
 
@@ -161,9 +161,8 @@ async function decodeWhenLoaded(
 /** Unless the job `isAwaited`, it is readahead, and this call does none of it. The addon takes its mappings at once. */
 export function decode(job: DecodeJob, group: JobGroup, isAwaited: boolean): Promise<Decoded> {
   if (job.twin) return decodeWhenLoaded(job, job.twin, group, isAwaited);
-  const budget = Math.min(job.budget, MAX_BATCH_BYTES);
   const urgency = isAwaited ? Urgency.awaited : Urgency.background;
   return group.runNative(new DecodeListener(job), (native, listener, id, queue, helpers, cores) =>
-    native.decode(listener, id, queue, helpers, cores, job.plan, job.slab, job.maxChunkBytes, budget, urgency),
+    native.decode(listener, id, queue, helpers, cores, job.plan, job.slab, job.maxChunkBytes, job.budget, urgency),
   );
 }

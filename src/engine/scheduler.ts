@@ -5,6 +5,7 @@ import { type Addon, addon, type JobHeader, type JobListener } from '../base/add
 import { nextTurn } from '../base/async.js';
 import { coreCount } from '../base/cores.js';
 import { ArrayRecordError } from '../base/errors.js';
+import type { Lifetime } from '../base/lifetime.js';
 
 /** The longest that this thread works in one turn. */
 const TURN_MS = 1;
@@ -95,14 +96,17 @@ function cancelWhere(matches: (job: Job) => boolean): void {
   }
 }
 
-/** One reader's or writer's share of the threads. */
+/** The jobs of one reader or writer. They run in order, and queues take turns on the threads. */
 export class JobQueue {
   readonly id = ++lastId;
-  isClosed = false;
+  readonly lifetime: Lifetime | undefined;
   readonly #maxParallelism: number;
 
-  constructor(maxParallelism: number | 'auto') {
+  /** Once `lifetime` is released, the remaining jobs and any later ones are rejected. */
+  constructor(maxParallelism: number | 'auto', lifetime?: Lifetime) {
     this.#maxParallelism = maxParallelism === 'auto' ? Infinity : maxParallelism;
+    this.lifetime = lifetime;
+    lifetime?.onClose(() => cancelWhere(({ group }) => group.queue === this));
   }
 
   /** The most helper threads that serve it at once. */
@@ -113,12 +117,6 @@ export class JobQueue {
   /** How many threads share its short jobs, this one included. */
   get threadCount(): number {
     return addon ? Math.min(this.helpers + 1, coreCount()) : 1;
-  }
-
-  /** Rejects its jobs, and any later ones. */
-  close(): void {
-    this.isClosed = true;
-    cancelWhere(({ group }) => group.queue === this);
   }
 }
 
@@ -133,7 +131,7 @@ export class JobGroup {
   }
 
   get isCancelled(): boolean {
-    return this.#isCancelled || this.queue.isClosed;
+    return this.#isCancelled || this.queue.lifetime?.isReleased === true;
   }
 
   /** For reads from a source. It is made on first use, since that costs as much as a short job. */

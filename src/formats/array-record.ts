@@ -4,7 +4,7 @@ import type { Damage } from '../container/damage.js';
 import type { Metadata } from '../container/extras.js';
 import { identify } from '../container/identify.js';
 import { endsWithPostscript, readLayout } from '../container/layout.js';
-import { countOf, type Records, viewsOf } from '../container/records.js';
+import { countOf, type PackedRecords, viewsOf } from '../container/records.js';
 import { sourceAsLocation } from '../location/open.js';
 import { openReader } from '../reader/reader.js';
 import { runReads } from '../storage/source.js';
@@ -30,7 +30,7 @@ export async function hasPostscript({ stored, wrapper }: Input): Promise<boolean
   return stored !== undefined && !wrapper && runReads(stored, endsWithPostscript(stored.size));
 }
 
-async function* readPacked(input: Input, context: ReadContext): AsyncGenerator<ParseEvent<Records>> {
+async function* readPacked(input: Input, context: ReadContext): AsyncGenerator<ParseEvent<PackedRecords>> {
   const { maxRecordBytes, signal, skipInvalid } = context;
   const reader = await openReader(sourceAsLocation(await seekableContent(input)), {
     maxChunkBytes: maxRecordBytes,

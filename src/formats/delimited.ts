@@ -1,5 +1,6 @@
 // Records that each follow their length, or that all have one size. Nothing here can be checked, or found again after damage.
 import { type ByteBuilder, readUint, view } from '../base/bytes.js';
+import type { Bytes } from '../base/host.js';
 import { BufferedStream } from './common/buffered-stream.js';
 import { bufferedOutput, type Format, type ParseEvent, type ReadContext } from './common/format.js';
 import type { Input } from './common/input.js';
@@ -52,14 +53,14 @@ export async function takeDelimited(
   prefix: Prefix,
   limit: number,
   max = BATCH_RECORDS,
-): Promise<Uint8Array[]> {
+): Promise<Bytes[]> {
   const firstSize = await needPrefix(stream, prefix);
   if (firstSize === undefined) return [];
   const firstLength = prefix.value(stream.bytes, 0, firstSize);
   stream.checkSize(firstLength, limit, WRONG_FORMAT);
   await stream.ensure(firstSize + firstLength);
   const { bytes } = stream;
-  const records: Uint8Array[] = [];
+  const records: Bytes[] = [];
   let at = 0;
   while (at < bytes.length && records.length < Math.min(max, BATCH_RECORDS)) {
     const start = at + prefix.size(bytes, at);

@@ -1,6 +1,7 @@
 import { isUtf8 } from 'node:buffer';
 import { allSettledOrThrow } from '../base/async.js';
 import { ArrayRecordError } from '../base/errors.js';
+import type { Bytes } from '../base/host.js';
 import { describe } from '../base/options.js';
 import { mediaOf } from '../base/sniff.js';
 import { readWhole, STANDARD_STREAM } from '../location/open.js';
@@ -19,7 +20,7 @@ const DIGITS = 9;
 async function* readFiles<T>(
   input: Input,
   { start, end, maxRecordBytes, signal }: ReadContext,
-  make: (entry: FolderEntry, bytes: Uint8Array) => T,
+  make: (entry: FolderEntry, bytes: Bytes) => T,
 ): AsyncGenerator<ParseEvent<T[]>> {
   if (!input.folder) throw new ArrayRecordError('BAD_INPUT', 'the format files takes a folder, and this is none.');
   const entries = input.folder.slice(start, end);

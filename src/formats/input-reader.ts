@@ -1,6 +1,7 @@
 // From what a format finds to what a caller gets: records with their positions, and errors with their place.
 
 import { ArrayRecordError, withPath } from '../base/errors.js';
+import type { Bytes } from '../base/host.js';
 import { checkChoice, checkSignal, checkType, describe } from '../base/options.js';
 import { formatCount } from '../base/text.js';
 import { crcMismatches } from '../checksum/crc32c.js';
@@ -40,7 +41,7 @@ export interface InputOptions extends FormatOptions {
 export const INPUT_KEYS = [...FORMAT_KEYS, 'unwrap', 'onInvalid', 'maxChunkBytes', 'remote', 'signal'];
 
 /** Records in a row. `first` is the position of the first, counting what was lost as far as that is known. */
-export interface PositionedRecords<List = Uint8Array[]> {
+export interface PositionedRecords<List = Bytes[]> {
   records: List;
   first: number;
   lines?: number[];

@@ -1,6 +1,7 @@
 import type { Token } from 'stream-json/core/parser.js';
 import { startsWith, view } from '../base/bytes.js';
 import { ArrayRecordError, messageOf } from '../base/errors.js';
+import type { Bytes } from '../base/host.js';
 import { jsonProblem, MAX_DEPTH, MAX_LINE_DEPTH, NOT_UTF8, nestsDeeper } from '../rows/json.js';
 import { bufferedOutput, type Format, type ParseEvent, type ReadContext, wouldChange } from './common/format.js';
 import { HEAD_BYTES, type Input } from './common/input.js';
@@ -20,7 +21,7 @@ export async function* readJsonLines(
   { maxRecordBytes }: ReadContext,
 ): AsyncGenerator<ParseEvent> {
   for await (const batch of readLines(utf8, maxRecordBytes)) {
-    let found = { records: [] as Uint8Array[], lines: [] as number[] };
+    let found = { records: [] as Bytes[], lines: [] as number[] };
     for (let i = 0; i < batch.lines.length; i++) {
       const raw = batch.lines[i];
       const number = batch.first + i;
@@ -73,7 +74,7 @@ const MARKS: Partial<Record<Token['name'], string>> = {
 
 /** Writes each element of the array again from its tokens: without spaces, and with every number as it was spelled. */
 class ElementBuilder {
-  records: Uint8Array[] = [];
+  records: Bytes[] = [];
   lines: number[] = [];
   /** The element under way, and the line on which it began. */
   text = '';

@@ -3,6 +3,7 @@
 
 import { concat, part, readUint32, view } from '../base/bytes.js';
 import { ArrayRecordError } from '../base/errors.js';
+import type { Bytes } from '../base/host.js';
 import { CRC_CHECK_WIDTH, extendCrc, maskCrc, unmaskCrc } from '../checksum/crc32c.js';
 import { identify } from '../container/identify.js';
 import { BufferedStream } from './common/buffered-stream.js';
@@ -52,8 +53,8 @@ function crcChecksIn(bytes: Uint8Array): Uint32Array {
 class FragmentAssembler {
   readonly #limit: number;
   #found: ParseEvent[] = [];
-  #records: Uint8Array[] = [];
-  #begun: { start: number; size: number; parts: Uint8Array[] } | undefined;
+  #records: Bytes[] = [];
+  #begun: { start: number; size: number; parts: Bytes[] } | undefined;
   /** Damage runs on until a record begins. */
   #damage: { start: number; reason: string } | undefined;
   /** Where zeros began that only the end of the file can explain. */
@@ -63,7 +64,7 @@ class FragmentAssembler {
     this.#limit = limit;
   }
 
-  fragment(start: number, type: number, data: Uint8Array): void {
+  fragment(start: number, type: number, data: Bytes): void {
     if (this.#zeros !== undefined) this.damaged(this.#zeros, '');
     if (type === Type.full || type === Type.first) {
       // Old writers left an empty first fragment at the end of a block, and began again.

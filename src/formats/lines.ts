@@ -1,6 +1,7 @@
 import { isUtf8 } from 'node:buffer';
 import { type ByteBuilder, concat, part, startsWith, view } from '../base/bytes.js';
 import { ArrayRecordError } from '../base/errors.js';
+import type { Bytes } from '../base/host.js';
 import { warn } from '../base/text.js';
 import { bufferedOutput, type Format, type ParseEvent, type ReadContext, wouldChange } from './common/format.js';
 import type { Input } from './common/input.js';
@@ -9,10 +10,10 @@ import { asUtf8, BOM, CR, LF, NAME_THE_ENCODING } from './common/text.js';
 /** Lines without their ends. `first` is the number of the first, counting from 1. */
 export interface Lines {
   first: number;
-  lines: Uint8Array[];
+  lines: Bytes[];
 }
 
-function lineIn(bytes: Uint8Array, start: number, end: number): Uint8Array {
+function lineIn(bytes: Uint8Array, start: number, end: number): Bytes {
   return view(bytes, start, end > start && bytes[end - 1] === CR ? end - 1 : end);
 }
 
@@ -25,7 +26,7 @@ export async function* readLines(pieces: AsyncIterable<Uint8Array>, maxBytes: nu
     new ArrayRecordError('LIMIT', `line ${first} is longer than ${maxBytes} bytes, the limit for a record.`);
   for await (const piece of pieces) {
     const bytes = view(piece, 0, piece.length);
-    const lines: Uint8Array[] = [];
+    const lines: Bytes[] = [];
     let start = 0;
     for (let end = bytes.indexOf(LF); end >= 0; end = bytes.indexOf(LF, start)) {
       const joined = unfinished.length > 0 ? concat([...unfinished, part(bytes, 0, end)]) : undefined;

@@ -24,14 +24,14 @@ async function walkImage(stream: BufferedStream, limit: number): Promise<ImageWa
   if (!startsWith(stream.bytes, SIGNATURE)) return 'lost';
   for (let at = SIGNATURE.length, isIntact = true; ; ) {
     if (!(await reach(at + CHUNK_OVERHEAD))) return 'cut short';
-    const header = view(stream.bytes, at, at + 8) as Buffer;
+    const header = view(stream.bytes, at, at + 8);
     const [length, type] = [header.readUInt32BE(0), header.toString('latin1', 4)];
     if (length >= 2 ** 31 || !/^[A-Za-z]{4}$/.test(type)) return 'lost';
     const end = at + CHUNK_OVERHEAD + length;
     if (end > limit && !isIntact) return 'lost';
     stream.checkSize(end, limit);
     if (!(await reach(end))) return 'cut short';
-    const chunk = view(stream.bytes, at + 4, end) as Buffer;
+    const chunk = view(stream.bytes, at + 4, end);
     isIntact &&= crc32(chunk.subarray(0, -4)) === chunk.readUInt32BE(chunk.length - 4);
     if (type === 'IEND') return { size: end, isIntact };
     at = end;
@@ -43,7 +43,7 @@ async function skipToImage(stream: BufferedStream, walked: 'lost' | 'cut short')
   const start = stream.offset;
   for (stream.consume(1); ; stream.consume(stream.bytes.length - SIGNATURE.length + 1)) {
     if (stream.bytes.length < SIGNATURE.length) await stream.prefetch(SEARCH_BYTES);
-    const next = (view(stream.bytes, 0, stream.bytes.length) as Buffer).indexOf(SIGNATURE);
+    const next = view(stream.bytes, 0, stream.bytes.length).indexOf(SIGNATURE);
     if (next < 0 && stream.bytes.length >= SIGNATURE.length) continue;
     if (next < 0 && walked === 'cut short') return stream.truncated('an image', start);
     stream.consume(next < 0 ? stream.bytes.length : next);

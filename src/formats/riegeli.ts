@@ -2,18 +2,20 @@
 
 import { startsWith } from '../base/bytes.js';
 import { ArrayRecordError } from '../base/errors.js';
+import type { Bytes } from '../base/host.js';
 import { splitWrapper } from '../compress/wrappers.js';
 import { ChunkType, Field, SIGNATURE_SIZE } from '../container/chunk.js';
 import { damageReason } from '../container/damage.js';
 import { signature } from '../container/identify.js';
 import { viewsOf } from '../container/records.js';
+import { splitShardSuffix } from '../location/shard-names.js';
 import { borrowSource, fetchRange, type Source } from '../storage/source.js';
 import { CUT_SHORT, holdsRecords, recordsOf, type WalkStep, walk } from '../walk/walker.js';
 import { hasPostscript, hasSignature } from './array-record.js';
 import type { Format, ParseEvent, ReadContext } from './common/format.js';
 import { type Input, seekableContent } from './common/input.js';
 
-const EXTENSION = /\.riegeli(-\d+(-of-\d+)?)?$/i;
+const EXTENSION = /\.riegeli(-\d+)?$/i;
 
 /** `origin` is where the file that the step belongs to begins. */
 function* contentOf(step: WalkStep, origin: number, maxRecordBytes: number): Generator<ParseEvent> {
@@ -31,7 +33,7 @@ function* contentOf(step: WalkStep, origin: number, maxRecordBytes: number): Gen
       offset: place.start,
     });
   }
-  const records: Uint8Array[] = [];
+  const records: Bytes[] = [];
   try {
     viewsOf(recordsOf(step, maxRecordBytes), records);
   } catch (error) {
@@ -75,7 +77,11 @@ export const riegeli: Format = {
     const hasMetadata = input.head[SIGNATURE_SIZE + Field.type] === ChunkType.metadata;
     const isOurs =
       input.head[SIGNATURE_SIZE + Field.type] === ChunkType.padding && input.head[SIGNATURE_SIZE + 40] !== 0;
-    return !isOurs && (hasMetadata || EXTENSION.test(splitWrapper(input.name).stem)) && !(await hasPostscript(input));
+    return (
+      !isOurs &&
+      (hasMetadata || EXTENSION.test(splitShardSuffix(splitWrapper(input.name).stem).stem)) &&
+      !(await hasPostscript(input))
+    );
   },
 
   async *read(input: Input, context: ReadContext): AsyncGenerator<ParseEvent> {

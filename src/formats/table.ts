@@ -1,6 +1,7 @@
 import { ArrayRecordError } from '../base/errors.js';
 import { splitWrapper, type Wrapper } from '../compress/wrappers.js';
 import { ADVICE, identify } from '../container/identify.js';
+import { splitShardSuffix } from '../location/shard-names.js';
 import { arrayRecord } from './array-record.js';
 import type { Format } from './common/format.js';
 import type { Input } from './common/input.js';
@@ -45,7 +46,7 @@ export const FORMAT_NAMES = Object.keys(FORMATS) as FormatName[];
 /** A name without its `.gz` and its shard's number, which tools put in either order. */
 export function splitName(name: string): { stem: string; wrapper?: Wrapper } {
   const outer = splitWrapper(name);
-  const stem = outer.stem.replace(/-\d+-of-\d+$/, '');
+  const { stem } = splitShardSuffix(outer.stem);
   return outer.wrapper ? { ...outer, stem } : splitWrapper(stem);
 }
 

@@ -1,6 +1,5 @@
-import { ArrayRecordError } from '../base/errors.js';
-import { IN_BROWSER } from '../base/host.js';
-import { loadDawn } from './dawn.js';
+import { ArrayRecordError, messageOf } from '../base/errors.js';
+import { IN_BROWSER, importOptional } from '../base/host.js';
 import { GpuCrc } from './device.js';
 
 export interface FoundAdapter {
@@ -13,6 +12,16 @@ export interface FoundAdapter {
 
 /** Mesa's renderers do not always own up to being a fallback. */
 const SOFTWARE = /swiftshader|llvmpipe|lavapipe|softpipe|software|basic render|\bwarp\b/i;
+
+/** Dawn, in the optional package `webgpu`, brings WebGPU to Node. */
+function loadDawn(): Promise<{ create(flags: string[]): GPU }> {
+  return importOptional<{ create(flags: string[]): GPU }>('webgpu').catch((cause: unknown) => {
+    const reason = IN_BROWSER
+      ? 'this browser has no WebGPU, or the page is not a secure context. Use the cpu back end.'
+      : `the webgpu package does not load (${messageOf(cause).split('\n')[0]}). Run \`npm install webgpu\`, or use the cpu back end.`;
+    throw new ArrayRecordError('UNSUPPORTED', reason, IN_BROWSER ? {} : { cause });
+  });
+}
 
 /** The ways to reach WebGPU here, best first. */
 async function* adapterCandidates(): AsyncGenerator<[GPU, GPURequestAdapterOptions]> {

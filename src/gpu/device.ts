@@ -1,5 +1,6 @@
 // CRC32C on a WebGPU device. Nothing here is Node's: a browser runs it as it is.
 import pLimit from 'p-limit';
+import { Pool } from '../base/collections.js';
 import {
   COMPARE_SHADER,
   inversionTerm,
@@ -38,26 +39,6 @@ interface ResultBuffers {
   result: GPUBuffer;
 }
 
-/** Lends out a few things in turn, making each on first need. */
-class Shelf<T> {
-  readonly #limiter = pLimit(DEPTH);
-  readonly #free: T[] = [];
-  readonly #make: () => T;
-
-  constructor(make: () => T) {
-    this.#make = make;
-  }
-
-  use<R>(work: (item: T) => Promise<R>): Promise<R> {
-    return this.#limiter(async () => {
-      const item = this.#free.shift() ?? this.#make();
-      const result = await work(item);
-      this.#free.push(item);
-      return result;
-    });
-  }
-}
-
 /** Calls may overlap. Once the device is lost or reports an error, every call rejects. */
 export class GpuCrc {
   readonly #device: GPUDevice;
@@ -65,8 +46,9 @@ export class GpuCrc {
   readonly #compare: GPUComputePipeline;
   readonly #constants: GPUBuffer;
   readonly #uploadBytes: number;
-  readonly #uploads: Shelf<Upload>;
-  readonly #resultBuffers: Shelf<ResultBuffers>;
+  readonly #uploads: Pool<Upload>;
+  readonly #resultBuffers: Pool<ResultBuffers>;
+  readonly #runLimit = pLimit(DEPTH);
   #failure: Error | undefined;
 
   static async create(device: GPUDevice): Promise<GpuCrc> {
@@ -92,12 +74,12 @@ export class GpuCrc {
     const constants = shaderConstants();
     this.#constants = buffer(constants.byteLength, STORAGE | COPY_DST);
     device.queue.writeBuffer(this.#constants, 0, constants);
-    this.#uploads = new Shelf(() => ({
+    this.#uploads = new Pool(() => ({
       staging: buffer(this.#uploadBytes + segmentBytes, MAP_WRITE | COPY_SRC),
       data: buffer(this.#uploadBytes, STORAGE | COPY_DST),
       segments: buffer(segmentBytes, STORAGE | COPY_DST),
     }));
-    this.#resultBuffers = new Shelf(() => ({
+    this.#resultBuffers = new Pool(() => ({
       sums: buffer(4 * MAX_SUMS, STORAGE | COPY_SRC | COPY_DST),
       expected: buffer(4 * MAX_SUMS, STORAGE | COPY_DST),
       differs: buffer(MAX_SUMS / 8, STORAGE | COPY_SRC),
@@ -123,27 +105,34 @@ export class GpuCrc {
     return found;
   }
 
+  /** Each run uses one upload at a time, so limiting the runs bounds both pools. */
   #run(buffers: readonly Uint8Array[], expected?: Uint32Array<ArrayBuffer>): Promise<Uint32Array> {
-    return this.#resultBuffers.use(async (results) => {
-      const { queue } = this.#device;
-      const seeds = Uint32Array.from(buffers, (bytes) => inversionTerm(bytes.length));
-      const steps = [this.#checked(() => queue.writeBuffer(results.sums, 0, seeds))];
-      for (const packer = new SegmentPacker(buffers); !packer.isDone; ) {
-        await this.#uploads.use(async (upload) => {
-          // It resolves once the device has taken this buffer's last contents.
-          await upload.staging.mapAsync(MAP_WRITE);
-          steps.push(this.#checked(() => this.#dispatchSums(packer, upload, results)));
-        });
-        if (this.#failure) throw this.#failure;
-      }
-      const size = 4 * (expected ? Math.ceil(buffers.length / 32) : buffers.length);
-      steps.push(this.#checked(() => this.#dispatchResult(results, size, expected)));
-      await Promise.all([results.result.mapAsync(MAP_READ, 0, size), ...steps]);
-      const words = new Uint32Array(results.result.getMappedRange(0, size).slice(0));
-      results.result.unmap();
+    return this.#runLimit(() => this.#resultBuffers.use((results) => this.#compute(buffers, results, expected)));
+  }
+
+  async #compute(
+    buffers: readonly Uint8Array[],
+    results: ResultBuffers,
+    expected?: Uint32Array<ArrayBuffer>,
+  ): Promise<Uint32Array> {
+    const { queue } = this.#device;
+    const seeds = Uint32Array.from(buffers, (bytes) => inversionTerm(bytes.length));
+    const steps = [this.#checked(() => queue.writeBuffer(results.sums, 0, seeds))];
+    for (const packer = new SegmentPacker(buffers); !packer.isDone; ) {
+      await this.#uploads.use(async (upload) => {
+        // It resolves once the device has taken this buffer's last contents.
+        await upload.staging.mapAsync(MAP_WRITE);
+        steps.push(this.#checked(() => this.#dispatchSums(packer, upload, results)));
+      });
       if (this.#failure) throw this.#failure;
-      return words;
-    });
+    }
+    const size = 4 * (expected ? Math.ceil(buffers.length / 32) : buffers.length);
+    steps.push(this.#checked(() => this.#dispatchResult(results, size, expected)));
+    await Promise.all([results.result.mapAsync(MAP_READ, 0, size), ...steps]);
+    const words = new Uint32Array(results.result.getMappedRange(0, size).slice(0));
+    results.result.unmap();
+    if (this.#failure) throw this.#failure;
+    return words;
   }
 
   /** WebGPU skips a command that fails and throws nothing, which would leave a stale result. */

@@ -3,11 +3,10 @@ import { retryAfterCodecLoad } from '../compress/codec.js';
 import { addDamage, type Damage, damageReason } from '../container/damage.js';
 import { mixSize, readFooter } from '../container/footer.js';
 import type { Layout } from '../container/layout.js';
-import { releasePacked } from '../container/records.js';
-import { JobQueue } from '../engine/scheduler.js';
+import { countOf, releasePacked } from '../container/records.js';
 import { Container } from '../reader/container.js';
 import { readerSettings } from '../reader/options.js';
-import { Spans } from '../reader/record-array.js';
+import { RecordArray } from '../reader/record-array.js';
 import { Scan } from '../reader/scan.js';
 import type { Source } from '../storage/source.js';
 import { readUnlessDamaged, type SalvagedIndex } from '../walk/salvage-index.js';
@@ -27,9 +26,9 @@ export class DeepCheck {
   #decoded = 0;
 
   constructor(source: Source, layout: Layout, { offsets }: SalvagedIndex, maxChunkBytes: number) {
-    const settings = readerSettings({ access: 'sequential', maxChunkBytes });
+    const settings = readerSettings({ access: 'sequential', readaheadBufferSize: '16M', maxChunkBytes });
     this.#container = new Container(source, layout, settings);
-    this.#scan = new Scan(Spans.of(this.#container), new JobQueue('auto'), 0, layout.length, settings);
+    this.#scan = new Scan(RecordArray.of(this.#container, settings), 0, layout.length);
     this.#offsets = offsets;
   }
 
@@ -49,7 +48,7 @@ export class DeepCheck {
     while (this.#decoded < position) {
       const next = await this.#scan.next();
       if (!next) return;
-      const records = 'error' in next ? next.count : next.offsets.length - 1;
+      const records = 'error' in next ? next.count : countOf(next);
       this.#decoded = next.first + records;
       if (!('error' in next)) {
         releasePacked(next);

@@ -1,8 +1,9 @@
 import { ArrayRecordError, withPath } from '../base/errors.js';
+import type { Bytes } from '../base/host.js';
 import { checkChoice, checkKeys, checkRunOptions, checkType, type Progress, type RunOptions } from '../base/options.js';
 import { codecWithId } from '../compress/codecs.js';
 import type { Damage } from '../container/damage.js';
-import { ADVICE, HEAD_SIZE, identify } from '../container/identify.js';
+import { ADVICE, identifySource } from '../container/identify.js';
 import { MAX_GROUP_SIZE } from '../container/writer-options.js';
 import { Destination, type WriteResult } from '../formats/destination.js';
 import { FORMAT_NAMES, type FormatName, formatByName } from '../formats/table.js';
@@ -10,7 +11,7 @@ import { type Location, openSource, uncached } from '../location/open.js';
 import { isSameFile, openOutput, toPathOrAddress } from '../location/output.js';
 import { filesOf } from '../location/patterns.js';
 import type { PathOrAddress } from '../storage/remote/address.js';
-import { fetchRange, type Source } from '../storage/source.js';
+import type { Source } from '../storage/source.js';
 import { ChunkSalvager } from '../walk/salvage-chunks.js';
 import { type SalvagedIndex, salvageIndex } from '../walk/salvage-index.js';
 import { type IntactChunk, walk } from '../walk/walker.js';
@@ -50,7 +51,7 @@ function optionsFor(
 }
 
 async function requireSignature(source: Source): Promise<void> {
-  const kind = identify(await fetchRange(source, [0, Math.min(source.size, HEAD_SIZE)]));
+  const kind = await identifySource(source);
   if (kind !== 'riegeli') throw new ArrayRecordError('NOT_ARRAY_RECORD', ADVICE[kind]);
 }
 
@@ -110,7 +111,7 @@ async function recoverStream({ input, name, format }: ForeignInput, job: Recover
   });
   const crcRunner = await CrcRunner.open(backend, input.size ?? 0);
   const lost: Damage[] = [];
-  async function* batches(): AsyncGenerator<Uint8Array[]> {
+  async function* batches(): AsyncGenerator<Bytes[]> {
     let count = 0;
     for await (const { records } of damageListingReader(crcRunner, maxChunkBytes, lost).records(input, format)) {
       yield records;

@@ -1,3 +1,4 @@
+import type { Bytes } from '../base/host.js';
 import { describe } from '../base/options.js';
 import { pathOfUrl } from '../storage/local/paths.js';
 import { openFile } from '../storage/local/source.js';
@@ -50,7 +51,7 @@ export function sourceAsLocation(source: Source): Location {
   return location;
 }
 
-export async function readWhole(location: ResolvedLocation, signal?: AbortSignal): Promise<Uint8Array> {
+export async function readWhole(location: ResolvedLocation, signal?: AbortSignal): Promise<Bytes> {
   const source = await openSource(location, 1, signal);
   return fetchRange(source, [0, source.size]).finally(() => source.close());
 }

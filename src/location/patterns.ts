@@ -14,7 +14,7 @@ import {
   renamed,
 } from '../storage/remote/address.js';
 import { type Location, nameOf, type ResolvedLocation } from './open.js';
-import { parseShardName, shardName } from './shard-names.js';
+import { parseShardName, shardCountIn, shardName, splitShardSuffix } from './shard-names.js';
 
 /** A location or pattern, and which of its records to use. */
 export interface Selection {
@@ -38,7 +38,10 @@ export interface FileGroup {
 
 /** What this library leaves beside data. */
 const NOT_DATA = /\.(partial|keyindex|positions)$/;
-export const POSITION_INDEX = /\.tfindex(-\d+-of-\d+)?$/;
+
+export function isPositionIndexName(name: string): boolean {
+  return splitShardSuffix(name).stem.endsWith('.tfindex');
+}
 
 /** By code unit, but runs of digits by value. It is the same in every locale. */
 export function compareNames(a: string, b: string): number {
@@ -77,7 +80,7 @@ async function expandGlob(glob: PathOrAddress): Promise<PathOrAddress[] | undefi
   if (!matched) return undefined;
   const pattern = `${glob}`;
   const found = matched.found
-    .filter((each) => !NOT_DATA.test(`${each}`) && !POSITION_INDEX.test(`${each}`))
+    .filter((each) => !NOT_DATA.test(`${each}`) && !isPositionIndexName(`${each}`))
     .sort((a, b) => compareNames(`${a}`, `${b}`));
   const paths = found.map(String);
   if (paths.length === 0)
@@ -101,13 +104,11 @@ async function expandGlob(glob: PathOrAddress): Promise<PathOrAddress[] | undefi
 async function refuseShardStem(path: string): Promise<string> {
   if (path === '-') return path;
   const { own, all } = await namesBeside(path);
-  const shard = all.map(parseShardName).find((each) => each?.stem === own && each.suffix === '');
-  if (!shard) return path;
-  throw new ArrayRecordError(
-    'IO',
-    `no such file, but there are shards of that name. Name them as ${path}@${shard.count}.`,
-    { path },
-  );
+  const count = all.map((name) => shardCountIn(name, own)).find(Boolean);
+  if (!count) return path;
+  throw new ArrayRecordError('IO', `no such file, but there are shards of that name. Name them as ${path}@${count}.`, {
+    path,
+  });
 }
 
 /** `undefined` unless the name ends with a count, as in `train@8`. */
@@ -163,7 +164,7 @@ export async function groupsOf(parts: readonly DatasetPart[], options?: RemoteOp
   const remote = remoteSettings(options);
   const groups: FileGroup[] = [];
   // A shell's glob for TFRecord files also finds their indexes.
-  const data = parts.filter((part) => typeof part !== 'string' || !POSITION_INDEX.test(part));
+  const data = parts.filter((part) => typeof part !== 'string' || !isPositionIndexName(part));
   for (const { path, skip = 0, take } of (data.length > 0 ? data : parts).map(asSelection)) {
     groups.push({
       label: typeof path === 'string' || path instanceof URL ? String(nameOf(path)) : 'The source',

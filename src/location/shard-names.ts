@@ -17,6 +17,18 @@ export function parseShardName(
   return isShard ? { stem, count: Number(count), digits: index.length, suffix } : undefined;
 }
 
+/** Splits `-00003-of-00008` off the end of a name. `suffix` is empty if the name has none. */
+export function splitShardSuffix(name: string): { stem: string; suffix: string } {
+  const at = name.search(/-\d+-of-\d+$|$/);
+  return { stem: name.slice(0, at), suffix: name.slice(at) };
+}
+
+/** The number of shards in the set, if `name` is one of the shards that a writer would make for `stem`. */
+export function shardCountIn(name: string, stem: string): number | undefined {
+  const shard = parseShardName(name);
+  return shard?.stem === stem && shard.suffix === '' ? shard.count : undefined;
+}
+
 export function shardExists(path: string): ArrayRecordError {
   return new ArrayRecordError(
     'IO',

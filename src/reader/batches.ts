@@ -1,24 +1,50 @@
-// Cuts records in order into the batches that a caller asked for.
+// Scans a range of records, and cuts it into the batches that the caller asked for.
 
 import { ArrayRecordError } from '../base/errors.js';
-import type { Lifetime } from '../base/lifetime.js';
-import { checkInteger, checkKeys, describe } from '../base/options.js';
+import type { Bytes } from '../base/host.js';
+import { checkInteger, checkKeys } from '../base/options.js';
 import { formatCount, warn } from '../base/text.js';
 import { addDamage, type Damage, damageReason } from '../container/damage.js';
-import { concatRecords, countOf, packRecords, type Records, sliceRecords, viewsOf } from '../container/records.js';
-import type { SequentialFile } from './record-array.js';
-import type { FailedChunk } from './scan.js';
+import {
+  concatRecords,
+  countOf,
+  type PackedRecords,
+  packRecords,
+  sliceRecords,
+  viewsOf,
+} from '../container/records.js';
+import { checkOnDamage, type OnDamage } from './options.js';
+import type { RecordArray, SequentialFile } from './record-array.js';
+import { type FailedChunk, Scan } from './scan.js';
 
-/** What a scan does at a damaged chunk: fail, skip it and warn at the end, or skip it and tell a function. */
-export type OnDamage = 'throw' | 'skip' | ((damage: Damage) => void);
+export interface BatchOptions {
+  /** The first position. Default 0. */
+  start?: number;
+  /** The position after the last. Default `length`. */
+  end?: number;
+  /** Records in each batch but the last. By default, whatever was decoded together: about a megabyte at most. */
+  size?: number;
+  /** Overrides the reader's option of that name. */
+  onDamage?: OnDamage;
+}
 
-export function checkOnDamage(value: unknown): OnDamage {
-  if (value === 'throw' || value === 'skip' || typeof value === 'function') return value as OnDamage;
-  throw new TypeError(`onDamage must be "throw", "skip" or a function; got ${describe(value)}.`);
+export interface BatchRange {
+  start: number;
+  end: number;
+  size: number | undefined;
+  onDamage: OnDamage;
+}
+
+export function checkBatchOptions(options: BatchOptions, length: number, defaultOnDamage: OnDamage): BatchRange {
+  checkKeys('batches', options, ['start', 'end', 'size', 'onDamage']);
+  const start = checkInteger('start', options.start ?? 0, 0, length);
+  const end = checkInteger('end', options.end ?? length, start, length);
+  const size = options.size === undefined ? undefined : checkInteger('size', options.size, 1);
+  return { start, end, size, onDamage: checkOnDamage(options.onDamage ?? defaultOnDamage) };
 }
 
 /** Keeps count of what one scan skips. Neighbouring chunks are reported as one. */
-export class DamageSkipper {
+class DamageSkipper {
   readonly #onDamage: OnDamage;
   readonly #pending: Damage[] = [];
   #unreported = 0;
@@ -47,39 +73,13 @@ export class DamageSkipper {
   }
 }
 
-export interface BatchOptions {
-  /** The first position. Default 0. */
-  start?: number;
-  /** The position after the last. Default `length`. */
-  end?: number;
-  /** Records in each batch but the last. By default, whatever was decoded together: about a megabyte at most. */
-  size?: number;
-  /** Overrides the reader's option of that name. */
-  onDamage?: OnDamage;
-}
-
-export interface BatchRange {
-  start: number;
-  end: number;
-  size: number | undefined;
-  onDamage: OnDamage;
-}
-
-export function checkBatchOptions(options: BatchOptions, length: number, defaultOnDamage: OnDamage): BatchRange {
-  checkKeys('batches', options, ['start', 'end', 'size', 'onDamage']);
-  const start = checkInteger('start', options.start ?? 0, 0, length);
-  const end = checkInteger('end', options.end ?? length, start, length);
-  const size = options.size === undefined ? undefined : checkInteger('size', options.size, 1);
-  return { start, end, size, onDamage: checkOnDamage(options.onDamage ?? defaultOnDamage) };
-}
-
-/** What a `Scan` is to its user. */
-export interface RecordStream {
-  next(): Promise<Records | FailedChunk | undefined>;
+/** A `Scan`, or its equivalent for a file without an index. */
+interface RecordStream {
+  next(): Promise<PackedRecords | FailedChunk | undefined>;
   stop(): unknown;
 }
 
-export function streamOf(file: SequentialFile, start: number, end: number): RecordStream {
+function sequentialStream(file: SequentialFile, start: number, end: number): RecordStream {
   const batches = file.scan(start, end)[Symbol.asyncIterator]();
   return {
     next: () => batches.next().then(({ done, value }) => (done ? undefined : packRecords(value))),
@@ -87,13 +87,28 @@ export function streamOf(file: SequentialFile, start: number, end: number): Reco
   };
 }
 
-/** Records of a batch. If they are `shared`, their buffer holds those of another batch too. */
-export interface BatchPart extends Records {
+/** One scan covers any number of indexed files in a row, so that it can read ahead from one into the next. */
+function* streamsOf(array: RecordArray, { start, end, size }: BatchRange): Generator<RecordStream> {
+  const { spans, files, firsts, shifts } = array;
+  for (let from = start; from < end; ) {
+    const span = array.spanOf(from);
+    let after = span + 1;
+    while (files[span] && files[after] && firsts[after] < end) after++;
+    const to = Math.min(end, firsts[after]);
+    yield files[span]
+      ? new Scan(array, from, to, { batchSize: size })
+      : sequentialStream(spans[span].file as SequentialFile, from + shifts[span], to + shifts[span]);
+    from = to;
+  }
+}
+
+/** Some records of a batch. If they are `shared`, their buffer holds records of another batch too. */
+interface BatchPart extends PackedRecords {
   shared: boolean;
 }
 
-export function asArray(parts: readonly BatchPart[]): Uint8Array[] {
-  const records = new Array<Uint8Array>(parts.reduce((sum, each) => sum + countOf(each), 0));
+function asArray(parts: readonly BatchPart[]): Bytes[] {
+  const records = new Array<Bytes>(parts.reduce((sum, each) => sum + countOf(each), 0));
   let at = 0;
   for (const each of parts) {
     viewsOf(each.shared ? concatRecords([each]) : each, records, at);
@@ -102,29 +117,27 @@ export function asArray(parts: readonly BatchPart[]): Uint8Array[] {
   return records;
 }
 
-export function asPacked(parts: readonly BatchPart[]): Records {
+function asPacked(parts: readonly BatchPart[]): PackedRecords {
   const [{ bytes, offsets, shared }] = parts;
   return parts.length > 1 || shared ? concatRecords(parts) : { bytes, offsets };
 }
 
 /** `build` makes a batch of its parts, in such a way that no two batches share a buffer. */
-export async function* readBatches<T>(
-  streams: Iterable<RecordStream>,
-  lifetime: Lifetime,
-  { size, onDamage }: BatchRange,
+async function* cutBatches<T>(
+  array: RecordArray,
+  range: BatchRange,
   build: (parts: readonly BatchPart[]) => T,
 ): AsyncGenerator<T> {
+  const { lifetime } = array;
+  const { size, onDamage } = range;
   const skipper = new DamageSkipper(onDamage);
   let parts: BatchPart[] = [];
   let held = 0;
   try {
-    for (const stream of streams) {
+    for (const stream of streamsOf(array, range)) {
+      const read = (): ReturnType<RecordStream['next']> => lifetime.track(() => stream.next());
       try {
-        for (
-          let next = await lifetime.track(() => stream.next());
-          next;
-          next = await lifetime.track(() => stream.next())
-        ) {
+        for (let next = await read(); next; next = await read()) {
           if ('error' in next) {
             skipper.skip(next);
             continue;
@@ -151,6 +164,14 @@ export async function* readBatches<T>(
     skipper.report();
     if (held > 0) yield build(parts);
   } finally {
-    skipper.finish(lifetime.name);
+    skipper.finish(array.name);
   }
+}
+
+export function readBatches(array: RecordArray, range: BatchRange): AsyncGenerator<Bytes[]> {
+  return cutBatches(array, range, asArray);
+}
+
+export function readPackedBatches(array: RecordArray, range: BatchRange): AsyncGenerator<PackedRecords> {
+  return cutBatches(array, range, asPacked);
 }

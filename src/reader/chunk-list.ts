@@ -4,7 +4,7 @@
 import { allocate, part } from '../base/bytes.js';
 import { partitionPoint } from '../base/collections.js';
 import { ArrayRecordError } from '../base/errors.js';
-import { MAX_CHUNK_RECORDS } from '../container/chunk.js';
+import { MAX_BATCH_BYTES, MAX_CHUNK_RECORDS } from '../container/chunk.js';
 import { openChunk, tooManyRecords } from '../container/decode.js';
 import {
   AT,
@@ -28,7 +28,7 @@ import type { IndexedFile } from './indexed-file.js';
 
 /** Reading across a gap this small is cheaper than another read. */
 const MERGE_GAP = 4096;
-/** A job goes from one file to another at most this often; see `RECENT_USES` in storage/shard-source.ts. */
+/** A job changes files at most this often, so that all its shards stay mapped; see storage/local/shard-source.ts. */
 const MAX_FILE_CHANGES = 2048;
 
 const NO_BYTES = new Uint8Array();
@@ -191,7 +191,7 @@ export class ChunkList {
     const last = fetches.at(-1);
     const slab = last ? allocate(last.at + last.end - last.begin) : NO_BYTES;
     if (source.readSync) for (const fetch of fetches.splice(0)) this.#fetchSync(fetch, slab);
-    return { job: { plan, slab, twin, maxChunkBytes, budget }, fetches };
+    return { job: { plan, slab, twin, maxChunkBytes, budget: Math.min(budget, MAX_BATCH_BYTES) }, fetches };
   }
 
   #pointAtBytes(first: number, end: number, usesMappings: boolean): Fetch[] {

@@ -4,14 +4,18 @@ import {
   checkParallelism,
   checkSignal,
   checkSize,
+  describe,
   numberIn,
   splitOptionString,
 } from '../base/options.js';
 import { DEFAULT_CHUNK_BYTES, MAX_CHUNK_BYTES } from '../container/chunk.js';
+import type { Damage } from '../container/damage.js';
 import type { RemoteOptions } from '../storage/remote/address.js';
-import { checkOnDamage, type OnDamage } from './batches.js';
 
 export type Access = 'auto' | 'sequential' | 'random' | 'batch';
+
+/** What a scan does at a damaged chunk: fail, skip it and warn at the end, or skip it and tell a function. */
+export type OnDamage = 'throw' | 'skip' | ((damage: Damage) => void);
 
 export interface ReaderOptions {
   /** A preset for the next two options. Default `'auto'`. */
@@ -75,6 +79,11 @@ export const READER_KEYS = [
   'remote',
 ];
 const STRING_KEYS = ['readahead_buffer_size', 'max_parallelism', 'index_storage_option', 'footer_prefetch_bytes'];
+
+export function checkOnDamage(value: unknown): OnDamage {
+  if (value === 'throw' || value === 'skip' || typeof value === 'function') return value as OnDamage;
+  throw new TypeError(`onDamage must be "throw", "skip" or a function; got ${describe(value)}.`);
+}
 
 function parseString(text: string): ReaderOptions {
   const options: ReaderOptions = {};

@@ -1,11 +1,14 @@
 import { flatten } from '../base/async.js';
+import type { Bytes } from '../base/host.js';
 import { warn } from '../base/text.js';
 import type { PackedRecords } from '../container/records.js';
 import type { Location } from '../location/open.js';
-import { type BatchOptions, checkBatchOptions } from './batches.js';
+import { getMany, getPacked } from './batch-reads.js';
+import { type BatchOptions, checkBatchOptions, readBatches, readPackedBatches } from './batches.js';
 import { Container } from './container.js';
 import { type ReaderOptions, type ReaderSettings, readerSettings } from './options.js';
-import { checkPosition, checkPositions, RecordArray, Spans } from './record-array.js';
+import { checkPosition, checkPositions, RecordArray } from './record-array.js';
+import { getInto, getSync, SingleReads } from './single-reads.js';
 
 /**
  * An open ArrayRecord file. Any number of reads may overlap, and every read checks its hashes.
@@ -13,7 +16,7 @@ import { checkPosition, checkPositions, RecordArray, Spans } from './record-arra
  * A record is a `Buffer` that is yours to keep and to change. The records of one `getMany`, one
  * batch or one iteration may share an `ArrayBuffer`; nothing else does.
  */
-export interface Reader extends AsyncIterable<Uint8Array>, AsyncDisposable {
+export interface Reader extends AsyncIterable<Bytes>, AsyncDisposable {
   /** The number of records. */
   readonly length: number;
   /** What the writer was given as `metadata`. */
@@ -22,10 +25,10 @@ export interface Reader extends AsyncIterable<Uint8Array>, AsyncDisposable {
   readonly writerOptions: string;
 
   /** The record at a position. Calls that are made together are read as one batch. */
-  get(position: number): Promise<Uint8Array>;
+  get(position: number): Promise<Bytes>;
 
   /** Like `get`, for local files and memory. It works on the calling thread and never reads ahead. */
-  getSync(position: number): Uint8Array;
+  getSync(position: number): Bytes;
 
   /**
    * Like `getSync`, into memory of your own. It gives the record's size, and leaves the rest of `target` as it was.
@@ -42,7 +45,7 @@ export interface Reader extends AsyncIterable<Uint8Array>, AsyncDisposable {
    * @example
    * const [a, b] = await reader.getMany([9, 2]);
    */
-  getMany(positions: ArrayLike<number> | ArrayLike<bigint>): Promise<Uint8Array[]>;
+  getMany(positions: ArrayLike<number> | ArrayLike<bigint>): Promise<Bytes[]>;
 
   /**
    * Like `getMany`, in one buffer, with no object for each record.
@@ -58,7 +61,7 @@ export interface Reader extends AsyncIterable<Uint8Array>, AsyncDisposable {
    * @example
    * for await (const records of reader.batches({ size: 256 })) train(records);
    */
-  batches(options?: BatchOptions): AsyncIterableIterator<Uint8Array[]>;
+  batches(options?: BatchOptions): AsyncIterableIterator<Bytes[]>;
 
   /**
    * Like `batches`, each in one buffer. This is the fastest way to scan.
@@ -76,7 +79,8 @@ class ContainerReader implements Reader {
   readonly length: number;
   readonly metadata: Readonly<Record<string, string>>;
   readonly writerOptions: string;
-  readonly #records: RecordArray;
+  readonly #array: RecordArray;
+  readonly #singles: SingleReads;
 
   constructor(container: Container, settings: ReaderSettings) {
     const { layout, name } = container;
@@ -84,47 +88,48 @@ class ContainerReader implements Reader {
     this.length = layout.length;
     this.metadata = Object.freeze(layout.metadata ?? {});
     this.writerOptions = layout.writerOptions;
-    this.#records = new RecordArray(name, [container], Spans.of(container), settings);
+    this.#array = RecordArray.of(container, settings);
+    this.#singles = new SingleReads(this.#array);
   }
 
-  get(position: number): Promise<Uint8Array> {
+  get(position: number): Promise<Bytes> {
     try {
-      return this.#records.get(this.#checkPosition(position));
+      return this.#singles.get(this.#checkPosition(position));
     } catch (error) {
       return Promise.reject(error);
     }
   }
 
-  getSync(position: number): Uint8Array {
-    return this.#records.getSync(this.#checkPosition(position));
+  getSync(position: number): Bytes {
+    return getSync(this.#array, this.#checkPosition(position));
   }
 
   getInto(position: number, target: Uint8Array): number {
-    return this.#records.getInto(this.#checkPosition(position), target);
+    return getInto(this.#array, this.#checkPosition(position), target);
   }
 
-  async getMany(positions: ArrayLike<number> | ArrayLike<bigint>): Promise<Uint8Array[]> {
-    return this.#records.getMany(this.#checkPositions('getMany', positions));
+  async getMany(positions: ArrayLike<number> | ArrayLike<bigint>): Promise<Bytes[]> {
+    return getMany(this.#array, this.#checkPositions('getMany', positions));
   }
 
   async getPacked(positions: ArrayLike<number> | ArrayLike<bigint>): Promise<PackedRecords> {
-    return this.#records.getPacked(this.#checkPositions('getPacked', positions));
+    return getPacked(this.#array, this.#checkPositions('getPacked', positions));
   }
 
-  batches(options: BatchOptions = {}): AsyncGenerator<Uint8Array[]> {
-    return this.#records.batches(checkBatchOptions(options, this.length, this.#records.settings.onDamage));
+  batches(options: BatchOptions = {}): AsyncGenerator<Bytes[]> {
+    return readBatches(this.#array, checkBatchOptions(options, this.length, this.#array.settings.onDamage));
   }
 
   packedBatches(options: BatchOptions = {}): AsyncGenerator<PackedRecords> {
-    return this.#records.packedBatches(checkBatchOptions(options, this.length, this.#records.settings.onDamage));
+    return readPackedBatches(this.#array, checkBatchOptions(options, this.length, this.#array.settings.onDamage));
   }
 
-  [Symbol.asyncIterator](): AsyncIterableIterator<Uint8Array> {
-    return flatten(this.batches(), () => this.#records.lifetime.check());
+  [Symbol.asyncIterator](): AsyncIterableIterator<Bytes> {
+    return flatten(this.batches(), () => this.#array.lifetime.check());
   }
 
   close(): Promise<void> {
-    return this.#records.lifetime.close();
+    return this.#array.lifetime.close();
   }
 
   [Symbol.asyncDispose](): Promise<void> {
@@ -132,13 +137,13 @@ class ContainerReader implements Reader {
   }
 
   #checkPosition(given: unknown): number {
-    this.#records.lifetime.check();
-    return checkPosition(given, this.length, this.#records.name);
+    this.#array.lifetime.check();
+    return checkPosition(given, this.length, this.#array.name);
   }
 
   #checkPositions(call: string, given: ArrayLike<unknown>): Float64Array {
-    this.#records.lifetime.check();
-    return checkPositions(call, given, this.length, this.#records.name);
+    this.#array.lifetime.check();
+    return checkPositions(call, given, this.length, this.#array.name);
   }
 }
 

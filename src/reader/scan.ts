@@ -1,33 +1,35 @@
-import { ignore, yieldIfDue } from '../base/async.js';
-import { copyRecords, countOf, type Records } from '../container/records.js';
+import { yieldIfDue } from '../base/async.js';
+import { type PlannedRead, Readahead } from '../base/readahead.js';
+import { copyRecords, countOf, type PackedRecords } from '../container/records.js';
 import { BEGIN, CHUNK, type Decoded, END, FILE, PLAN_WIDTH, RECORDS } from '../engine/decode.js';
-import { JobGroup, type JobQueue } from '../engine/scheduler.js';
+import { JobGroup } from '../engine/scheduler.js';
 import { ChunkList } from './chunk-list.js';
 import { CONSECUTIVE } from './indexed-file.js';
-import type { Spans } from './record-array.js';
+import type { RecordArray } from './record-array.js';
 
-/** The most chunks, and files, that are looked up at once. */
+/** The most chunks, and the most files, that are looked up in the index at once. */
 const LOOKUP_CHUNKS = 2048;
 const LOOKUP_FILES = 64;
-/** For a remote file a lookup is a round trip, so it reaches well past the window. The window starts small, since bytes cost. */
+/** A remote lookup costs a round trip, so it covers much more than the window. */
 const REMOTE_LOOKUP_CHUNKS = 65_536;
+/** A remote scan starts with a small window, because the caller may stop early and each byte costs. */
 const REMOTE_FIRST_WINDOW = 4 << 20;
-const LARGEST_PIECE = 1 << 20;
-/** Records that are decoded long before they are used leave the CPU's cache, and outlive V8's cheap collections. */
-const PIECES_PER_THREAD = 2;
-/** Longer than a pause of the garbage collector. */
-const LONG_ABSENCE_MS = 10;
-/** A piece may decode to this many times its estimate before it is cut short. */
+const MAX_JOB_BYTES = 1 << 20;
+/** Records that are decoded long before their use drop out of the CPU cache, and survive V8's minor collections. */
+const JOBS_PER_THREAD = 2;
+/** A caller that takes this long between two calls is busy with other work. A garbage collection takes less. */
+const CALLER_PAUSE_MS = 10;
+/** A job may decode this many times its estimated size before it is cut short. */
 const ESTIMATE_SLACK = 2;
-/** Batches of fewer bytes than this are cheaper to copy out of a piece than to decode as pieces of their own. */
-const SMALLEST_ALIGNED = 32 * 1024;
+/** For batches of fewer bytes than this, copying them out of a larger job is cheaper than a job for each. */
+const MIN_ALIGNED_BYTES = 32 * 1024;
 
-/** Records in a row, in memory that holds nothing else. `first` is the position of the first. */
-export interface ScannedRecords extends Records {
+/** Consecutive records, in a buffer that holds nothing else. `first` is the position of the first. */
+export interface ScannedRecords extends PackedRecords {
   first: number;
 }
 
-/** The `count` records of a chunk that could not be read. Its byte range is empty if the index could not give it. */
+/** A chunk of `count` records that could not be read. Its byte range is empty if the index could not locate it. */
 export interface FailedChunk {
   first: number;
   count: number;
@@ -36,71 +38,67 @@ export interface FailedChunk {
   end: number;
 }
 
-/** Chunks `first` to `end` of a list. They lie in one file, and are decoded by one job. */
-interface Piece {
+/** Decodes chunks `first` to `end` of a list, which lie in one file. Its weight is the expected decoded size. */
+interface ScanJob extends PlannedRead<Decoded> {
   list: ChunkList;
   first: number;
   end: number;
-  /** The memory that it is expected to take. */
-  weight: number;
-  result?: Promise<Decoded>;
-  isDone?: boolean;
 }
 
-export interface Pace {
-  readahead: number;
-  /** How far to read ahead at first. It doubles with each piece that is taken. */
-  initial?: number;
-  /** How many records the caller wants at a time, whatever the readahead. */
-  size?: number;
+export interface ScanOptions {
+  /** How many bytes to read ahead at first. It doubles with each job that the caller consumes. */
+  initialWindow?: number;
+  /** How many records the caller takes at a time. That many are read together, whatever the readahead. */
+  batchSize?: number;
 }
 
-/** Decodes a range of records of indexed files in order, ahead of its caller. Calls to `next` must not overlap. */
+/** Decodes a range of records in order, ahead of its caller. All its files have indexes. */
 export class Scan {
-  readonly #spans: Spans;
+  readonly #array: RecordArray;
   readonly #group: JobGroup;
   readonly #start: number;
   readonly #end: number;
-  readonly #pace: Pace;
-  readonly #pieces: Piece[] = [];
+  readonly #batchSize: number | undefined;
+  readonly #ahead: Readahead<ScanJob>;
   readonly #ready: (ScannedRecords | FailedChunk)[] = [];
-  /** The position of the first record that no piece covers. */
+  /** The position of the first record that no job covers yet. */
   #unplanned: number;
-  /** How far it reads ahead now, and how far it soon will whatever its caller does. */
-  #window: number;
-  readonly #usualWindow: number;
-  /** The decoded size of the latest piece, over what its file's average would give. */
+  /** The window for a caller that reads at a steady rate. */
+  readonly #steadyWindow: number;
+  /** The decoded size of the latest job, divided by the estimate from its file's average. */
   #correction = 1;
   #lastDelivery = Infinity;
-  #callerWasAway = false;
+  #callerPaused = false;
 
-  constructor(spans: Spans, queue: JobQueue, start: number, end: number, pace: Pace) {
-    this.#spans = spans;
+  constructor(array: RecordArray, start: number, end: number, { initialWindow, batchSize }: ScanOptions = {}) {
+    const { files, isRemote, queue, readahead } = array;
+    this.#array = array;
     this.#group = new JobGroup(queue);
     this.#unplanned = this.#start = start;
     this.#end = end;
-    this.#pace = pace;
-    // Only a local file is sure to have its next bytes at hand.
-    const file = spans.files[spans.indexOf(start)];
-    const piece = file?.source.readSync && !spans.isRemote ? Math.max(LARGEST_PIECE, file.chunkBytes) : Infinity;
-    this.#usualWindow = Math.min(pace.readahead, PIECES_PER_THREAD * (file?.twin ? 1 : queue.threadCount) * piece);
-    this.#window = Math.min(this.#usualWindow, pace.initial ?? (spans.isRemote ? REMOTE_FIRST_WINDOW : Infinity));
+    this.#batchSize = batchSize;
+    // A local file needs only enough readahead to keep the threads busy. Other sources have latency to hide.
+    const file = files[array.spanOf(start)];
+    const jobBytes = file?.source.readSync && !isRemote ? Math.max(MAX_JOB_BYTES, file.chunkBytes) : Infinity;
+    this.#steadyWindow = Math.min(readahead, JOBS_PER_THREAD * (file?.twin ? 1 : queue.threadCount) * jobBytes);
+    const window = Math.min(this.#steadyWindow, initialWindow ?? (isRemote ? REMOTE_FIRST_WINDOW : Infinity));
+    this.#ahead = new Readahead(window, isRemote);
   }
 
-  /** After a miss, the scan can go on with the next chunk. */
+  /** Calls must not overlap. After a failed chunk, the scan continues with the next one. */
   async next(): Promise<ScannedRecords | FailedChunk | undefined> {
-    this.#callerWasAway ||= performance.now() - this.#lastDelivery > LONG_ABSENCE_MS;
+    this.#callerPaused ||= performance.now() - this.#lastDelivery > CALLER_PAUSE_MS;
     while (this.#ready.length === 0) {
       await this.#planAhead();
-      const piece = this.#pieces[0];
-      if (!piece) return undefined;
-      this.#startAhead();
+      const job = this.#ahead.reads[0];
+      if (!job) return undefined;
+      this.#ahead.startDue();
       await yieldIfDue();
-      this.#adjustWindow(piece);
-      this.#pieces.shift();
-      const decoded = await (piece.result as Promise<Decoded>);
-      this.#learn(piece, decoded);
-      this.#deliver(piece, decoded);
+      this.#growWindow(job);
+      this.#ahead.reads.shift();
+      const decoded = await (job.result as Promise<Decoded>);
+      this.#replan(job, decoded);
+      this.#deliver(job, decoded);
     }
     this.#lastDelivery = performance.now();
     return this.#ready.shift();
@@ -108,43 +106,38 @@ export class Scan {
 
   stop(): void {
     this.#group.cancel();
-    this.#pieces.length = 0;
+    this.#ahead.reads.length = 0;
     this.#unplanned = this.#end;
   }
 
   /**
-   * A caller that stays away for long, and then takes more than the window held, is served better by a larger one.
-   * One that is steadily slower or faster than the threads is not.
+   * Only a caller that reads in bursts gains from more than the steady window: one that pauses, and then takes more
+   * than was ready.
    */
-  #adjustWindow({ isDone }: Piece): void {
-    const isTooSmall = this.#callerWasAway && !isDone;
-    if (isTooSmall) this.#callerWasAway = false;
-    const max = isTooSmall ? this.#pace.readahead : Math.max(this.#window, this.#usualWindow);
-    this.#window = Math.min(max, 2 * this.#window);
+  #growWindow({ isDone }: ScanJob): void {
+    const isTooSmall = this.#callerPaused && !isDone;
+    if (isTooSmall) this.#callerPaused = false;
+    this.#ahead.grow(isTooSmall ? this.#array.readahead : Math.max(this.#ahead.window, this.#steadyWindow));
   }
 
   async #planAhead(): Promise<void> {
-    let planned = this.#pieces.reduce((sum, piece) => sum + piece.weight, 0);
-    while (this.#unplanned < this.#end && (planned < this.#window || this.#pieces.length === 0)) {
+    while (this.#unplanned < this.#end && this.#ahead.hasRoom) {
       const list = this.#listNext();
       await list.locate(this.#group);
-      for (const piece of this.#cut(list, 0, list.count)) {
-        this.#pieces.push(piece);
-        planned += piece.weight;
-      }
-      this.#startAhead();
+      for (const job of this.#cut(list, 0, list.count)) this.#ahead.reads.push(job);
+      this.#ahead.startDue();
       await yieldIfDue();
     }
   }
 
   /** Lists the next chunks: enough to fill the window, and for one batch. */
   #listNext(): ChunkList {
-    const { files, firsts, shifts, isRemote } = this.#spans;
-    const [reach, max] = isRemote ? [16, REMOTE_LOOKUP_CHUNKS] : [1, LOOKUP_CHUNKS];
+    const { files, firsts, shifts, isRemote } = this.#array;
+    const [windows, max] = isRemote ? [16, REMOTE_LOOKUP_CHUNKS] : [1, LOOKUP_CHUNKS];
     const runs: { span: number; first: number; count: number }[] = [];
-    let [bytes, records, total] = [reach * this.#window, reach * (this.#pace.size ?? 1), 0];
+    let [bytes, records, total] = [windows * this.#ahead.window, windows * (this.#batchSize ?? 1), 0];
     while (this.#unplanned < this.#end && (bytes > 0 || records > 0) && total < max && runs.length < LOOKUP_FILES) {
-      const span = this.#spans.indexOf(this.#unplanned);
+      const span = this.#array.spanOf(this.#unplanned);
       const { groupSize, chunkBytes } = files[span];
       const first = Math.floor((this.#unplanned + shifts[span]) / groupSize);
       const left = Math.ceil((Math.min(this.#end, firsts[span + 1]) + shifts[span]) / groupSize) - first;
@@ -164,63 +157,54 @@ export class Scan {
   /** The position of a listed chunk's first record. It lies before the scan's start if that is within the chunk. */
   #positionAt({ plan }: ChunkList, index: number): number {
     const span = plan[index * PLAN_WIDTH + FILE];
-    return plan[index * PLAN_WIDTH + CHUNK] * this.#spans.files[span].groupSize - this.#spans.shifts[span];
+    return plan[index * PLAN_WIDTH + CHUNK] * this.#array.files[span].groupSize - this.#array.shifts[span];
   }
 
   /** Several pieces fit the window. Where it can, a piece ends with one of the caller's batches, which spares a copy. */
-  #cut(list: ChunkList, from: number, to: number): Piece[] {
-    const { size } = this.#pace;
-    const target = Math.min(LARGEST_PIECE, this.#window / 4 || Infinity) / this.#correction;
-    const pieces: Piece[] = [];
+  #cut(list: ChunkList, from: number, to: number): ScanJob[] {
+    const size = this.#batchSize;
+    const target = Math.min(MAX_JOB_BYTES, this.#ahead.window / 4 || Infinity) / this.#correction;
+    const jobs: ScanJob[] = [];
     for (let first = from, end = from; first < to; first = end) {
       const { groupSize, chunkBytes } = list.fileAt(first);
       const position = this.#positionAt(list, first);
-      const inSpan = this.#spans.firsts[list.plan[first * PLAN_WIDTH + FILE] + 1] - position;
-      const isAligned = size !== undefined && groupSize === 1 && size * chunkBytes >= SMALLEST_ALIGNED;
+      const inSpan = this.#array.firsts[list.plan[first * PLAN_WIDTH + FILE] + 1] - position;
+      const isAligned = size !== undefined && groupSize === 1 && size * chunkBytes >= MIN_ALIGNED_BYTES;
       const inBatch = isAligned ? size - ((position - this.#start) % size) : Infinity;
       end = list.cut(first, Math.min(to, first + Math.ceil(inSpan / groupSize), first + inBatch), target);
-      pieces.push({ list, first, end, weight: Math.max(1, list.weightOf(first, end) * this.#correction) });
+      jobs.push(this.#jobFor(list, first, end));
     }
-    return pieces;
+    return jobs;
   }
 
-  /** The first piece is wanted now. The others start as far as the window reaches. */
-  #startAhead(): void {
-    // Remote pieces start a quarter of a window at a time, so that they share large requests.
-    const started = this.#spans.isRemote && this.#pieces[0]?.result ? this.#pieces.filter(({ result }) => result) : [];
-    if (started.reduce((sum, { weight }) => sum + weight, 0) > 0.75 * this.#window) return;
-    let held = 0;
-    for (const piece of this.#pieces) {
-      const isFirst = held === 0;
-      held += piece.weight;
-      if (!isFirst && held > this.#window) return;
-      if (piece.result) continue;
-      const budget = isFirst && piece.end - piece.first === 1 ? Infinity : Math.ceil(ESTIMATE_SLACK * piece.weight);
-      piece.result = piece.list.decode(piece.first, piece.end, budget, this.#group, isFirst && this.#window === 0);
-      piece.result.then(() => {
-        piece.isDone = true;
-      }, ignore);
-    }
+  /** Only a single chunk that the caller needs next may exceed its estimate by any amount. */
+  #jobFor(list: ChunkList, first: number, end: number): ScanJob {
+    const weight = Math.max(1, list.weightOf(first, end) * this.#correction);
+    const start = (isNext: boolean): Promise<Decoded> => {
+      const budget = isNext && end - first === 1 ? Infinity : Math.ceil(ESTIMATE_SLACK * weight);
+      return list.decode(first, end, budget, this.#group, isNext && this.#ahead.window === 0);
+    };
+    return { list, first, end, weight, start };
   }
 
   /** Corrects the estimate of decoded sizes, and queues what the job did not reach. */
-  #learn({ list, first, end }: Piece, { bytes, chunks, nextSize, faults }: Decoded): void {
+  #replan({ list, first, end }: ScanJob, { bytes, chunks, nextSize, faults }: Decoded): void {
     const reached = first + chunks;
     const { expansion } = list.fileAt(first);
     const expected = list.weightOf(first, nextSize > 0 ? reached + 1 : reached);
     if (faults.length === 0) this.#correction = Math.max(1 / expansion, (bytes.length + nextSize) / expected);
     // The chunk that ended the job goes alone, and so is either decoded or refused.
     if (reached < end)
-      this.#pieces.unshift(...this.#cut(list, reached, reached + 1), ...this.#cut(list, reached + 1, end));
+      this.#ahead.reads.unshift(...this.#cut(list, reached, reached + 1), ...this.#cut(list, reached + 1, end));
   }
 
   /** Queues a job's records, and a miss for each chunk that failed. */
-  #deliver({ list, first }: Piece, decoded: Decoded): void {
+  #deliver({ list, first }: ScanJob, decoded: Decoded): void {
     const span = list.plan[first * PLAN_WIDTH + FILE];
     const { groupSize } = list.fileAt(first);
     const origin = this.#positionAt(list, first);
-    const end = Math.min(this.#end, this.#spans.firsts[span + 1], origin + decoded.chunks * groupSize);
-    let position = Math.max(this.#start, this.#spans.firsts[span], origin);
+    const end = Math.min(this.#end, this.#array.firsts[span + 1], origin + decoded.chunks * groupSize);
+    let position = Math.max(this.#start, this.#array.firsts[span], origin);
     // How many entries of `offsets` lie before `position`.
     let entry = position - origin;
     const addRecords = (to: number): void => {
@@ -249,6 +233,6 @@ export class Scan {
     }
     addRecords(end);
     // The pages of a shard that has been scanned would otherwise stay mapped, with their page tables.
-    if (end === this.#spans.firsts[span + 1] && end < this.#end) list.fileAt(first).source.closeUntilNextRead?.();
+    if (end === this.#array.firsts[span + 1] && end < this.#end) list.fileAt(first).source.closeUntilNextRead?.();
   }
 }

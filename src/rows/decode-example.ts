@@ -12,12 +12,13 @@ import {
   type ParsedType,
   parseDescription,
   type SequenceDescription,
+  type ViewOf,
 } from './features.js';
 import { tensorflow } from './generated/example.js';
 
-export interface SequenceExample {
-  context: Features;
-  featureLists: Record<string, Feature[]>;
+export interface SequenceExample<B extends Uint8Array = Uint8Array> {
+  context: Features<B>;
+  featureLists: Record<string, Feature<B>[]>;
 }
 
 const utf8 = new TextDecoder('utf-8', { fatal: true, ignoreBOM: true });
@@ -108,7 +109,11 @@ function select<V>(
  * @example
  * const { image, label } = decodeExample(record, { image: 'bytes', label: 'int' });
  */
-export function decodeExample<const D extends FeatureDescription>(record: Uint8Array, description: D): Described<D>;
+export function decodeExample<const D extends FeatureDescription, R extends Uint8Array = Uint8Array>(
+  record: R,
+  description: D,
+): Described<D, ViewOf<R>>;
+export function decodeExample<R extends Uint8Array>(record: R): Features<ViewOf<R>>;
 export function decodeExample(record: Uint8Array): Features;
 export function decodeExample(record: Uint8Array, description?: FeatureDescription): object {
   const features = tryDecodeExample(record);
@@ -125,10 +130,15 @@ export function decodeExample(record: Uint8Array, description?: FeatureDescripti
  * @example
  * const { context, featureLists } = decodeSequenceExample(record, { context: { id: 'int' }, featureLists: { frames: 'float[]' } });
  */
-export function decodeSequenceExample<const C extends FeatureDescription, const L extends FeatureDescription>(
-  record: Uint8Array,
+export function decodeSequenceExample<
+  const C extends FeatureDescription,
+  const L extends FeatureDescription,
+  R extends Uint8Array = Uint8Array,
+>(
+  record: R,
   description: SequenceDescription<C, L>,
-): { context: Described<C>; featureLists: DescribedLists<L> };
+): { context: Described<C, ViewOf<R>>; featureLists: DescribedLists<L, ViewOf<R>> };
+export function decodeSequenceExample<R extends Uint8Array>(record: R): SequenceExample<ViewOf<R>>;
 export function decodeSequenceExample(record: Uint8Array): SequenceExample;
 export function decodeSequenceExample(record: Uint8Array, description?: SequenceDescription): object {
   const example = tryDecodeSequenceExample(record);

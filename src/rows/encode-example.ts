@@ -1,10 +1,11 @@
 import { copyOf, isBytes } from '../base/bytes.js';
-import { toUtf8 } from '../base/host.js';
+import { type Bytes, toUtf8 } from '../base/host.js';
 import { checkKeys, describe } from '../base/options.js';
 import {
   type FeatureDescription,
   type FeatureInput,
   type Kind,
+  type ObjectOf,
   type ParsedType,
   parseDescription,
   type SequenceDescription,
@@ -99,10 +100,10 @@ function toFeatures(values: unknown, description: FeatureDescription | undefined
  * @example
  * encodeExample({ text: 'hello', score: 1 }, { text: 'string', score: 'float' });
  */
-export function encodeExample(
-  features: Readonly<Record<string, FeatureInput>>,
+export function encodeExample<T extends ObjectOf<T, FeatureInput>>(
+  features: T,
   description?: FeatureDescription,
-): Uint8Array {
+): Bytes {
   return copyOf(tensorflow.Example.encode({ features: toFeatures(features, description) }).finish());
 }
 
@@ -112,13 +113,10 @@ export function encodeExample(
  * @example
  * encodeSequenceExample({ context: { id: 7 }, featureLists: { frames: [[0.5, 1], [2, 3]] } });
  */
-export function encodeSequenceExample(
-  example: {
-    context?: Readonly<Record<string, FeatureInput>>;
-    featureLists?: Readonly<Record<string, readonly FeatureInput[] | undefined>>;
-  },
-  description?: SequenceDescription,
-): Uint8Array {
+export function encodeSequenceExample<
+  C extends ObjectOf<C, FeatureInput>,
+  L extends ObjectOf<L, readonly FeatureInput[] | undefined>,
+>(example: { context?: C; featureLists?: L }, description?: SequenceDescription): Bytes {
   checkKeys('SequenceExample', example, ['context', 'featureLists']);
   const pairs = selectFeatures(example.featureLists ?? {}, description?.featureLists).map(([name, steps, type]) => {
     if (!Array.isArray(steps))

@@ -1,17 +1,21 @@
+import type { Bytes } from '../base/host.js';
 import { describe } from '../base/options.js';
 
-/** A feature as it is stored. One of no kind is an empty array. */
-export type Feature = Uint8Array[] | BigInt64Array | Float32Array;
-export type Features = Record<string, Feature>;
+/** The type of the views that are cut from a record of type `R`. A `Buffer` gives `Buffer`s. */
+export type ViewOf<R extends Uint8Array> = R extends Bytes ? Bytes : Uint8Array;
 
-interface FeatureTypes {
-  bytes: Uint8Array;
+/** A feature as it is stored. A feature without a kind is an empty array. */
+export type Feature<B extends Uint8Array = Uint8Array> = B[] | BigInt64Array | Float32Array;
+export type Features<B extends Uint8Array = Uint8Array> = Record<string, Feature<B>>;
+
+interface FeatureTypes<B = Uint8Array> {
+  bytes: B;
   string: string;
   /** Refused past 2^53, where a number would lose digits. */
   int: number;
   bigint: bigint;
   float: number;
-  'bytes[]': Uint8Array[];
+  'bytes[]': B[];
   'string[]': string[];
   'int[]': number[];
   'bigint[]': BigInt64Array;
@@ -24,15 +28,15 @@ export type FeatureType = keyof FeatureTypes | `${keyof FeatureTypes}?`;
 /** Selects, checks and types features: `{ image: 'bytes', label: 'int' }`. */
 export type FeatureDescription = Readonly<Record<string, FeatureType>>;
 
-type ValueOf<Type> = Type extends `${infer Base extends keyof FeatureTypes}?`
-  ? FeatureTypes[Base] | undefined
-  : FeatureTypes[Type & keyof FeatureTypes];
+type ValueOf<Type, B> = Type extends `${infer Base extends keyof FeatureTypes}?`
+  ? FeatureTypes<B>[Base] | undefined
+  : FeatureTypes<B>[Type & keyof FeatureTypes];
 
-export type Described<D extends FeatureDescription> = { -readonly [Name in keyof D]: ValueOf<D[Name]> };
+export type Described<D extends FeatureDescription, B> = { -readonly [Name in keyof D]: ValueOf<D[Name], B> };
 
-/** For a feature list, a type is that of each step. */
-export type DescribedLists<D extends FeatureDescription> = {
-  -readonly [Name in keyof D]: NonNullable<ValueOf<D[Name]>>[] | (ValueOf<D[Name]> & undefined);
+/** For a feature list, the description gives the type of each step. */
+export type DescribedLists<D extends FeatureDescription, B> = {
+  -readonly [Name in keyof D]: NonNullable<ValueOf<D[Name], B>>[] | (ValueOf<D[Name], B> & undefined);
 };
 
 export interface SequenceDescription<
@@ -47,6 +51,9 @@ type Scalar = string | number | bigint | boolean | Uint8Array;
 
 /** One value or a list. `null` and `undefined` leave the feature out. */
 export type FeatureInput = Scalar | ArrayLike<Scalar> | null | undefined;
+
+/** An object of type `T` whose values are all a `Value`. Unlike `Record<string, Value>`, it accepts an interface. */
+export type ObjectOf<T, Value> = object & { readonly [Name in keyof T]: Value };
 
 export type Kind = 'bytes' | 'int64' | 'float';
 

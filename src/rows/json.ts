@@ -74,7 +74,7 @@ export const NOT_UTF8 = 'not UTF-8';
 /** Completes "it is ...", for bytes that are not one JSON value. */
 export function jsonProblem(bytes: Uint8Array): string | undefined {
   if (!isUtf8(bytes)) return NOT_UTF8;
-  const buffer = view(bytes, 0, bytes.length) as Buffer;
+  const buffer = view(bytes, 0, bytes.length);
   let problem: string | undefined;
   // Only strings can hold more than ASCII, so Latin-1 gives the same verdict, and decodes much faster.
   for (const encoding of ['latin1', 'utf8'] as const) {

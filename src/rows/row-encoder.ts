@@ -2,6 +2,7 @@
 
 import { isBytes } from '../base/bytes.js';
 import { ArrayRecordError, messageOf } from '../base/errors.js';
+import type { Bytes } from '../base/host.js';
 import { describe } from '../base/options.js';
 import { encodeExample } from './encode-example.js';
 import { parseExactly } from './fields.js';
@@ -93,7 +94,7 @@ export class RowEncoder {
     for (const [name, type] of this.#typesFor(fieldsOf(row))) this.#types.set(name, type);
   }
 
-  encode(row: Uint8Array | Row): Uint8Array {
+  encode(row: Uint8Array | Row): Bytes {
     const fields = fieldsOf(row);
     const types = this.#typesFor(fields);
     // A list that is empty in every row has no type of its own.

@@ -1,7 +1,8 @@
 // Sources on bytes in memory, and on ranges that a `Blob` or a user's own object serves.
 import pLimit from 'p-limit';
 import { isBytes, part } from '../base/bytes.js';
-import { ArrayRecordError, ioError } from '../base/errors.js';
+import { ioError } from '../base/errors.js';
+import { Lifetime } from '../base/lifetime.js';
 import { describe } from '../base/options.js';
 import { changedError, type RangeSource, type Source } from './source.js';
 
@@ -29,12 +30,12 @@ export function memorySource(bytes: Uint8Array): Source {
 
 export function rangeSource(name: string, ranges: RangeSource, concurrency: number): Source {
   const limiter = pLimit(concurrency);
-  let closed = false;
+  const lifetime = new Lifetime('reader', name);
 
   async function read(offset: number, out: Uint8Array, signal?: AbortSignal): Promise<void> {
     if (out.length === 0) return;
     signal?.throwIfAborted();
-    if (closed) throw new ArrayRecordError('CLOSED', 'the reader is closed.', { path: name });
+    lifetime.check();
     try {
       const result = await ranges.read(offset, out.length);
       const bytes = asBytes(result);
@@ -51,8 +52,6 @@ export function rangeSource(name: string, ranges: RangeSource, concurrency: numb
     name,
     size: ranges.size,
     read: (offset, out, signal) => limiter(() => read(offset, out, signal)),
-    async close(): Promise<void> {
-      closed = true;
-    },
+    close: () => lifetime.close(),
   };
 }

@@ -1,5 +1,6 @@
 import { allocate, part } from '../base/bytes.js';
 import { ArrayRecordError, systemCode } from '../base/errors.js';
+import type { Bytes } from '../base/host.js';
 import type { Address } from './remote/address.js';
 
 /** Bytes of your own, read by range. Calls to `read` may overlap. */
@@ -84,7 +85,7 @@ export async function fetchRange(
   source: Pick<Source, 'read'>,
   [begin, end]: Range,
   signal?: AbortSignal,
-): Promise<Uint8Array> {
+): Promise<Bytes> {
   const out = allocate(end - begin);
   await source.read(begin, out, signal);
   return out;

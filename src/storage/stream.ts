@@ -1,7 +1,8 @@
-import { ignore, yieldIfDue } from '../base/async.js';
+import { yieldIfDue } from '../base/async.js';
 import { allocate } from '../base/bytes.js';
+import { readAhead } from '../base/readahead.js';
 import { readFileSync } from './local/source.js';
-import { fetchRange, type Source } from './source.js';
+import { fetchRange, type Range, type Source } from './source.js';
 
 const PIECE = 1 << 20;
 const AHEAD = 4;
@@ -37,22 +38,13 @@ async function* whileCached(source: Source, fd: number, from: number): AsyncGene
 
 /** A source's bytes in order, from `from` on. The next pieces are read while one is used. */
 export async function* streamBytes(source: Source, from = 0): AsyncGenerator<Uint8Array> {
-  const ahead: Promise<Uint8Array>[] = [];
   let at = source.file ? yield* whileCached(source, source.file.fd, from) : from;
-  // It starts small, since the caller may want little. Refilling by quarters lets remote pieces share a request.
-  for (
-    let depth = 1;
-    at < source.size || ahead.length > 0;
-    depth = Math.min(2 * depth, source.remote ? REMOTE_AHEAD : AHEAD)
-  ) {
-    for (
-      const isDue = ahead.length <= 0.75 * depth;
-      isDue && at < source.size && ahead.length < depth;
-      at = endOfPiece(source, at)
-    ) {
-      ahead.push(fetchRange(source, [at, endOfPiece(source, at)]));
-      ahead.at(-1)?.catch(ignore);
-    }
-    yield ahead.shift() as Promise<Uint8Array>;
-  }
+  const planNext = (): (() => Promise<Uint8Array>) | undefined => {
+    if (at >= source.size) return undefined;
+    const range: Range = [at, endOfPiece(source, at)];
+    at = range[1];
+    return () => fetchRange(source, range);
+  };
+  // The window starts small, since the caller may stop after the first piece.
+  yield* readAhead(planNext, { window: source.remote ? REMOTE_AHEAD : AHEAD, initialWindow: 1, inBursts: true });
 }

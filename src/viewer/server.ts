@@ -8,7 +8,7 @@ import { pipeline } from 'node:stream/promises';
 import { ArrayRecordError, ioError, messageOf } from '../base/errors.js';
 import { packagePath } from '../base/package.js';
 import { warn } from '../base/text.js';
-import { HEAD_SIZE, identify } from '../container/identify.js';
+import { identifySource } from '../container/identify.js';
 import { openSource, type ResolvedLocation } from '../location/open.js';
 import { filesOf } from '../location/patterns.js';
 import { loadLayout } from '../reader/container.js';
@@ -43,8 +43,7 @@ function assetsFor(names: readonly string[]): Map<string, Asset> {
 async function checkViewable(place: ResolvedLocation): Promise<string> {
   const source = await openSource(place, 1);
   try {
-    const head = await fetchRange(source, [0, Math.min(source.size, HEAD_SIZE)]);
-    if (identify(head) !== 'riegeli') await loadLayout(source, readerSettings({}));
+    if ((await identifySource(source)) !== 'riegeli') await loadLayout(source, readerSettings({}));
     return source.name;
   } catch (error) {
     if (!(error instanceof ArrayRecordError)) throw error;

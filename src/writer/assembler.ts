@@ -9,6 +9,7 @@ import {
   type Framed,
   frame,
   RECORDS,
+  signatureChunk,
 } from '../container/encode.js';
 import {
   ChecksumTableBuilder,
@@ -42,7 +43,7 @@ export class Assembler {
     this.#settings = settings;
     this.#writerOptions = formatWriterOptions(settings.groupSize, settings.compression);
     this.#emit = emit;
-    this.#put(chunkWithoutRecords(ChunkType.signature, new Uint8Array()));
+    this.#put(signatureChunk());
     this.#putExtra(
       ExtraType.preamble,
       encodeDescription({ metadata: settings.metadata, writerOptions: this.#writerOptions }),

@@ -56,7 +56,7 @@ export class ContainerWriter implements Writer {
     this.#sink = sink;
     this.settings = settings;
     this.#pipeline = new Pipeline(sink, settings);
-    this.#staging = new Staging(settings, this.#pipeline.spares);
+    this.#staging = new Staging(settings, this.#pipeline.slabs);
   }
 
   write(record: RecordInput): Promise<void> {

@@ -1,5 +1,6 @@
 import { ignore } from '../base/async.js';
 import { allocate } from '../base/bytes.js';
+import { Pool } from '../base/collections.js';
 import type { Chunks, Framed } from '../container/encode.js';
 import { countOf, type Records } from '../container/records.js';
 import { encode } from '../engine/encode.js';
@@ -7,7 +8,6 @@ import { JobGroup, JobQueue } from '../engine/scheduler.js';
 import type { Sink } from '../storage/sink.js';
 import { Assembler } from './assembler.js';
 import type { WriterSettings } from './options.js';
-import { Spares } from './spares.js';
 
 /** Backpressure: the batches that may wait for each thread, their bytes in all, and the bytes that may wait for the disk. */
 const BATCHES_PER_THREAD = 4;
@@ -23,7 +23,8 @@ const SLAB_BYTES = 800 * 1024;
  */
 export class Pipeline {
   failure: { error: unknown } | undefined;
-  readonly spares = new Spares(SLAB_BYTES);
+  /** Reusing buffers spares the garbage collector, which would run a full collection every few dozen new ones. */
+  readonly slabs = new Pool<ArrayBufferLike>(() => allocate(SLAB_BYTES).buffer);
   readonly #sink: Sink;
   readonly #settings: WriterSettings;
   readonly #jobs: JobGroup;
@@ -54,7 +55,7 @@ export class Pipeline {
     this.#encodingBytes += size;
     this.#placed = this.#after(this.#placed, async () => {
       this.#assembler.addEncoded(await encoded, records);
-      this.spares.give(records.bytes);
+      this.#recycle(records.bytes);
       this.#encodingBatches--;
       this.#encodingBytes -= size;
     });
@@ -96,7 +97,7 @@ export class Pipeline {
     });
     await this.#placed;
     await this.#store(() => this.#sink.publish(total));
-    this.spares.clear();
+    this.slabs.clear();
     this.#check();
   }
 
@@ -109,10 +110,10 @@ export class Pipeline {
 
   #encode(records: Records, groupSize: number): Promise<Framed> {
     const { compression } = this.#settings;
-    const waitForCapacity = (size: number): Uint8Array =>
-      size <= SLAB_BYTES ? new Uint8Array(this.spares.take(), 0, size) : allocate(size);
+    const allocateOutput = (size: number): Uint8Array =>
+      size <= SLAB_BYTES ? new Uint8Array(this.slabs.take(), 0, size) : allocate(size);
     return encode(
-      { records, groupSize, compression, position: this.#assembler.position, allocate: waitForCapacity },
+      { records, groupSize, compression, position: this.#assembler.position, allocate: allocateOutput },
       this.#jobs,
     );
   }
@@ -126,9 +127,13 @@ export class Pipeline {
       await this.#sink.write(buffers);
       for (const written of buffers) {
         this.#unwrittenBytes -= written.buffer.byteLength;
-        this.spares.give(written);
+        this.#recycle(written);
       }
     });
+  }
+
+  #recycle({ buffer }: Uint8Array): void {
+    if (buffer.byteLength === SLAB_BYTES) this.slabs.give(buffer);
   }
 
   #store(step: () => Promise<void>): Promise<void> {

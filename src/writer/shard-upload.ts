@@ -3,7 +3,7 @@
 import pLimit from 'p-limit';
 import { allSettledOrThrow, ignore } from '../base/async.js';
 import { createSink } from '../location/output.js';
-import { parseShardName, shardExists, shardName } from '../location/shard-names.js';
+import { shardCountIn, shardExists, shardName } from '../location/shard-names.js';
 import { openFile } from '../storage/local/source.js';
 import type { Address } from '../storage/remote/address.js';
 import { listObjects, removeObject } from '../storage/remote/buckets.js';
@@ -13,15 +13,8 @@ const UPLOADS_AT_ONCE = 4;
 
 /** The shards that already have this stem, whatever their count. Unless `replace`, there must be none. */
 export async function existingShardObjects(stem: Address, replace: boolean): Promise<Address[]> {
-  const found = (
-    await listObjects(
-      stem.renamed((name) => `${name}-`),
-      false,
-    )
-  ).filter(({ name }) => {
-    const shard = parseShardName(name);
-    return shard?.stem === stem.name && shard.suffix === '';
-  });
+  const prefix = stem.renamed((name) => `${name}-`);
+  const found = (await listObjects(prefix, false)).filter(({ name }) => shardCountIn(name, stem.name));
   if (replace || found.length === 0) return found;
   throw shardExists(found[0].name);
 }

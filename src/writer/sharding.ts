@@ -7,7 +7,7 @@ import { basename, dirname, join } from 'node:path';
 import { ignore } from '../base/async.js';
 import { ArrayRecordError, ioError } from '../base/errors.js';
 import { MAX_CHUNKS } from '../container/chunk.js';
-import { MAX_SHARDS, parseShardName, shardExists, shardName } from '../location/shard-names.js';
+import { MAX_SHARDS, shardCountIn, shardExists, shardName } from '../location/shard-names.js';
 import { createFileSink, type FileSink, partialPathFor, syncFolder } from '../storage/local/sink.js';
 import { openFile } from '../storage/local/source.js';
 import type { PathOrAddress } from '../storage/remote/address.js';
@@ -90,10 +90,8 @@ class ShardSplitter {
 
 /** The shards that already have this stem, whatever their count. Unless `replace`, there must be none. */
 async function existingShards(stem: string, replace: boolean): Promise<string[]> {
-  const isOurs = (name: string): boolean =>
-    parseShardName(name)?.stem === basename(stem) && parseShardName(name)?.suffix === '';
   const paths = (await fs.readdir(dirname(stem)))
-    .filter(isOurs)
+    .filter((name) => shardCountIn(name, basename(stem)))
     .sort()
     .map((name) => join(dirname(stem), name));
   if (replace || paths.length === 0) return paths;

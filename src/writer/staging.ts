@@ -1,10 +1,9 @@
 import { ByteBuilder, part } from '../base/bytes.js';
-import { doubleCapacity } from '../base/collections.js';
+import { doubleCapacity, type Pool } from '../base/collections.js';
 import { ArrayRecordError } from '../base/errors.js';
 import { MAX_CHUNK_RECORDS, MAX_CHUNKS } from '../container/chunk.js';
 import type { Records } from '../container/records.js';
 import type { WriterSettings } from './options.js';
-import type { Spares } from './spares.js';
 
 /** A batch is ready at this many bytes, or chunks. */
 const JOB_BYTES = 512 * 1024;
@@ -17,16 +16,16 @@ export class Staging {
   /** The records taken so far, in this batch and all before it. */
   total = 0;
   readonly #settings: WriterSettings;
-  readonly #spares: Spares;
+  readonly #slabs: Pool<ArrayBufferLike>;
   #slab = new ByteBuilder(16 * 1024);
   #offsets = new Uint32Array(1024);
   #count = 0;
   /** The records here that are in whole groups. */
   #grouped = 0;
 
-  constructor(settings: WriterSettings, spares: Spares) {
+  constructor(settings: WriterSettings, slabs: Pool<ArrayBufferLike>) {
     this.#settings = settings;
-    this.#spares = spares;
+    this.#slabs = slabs;
   }
 
   /** Whether there are enough whole groups for a job. */
@@ -77,7 +76,7 @@ export class Staging {
     const size = this.#offsets[count];
     const records = { bytes: part(bytes, 0, size), offsets: this.#offsets.slice(0, count + 1) };
 
-    this.#slab = new ByteBuilder(all ? 0 : this.#spares.take());
+    this.#slab = new ByteBuilder(all ? 0 : this.#slabs.take());
     this.#slab.append(part(bytes, size, length));
     this.#count -= count;
     this.#grouped = 0;

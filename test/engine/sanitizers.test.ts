@@ -14,7 +14,7 @@ const filesIn = (folder, pattern) =>
 /** A copy of the package whose addon is built with `flags`. zstd's decoder, which meets hostile input, gets them too. */
 function sanitizedPackage(flags) {
   const root = dirname(tempPath());
-  for (const name of ['dist', 'package.json', 'spec/extras.proto', 'test/fuzz'])
+  for (const name of ['dist', 'package.json', 'spec/extras.proto', 'test/fuzz', 'test/support/random.mjs'])
     cpSync(join(ROOT, name), join(root, name), { recursive: true });
   symlinkSync(join(ROOT, 'node_modules'), join(root, 'node_modules'));
   const folder = join(root, 'prebuilt', `${process.platform}-${process.arch}`);

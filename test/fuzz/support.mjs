@@ -1,15 +1,12 @@
 import { addon } from '#internal/base/addon.js';
 import { ArrayRecordError } from '#internal/index.js';
+import { random } from '../support/random.mjs';
 
 export const [seed, rounds, folder] = process.argv.slice(2);
 export const kernels = addon ? 'native' : 'twins';
 process.removeAllListeners('warning');
 
-let state = Number(seed);
-export function below(bound) {
-  state = (Math.imul(state, 1664525) + 1013904223) >>> 0;
-  return Math.floor((state / 2 ** 32) * bound);
-}
+export const below = random(Number(seed));
 export const pick = (items) => items[below(items.length)];
 
 const outcomes = {};

@@ -1,9 +1,7 @@
 // Installs the package as users do, outside the checkout. It needs the npm registry and a compiler.
 import { execFile } from 'node:child_process';
 import { createHash } from 'node:crypto';
-import { once } from 'node:events';
 import { cpSync, mkdirSync, readFileSync, realpathSync, rmSync, symlinkSync, writeFileSync } from 'node:fs';
-import { createServer } from 'node:http';
 import { dirname, join } from 'node:path';
 import { pathToFileURL } from 'node:url';
 import { promisify } from 'node:util';
@@ -12,6 +10,7 @@ import { beforeAll, describe, expect, test } from 'vitest';
 import { verify } from '../../src/index.js';
 import { openPage, serveFolder } from '../support/browser.js';
 import { CODECS, ROOT, run, sampleRecords, tempPath, writeFile } from '../support/helpers.js';
+import { fileServer } from '../support/servers.js';
 
 const SYSTEM = `${process.platform}-${process.arch}`;
 const TWINS = { ARRAYRECORD_NATIVE: '0' };
@@ -187,16 +186,13 @@ describe('from the tarball', () => {
     test("a binary that does not fit is replaced from the user's mirror", async () => {
       const archive = tempPath('addon.tar.gz');
       await sh(join(ROOT, 'prebuilt'), `tar czf '${archive}' ${SYSTEM}`);
-      const requests = [];
-      const server = createServer((request, response) => {
-        requests.push(request.url);
-        response.end(readFileSync(archive));
-      }).listen(0, '127.0.0.1');
-      await once(server, 'listening');
+      const server = await fileServer(() => ({ body: readFileSync(archive) }));
       spoilBinary();
-      const mirror = { ARRAYRECORD_BINARY_MIRROR: `http://127.0.0.1:${server.address().port}/addons` };
-      await sh(app, 'npm rebuild arrayrecord', { ...barePath(), ...mirror }).finally(() => server.close());
-      expect(requests).toEqual([expect.stringMatching(`^/addons/arrayrecord-v[\\d.]+-${SYSTEM}-\\w+.tar.gz$`)]);
+      const mirror = { ARRAYRECORD_BINARY_MIRROR: `${server.url}/addons` };
+      await sh(app, 'npm rebuild arrayrecord', { ...barePath(), ...mirror });
+      expect(server.log.map(({ url }) => url)).toEqual([
+        expect.stringMatching(`^/addons/arrayrecord-v[\\d.]+-${SYSTEM}-\\w+.tar.gz$`),
+      ]);
       expect(await version(app)).toContain('kernels: native');
     });
 

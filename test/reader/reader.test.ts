@@ -1,7 +1,6 @@
 import { readFileSync, truncateSync } from 'node:fs';
 import { describe, expect, test } from 'vitest';
 import { openReader } from '../../src/index.js';
-import { GroupCache } from '../../src/reader/group-cache.js';
 import {
   collect,
   expectRecords,
@@ -67,13 +66,29 @@ describe('what is read', () => {
     expect(spy.reads).toEqual([]);
   });
 
-  test('the group cache is bounded in bytes, and drops the least recently used', () => {
-    const cache = new GroupCache(35_000);
-    const group = { bytes: new Uint8Array(10_000), offsets: new Uint32Array(2) };
-    for (const chunk of [0, 1, 2]) cache.add(chunk, group);
-    cache.get(0);
-    cache.add(3, group);
-    expect(range(4).filter((chunk) => cache.get(chunk))).toEqual([0, 2, 3]);
+  /** The groups that were fetched while the first record of each of `groups` was read. */
+  async function groupsFetched(groupBytes, groups) {
+    const file = await writeFile(
+      range(8).map(() => Buffer.alloc(groupBytes / 2)),
+      { groupSize: 2 },
+    );
+    const spy = spySource(readFileSync(file));
+    const reader = await openReader(spy, { access: 'random' });
+    const fetched = [];
+    for (const group of groups) {
+      spy.reads.length = 0;
+      await reader.get(2 * group);
+      if (spy.reads.length > 0) fetched.push(group);
+    }
+    return fetched;
+  }
+
+  test('the group cache holds 32 MiB, and drops the least recently used', async () => {
+    expect(await groupsFetched(10 << 20, [0, 1, 2, 0, 3, 0, 2, 3, 1])).toEqual([0, 1, 2, 3, 1]);
+  });
+
+  test('a group that is larger than the cache is kept alone', async () => {
+    expect(await groupsFetched(34 << 20, [0, 0, 1, 1, 0])).toEqual([0, 1, 0]);
   });
 
   test.each([

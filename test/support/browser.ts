@@ -4,7 +4,7 @@ import { extname, join } from 'node:path';
 import { chromium } from 'playwright-core';
 import { afterAll } from 'vitest';
 import { needs } from './needs.js';
-import { listen } from './servers.js';
+import { fileServer } from './servers.js';
 
 const CHROMIUM = process.env.CHROMIUM ?? '/usr/bin/chromium';
 const OFFLINE = ['--disable-background-networking', '--host-resolver-rules=MAP * ~NOTFOUND, EXCLUDE 127.0.0.1'];
@@ -29,19 +29,13 @@ export async function openPage(url, { gpu = false, ...options } = {}) {
   return page;
 }
 
-/** A plain static server, with ranges. `extra` maps more names to paths. */
-export function serveFolder(folder, extra = {}, headers = {}) {
-  return listen((request, response) => {
-    const name = decodeURIComponent(request.url.slice(1)) || 'index.html';
+/** Serves a folder, and gives its URL. `extra` maps more names to paths. */
+export async function serveFolder(folder, extra = {}, headers = {}) {
+  const server = await fileServer((urlPath) => {
+    const name = decodeURIComponent(urlPath.slice(1)) || 'index.html';
     const path = extra[name] ?? join(folder, name);
-    if (!existsSync(path)) return response.writeHead(404).end();
-    const body = readFileSync(path);
-    const own = { ...headers, 'content-type': TYPES[extname(name)] ?? 'application/octet-stream' };
-    const [, first, last] = /^bytes=(\d+)-(\d+)$/.exec(request.headers.range) ?? [];
-    if (!first) return response.writeHead(200, own).end(body);
-    const end = Math.min(body.length, Number(last) + 1);
-    response
-      .writeHead(206, { ...own, 'content-range': `bytes ${first}-${end - 1}/${body.length}` })
-      .end(body.subarray(Number(first), end));
+    const type = TYPES[extname(name)] ?? 'application/octet-stream';
+    return existsSync(path) && { body: readFileSync(path), headers: { ...headers, 'content-type': type } };
   });
+  return server.url;
 }

@@ -6,6 +6,9 @@ import { join } from 'node:path';
 import { fileURLToPath, pathToFileURL } from 'node:url';
 import { afterAll, expect } from 'vitest';
 import { createWriter, openReader } from '../../src/index.js';
+import { random } from './random.mjs';
+
+export { random };
 
 export const ROOT = fileURLToPath(new URL('../..', import.meta.url));
 export const CLI = join(ROOT, 'dist/cli.cjs');
@@ -43,15 +46,6 @@ export async function* dribble(bytes) {
 }
 
 export const range = (count, from = 0) => Array.from({ length: count }, (_, i) => from + i);
-
-/** Gives integers below its argument, the same for each seed. */
-export function random(seed) {
-  let state = seed * 2654435761 + 1;
-  return (bound) => {
-    state = (Math.imul(state, 1664525) + 1013904223) >>> 0;
-    return Math.floor((state / 2 ** 32) * bound);
-  };
-}
 
 export const noise = (size, seed = 0) => createHash('shake128', { outputLength: size }).update(`${seed}`).digest();
 

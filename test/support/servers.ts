@@ -6,6 +6,7 @@ import { dirname, join } from 'node:path';
 import { setTimeout } from 'node:timers/promises';
 import { afterAll } from 'vitest';
 import { CLI, ROOT, sha256, tempPath } from './helpers.js';
+import { answerRange } from './ranges.mjs';
 
 const stops = [];
 afterAll(() => Promise.all(stops.map((stop) => stop())));
@@ -21,7 +22,7 @@ export async function listen(handler) {
  * `answer` gives `{ status, headers, body }` for a request. The `act` of an entry in `faults` may replace that: it gets the request,
  * the response, and a way to ask for the true answer. It is used once, unless it is `lasting`.
  */
-async function spoilable(answer) {
+async function faultInjectingServer(answer) {
   const front = { log: [], faults: [], running: 0, mostRunning: 0 };
   front.url = await listen(async (request, response) => {
     const pieces = [];
@@ -69,27 +70,21 @@ export const FAULTS = {
   },
 };
 
+/** A static file server, with ranges. `fileAt` gives `{ body, headers }` for a path, or nothing if there is no such file. */
+export function fileServer(fileAt) {
+  return faultInjectingServer(async ({ url, headers }) => {
+    const file = fileAt(url.split('?')[0]);
+    return file ? answerRange(file.body, headers.range, file.headers) : { status: 404 };
+  });
+}
+
+/** Serves what `put` has stored. */
 export async function httpServer() {
   const objects = new Map();
-  const front = await spoilable(async ({ url, headers }) => {
-    const { body, etag } = objects.get(url.split('?')[0]) ?? {};
-    if (!body) return { status: 404 };
-    const [, from, to] = /^bytes=(\d*)-(\d+)$/.exec(headers.range) ?? [];
-    if (to === undefined) return { status: 200, headers: { etag }, body };
-    const [begin, end] =
-      from === ''
-        ? [Math.max(0, body.length - to), body.length]
-        : [Number(from), Math.min(body.length, Number(to) + 1)];
-    if (begin >= end) return { status: 416 };
-    return {
-      status: 206,
-      headers: { etag, 'content-range': `bytes ${begin}-${end - 1}/${body.length}` },
-      body: body.subarray(begin, end),
-    };
-  });
+  const front = await fileServer((path) => objects.get(path));
   front.base = front.url;
   front.put = async (name, body) => {
-    objects.set(`/${encodeURI(name)}`, { body, etag: `"${sha256(body)}"` });
+    objects.set(`/${encodeURI(name)}`, { body, headers: { etag: `"${sha256(body)}"` } });
     return `${front.url}/${name}`;
   };
   return front;
@@ -141,7 +136,7 @@ export async function s3Server() {
   };
   const direct = (method, path, body) => ask({ method, url: `/corpora${path}`, headers: signed, body });
   await direct('PUT', '');
-  const front = await spoilable(ask);
+  const front = await faultInjectingServer(ask);
   Object.assign(process.env, {
     AWS_ENDPOINT_URL: front.url,
     AWS_ACCESS_KEY_ID: 'SECRETID',
@@ -181,7 +176,7 @@ export async function gcsServer() {
   };
   const pathOf = (name) => `/storage/v1/b/corpora/o/${encodeURIComponent(name)}`;
   const sessions = new Map();
-  const front = await spoilable(async (request) => {
+  const front = await faultInjectingServer(async (request) => {
     const { pathname, searchParams: query } = new URL(request.url, front.url);
     const session = sessions.get(query.get('upload_id'));
     if (session?.done) return session.done;

@@ -1,12 +1,14 @@
-import { accessSync, constants, mkdirSync } from 'node:fs';
+import { accessSync, constants } from 'node:fs';
 import { basename, dirname } from 'node:path';
 import { ByteBuilder, readUint } from '../../base/bytes.js';
 import { ArrayRecordError, systemCode } from '../../base/errors.js';
+import type { Bytes } from '../../base/host.js';
 import { formatCount, warn } from '../../base/text.js';
 import { writeHash } from '../../checksum/highway.js';
 import { parseShardName } from '../../location/shard-names.js';
+import { readBatches } from '../../reader/batches.js';
 import { openReader, type Reader } from '../../reader/reader.js';
-import { cacheFolder, digestOf } from '../../storage/local/cache-folder.js';
+import { CachedIndex, cacheFolder, digestOf } from '../../storage/local/cache-folder.js';
 import { createWriter } from '../../writer/create.js';
 import type { ShardSet } from '../shards.js';
 
@@ -72,7 +74,7 @@ export interface KeyIndexSpec {
   set: ShardSet;
   /** `field:` and its name, or `function:` and a digest of its source. */
   key: string;
-  keysOf(record: Uint8Array): string[];
+  keysOf(record: Bytes): string[];
   signal: AbortSignal | undefined;
   onProgress: ((progress: { records: number; totalRecords: number }) => void) | undefined;
 }
@@ -82,15 +84,14 @@ function dataVersion({ ranges }: ShardSet): string {
 }
 
 /** A name in the cache folder, for data that has no folder to write in. */
-function cachedPath({ set, key }: KeyIndexSpec): string {
+async function cachedPath({ set, key }: KeyIndexSpec): Promise<string> {
   const files = set.ranges.map(({ shard, start, end }) => [shard.path ?? shard.file.name, start, end]);
-  try {
-    mkdirSync(cacheFolder('keys'), { recursive: true, mode: 0o700 });
-  } catch (error) {
+  const index = new CachedIndex('keys', '.keyindex', [key, files]);
+  await index.createFolder().catch((error: unknown) => {
     const reason = `its key index cannot lie beside it, nor in ${cacheFolder()} (${systemCode(error)}). Name a place for the index, or set ARRAYRECORD_CACHE_DIR.`;
     throw new ArrayRecordError('IO', reason, { path: set.name, cause: error });
-  }
-  return cacheFolder('keys', `${digestOf([key, files])}.keyindex`);
+  });
+  return index.path;
 }
 
 function isWritable(folder: string): boolean {
@@ -161,7 +162,7 @@ export async function buildKeyIndex(
   let position = 0;
   let missing = 0;
   let firstMissing = 0;
-  for await (const records of set.batches({ start: 0, end: set.length, size: undefined, onDamage: 'throw' })) {
+  for await (const records of readBatches(set, { start: 0, end: set.length, size: undefined, onDamage: 'throw' })) {
     for (const record of records) {
       const keys = keysOf(record);
       if (keys.length === 0 && missing++ === 0) firstMissing = position;

@@ -1,4 +1,5 @@
 import { ArrayRecordError } from '../../base/errors.js';
+import type { Bytes } from '../../base/host.js';
 import { checkKeys, checkSignal, checkType } from '../../base/options.js';
 import { toPathOrAddress } from '../../location/output.js';
 import type { Reader } from '../../reader/reader.js';
@@ -22,7 +23,7 @@ export interface KeyIndexOptions {
    * A list gives a record several keys. A function is known by its source text: if what it depends
    * on changes, call `rebuild`.
    */
-  key: string | ((record: Uint8Array) => Key | readonly Key[] | null | undefined);
+  key: string | ((record: Bytes) => Key | readonly Key[] | null | undefined);
   /** Where the index is kept. By default beside the first file, or in the cache folder if that cannot be. */
   path?: string | URL;
   /** These two act while the index is built. */
@@ -36,9 +37,9 @@ export interface KeyIndex extends AsyncDisposable {
   /** How many records have no key. */
   readonly missing: number;
   /** The first record with this key. */
-  get(key: Key): Promise<Uint8Array | undefined>;
+  get(key: Key): Promise<Bytes | undefined>;
   /** All records with this key, in the dataset's order. */
-  getAll(key: Key): Promise<Uint8Array[]>;
+  getAll(key: Key): Promise<Bytes[]>;
   has(key: Key): Promise<boolean>;
   /** A feature of the first record with this key, as `decodeExample` gives it, or a field if the record is JSON. */
   getFeature(key: Key, name: string): Promise<unknown>;
@@ -67,7 +68,7 @@ class FileKeyIndex implements KeyIndex {
     return Number(this.#table.metadata.missing);
   }
 
-  async get(key: Key): Promise<Uint8Array | undefined> {
+  async get(key: Key): Promise<Bytes | undefined> {
     const text = keyText(key);
     for (const position of await this.#candidates(text)) {
       const record = await this.#dataset.get(position);
@@ -76,7 +77,7 @@ class FileKeyIndex implements KeyIndex {
     return undefined;
   }
 
-  async getAll(key: Key): Promise<Uint8Array[]> {
+  async getAll(key: Key): Promise<Bytes[]> {
     const text = keyText(key);
     const records = await this.#dataset.getMany(await this.#candidates(text));
     return records.filter((record) => this.#spec.keysOf(record).includes(text));
@@ -118,7 +119,7 @@ class FileKeyIndex implements KeyIndex {
   /** The index holds nothing that the data does not, so one that is damaged is built again. */
   async #candidates(key: string): Promise<number[]> {
     const hash = hashOf(key);
-    const read = (): Promise<Uint8Array> => this.#table.get(bucketOf(hash, this.#table.length));
+    const read = (): Promise<Bytes> => this.#table.get(bucketOf(hash, this.#table.length));
     const bucket = await read().catch(async (error: unknown) => {
       if (!(error instanceof ArrayRecordError) || error.code !== 'CORRUPT') throw error;
       await this.rebuild();

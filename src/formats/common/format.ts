@@ -1,10 +1,11 @@
 import { ByteBuilder } from '../../base/bytes.js';
 import { ArrayRecordError } from '../../base/errors.js';
+import type { Bytes } from '../../base/host.js';
 import { checkInteger, checkSize, checkType, describe } from '../../base/options.js';
 import type { Wrapper } from '../../compress/wrappers.js';
 import { MAX_CHUNK_BYTES } from '../../container/chunk.js';
 import type { Metadata } from '../../container/extras.js';
-import type { Records } from '../../container/records.js';
+import type { PackedRecords, Records } from '../../container/records.js';
 import type { Row } from '../../rows/json.js';
 import type { PathOrAddress } from '../../storage/remote/address.js';
 import type { Sink } from '../../storage/sink.js';
@@ -109,7 +110,7 @@ export interface ParseFault {
 }
 
 /** What a format finds, in order: records (with their lines, in text), a fault, or a count of records that it passed over. */
-export type ParseEvent<List = Uint8Array[]> = { records: List; lines?: number[] } | ParseFault | { passed: number };
+export type ParseEvent<List = Bytes[]> = { records: List; lines?: number[] } | ParseFault | { passed: number };
 
 /** Takes records in batches. Calls must not overlap. */
 export interface RecordOutput {
@@ -148,7 +149,7 @@ export interface Format {
   /** Records are `Buffer`s that nothing overwrites. A limit that is passed is thrown, and is no fault. */
   read(input: Input, context: ReadContext): AsyncIterable<ParseEvent>;
   /** Like `read`, in a format that can give its records packed. */
-  readPacked?(input: Input, context: ReadContext): AsyncIterable<ParseEvent<Records>>;
+  readPacked?(input: Input, context: ReadContext): AsyncIterable<ParseEvent<PackedRecords>>;
   /** For `encode: 'example'`, in a format whose values JSON would blur. */
   rows?(input: Input, context: ReadContext): AsyncIterable<ParseEvent<Row[]>>;
   write?(context: WriteContext): Promise<RecordOutput>;

@@ -1,9 +1,11 @@
 import { isUtf8 } from 'node:buffer';
 import type { ByteBuilder } from '../../base/bytes.js';
 import { ArrayRecordError, messageOf } from '../../base/errors.js';
+import type { Bytes } from '../../base/host.js';
 import { describe } from '../../base/options.js';
 import { formatCount } from '../../base/text.js';
 import { splitWrapper } from '../../compress/wrappers.js';
+import { splitShardSuffix } from '../../location/shard-names.js';
 import { Decimal } from '../../rows/json.js';
 import {
   bufferedOutput,
@@ -23,7 +25,7 @@ import { type CsvRow, MAX_COLUMNS, readCsvRows } from './rows.js';
 const SHAPE_REMEDY = 'If the table is misread, pass --delimiter, --header-row or --no-quotes.';
 
 function usualDelimiter(name: string): string {
-  return /\.(tsv|tab)(-\d+-of-\d+)?$/i.test(splitWrapper(name).stem) ? '\t' : ',';
+  return /\.(tsv|tab)$/i.test(splitShardSuffix(splitWrapper(name).stem).stem) ? '\t' : ',';
 }
 
 async function* withoutLines(pieces: AsyncIterable<Buffer>, count: number): AsyncGenerator<Buffer> {
@@ -59,7 +61,7 @@ class RowConverter {
     this.#isNumber = names.map((name) => numberColumns.includes(name));
   }
 
-  recordOf({ line, fields, problem, span }: CsvRow): Uint8Array | ParseFault {
+  recordOf({ line, fields, problem, span }: CsvRow): Bytes | ParseFault {
     const fault = (what: string, remedy?: string): ParseFault => ({
       code: 'BAD_INPUT',
       records: span === 1 ? 1 : null,
@@ -120,7 +122,7 @@ async function* read(input: Input, context: ReadContext): AsyncGenerator<ParseEv
       first.fields.length,
       numberColumns,
     );
-    let found = { records: [] as Uint8Array[], lines: [] as number[] };
+    let found = { records: [] as Bytes[], lines: [] as number[] };
     for (const row of waiting.splice(0)) {
       const record = converter.recordOf(row);
       if ('code' in record) {

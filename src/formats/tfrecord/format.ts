@@ -1,9 +1,11 @@
 // TensorFlow's records: a 64-bit length, its masked CRC32C, the data, and the data's masked CRC32C.
 
 import { type ByteBuilder, part, readUint, readUint32, view, writeUint } from '../../base/bytes.js';
+import type { Bytes } from '../../base/host.js';
 import { CRC_CHECK_WIDTH, extendCrc, maskCrc, unmaskCrc } from '../../checksum/crc32c.js';
-import { HEAD_SIZE, identify } from '../../container/identify.js';
-import { fetchRange, type Source } from '../../storage/source.js';
+import { identify, identifySource } from '../../container/identify.js';
+import { splitShardSuffix } from '../../location/shard-names.js';
+import type { Source } from '../../storage/source.js';
 import { BufferedStream } from '../common/buffered-stream.js';
 import { bufferedOutput, type Format, type ParseEvent, type ParseFault, type ReadContext } from '../common/format.js';
 import type { Input } from '../common/input.js';
@@ -89,7 +91,7 @@ function crcChecksIn(bytes: Uint8Array, maxRecordBytes: number, checks: Uint32Ar
 function takeRecords(stream: BufferedStream, checks: Uint32Array, failed: readonly number[]): ParseEvent[] {
   const { bytes, offset } = stream;
   const found: ParseEvent[] = [];
-  let records: Uint8Array[] = [];
+  let records: Bytes[] = [];
   let used = 0;
   for (let check = 0, next = 0; check * CRC_CHECK_WIDTH < checks.length && failed[next] !== check; check += 2) {
     const row = (check + 1) * CRC_CHECK_WIDTH;
@@ -154,6 +156,6 @@ export const tfrecord: Format = {
 
 /** An empty TFRecord file has only its name to go by. */
 export async function isPlainTfRecord(source: Source): Promise<boolean> {
-  if (source.size === 0) return /\.tfrecords?(-\d+-of-\d+)?$/i.test(source.name);
-  return identify(await fetchRange(source, [0, Math.min(source.size, HEAD_SIZE)])) === 'tfrecord';
+  if (source.size === 0) return /\.tfrecords?$/i.test(splitShardSuffix(source.name).stem);
+  return (await identifySource(source)) === 'tfrecord';
 }

@@ -1,26 +1,24 @@
 // A plain TFRecord file, read by its position index. To the engine, each record is a chunk.
 
-import { mkdir, readdir, rm } from 'node:fs/promises';
-import { dirname, join } from 'node:path';
 import { ignore } from '../../base/async.js';
 import { part } from '../../base/bytes.js';
 import { ArrayRecordError, messageOf } from '../../base/errors.js';
 import { checkRunOptions, type RunOptions } from '../../base/options.js';
 import { warn } from '../../base/text.js';
 import type { ChunkOpener } from '../../container/decode.js';
-import { ADVICE, HEAD_SIZE, identify } from '../../container/identify.js';
-import type { Shard } from '../../dataset/shards.js';
+import { ADVICE, identifySource } from '../../container/identify.js';
 import { openSource, STANDARD_STREAM } from '../../location/open.js';
 import { createSink, toPathOrAddress } from '../../location/output.js';
-import { POSITION_INDEX } from '../../location/patterns.js';
+import { isPositionIndexName } from '../../location/patterns.js';
+import { splitShardSuffix } from '../../location/shard-names.js';
 import { ChunkIndex, IndexedFile } from '../../reader/indexed-file.js';
 import type { ReaderSettings } from '../../reader/options.js';
-import { cacheFolder, digestOf } from '../../storage/local/cache-folder.js';
+import { CachedIndex } from '../../storage/local/cache-folder.js';
 import { ShardSource, sampledFingerprint } from '../../storage/local/shard-source.js';
 import { createFileSink } from '../../storage/local/sink.js';
 import { type PathOrAddress, renamed } from '../../storage/remote/address.js';
 import { type Sink, streamSink } from '../../storage/sink.js';
-import { borrowSource, fetchRange, type Source } from '../../storage/source.js';
+import { borrowSource, type Source } from '../../storage/source.js';
 import { streamBytes } from '../../storage/stream.js';
 import { BAD_DATA, BAD_LENGTH, FRAME_SIZE, HEADER_SIZE, hasValidCrc, isPlainTfRecord, lengthAt } from './format.js';
 import { findPositions, formatPositions, matchesFile, parsePositions } from './positions.js';
@@ -30,8 +28,8 @@ import { findPositions, formatPositions, matchesFile, parsePositions } from './p
 /** The name that `tfrecord2idx` gives, and one like it for a shard. */
 export function indexBeside(file: PathOrAddress): PathOrAddress {
   return renamed(file, (name) => {
-    const own = name.replace(/\.tfrecord(-\d+-of-\d+)?$/, '.tfindex$1');
-    return own === name ? `${name}.tfindex` : own;
+    const { stem, suffix } = splitShardSuffix(name);
+    return stem.endsWith('.tfrecord') ? `${stem.slice(0, -'.tfrecord'.length)}.tfindex${suffix}` : `${name}.tfindex`;
   });
 }
 
@@ -58,14 +56,10 @@ export async function writeIndex(sink: Sink, offsets: Float64Array): Promise<voi
   }
 }
 
-/** A file's folder in the cache holds the index of its latest version alone. */
-async function writeCached(path: string, offsets: Float64Array): Promise<void> {
-  const folder = dirname(path);
-  await mkdir(folder, { recursive: true, mode: 0o700 });
-  await writeIndex(await createFileSink(path, true), offsets);
-  for (const other of (await readdir(folder)).map((name) => join(folder, name))) {
-    if (other !== path && other.endsWith('.tfindex')) await rm(other, { force: true });
-  }
+async function writeCached(index: CachedIndex, offsets: Float64Array): Promise<void> {
+  await index.createFolder();
+  await writeIndex(await createFileSink(index.path, true), offsets);
+  await index.removeOtherVersions();
 }
 
 /**
@@ -84,14 +78,14 @@ export async function positionsOf(
   if (beside instanceof Float64Array) return beside;
   const version = source.remote?.version ?? source.modified;
   if (version === '') return find();
-  const id = digestOf(typeof path === 'string' ? path : path.text);
-  const cachePath = cacheFolder('positions', id, `${digestOf([source.size, version]).slice(0, 16)}.tfindex`);
-  const cached = await readIndex(cachePath, { ...borrowSource(source), modified: undefined });
+  const identity = typeof path === 'string' ? path : path.text;
+  const inCache = new CachedIndex('positions', '.tfindex', identity, [source.size, version]);
+  const cached = await readIndex(inCache.path, { ...borrowSource(source), modified: undefined });
   if (cached instanceof Float64Array) return cached;
 
   const offsets = await find();
   const replace = async (): Promise<void> => writeIndex(await createSink(indexBeside(path), true), offsets);
-  const cache = (): Promise<void> => writeCached(cachePath, offsets);
+  const cache = (): Promise<void> => writeCached(inCache, offsets);
   await (beside === 'stale' && !source.remote ? replace().catch(cache) : cache()).catch((error: unknown) => {
     const why = error instanceof ArrayRecordError ? error.message : `${messageOf(error)}.`;
     warn(
@@ -103,7 +97,7 @@ export async function positionsOf(
 
 async function requirePlainTfRecord(source: Source): Promise<void> {
   if (await isPlainTfRecord(source)) return;
-  const kind = identify(await fetchRange(source, [0, Math.min(source.size, HEAD_SIZE)]));
+  const kind = await identifySource(source);
   if (kind === 'riegeli') throw new TypeError(`${source.name} has an index of its own. For a key index, pass --key.`);
   const reason = `a position index is for a plain TFRecord file, and ${ADVICE[kind].replace(/, not an ArrayRecord file/, '')}`;
   throw new ArrayRecordError('BAD_INPUT', reason, { path: source.name });
@@ -121,7 +115,7 @@ export async function writePositionIndex(
   try {
     await requirePlainTfRecord(source);
     const stored = output === STANDARD_STREAM ? 'absent' : await readIndex(output, source);
-    if (stored === 'foreign' && !POSITION_INDEX.test(path)) {
+    if (stored === 'foreign' && !isPositionIndexName(path)) {
       throw new ArrayRecordError(
         'BAD_INPUT',
         'this file is no position index, and will not be replaced by one. Name another.',
@@ -162,16 +156,16 @@ const openRecord: ChunkOpener = (stored, _begin, _records, maxChunkBytes) => {
   };
 };
 
-export async function openTfRecordShard(
+export async function openIndexedTfRecord(
   opened: Source,
   path: string | undefined,
   settings: ReaderSettings,
-): Promise<Shard> {
+): Promise<{ file: IndexedFile; version: string }> {
   const offsets = await positionsOf(opened, opened.remote?.address ?? path, settings.signal);
   opened.remote?.opened();
   const { size, remote, modified } = opened;
   const source = path === undefined ? opened : new ShardSource(opened, path, sampledFingerprint(size), { maps: false });
   const shape = { length: offsets.length - 1, groupSize: 1, storedBytes: size, recordBytes: size };
   const file = new IndexedFile(source, new ChunkIndex(source, offsets), shape, openRecord, settings.maxChunkBytes);
-  return { file, path, version: ['tfrecord', size, file.length, remote?.version ?? modified].join() };
+  return { file, version: ['tfrecord', size, file.length, remote?.version ?? modified].join() };
 }

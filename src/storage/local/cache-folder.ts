@@ -1,6 +1,7 @@
 import { createHash } from 'node:crypto';
+import { mkdir, readdir, rm } from 'node:fs/promises';
 import { homedir } from 'node:os';
-import { join, resolve } from 'node:path';
+import { dirname, join, resolve } from 'node:path';
 
 /** A path among what this library keeps for a user, all of which it can make again. */
 export function cacheFolder(...parts: string[]): string {
@@ -11,4 +12,33 @@ export function cacheFolder(...parts: string[]): string {
 /** A name for any JSON value. */
 export function digestOf(value: unknown): string {
   return createHash('sha256').update(JSON.stringify(value)).digest('hex');
+}
+
+/** An index that is kept in the cache folder, because it cannot or should not lie beside its data. */
+export class CachedIndex {
+  readonly path: string;
+  readonly #extension: string;
+
+  /**
+   * `identity` is any JSON value that tells its data from other data. An index that cannot record the `version` of its
+   * data gets that in its name, and a folder of its own.
+   */
+  constructor(kind: string, extension: string, identity: unknown, version?: unknown) {
+    const versionName = version === undefined ? [] : [digestOf(version).slice(0, 16)];
+    this.path = cacheFolder(kind, digestOf(identity), ...versionName) + extension;
+    this.#extension = extension;
+  }
+
+  /** Only this user may read the folder, since an index tells something about the data. */
+  async createFolder(): Promise<void> {
+    await mkdir(dirname(this.path), { recursive: true, mode: 0o700 });
+  }
+
+  /** For an index with a `version`. */
+  async removeOtherVersions(): Promise<void> {
+    const folder = dirname(this.path);
+    for (const other of (await readdir(folder)).map((name) => join(folder, name))) {
+      if (other !== this.path && other.endsWith(this.#extension)) await rm(other, { force: true });
+    }
+  }
 }

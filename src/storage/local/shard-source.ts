@@ -1,18 +1,18 @@
 // One of a dataset's many local files. It is opened when it is read, and closed when others need the room. Where it is
 // mapped, it holds no descriptor.
 import fs from 'node:fs';
+import { LRUCache } from 'lru-cache';
 import { addon } from '../../base/addon.js';
 import { allocate } from '../../base/bytes.js';
-import { ArrayRecordError, ioError } from '../../base/errors.js';
+import { ioError } from '../../base/errors.js';
+import { Lifetime } from '../../base/lifetime.js';
 import { extendCrc } from '../../checksum/crc32c.js';
 import { changedError, type Range, type Source } from '../source.js';
 import { type Handles, readByHandles, readFileSync, unclosedFiles } from './source.js';
 
-/** For all datasets of a thread together: the files that stay mapped, and those that keep a descriptor instead. */
+/** Limits for all datasets of a thread together: the files that stay mapped, and the unmapped ones that stay open. */
 const MAX_MAPPED = 4096;
 const MAX_DESCRIPTORS = 96;
-/** A mapping that was asked for within this many changes of file may be in a job that is still being prepared. */
-const RECENT_USES = 2048;
 
 /** The bytes by which a file is recognized once its time has changed. */
 export interface Fingerprint {
@@ -21,33 +21,30 @@ export interface Fingerprint {
   isComplete: boolean;
 }
 
-/** It does not refer to its source, so a dataset that is dropped can be collected. */
+/** It holds no strong reference to its source, so that a dataset which is dropped can be garbage-collected. */
 interface OpenFile extends Handles {
-  lastUse: number;
+  onClosed?: WeakRef<() => void>;
 }
-
-/** Oldest first. Under a shuffle no order predicts the next use. */
-const mapped = new Set<OpenFile>();
-const withDescriptor = new Set<OpenFile>();
-const closeListeners = new WeakMap<OpenFile, WeakRef<() => void>>();
-let uses = 0;
 
 function closeHandles(file: OpenFile): void {
-  if (mapped.delete(file)) addon?.unmap(file.mapping);
-  if (withDescriptor.delete(file)) fs.closeSync(file.fd);
+  if (file.mapping) addon?.unmap(file.mapping);
+  if (file.fd >= 0) fs.closeSync(file.fd);
   Object.assign(file, { fd: -1, mapping: 0 });
-  closeListeners.get(file)?.deref()?.();
+  file.onClosed?.deref()?.();
 }
 
-function makeRoom(files: Set<OpenFile>, max: number): void {
-  for (const file of files) {
-    if (files.size < max) return;
-    if (file.mapping === 0 || uses - file.lastUse >= RECENT_USES) closeHandles(file);
-  }
+// A file that leaves one of these caches is closed.
+const mappedFiles = new LRUCache<OpenFile, OpenFile>({ max: MAX_MAPPED, dispose: closeHandles });
+const unmappedFiles = new LRUCache<OpenFile, OpenFile>({ max: MAX_DESCRIPTORS, dispose: closeHandles });
+
+function cacheOf({ mapping }: OpenFile): typeof mappedFiles {
+  return mapping ? mappedFiles : unmappedFiles;
 }
 
-function releaser(file: OpenFile): () => Promise<void> {
-  return async () => closeHandles(file);
+function lifetimeOf(name: string, file: OpenFile): Lifetime {
+  const lifetime = new Lifetime('dataset', name);
+  lifetime.onClose(() => cacheOf(file).delete(file));
+  return lifetime;
 }
 
 function digestOf(fd: number, ranges: readonly Range[]): number {
@@ -67,9 +64,9 @@ export class ShardSource implements Source {
   readonly #inode: number;
   readonly #fingerprint: Fingerprint;
   readonly #digest: number;
-  readonly #file: OpenFile = { fd: -1, mapping: 0, lastUse: -1 };
-  #onShut: (() => void) | undefined;
-  #closed = false;
+  readonly #file: OpenFile = { fd: -1, mapping: 0 };
+  readonly #lifetime: Lifetime;
+  #onHandlesClosed: (() => void) | undefined;
 
   /** Takes the place of `opened`, a local file at `path`, which the caller still closes. */
   constructor(opened: Source, path: string, fingerprint: Fingerprint, { maps = true } = {}) {
@@ -82,13 +79,14 @@ export class ShardSource implements Source {
     this.#inode = inode;
     this.#fingerprint = fingerprint;
     this.#digest = digestOf(fd, fingerprint.ranges);
-    unclosedFiles.register(this, releaser(this.#file), this);
+    this.#lifetime = lifetimeOf(this.name, this.#file);
+    unclosedFiles.register(this, this.#lifetime, this);
   }
 
   /** `listener` is called each time that the file is closed. */
-  onShut(listener: () => void): void {
-    this.#onShut = listener;
-    closeListeners.set(this.#file, new WeakRef(this.#onShut));
+  onHandlesClosed(listener: () => void): void {
+    this.#onHandlesClosed = listener;
+    this.#file.onClosed = new WeakRef(this.#onHandlesClosed);
   }
 
   readonly readSync = (offset: number, out: Uint8Array): void => readByHandles(this.#open(), offset, out);
@@ -98,7 +96,7 @@ export class ShardSource implements Source {
   }
 
   closeUntilNextRead(): void {
-    closeHandles(this.#file);
+    cacheOf(this.#file).delete(this.#file);
   }
 
   hasChanged(): boolean {
@@ -110,37 +108,33 @@ export class ShardSource implements Source {
     }
   }
 
-  async close(): Promise<void> {
-    this.#closed = true;
-    if (unclosedFiles.unregister(this)) closeHandles(this.#file);
+  close(): Promise<void> {
+    unclosedFiles.unregister(this);
+    return this.#lifetime.close();
   }
 
   #open(): OpenFile {
     const file = this.#file;
-    if (file.lastUse !== uses) file.lastUse = ++uses;
-    if (file.mapping === 0 && file.fd < 0) this.#reopen();
+    if (!cacheOf(file).get(file)) this.#reopen();
     return file;
   }
 
   #reopen(): void {
-    if (this.#closed) throw new ArrayRecordError('CLOSED', 'the dataset is closed.', { path: this.name });
-    makeRoom(mapped, MAX_MAPPED);
-    makeRoom(withDescriptor, MAX_DESCRIPTORS);
+    this.#lifetime.check();
     const file = this.#file;
     try {
       file.fd = fs.openSync(this.#path, fs.constants.O_RDONLY | (fs.constants.O_NONBLOCK ?? 0));
-      withDescriptor.add(file);
       if (!this.#isSame(file.fd)) throw changedError(this.name);
     } catch (error) {
       closeHandles(file);
       throw ioError(error, 'open it', this.name);
     }
     file.mapping = (this.mapping && addon?.map(file.fd, this.size)) || 0;
-    if (file.mapping === 0) return;
-    mapped.add(file);
-    withDescriptor.delete(file);
-    fs.closeSync(file.fd);
-    file.fd = -1;
+    if (file.mapping) {
+      fs.closeSync(file.fd);
+      file.fd = -1;
+    }
+    cacheOf(file).set(file, file);
   }
 
   #isSame(fd: number): boolean {

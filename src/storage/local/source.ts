@@ -3,6 +3,7 @@ import { promisify } from 'node:util';
 import { addon } from '../../base/addon.js';
 import { ignore } from '../../base/async.js';
 import { ArrayRecordError, ioError } from '../../base/errors.js';
+import { Lifetime } from '../../base/lifetime.js';
 import { changedError, type Source } from '../source.js';
 
 /** Node refuses a single read or write of 2 GiB. */
@@ -37,15 +38,18 @@ export function readByHandles({ fd, mapping }: Handles, offset: number, out: Uin
   readFileSync(fd, offset, out);
 }
 
-/** Lets go of the files of readers and datasets that were dropped without `close`. */
-export const unclosedFiles = new FinalizationRegistry<() => Promise<void>>((release) => void release().catch(ignore));
+/** Closes the files of readers and datasets that were garbage-collected without `close`. */
+export const unclosedFiles = new FinalizationRegistry<Lifetime>((lifetime) => void lifetime.close().catch(ignore));
 
-function releaser(handles: Handles, closeFile: () => Promise<void>): () => Promise<void> {
-  return () => {
+/** It is made outside the source, because `unclosedFiles` holds it and it must not keep the source alive. */
+function lifetimeOf(name: string, handles: Handles, closeFile: () => Promise<void>): Lifetime {
+  const lifetime = new Lifetime('file', name);
+  lifetime.onClose(() => {
     if (handles.mapping) addon?.unmap(handles.mapping);
     Object.assign(handles, { fd: -1, mapping: 0 });
     return closeFile();
-  };
+  });
+  return lifetime;
 }
 
 class FileSource implements Source {
@@ -54,11 +58,8 @@ class FileSource implements Source {
   readonly file: { fd: number; inode: number };
   readonly modified: number;
   readonly #handles: Handles;
-  readonly #release: () => Promise<void>;
-  /** Reads that nobody waits for any more must not meet a descriptor that has since been reused. */
-  readonly #reads = new Set<Promise<void>>();
+  readonly #lifetime: Lifetime;
   #triedMapping = false;
-  #closed = false;
 
   constructor(name: string, fd: number, stats: fs.Stats, closeFile: () => Promise<void>) {
     this.name = name;
@@ -66,24 +67,22 @@ class FileSource implements Source {
     this.modified = stats.mtimeMs;
     this.file = { fd, inode: stats.ino };
     this.#handles = { fd, mapping: 0 };
-    this.#release = releaser(this.#handles, closeFile);
-    unclosedFiles.register(this, this.#release, this);
+    this.#lifetime = lifetimeOf(name, this.#handles, closeFile);
+    unclosedFiles.register(this, this.#lifetime, this);
   }
 
   /** The file is mapped on first use. */
   readonly mapping =
     addon &&
     ((): number => {
-      if (!this.#triedMapping && !this.#closed) this.#handles.mapping = addon?.map(this.file.fd, this.size) ?? 0;
+      if (!this.#triedMapping && this.#lifetime.isOpen)
+        this.#handles.mapping = addon?.map(this.file.fd, this.size) ?? 0;
       this.#triedMapping = true;
       return this.#handles.mapping;
     });
 
-  async read(offset: number, out: Uint8Array): Promise<void> {
-    if (this.#closed) throw new ArrayRecordError('CLOSED', 'the file is closed.', { path: this.name });
-    const reading = this.#read(offset, out);
-    this.#reads.add(reading);
-    await reading.finally(() => this.#reads.delete(reading));
+  read(offset: number, out: Uint8Array): Promise<void> {
+    return this.#lifetime.track(() => this.#read(offset, out));
   }
 
   async #read(offset: number, out: Uint8Array): Promise<void> {
@@ -110,11 +109,9 @@ class FileSource implements Source {
     }
   }
 
-  async close(): Promise<void> {
-    this.#closed = true;
-    if (!unclosedFiles.unregister(this)) return;
-    await Promise.allSettled(this.#reads);
-    await this.#release();
+  close(): Promise<void> {
+    unclosedFiles.unregister(this);
+    return this.#lifetime.close();
   }
 }
 

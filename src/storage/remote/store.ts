@@ -1,4 +1,5 @@
 import { ArrayRecordError, messageOf } from '../../base/errors.js';
+import { importOptional } from '../../base/host.js';
 
 // What each kind of server must do. Time-outs, retries and messages are the callers' business.
 
@@ -76,9 +77,9 @@ export interface Bucket extends Store {
   remove(signal: AbortSignal): Promise<void>;
 }
 
-/** The name is a parameter, so that bundlers leave these optional packages alone. */
+/** `install` is what the user should install if the package `name` is missing. */
 export function loadSdk<T>(name: string, path: string, install = name): Promise<T> {
-  return import(/* @vite-ignore */ /* webpackIgnore: true */ name).catch((cause: unknown) => {
+  return importOptional<T>(name).catch((cause: unknown) => {
     const reason = `it needs the package ${name}, which does not load (${messageOf(cause).split(/\n| imported from/)[0]}). Run \`npm install ${install}\`.`;
     throw new ArrayRecordError('UNSUPPORTED', reason, { path, cause });
   });

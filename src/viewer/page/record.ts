@@ -1,7 +1,7 @@
 // Shows one record as what it is. Nothing from it becomes markup, and no SVG is taken for an image.
 
 import { LosslessNumber, stringify } from 'lossless-json';
-import { isText, mediaOf } from '../../base/sniff.js';
+import { isUtf8Text, mediaOf } from '../../base/sniff.js';
 import { tryDecodeExample, tryDecodeSequenceExample } from '../../rows/decode-example.js';
 import type { Feature } from '../../rows/features.js';
 import { parseExactly } from '../../rows/fields.js';
@@ -36,7 +36,7 @@ function list<T>(items: readonly T[], show: (item: T) => HTMLElement): HTMLEleme
 
 function asMedia(bytes: Uint8Array, urlOf: UrlMaker): Shown | undefined {
   const media = mediaOf(bytes);
-  if (!media || isText(bytes)) return undefined;
+  if (!media || isUtf8Text(bytes)) return undefined;
   const isImage = media.type.startsWith('image/');
   const kind = `${media.extension.toUpperCase()} ${isImage ? 'image' : 'audio'}`;
   const element = isImage
@@ -64,7 +64,7 @@ function asJson(text: string): Shown | undefined {
 }
 
 function textOf(bytes: Uint8Array): string | undefined {
-  return isText(bytes) ? utf8.decode(bytes.subarray(0, 4 * MAX_CHARACTERS + 4)) : undefined;
+  return isUtf8Text(bytes) ? utf8.decode(bytes.subarray(0, 4 * MAX_CHARACTERS + 4)) : undefined;
 }
 
 function showFeature(feature: Feature, urlOf: UrlMaker): HTMLElement {
