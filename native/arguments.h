@@ -7,15 +7,15 @@
 
 namespace arrayrecord {
 
-// The memory of any typed array. Its `data` is null if `value` is none, or is not aligned for `Row`.
+// The memory of any typed array. `data` is null if `value` is not a typed array, or is not aligned for `Row`.
 template <typename Row>
 Span<Row> RowsOf(napi_env env, napi_value value) {
-  // An empty array has no address, and memcpy wants one even for no bytes.
+  // An empty array has a null address, which memcpy does not accept even for zero bytes.
   alignas(8) static uint8_t nothing[8];
   bool is_array = false;
   size_t size = 0;
   void* data = nullptr;
-  // Asking for its type too would double the cost of a call.
+  // The element type is not checked, because that would double the cost of a call.
   napi_is_typedarray(env, value, &is_array);
   if (!is_array || napi_get_buffer_info(env, value, &data, &size) != napi_ok) return {nullptr, 0};
   if (data == nullptr) return {reinterpret_cast<Row*>(nothing), 0};

@@ -9,7 +9,7 @@
 namespace arrayrecord {
 namespace {
 
-// Raise it here and in src/base/addon.ts when a signature or a row changes.
+// Raise this number here and in src/base/addon.ts whenever a call's signature or a row's layout changes.
 constexpr double kAbi = 4;
 
 template <size_t kCount>
@@ -121,7 +121,7 @@ napi_value ReadChunkCall(napi_env env, napi_callback_info info) {
   else if (const Mapping* file = instance.FindMapping(id)) source = end - begin < kSequentialRunBytes ? file->random : file->sequential;
   const uint32_t records = uint32_t(args.Number(5, 1, INT32_MAX));
   ChunkReader chunk(source, begin, begin, end, records);
-  // The memory is on its way while the other arguments are read.
+  // Start the prefetch now, so that it overlaps with reading the other arguments.
   chunk.PrefetchStored();
   const uint64_t max_bytes = args.Integer(3);
   const Span<uint8_t> out = args.Output(4);

@@ -5,7 +5,7 @@
 namespace arrayrecord {
 namespace {
 
-// Both kinds of header begin with the hash of their other bytes.
+// Block headers and chunk headers both begin with the hash of their remaining bytes.
 bool HasValidHeaderHash(const uint8_t* header, size_t size) { return Load64(header) == HighwayHash(header + 8, size - 8); }
 void WriteHeaderHash(uint8_t* header, size_t size) { Store64(header, HighwayHash(header + 8, size - 8)); }
 

@@ -47,7 +47,8 @@ inline void Prefetch([[maybe_unused]] Bytes bytes) {
 #endif
 }
 
-// Stands for any number that JavaScript cannot hold exactly. It fails every bounds check, and a few can be added.
+// Stands for any number that JavaScript cannot hold exactly. It fails every bounds check, and adding a few of them
+// cannot overflow.
 constexpr uint64_t kTooLarge = uint64_t{1} << 53;
 
 // kTooLarge for anything that is not a safe, non-negative number.
@@ -55,7 +56,7 @@ inline uint64_t ToInteger(double value) {
   return value >= 0 && value < double(kTooLarge) ? uint64_t(int64_t(value)) : kTooLarge;
 }
 
-// Consumes a varint from the front of `bytes`. Gives kTooLarge if it is cut short, too long or too large.
+// Consumes a varint from the front of `bytes`. Returns kTooLarge if it is cut short, too long or too large.
 inline uint64_t TakeVarint(Bytes& bytes) {
   uint64_t value = 0;
   for (int shift = 0; shift < 56 && bytes.size > 0; shift += 7) {
@@ -81,21 +82,21 @@ inline size_t VarintSize(uint64_t value) {
   return size;
 }
 
-// Gives the position after the varint.
+// Returns the position after the varint.
 inline uint8_t* PutVarint(uint8_t* to, uint64_t value) {
   for (; value >= 0x80; value >>= 7) *to++ = uint8_t(value | 0x80);
   *to++ = uint8_t(value);
   return to;
 }
 
-// Uninitialized memory for one use at a time.
+// A reusable, uninitialized buffer.
 class Scratch {
  public:
   Scratch() = default;
   Scratch(Scratch&& other) noexcept : data_(other.data_), size_(other.size_) { other.data_ = nullptr; }
   ~Scratch() { std::free(data_); }
 
-  // Null if the memory cannot be had. The earlier contents are lost.
+  // Returns null if allocation fails. The previous contents are lost.
   uint8_t* Reserve(uint64_t size) {
     if (data_ != nullptr && size <= size_) return data_;
     std::free(data_);
@@ -103,7 +104,7 @@ class Scratch {
     return data_ = size < SIZE_MAX / 2 ? static_cast<uint8_t*>(std::malloc(size_)) : nullptr;
   }
 
-  // Frees the memory if there is more than `most` of it.
+  // Frees the buffer if it is larger than `max` bytes.
   void Trim(size_t max) {
     if (size_ <= max) return;
     std::free(data_);

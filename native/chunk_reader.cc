@@ -68,13 +68,13 @@ bool ChunkReader::DecodeSizes(Workspace& workspace, Bytes sizes, uint32_t* ends,
   return (end + TakeVarint(sizes) == decoded_size_ && sizes.size == 0) || Fail(Fault::kSizes);
 }
 
-// Empty if that fails.
+// Returns an empty span on failure.
 Bytes ChunkReader::CopyData(Scratch& scratch, Output out) {
   if (fault_ != Fault::kNone) return {};
   uint8_t* const copy = scratch.Reserve(data_size_);
   if (copy == nullptr) Fail(Fault::kNoMemory, data_size_);
   if (copy == nullptr || !CopyStored(kChunkHeaderSize, copy, data_size_)) return {};
-  // The output's memory arrives while the hash is computed.
+  // Prefetch the output, so that loading it overlaps with hashing.
   Prefetch({out.bytes, size_t(std::min<uint64_t>(decoded_size_, kPrefetchBytes))});
   return {copy, size_t(data_size_)};
 }
@@ -112,7 +112,7 @@ bool ChunkReader::DecodeData(Workspace& workspace, Bytes copy, uint64_t hash, Ou
   const uint64_t sizes_size = TakeVarint(data);
   if (!TakeBytes(data, sizes_size, sizes)) return Fail(Fault::kMalformed);
   if ((codec_ == kUncompressed ? data.size : TakeVarint(data)) != decoded_size_) return Fail(Fault::kMalformed);
-  // The header gives the size of a lone record.
+  // The size of a single record is the header's decoded size, so its size list is not decoded.
   if (records_ > 1 && !DecodeSizes(workspace, sizes, out.ends, out.base)) return false;
   return workspace.codecs.Decompress(codec_, data, values) || Fail(Fault::kValues, codec_);
 }

@@ -25,13 +25,13 @@ enum class Fault : uint8_t {
   kNoMemory,
 };
 
-// Everything is copied before it is hashed, so a file that changes cannot slip bytes past a check.
+// Bytes are copied before they are hashed and decoded, so a file that changes meanwhile cannot bypass the check.
 class ChunkReader {
  public:
   // The chunk lies from `begin` to `end` in its file, and at `at` in `source`. None of these is trusted.
   ChunkReader(Bytes source, uint64_t at, uint64_t begin, uint64_t end, uint32_t records);
 
-  // The bytes that the index gives the chunk. Empty if they are out of bounds.
+  // The chunk's byte range according to the index. Empty if that is out of bounds.
   Bytes stored() const { return stored_; }
   uint32_t records() const { return records_; }
   Fault fault() const { return fault_; }
@@ -41,7 +41,7 @@ class ChunkReader {
   uint64_t decoded_size() const { return decoded_size_; }
   uint64_t cost() const { return cost_; }
 
-  // Asks the CPU for the first `size` bytes. A random read waits for memory far longer than it computes.
+  // Prefetches the first `size` bytes. A random read spends more time waiting for memory than computing.
   void PrefetchStored(size_t size = kPrefetchBytes) const { Prefetch({stored_.data, std::min(size, stored_.size)}); }
 
   bool ReadHeader(uint64_t max_bytes);

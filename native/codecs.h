@@ -17,7 +17,7 @@ struct Compression {
   int window_log;  // 0 for the codec's default
 };
 
-// zstd is linked in and Snappy is ours. Brotli is the one inside the running Node, where its binary exports it.
+// zstd is linked in, and Snappy is in snappy.cc. Brotli is taken from the running Node binary, if that exports it.
 bool HasCodec(uint8_t codec);
 
 // The most that `size` bytes can take once they are compressed.
@@ -37,10 +37,10 @@ class Codecs {
   // True only if `input` is whole and valid, and fills `out` exactly.
   bool Decompress(uint8_t codec, Bytes input, Span<uint8_t> out);
 
-  // `out` must hold CompressBound bytes. Gives the position after the result, or null if memory ran out.
+  // `out` must hold CompressBound bytes. Returns the position after the result, or null if memory ran out.
   uint8_t* Compress(const Compression& compression, Bytes input, uint8_t* out);
 
-  // Frees a context that a high level or a large chunk has grown past `most` bytes.
+  // Frees the compression context if a high level or a large chunk has grown it past `max` bytes.
   void Trim(size_t max);
 
  private:

@@ -1,5 +1,5 @@
-// A CRC register is a polynomial over GF(2), stored reflected: bit 31 holds x^0. Appending n
-// zero bits multiplies it by x^n, which is how independent stretches are joined.
+// A CRC register is a polynomial over GF(2), stored reflected: bit 31 holds x^0. Appending n zero bits multiplies it by
+// x^n, which is how the CRCs of separate stripes are combined.
 #include "crc32c.h"
 
 #if AR_X86
@@ -55,7 +55,8 @@ uint32_t CrcPortable(const uint8_t* data, size_t size, uint32_t seed) {
 }
 
 #if AR_X86
-// From Clang 14 on, CRC32 is a feature of its own, which SSE4.2 does not bring back once a driver has turned it off.
+// From Clang 14 on, crc32 is a separate target feature. Enabling sse4.2 does not restore it if the compiler driver has
+// disabled it.
 #if defined(__clang__) && __clang_major__ >= 14
 #define AR_NARROW_FEATURES "sse4.2,pclmul,crc32"
 #else
@@ -91,7 +92,7 @@ inline uint32_t Skip(uint32_t crc) {
 #endif
 
 #ifdef AR_CRC
-// The CRC instruction takes three cycles but can start every cycle, so three stretches run at once.
+// The CRC instruction has a latency of three cycles and a throughput of one a cycle, so three stripes are interleaved.
 template <size_t kStripe>
 AR_CRC inline uint32_t ThreeStripes(const uint8_t*& data, size_t& size, uint32_t crc) {
   for (; size >= 3 * kStripe; data += 3 * kStripe, size -= 3 * kStripe) {

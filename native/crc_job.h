@@ -1,4 +1,5 @@
-// The CRC32C of each block in a range of a mapped file, read in place. Twin: `throughEngine` in src/integrity/block-check.ts.
+// The CRC32C of each block in a range of a mapped file, read in place. Twin: `checkByCopying` in
+// src/integrity/block-check.ts.
 #pragma once
 
 #include "blocks.h"

@@ -6,7 +6,7 @@ namespace arrayrecord {
 namespace {
 
 constexpr size_t kHeadersPerTask = 16;
-// Nanoseconds for a header, with its share of page faults.
+// The estimated nanoseconds to read one chunk header, including its share of page faults.
 constexpr uint64_t kHeaderCost = 150;
 // The bounds on a task of the second stage, in nanoseconds.
 constexpr uint64_t kShortestTask = 2000, kLongestTask = 30000;
@@ -32,7 +32,7 @@ DecodeJob::DecodeJob(Span<const PlanRow> plan, Bytes slab, const std::function<s
                      uint64_t max_chunk_bytes)
     : max_chunk_bytes_(max_chunk_bytes), has_slab_(slab.size > 0) {
   const bool is_sequential = IsSequential(plan);
-  // A small direct-mapped table, so that a batch from a few files takes each one's mapping once.
+  // A small direct-mapped cache, so that each file's mapping is usually looked up only once.
   struct Known {
     uint32_t id;
     Bytes view;
@@ -55,7 +55,8 @@ DecodeJob::DecodeJob(Span<const PlanRow> plan, Bytes slab, const std::function<s
   stage_.is_urgent = true;
 }
 
-// Asking for all chunks at once lets the disk work on them in parallel. Each thread that notices takes a share.
+// Requesting all chunks at once lets the disk read them in parallel. Each thread that sees a cold file requests a
+// share.
 void DecodeJob::StartDiskReads() {
   for (size_t first; (first = next_disk_read_.fetch_add(kHeadersPerTask)) < chunks_.size();) {
     const size_t end = std::min(chunks_.size(), first + kHeadersPerTask);
@@ -71,7 +72,7 @@ void DecodeJob::ReadHeaders(size_t first, size_t end) {
   for (size_t i = first; i < end; ++i) chunks_[i].PrefetchStored(kChunkHeaderSize + 1);
   if (cold_) StartDiskReads();
   Clock::time_point start = Clock::now();
-  // Counting costs a system call, so a recent count serves for many tasks.
+  // Reading the page fault count is a system call, so a recent count is reused as the baseline for many tasks.
   thread_local long faults = 0;
   thread_local Clock::time_point counted;
   if (!has_slab_ && start - counted > kCountLifetime) {

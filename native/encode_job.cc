@@ -6,9 +6,9 @@ namespace arrayrecord {
 namespace {
 
 constexpr uint64_t kTaskCost = 40000;
-// No codec can shrink this few bytes.
+// No codec can compress an input of this size or less.
 constexpr size_t kStoreLimit = 8;
-// The codec's byte, three varints, and the padding that keeps a chunk's end out of a block header.
+// The chunk header, the codec's byte, three varints, and the padding that keeps a chunk's end out of a block header.
 constexpr uint64_t kChunkOverhead = kChunkHeaderSize + 1 + 3 * 5 + kBlockHeaderSize + 1;
 
 // A valid stream of 1 to kStoreLimit bytes, made without the codec. See `store` in src/compress/.
@@ -62,7 +62,8 @@ EncodeJob::EncodeJob(Bytes bytes, Span<const uint32_t> offsets, uint64_t group_s
   }
   stage_.tasks = starts_.size();
   starts_.push_back(chunks_.size());
-  // With room ahead of the slots for all block headers, a chunk only ever moves towards the front.
+  // Reserving room for all block headers ahead of the slots means that chunks only move towards the front, so Place can
+  // work in place.
   const uint64_t lead = (capacity_ / (kBlockSize - kBlockHeaderSize) + 2) * kBlockHeaderSize;
   for (Chunk& chunk : chunks_) chunk.slot += lead;
   capacity_ += lead;

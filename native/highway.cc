@@ -114,7 +114,7 @@ struct Vectors {
     zipper = _mm256_broadcastsi128_si256(_mm_loadu_si128(reinterpret_cast<const __m128i*>(kZipper)));
   }
 
-  // Absorbs the rest of the input, and gives the hash.
+  // Absorbs the rest of the input, and returns the hash.
   AR_TARGET("avx2") inline uint64_t Finish(const uint8_t* data, size_t size) {
     // Packed first, so that its small stores have retired by the time it is loaded whole.
     uint8_t packet[kPacket] = {};

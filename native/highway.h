@@ -17,7 +17,7 @@ std::vector<Variant<HashFunction>> HighwayVariants();
 // The fastest of them.
 uint64_t HighwayHash(const uint8_t* data, size_t size);
 
-// The hashes of two inputs. A hash waits on its own last step most of the time, so two take little longer than one.
+// Hashes two inputs at once. One hash is bound by instruction latency, so interleaving two takes little longer.
 std::pair<uint64_t, uint64_t> HighwayHashPair(Bytes first, Bytes second);
 
 }  // namespace arrayrecord

@@ -15,9 +15,9 @@ struct PendingJob {
   uint32_t id = 0;
   std::unique_ptr<Job> job;
   QueueSettings queue = {};
-  // The JavaScript object that holds the job's arrays, and hears its result.
+  // The JavaScript listener. It keeps the job's arrays alive, and receives the result.
   napi_ref object = nullptr;
-  // Acts on the job when the pool returns it. True if that has set a further stage.
+  // Called when the pool returns the job. Returns true if it has set up another stage.
   std::function<bool(napi_value object)> resume;
 };
 

@@ -11,9 +11,9 @@ namespace {
 // How long the caller works on a job before it returns. The numbers are those of `Urgency` in src/base/addon.ts.
 enum Urgency { kBackground, kAwaited, kSynchronous };
 
-// A stage of fewer nanoseconds than this is done before a helper could start.
+// A stage that costs fewer nanoseconds than this runs inline, because it would finish before a helper could start.
 constexpr uint64_t kInlineCost = 8000;
-// A stage up to this long is not worth a turn of the event loop.
+// The caller finishes an awaited stage of up to this many nanoseconds at once, instead of yielding to the event loop.
 constexpr uint64_t kAwaitedCost = 400'000;
 
 // Calls a method of a job's object. Null if it throws, or if the thread is being stopped.
@@ -23,7 +23,7 @@ napi_value CallMethod(napi_env env, napi_value object, const char* name, std::in
   return napi_call_function(env, object, method, arguments.size(), arguments.begin(), &result) == napi_ok ? result : nullptr;
 }
 
-// Has the object allocate the output: `size` bytes, and `count` rows of another array.
+// Calls the listener's `allocate` for the output: `size` bytes, and a second array of `count` rows.
 template <typename Row>
 bool Allocate(napi_env env, napi_value object, uint64_t size, uint64_t count, uint8_t*& bytes, Row*& rows) {
   const napi_value pair = CallMethod(env, object, "allocate", {Number(env, double(size)), Number(env, double(count))});
@@ -65,7 +65,7 @@ void Start(napi_env env, Instance& instance, PendingJob pending, napi_value obje
   instance.jobs.emplace(&job, std::move(pending));
 }
 
-// The first arguments of each call that starts a job: its object, its number, and its queue.
+// The number of arguments that all calls to start a job share; see `JobHeader` in src/base/addon.ts.
 constexpr size_t kCommon = 5;
 
 template <size_t kCount>
@@ -195,7 +195,7 @@ napi_value WorkCall(napi_env env, napi_callback_info info) {
       pool.Submit(instance.owner, *job, pending.queue);
       continue;
     }
-    // Somebody is waiting for this result, so only jobs that are returned already are seen to now.
+    // A caller is waiting for this result, so start no more work. Only jobs that have already finished are handled.
     deadline = {};
     pool.Remove(*job);
     napi_delete_reference(env, pending.object);
@@ -216,7 +216,7 @@ napi_value OnWakeCall(napi_env env, napi_callback_info info) {
   if (args.ThrowIfInvalid()) return nullptr;
   napi_unref_threadsafe_function(env, instance.wake);
   instance.owner.wake = [wake = instance.wake] { napi_call_threadsafe_function(wake, nullptr, napi_tsfn_nonblocking); };
-  // Hooks run in reverse order. So the helpers have let go before `wake`, and the arrays that they write, are freed.
+  // Cleanup hooks run in reverse order, so the helpers stop before `wake` and the arrays that they write to are freed.
   napi_add_env_cleanup_hook(env, [](void* owner) { Pool::Get().Detach(*static_cast<Owner*>(owner)); }, &instance.owner);
   return nullptr;
 }

@@ -8,18 +8,18 @@ namespace arrayrecord {
 namespace {
 
 constexpr uint64_t kBaseSize = 8, kCrcSize = 4;
-// How many rows ahead the memory of a scattered lookup is asked for.
+// How many rows ahead a scattered lookup prefetches its index entry.
 constexpr size_t kLookahead = 4;
 
-// Fills `ends` from the page at `position`, and gives its base. Gives -1 if the page cannot be read or fails its CRC,
-// or if its chunks are out of order or end past `limit`. Twin: `parseSeekPage` in src/container/seek-table.ts.
+// Fills `ends` from the page at `position`, and returns its base. Returns -1 if the page cannot be read or fails its
+// CRC, or if its chunks are out of order or end past `limit`. Twin: `parseSeekPage` in src/container/seek-table.ts.
 double ReadPage(Bytes file, uint64_t position, uint32_t page, uint64_t limit, Span<uint32_t> ends) {
   uint8_t base[kBaseSize], crc[kCrcSize];
   const Span<uint8_t> entries{reinterpret_cast<uint8_t*>(ends.data), ends.size * sizeof(uint32_t)};
   if (Advance(position, sizeof base + entries.size + sizeof crc) > file.size) return -1;
   const bool read = Guard(file, [&] {
     uint64_t at = position;
-    // The page has a check of its own, so those of the block headers in it do not count.
+    // The page has its own CRC, so the hashes of any block headers within it are ignored.
     for (const Span<uint8_t> part : {Span<uint8_t>{base, sizeof base}, entries, Span<uint8_t>{crc, sizeof crc}}) {
       CopyContent(file.data + at, at, at, part.data, part.size);
       at = Advance(at, part.size);

@@ -13,8 +13,8 @@ struct PlanRow {
 // The numbers of `IndexTables` in src/reader/indexed-file.ts.
 struct IndexShape {
   double length, group_size, expansion, max_stored_bytes;
-  // Of a seek table with 4-byte entries: where its chunk begins, the bytes before its first page, the entries in
-  // a page, and the offset that no chunk passes.
+  // For a seek table with 4-byte entries: the offset of its chunk, the bytes before its first page, the entries in a
+  // page, and the offset by which all chunks end.
   double table_offset, table_skip, page_entries, limit;
 };
 
@@ -26,8 +26,8 @@ struct Index {
   Span<uint32_t> ends;   // The entries of the page in each slot.
 };
 
-// Fills in `rows`, whose `chunk` is set, with a weight that runs on from `weight`. Pages that are not in the cache are
-// read from `file`. Gives the number of rows before the first that has a damaged page or is over a limit.
+// Fills in `rows`, whose `chunk` is set. Their cumulative weight starts at `weight`. Pages that are not in the cache
+// are read from `file`. Returns the number of rows before the first that has a damaged page or is over a limit.
 size_t Locate(const Index& index, Bytes file, double weight, Span<PlanRow> rows);
 
 }  // namespace arrayrecord

@@ -40,7 +40,7 @@ void OnBusError(int signal, siginfo_t* info, void* context) {
   Guarded* const current = guarded;
   const uintptr_t address = reinterpret_cast<uintptr_t>(info->si_addr);
   if (current && address - reinterpret_cast<uintptr_t>(current->bytes.data) < current->bytes.size) {
-    // Restoring the signal mask here spares Guard a system call to save it.
+    // Restoring the signal mask here means that Guard needs no system call to save it.
     pthread_sigmask(SIG_SETMASK, &static_cast<ucontext_t*>(context)->uc_sigmask, nullptr);
     siglongjmp(current->escape, 1);
   }

@@ -11,8 +11,8 @@ namespace arrayrecord {
 // A contiguous read of at least this many bytes uses a mapping's sequential view.
 constexpr uint64_t kSequentialRunBytes = 32768;
 
-// The system reads far around a missing page, which suits a scan and swamps a random read. That choice holds for a
-// whole mapping, so a file is mapped twice. Jobs share ownership, so closing a file never pulls it from under one.
+// The kernel reads ahead around a page fault, which helps a scan and slows a random read. That setting applies to a
+// whole mapping, so each file is mapped twice. Jobs share ownership, so the mapping outlives a close while they run.
 struct Mapping {
   Bytes sequential = {}, random = {};
   // Whether the last job on this file had to wait for the disk.
@@ -23,18 +23,18 @@ struct Mapping {
   ~Mapping();
 };
 
-// Has the disk start on a mapped range, without waiting for it.
+// Starts reading a mapped range from the disk, and returns at once.
 void PrefetchFromDisk(Bytes bytes);
 
-// How often this thread has waited for the disk in a page fault. It tells cold files from cached ones. `mincore` cannot:
-// Linux calls every page resident when the process neither owns the file nor may write it.
+// The number of page faults in which this thread has waited for the disk. It tells cold files from cached ones.
+// `mincore` cannot do that: Linux reports every page as resident if the process neither owns the file nor may write it.
 long MajorFaults();
 
 // Takes mapped pages out of this process's resident size. They stay in the system's cache.
 void Release(Bytes bytes);
 
-// Runs `work(context)`, or abandons it and returns false if it touches a page of `bytes` that
-// the file no longer has or the disk cannot read. `work` must hold nothing that needs destroying.
+// Runs `work(context)`. If that touches a page of `bytes` which was truncated away or is unreadable, the SIGBUS is
+// caught and this returns false. It uses longjmp, so `work` must hold no object that needs a destructor.
 bool Guard(Bytes bytes, void (*work)(void*), void* context);
 
 template <typename Work>

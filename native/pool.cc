@@ -17,12 +17,13 @@ namespace {
 
 using namespace std::chrono_literals;
 
-// Waking a thread costs as much as a small batch, most of all in a virtual machine.
+// An idle thread spins this long before it sleeps. Waking it costs as much as a small batch, especially in a virtual
+// machine.
 constexpr auto kSpin = 200us;
-// After this long on one job, a helper looks whether another queue is waiting.
+// After this long on one job, a helper checks whether another queue is waiting.
 constexpr auto kTimeSlice = 1ms;
 constexpr auto kIdleBeforeExit = 5s;
-// The nanoseconds of work that make one more thread worth its start.
+// A stage gets one more thread for each this many nanoseconds of work.
 constexpr uint64_t kCostPerThread = 8000;
 
 void Pause() {
@@ -38,7 +39,7 @@ bool StartThread(void* (*main)(void*)) {
   std::thread(main, nullptr).detach();
   return true;
 #else
-  // A helper takes only the signals that its own instructions cause.
+  // Helpers block all asynchronous signals, which leaves those to Node.
   sigset_t blocked, before;
   sigfillset(&blocked);
   for (const int signal : {SIGBUS, SIGSEGV, SIGFPE, SIGILL, SIGABRT}) sigdelset(&blocked, signal);
@@ -134,7 +135,7 @@ void Pool::Serve(Lock& lock, Job& job, Workspace& workspace, Clock::time_point u
   job.next_task_ = 0;
   if (job.cancelled_ || !job.Advance()) return Return(job);
   ++changes_;
-  // There may be no helper that can take the next stage.
+  // Wake the owner, since no helper may be available for the next stage.
   Owner& owner = *job.queue_->owner;
   if (owner.asleep_ && OwnerMayRun(job)) {
     owner.asleep_ = false;
@@ -153,7 +154,8 @@ void Pool::Return(Job& job) {
   owner.asleep_ = false;
 }
 
-// Wakes or starts a helper if there is work for one. Each that finds work calls this again.
+// Wakes or starts one helper if there is work for it. A helper that finds work calls this again, so the wake-ups
+// cascade.
 void Pool::Notify() {
   if (searching_ > 0 || JobForHelper() == nullptr) return;
   if (sleeping_ > 0) {
@@ -177,7 +179,7 @@ void Pool::HelperLoop() {
   const std::atomic<bool> never{false};
   Workspace workspace;
   Lock lock = Acquire();
-  // Spinning is of use only while another core runs the thread that brings the next job.
+  // Spinning only helps while another core is free to run the thread that submits the next job.
   Clock::time_point spin_until;
   for (;;) {
     if (Job* const job = JobForHelper()) {
@@ -199,7 +201,7 @@ void Pool::HelperLoop() {
     --searching_, ++sleeping_;
     if (!work_available_.wait_for(lock, kIdleBeforeExit, [this] { return wakeups_ > 0; })) break;
     --wakeups_;
-    // Its owner may have done this job alone by now, and bring the next at once.
+    // The owner may have finished the job alone by now, and be about to submit the next one.
     spin_until = Clock::now() + kSpin;
   }
   --sleeping_;

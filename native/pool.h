@@ -1,7 +1,8 @@
-// The process's helper threads, and the queue of jobs that they share with the JavaScript threads.
+// The process's helper threads, and the job queues that they share with the JavaScript threads.
 //
-// A job goes through stages, and a stage is a number of tasks that any thread may take. Helpers start on demand, spin
-// for a moment when they run out of work, then sleep, and exit after some idle seconds. They never touch JavaScript.
+// A job goes through stages, and a stage is a number of tasks that any thread may take. The JavaScript thread that
+// started a job is its owner. Helpers start on demand, spin briefly when they run out of work, then sleep, and exit
+// after some idle seconds. They never call JavaScript.
 #pragma once
 
 #include <atomic>
@@ -19,12 +20,12 @@ namespace arrayrecord {
 using Clock = std::chrono::steady_clock;
 using Nanoseconds = std::chrono::nanoseconds;
 
-// A task of more nanoseconds than this would hold up an event loop, so it is left to the helpers.
+// A task that takes more nanoseconds than this would block an event loop, so only helpers run it.
 constexpr uint64_t kLongTask = 2'000'000;
 
 struct Stage {
   size_t tasks = 0;
-  // A rough time for all of them, in nanoseconds.
+  // The estimated time for all tasks, in nanoseconds.
   uint64_t cost = 0;
   // A task may take longer than kLongTask, or wait for the disk.
   bool is_long = false;
@@ -54,7 +55,7 @@ class Job {
  public:
   virtual ~Job() = default;
 
-  // Any number of threads call this at once, each with other tasks.
+  // Runs one task. Several threads call this at once, each for different tasks.
   virtual void Run(size_t task, Workspace& workspace) = 0;
 
   // Called when a stage is complete, with the pool locked. It sets the next stage and returns true, or returns false
@@ -98,7 +99,7 @@ struct JobQueue {
   int helpers = 0;
 };
 
-// Each call is made on the thread of the owner that it names, or that the job belongs to.
+// Every call must be made on the thread of the owner that it concerns.
 class Pool {
  public:
   static Pool& Get();
@@ -109,11 +110,12 @@ class Pool {
   // Takes a returned job out of its queue, after which it may be destroyed.
   void Remove(Job& job);
 
-  // No further task of the job starts. It is returned as usual, once those under way have ended.
+  // No further task of the job starts. It is returned as usual, once those in progress have ended.
   void Cancel(Job& job);
 
-  // Works on the owner's jobs, or on `only` that one, until one is returned. Gives null at the deadline, or if there
-  // is nothing to do but wait; in that case it sets `asleep`, and `wake` will be called.
+  // Runs tasks of the owner's jobs, or of the job `only`, until a job finishes its stage, and returns that job. Returns
+  // null at the deadline, or if there is nothing to do but wait. In that case it sets `asleep`, and `wake` will be
+  // called.
   Job* Work(Owner& owner, Workspace& workspace, Clock::time_point deadline, Job* only, bool& asleep);
 
   // Cancels and removes all of the owner's jobs, and waits until no thread is on any of them.
@@ -136,7 +138,7 @@ class Pool {
   std::mutex mutex_;
   std::condition_variable work_available_, job_returned_;
   std::list<JobQueue> queues_;
-  // Helpers by what they do. One that is starting, waking or spinning is searching.
+  // The number of helpers in each state. One that is starting, waking or spinning counts as searching.
   int busy_ = 0, searching_ = 0, sleeping_ = 0, wakeups_ = 0;
   bool can_start_threads_ = true;
   // Counts changes to the queue, so that a thread can spin without the lock.

@@ -103,7 +103,7 @@ uint8_t* EncodeBlock(const uint8_t* block, size_t size, uint8_t* to) {
   while (bits < 14 && (size_t{1} << bits) < size) ++bits;
   uint16_t table[1 << 14];
   std::fill_n(table, size_t{1} << bits, 0);
-  // Records the sequence at `at`, and gives the last position that had the same hash.
+  // Records the sequence at `at`, and returns the last position that had the same hash.
   const auto exchange = [&](size_t at) -> size_t {
     uint16_t& slot = table[Load32(block + at) * 0x1e35a7bdu >> (32 - bits)];
     const uint16_t earlier = slot;

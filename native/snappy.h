@@ -10,7 +10,7 @@ bool DecodeSnappy(Bytes input, Span<uint8_t> out);
 
 constexpr uint64_t SnappyBound(uint64_t size) { return 32 + size + size / 6; }
 
-// `out` must hold SnappyBound(input.size) bytes. Gives the number written.
+// `out` must hold SnappyBound(input.size) bytes. Returns the number written.
 size_t EncodeSnappy(Bytes input, uint8_t* out);
 
 }  // namespace arrayrecord

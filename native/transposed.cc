@@ -9,7 +9,7 @@ namespace {
 enum Marker : uint32_t { kNothing, kOpaqueRecord, kSubmessageStart, kRecordStart };
 enum Wire : uint32_t { kVarint, kFixed64, kString, kGroupStart, kGroupEnd, kFixed32, kSubmessageEnd };
 constexpr uint32_t kFirstFieldTag = 8;
-// A varint's subtype is its size less one, or from here on its value.
+// A varint's subtype is its size minus one. A subtype of kInline or more is kInline plus the value itself.
 constexpr uint32_t kInline = 10;
 constexpr uint64_t kUint32 = uint64_t{1} << 32;
 
@@ -141,7 +141,7 @@ class Rebuilder {
     switch (state.tag & 7) {
       case kSubmessageEnd:
         open_.push_back({uint32_t(at_), state.tag - kSubmessageEnd + kString});
-        // Each will need a tag and a size.
+        // Each open submessage still needs at least two bytes, for its tag and its size.
         return 2 * open_.size() <= at_;
       case kVarint:
         if (state.subtype >= kInline) return Varint(state.subtype - kInline) && Varint(state.tag);
@@ -191,7 +191,7 @@ bool DecodeTransposed(Bytes data, Codecs& codecs, Span<uint8_t> out, Span<uint32
   Rebuilder rebuilder(machine, out, starts);
   Bytes step;
   for (uint64_t state = machine.first, repeats = 0, steps = 0;; ++steps) {
-    // A writer takes a few steps for each byte at most. This also ends a loop of implicit steps.
+    // A valid chunk takes only a few steps for each byte of output. This limit also ends a cycle of implicit steps.
     if (steps > 32 * (rebuilder.progress() + 256) || !rebuilder.Perform(machine.states[state])) return false;
     state = machine.states[state].next;
     if (state >= count) {

@@ -1,4 +1,4 @@
-// What a thread keeps between chunks.
+// The codec contexts and buffers that a thread reuses from chunk to chunk.
 #pragma once
 
 #include "codecs.h"
@@ -9,7 +9,7 @@ struct Workspace {
   Codecs codecs;
   Scratch chunks[2], sizes;
 
-  // Frees what only an unusually large chunk needed.
+  // Frees buffers that an unusually large chunk has grown.
   void Trim() {
     for (Scratch& chunk : chunks) chunk.Trim(2 << 20);
     sizes.Trim(2 << 20);

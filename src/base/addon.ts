@@ -5,17 +5,20 @@ import { packagePath } from './package.js';
 
 const ABI = 4;
 
-/** What a job calls, on the thread that started it. It must hold every array that the job was given. */
+/** The callbacks of a job, which run on the thread that started it. It must keep every array of the job alive. */
 export interface JobListener<T = void> {
-  /** Gives the output: `size` bytes, and `count` offsets or positions. Without them, the job ends unfinished. */
+  /** Allocates the output: `size` bytes, and `count` offsets or positions. Returning `undefined` ends the job. */
   allocate?(size: number, count: number): [Uint8Array, Uint32Array | Float64Array] | undefined;
   finish(...result: never[]): T;
 }
 
-/** The first arguments of each call that starts a job. `id` is for `cancel`; the others describe its lane. */
+/** The first arguments of each call that starts a job. `id` is for `cancel`, and the last three describe its queue. */
 export type JobHeader = [listener: JobListener, id: number, queue: number, helpers: number, cores: number];
 
-/** The native calls. The contract of each is stated at its twin, or at its one caller. Mappings and jobs belong to one thread. */
+/**
+ * The native calls. The contract of each is stated at its twin, or at its one caller. Mappings and jobs belong to one
+ * thread.
+ */
 export interface Addon {
   abi: number;
   /** Each implementation that this CPU can run, by name, fastest first. */
@@ -27,21 +30,22 @@ export interface Addon {
   free(buffer: ArrayBufferLike): void;
 
   hasCodec(codec: number): number;
-  /** Gives 0 unless `input` is valid and fills `out` exactly. */
+  /** Returns 0 unless `input` is valid and fills `out` exactly. */
   decompress(codec: number, input: Uint8Array, out: Uint8Array): number;
-  /** Gives the size of the result, or -1 if memory ran out. */
+  /** Returns the size of the result, or -1 if memory ran out. */
   compress(codec: number, level: number, windowLog: number, input: Uint8Array, out: Uint8Array): number;
   zstdStream(): (input: Uint8Array, out: Uint8Array) => [inFrame: number, produced: number, consumed: number];
 
-  /** Maps a file, and gives the mapping's number, or 0 if it cannot. */
+  /** Maps a file, and returns the mapping's number, or 0 if it cannot. */
   map(fd: number, size: number): number;
   /** Jobs that were given the mapping keep it until they end. */
   unmap(mapping: number): void;
-  /** Copies from a mapped file. Gives 0 if it cannot. */
+  /** Copies from a mapped file. Returns 0 if it cannot. */
   read(mapping: number, offset: number, out: Uint8Array): number;
   /**
-   * Fills in `count` rows of a plan from row `first` on, for chunks of one file: `shift` plus each of `chunks`, or if
-   * that is empty, the chunks from `shift` on. Gives the number of rows before one that it could not locate.
+   * Fills in `count` rows of a plan, from row `first` on, for chunks of one file. The chunk numbers are `shift` plus
+   * each of `chunks`, or consecutive from `shift` if `chunks` is empty. Returns how many rows it filled before the
+   * first that it could not locate.
    */
   locate(
     plan: Float64Array,
@@ -58,7 +62,7 @@ export interface Addon {
   ): number;
   /**
    * Checks a chunk, and decodes it to `out` if it fits. `ends` gets the end of each record but the last.
-   * Gives the decoded size, or -1 for any fault.
+   * Returns the decoded size, or -1 for any fault.
    */
   readChunk(
     file: number | Uint8Array,
@@ -93,9 +97,12 @@ export interface Addon {
     ]
   ): void;
   blockCrcs(...args: [...JobHeader, mapping: number, begin: number, end: number, out: Uint32Array]): void;
-  /** The job's listener hears nothing more. */
+  /** The job's listener is not called again. */
   cancel(id: number): void;
-  /** Works on this thread's jobs until one finishes, or for that long. Gives 1 to be called again, or 0 to wait for a wake-up. */
+  /**
+   * Works on this thread's jobs until one finishes or the time is up. Returns 1 if it should be called again, or 0 to
+   * wait for a wake-up.
+   */
   work(microseconds: number): number;
   /** Must be called once, before the first job. */
   onWake(listener: () => void): void;

@@ -12,8 +12,8 @@ export function nextTurn(callback: () => void): void {
 }
 
 /**
- * Gives a promise to wait for if the event loop is due a turn. A loop over results that are
- * already at hand would otherwise keep out timers, signals and finished jobs.
+ * Returns a promise to await if the event loop has not had a turn for a millisecond. Without it, a loop over results
+ * that are ready would starve timers, signals and finished jobs.
  */
 export function yieldIfDue(): Promise<void> | undefined {
   return performance.now() - lastTurn < TURN_MS ? undefined : new Promise(nextTurn);
@@ -21,7 +21,7 @@ export function yieldIfDue(): Promise<void> | undefined {
 
 export function ignore(): undefined {}
 
-/** Like `Promise.all`, but a failure is passed on only when none of the work is still under way. */
+/** Like `Promise.all`, but it rejects only after every promise has settled. */
 export async function allSettledOrThrow<T>(work: readonly Promise<T>[]): Promise<T[]> {
   await Promise.allSettled(work);
   return Promise.all(work);
@@ -29,7 +29,10 @@ export async function allSettledOrThrow<T>(work: readonly Promise<T>[]): Promise
 
 const abortListeners = new WeakMap<AbortSignal, Set<() => void>>();
 
-/** Calls `listener` once `signal` is aborted, and gives a way to stop that. All share one listener, since Node warns at eleven. */
+/**
+ * Calls `listener` when `signal` is aborted, and returns a function that removes it. Each signal gets only one real
+ * event listener, because Node warns at eleven.
+ */
 export function onAbort(signal: AbortSignal | undefined, listener: () => void): () => void {
   if (signal?.aborted) listener();
   if (!signal || signal.aborted) return ignore;
@@ -54,8 +57,8 @@ export function unlessAborted<T>(work: Promise<T>, signal: AbortSignal | undefin
 }
 
 /**
- * The items of `batches`, one by one. An async generator would cost several promises an item.
- * `check` runs before each item, and may throw.
+ * Iterates over the items of `batches` one by one. It is no async generator, because that would cost several promises
+ * for each item. `check` runs before each item, and may throw.
  */
 export function flatten<T>(
   batches: AsyncGenerator<readonly T[]>,

@@ -7,7 +7,7 @@ export function part(bytes: Uint8Array, start: number, end: number): Uint8Array 
   return new Uint8Array(bytes.buffer, bytes.byteOffset + start, end - start);
 }
 
-/** Like `part`, as callers get it. */
+/** Like `part`, but the result is a `Buffer` in Node, for handing to users. */
 export function view(bytes: Uint8Array, start: number, end: number): Bytes {
   return new BufferView(bytes.buffer, bytes.byteOffset + start, end - start);
 }
@@ -42,7 +42,7 @@ export function toHex(bytes: Uint8Array): string {
   return Array.from(bytes, (byte) => byte.toString(16).padStart(2, '0')).join('');
 }
 
-/** Reads a little-endian integer. Past 2^53 it is inexact, but stays too large for any check. */
+/** Reads a little-endian integer. A value past 2^53 is rounded, but still fails any bounds check. */
 export function readUint(bytes: Uint8Array, at: number, size: number): number {
   let value = 0;
   for (let i = at + size - 1; i >= at; i--) value = value * 256 + bytes[i];
@@ -63,7 +63,7 @@ export class ByteBuilder {
   bytes: Uint8Array;
   length = 0;
 
-  /** `start` is a capacity, or memory to take over. */
+  /** `start` is the initial capacity, or a buffer to take over. */
   constructor(start: number | ArrayBufferLike = 256) {
     this.bytes = typeof start === 'number' ? allocate(start) : new BufferView(start, 0, start.byteLength);
   }

@@ -1,11 +1,11 @@
-/** A copy with room for as many values again. */
+/** Returns a copy of twice the length. */
 export function doubleCapacity<T extends Float64Array | Uint32Array>(values: T): T {
   const larger = new (values.constructor as new (length: number) => T)(2 * values.length);
   larger.set(values);
   return larger;
 }
 
-/** A list of file offsets that grows, at 8 bytes each. */
+/** A growable list of file offsets, at 8 bytes each. */
 export class OffsetList {
   #values = new Float64Array(1024);
   count = 0;
@@ -22,7 +22,10 @@ export class OffsetList {
   }
 }
 
-/** The first index below `length` that passes `test`, or `length`. All that pass must come after all that fail. */
+/**
+ * Binary search: the first index below `length` that passes `test`, or else `length`. All indices that pass must come
+ * after all that fail.
+ */
 export function partitionPoint(length: number, test: (index: number) => boolean): number {
   let low = 0;
   for (let high = length; low < high; ) {
@@ -50,7 +53,7 @@ export class Pool<T> {
     this.#free.push(item);
   }
 
-  /** Lends an item to `work`. It is not reused if that fails, and is otherwise reused last. */
+  /** Lends an item to `work`. The item is discarded if that fails, and otherwise goes to the back of the pool. */
   async use<R>(work: (item: T) => Promise<R>): Promise<R> {
     const item = this.take();
     const result = await work(item);

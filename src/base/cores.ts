@@ -12,7 +12,7 @@ function textOf(path: string): string {
   }
 }
 
-/** The cores' worth of time that one control group allows, in either version of that interface. */
+/** The CPU quota of one cgroup, in cores, for cgroup version 1 or 2. */
 function quotaIn(folder: string, isVersion1: boolean): number {
   const [quota, period] = isVersion1
     ? ['cpu.cfs_quota_us', 'cpu.cfs_period_us'].map((name) => textOf(join(folder, name)))
@@ -22,8 +22,9 @@ function quotaIn(folder: string, isVersion1: boolean): number {
 }
 
 /**
- * The tightest CPU quota on this process, in cores, or `Infinity`. Node 20 counts the host's cores in a container.
- * A group's ancestors limit it too, and in a container the group's own folder is often mounted as the top one.
+ * The tightest CPU quota on this process, in cores, or `Infinity`. It is needed because Node 20 counts the host's cores
+ * inside a container. All ancestors of the cgroup are read: they limit it too, and in a container the process's own
+ * cgroup is often mounted as the root.
  */
 export function cpuQuota(root = '/'): number {
   let quota = Infinity;

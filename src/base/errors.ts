@@ -45,12 +45,12 @@ export class ArrayRecordError extends Error {
   }
 }
 
-/** The same failure, with `place` instead of the place that it had. */
+/** A copy of the error whose path, offset and record are those of `place`. */
 export function withPlace({ code, reason, cause }: ArrayRecordError, place: Omit<Context, 'cause'>): ArrayRecordError {
   return new ArrayRecordError(code, reason, { ...place, cause });
 }
 
-/** The lower layers work on bytes and know no file name. This adds it on the way up. */
+/** Adds a path to an error that has none. The lower layers work on bytes, and do not know the file's name. */
 export function withPath(error: unknown, path: string): unknown {
   if (!(error instanceof ArrayRecordError) || error.path !== undefined) return error;
   return withPlace(error, { path, offset: error.offset, record: error.record });

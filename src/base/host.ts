@@ -23,19 +23,19 @@ export type ViewConstructor = new (buffer: ArrayBufferLike, offset: number, leng
 
 export const IN_BROWSER: boolean = false;
 
-/** Memory of its own, not zeroed: the caller fills all that it hands on. */
+/** Allocates an unpooled, uninitialized buffer. The caller must fill every byte that it hands on. */
 export function allocate(size: number): Bytes {
   return Buffer.allocUnsafeSlow(size);
 }
 
-/** Makes views as callers get them, `Buffer`s, in half the time of `Buffer.from`. */
+/** Constructs a `Buffer` view, in half the time of `Buffer.from`. */
 export const BufferView = (Buffer as unknown as Record<symbol, ViewConstructor>)[Symbol.species];
 
 function asBuffer({ buffer, byteOffset, length }: Uint8Array): Buffer {
   return new BufferView(buffer, byteOffset, length);
 }
 
-/** A lone surrogate becomes U+FFFD, here and in the next two. */
+/** This, `utf8Size` and `writeUtf8` turn a lone surrogate into U+FFFD. */
 export function toUtf8(text: string): Uint8Array {
   return Buffer.from(text);
 }
@@ -44,9 +44,9 @@ export function utf8Size(text: string): number {
   return Buffer.byteLength(text);
 }
 
-/** `out` is from `allocate` or `BufferView`, and has the room. Gives the number of bytes. */
+/** `out` must come from `allocate` or `BufferView`, and be large enough. Returns the number of bytes written. */
 export function writeUtf8(text: string, out: Uint8Array, at: number): number {
-  // Node writes nothing if the room it is told of passes 2^31.
+  // Node writes nothing if the length argument is 2^31 or more.
   return (out as Buffer).write(text, at, Math.min(out.length - at, 2 ** 31 - 1));
 }
 
@@ -72,7 +72,7 @@ export function emitWarning(message: string): void {
   process.emitWarning(message, 'ArrayRecordWarning');
 }
 
-/** The URL that a name without a scheme stands for. In Node there is none: it is a path. */
+/** Resolves a name without a scheme to a URL. In Node such a name is a path, so this returns `undefined`. */
 export function resolveUrl(_name: string): string | undefined {
   return undefined;
 }

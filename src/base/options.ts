@@ -1,4 +1,4 @@
-// Checks of what callers pass. Each error says which parameter, what was expected and what came.
+// Argument checks. Each error names the parameter, what was expected, and what it got.
 
 export function describe(value: unknown): string {
   if (typeof value === 'string') return JSON.stringify(value.length > 60 ? `${value.slice(0, 60)}...` : value);
@@ -69,7 +69,7 @@ export function splitOptionString(what: string, text: string, valid: readonly st
   return values;
 }
 
-/** Text that is no number stays text, for a later check to quote. */
+/** Parses a number. Other text is returned unchanged, so that a later check can quote it. */
 export function numberIn(text: string): number | string {
   return /^[+-]?\d+(\.\d+)?$/.test(text) ? Number(text) : text;
 }
@@ -83,7 +83,7 @@ export interface Progress {
   totalBytes: number | undefined;
 }
 
-/** What every long call takes. */
+/** The options of every long-running call. */
 export interface RunOptions {
   /** Aborting it ends the call with the signal's reason, and leaves no output. */
   signal?: AbortSignal;
@@ -91,7 +91,10 @@ export interface RunOptions {
   onProgress?: (progress: Progress) => void;
 }
 
-/** Gives the function to call after each step of the work. It reports the progress, and throws once the signal is aborted. */
+/**
+ * Returns the function to call after each step of the work. It reports the progress, and throws once the signal is
+ * aborted.
+ */
 export function checkRunOptions({ signal, onProgress }: RunOptions): (progress: Progress) => void {
   checkType('onProgress', onProgress, 'function');
   checkSignal(signal)?.throwIfAborted();

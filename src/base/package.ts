@@ -3,13 +3,16 @@ import Module from 'node:module';
 import { dirname, join } from 'node:path';
 import { fileURLToPath } from 'node:url';
 
-/** Webpack replaces any call of it that it can see. */
+/** It is looked up indirectly, because webpack rewrites any call of `createRequire` that it can see. */
 const createRequire = Reflect.get(Module, 'createRequire');
 /** A bundle in CommonJS has no `import.meta`. */
 const here: string = import.meta.url?.startsWith('file:') ? fileURLToPath(import.meta.url) : __filename;
 let root: string | undefined;
 
-/** This module lies one or two folders down, unless an application has bundled it. Looking by name is slower. */
+/**
+ * This module is one or two folders below the package root, unless an application has bundled it. Only then is the
+ * package resolved by name, which is slower.
+ */
 function findRoot(): string {
   const near = ['../..', '../../..']
     .map((up) => join(here, up))
@@ -27,8 +30,8 @@ export function packagePath(...parts: string[]): string {
   return join(root, ...parts);
 }
 
-/** Loads a dependency at once, which lets a synchronous read be the first to need a codec. */
+/** Loads a dependency synchronously, so that `getSync` can be the first call to need a codec. */
 export function requireDependency(id: string): unknown {
-  // A bundle's own folder need not see this package's dependencies.
+  // Resolve from this package, because its dependencies may not be visible from a bundle's folder.
   return createRequire(id.startsWith('node:') ? here : packagePath('package.json'))(id);
 }

@@ -26,7 +26,7 @@ export function varintSize(value: number): number {
   return size;
 }
 
-/** protobufjs gives a 64-bit field as an object. Past 2^53 the number is inexact, but stays too large for any check. */
+/** Converts protobufjs's `Long` to a number. A value past 2^53 is rounded, but still fails any bounds check. */
 export function toNumber(value: number | { low: number; high: number } | null | undefined): number {
   if (typeof value === 'number') return value;
   return value ? (value.high >>> 0) * 2 ** 32 + (value.low >>> 0) : 0;

@@ -21,7 +21,10 @@ export function mediaOf(bytes: Uint8Array): { type: string; extension: string } 
   return kind && { type: kind[1], extension: kind[2] };
 }
 
-/** Whether bytes could be text in UTF-8 or a legacy code page: they have no control characters but white space and escape. */
+/**
+ * Whether bytes could be text in UTF-8 or a legacy code page: they have no control characters but white space and
+ * escape.
+ */
 export function isText(bytes: Uint8Array): boolean {
   for (let i = 0; i < bytes.length; i++) {
     const byte = bytes[i];

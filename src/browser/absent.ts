@@ -1,5 +1,5 @@
-// Stands in for the modules that need Node, which `scripts/build-browser.mjs` lists. The reader never reaches most of
-// these names in a browser. Those that a user can reach say what to do instead.
+// Replaces the Node-only modules that `scripts/build-browser.mjs` lists. Most of these exports are unreachable in a
+// browser. The others throw an error that says what to do instead.
 import { ArrayRecordError } from '../base/errors.js';
 import type { Address } from '../storage/remote/address.js';
 import type { Source } from '../storage/source.js';

@@ -1,4 +1,4 @@
-// The build puts the package's WebAssembly into this module, so that no bundler needs to be told where it lies.
+// The build inlines the package's WebAssembly into this module, so users' bundlers need no configuration for it.
 
 import binary from 'brotli-wasm/binary';
 import initialize, { BrotliStreamResultCode, DecompressStream } from 'brotli-wasm/glue';
@@ -7,7 +7,7 @@ import { checkDecodedSize, type Decoder } from '../compress/codec.js';
 export async function brotliDecoder(): Promise<Decoder> {
   await initialize(binary);
   return (input, out) => {
-    // Only the streaming call can be told where to stop.
+    // Only the streaming API can limit the size of its output.
     const stream = new DecompressStream();
     try {
       const result = stream.decompress(input, out.length + 1);

@@ -34,7 +34,7 @@ export function toLatin1(bytes: Uint8Array): string {
 const callbacks: (() => void)[] = [];
 let channel: MessageChannel | undefined;
 
-/** By a message, since a timer waits 4 ms when it is nested, and a second in a hidden tab. */
+/** Uses a message, because a nested timer waits 4 ms, and any timer in a hidden tab waits a second. */
 export function afterTurn(callback: () => void): void {
   channel ??= new MessageChannel();
   channel.port1.onmessage ??= () => callbacks.shift()?.();

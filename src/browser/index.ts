@@ -1,4 +1,4 @@
-// The entry that the `browser` export condition chooses: all that reads. Its types are those of `../index.ts`.
+// The entry for the `browser` export condition. It has the read-only part of the API.
 export { ArrayRecordError } from '../base/errors.js';
 export { releasePacked } from '../container/records.js';
 export { createLoader } from '../dataset/loader.js';

@@ -1,5 +1,5 @@
-// Stands in for `compress/libraries/index.ts`. A browser cannot load code at once, so a decoder that is not there yet
-// fails with its arrival, for the caller to wait for.
+// Replaces `compress/libraries.ts`. A browser cannot load code synchronously, so a decoder that is not loaded yet
+// throws an error whose cause is `CodecStillLoading`. Its caller waits for that and retries.
 
 import { ignore } from '../base/async.js';
 import { ArrayRecordError, messageOf } from '../base/errors.js';

@@ -1,8 +1,10 @@
 import { addon } from '../base/addon.js';
 import { part } from '../base/bytes.js';
 
-// A CRC register is a polynomial over GF(2), stored reflected: bit 31 holds x^0. Following a
-// message with n bytes multiplies its share of the register by x^(8n).
+// CRC32C: its arithmetic, the TypeScript twin of the native kernel, and batch checks.
+//
+// A CRC register is a polynomial over GF(2), stored reflected: bit 31 holds x^0. Appending n bytes to a message
+// multiplies its contribution to the register by x^(8n).
 
 /** Castagnoli's polynomial. */
 export const POLYNOMIAL = 0x82f63b78;
@@ -91,10 +93,10 @@ export const extendCrc: (bytes: Uint8Array, seed: number) => number = addon
   ? Object.values(addon.crc32c)[0]
   : crc32cTwin;
 
-/** The words of a claim: the start and the end of a range, and the CRC32C that it should have. */
+/** A check is three numbers in a `Uint32Array`: the start and the end of a byte range, and its expected CRC32C. */
 export const CRC_CHECK_WIDTH = 3;
 
-/** The index of the first claim that does not hold for `bytes`, or the number of claims. */
+/** The index of the first check that fails for `bytes`, or the number of checks if all pass. */
 export function firstCrcMismatchTwin(bytes: Uint8Array, checks: Uint32Array): number {
   let row = 0;
   for (; row < checks.length; row += CRC_CHECK_WIDTH) {
@@ -106,7 +108,7 @@ export function firstCrcMismatchTwin(bytes: Uint8Array, checks: Uint32Array): nu
 
 const firstCrcMismatch = addon?.firstCrcMismatch ?? firstCrcMismatchTwin;
 
-/** The indices of all claims that do not hold. */
+/** The indices of all checks that fail. */
 export function crcMismatches(bytes: Uint8Array, checks: Uint32Array): number[] {
   const found: number[] = [];
   for (let index = 0; ; index++) {

@@ -74,7 +74,7 @@ interface Flags {
 
 const FLAG_NAMES: (keyof Flags)[] = ['header', 'timeout', 'retries', 'maxRequests', 'cacheSize'];
 
-/** Commander would quote a value that it refuses, and this one may be a secret. */
+/** This throws its own error, because Commander's would quote the value, which may be a secret. */
 function parseHeader(text: string): [string, string] {
   const at = text.indexOf(':');
   if (at < 1) throw new TypeError('--header takes "Name: value".');
@@ -103,7 +103,7 @@ export function addRemoteFlags(command: Command): void {
     .hook('preAction', () => {
       const flags = command.opts();
       apply(flags);
-      // Some commands hand all their flags on as options.
+      // Remove them, because some commands pass all their flags on as options.
       for (const name of FLAG_NAMES) delete flags[name];
     });
 }

@@ -40,7 +40,7 @@ export function addFormatFlags(command: Command): Command {
     .optionsGroup('Options:');
 }
 
-/** Lists what is skipped, as it goes by. */
+/** Prints a note for each skipped row or record, and a total at the end. */
 export class SkipReporter {
   #count = 0;
   #areRows = true;
@@ -99,7 +99,7 @@ export async function openKeys(
   });
 }
 
-/** A file argument as a reader needs it. Standard input is saved to a temporary file first. */
+/** Makes a file argument readable by position. Standard input is saved to a temporary file first. */
 export async function seekable(file: string, signal?: AbortSignal): Promise<Location> {
   if (file !== '-') return file;
   const [{ openInput }, { spool }] = await Promise.all([

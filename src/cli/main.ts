@@ -56,7 +56,7 @@ const program = new Command('arrayrecord')
     )}\n\nExit status: 0 done, 1 failed, 2 wrong usage, 3 finished but records were lost or skipped.`,
   );
 
-// Node's own form of a warning has a process number and a hint for programmers.
+// Print warnings plainly. Node's default format adds a process id and a hint for programmers.
 process.removeAllListeners('warning').on('warning', ({ message }) => note(`arrayrecord: warning: ${message}`));
 
 for (const define of [

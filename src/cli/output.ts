@@ -41,7 +41,7 @@ export function report(error: unknown): undefined {
   if (error instanceof ArrayRecordError && systemCode(error.cause) === 'EPIPE') return;
   note(`arrayrecord: ${messageOf(error)}`);
   process.exitCode = statusOf(error);
-  // A read of a pipe that nobody writes to cannot be called off.
+  // A pending read of a pipe cannot be cancelled and would keep the process alive, so raise the signal again.
   if (error instanceof Interrupted) process.kill(process.pid, error.signal);
 }
 
@@ -51,7 +51,7 @@ export function printText(text: string): Promise<void> {
   return stdout.write([Buffer.from(text)]);
 }
 
-/** JSON in which nothing can act on a terminal. */
+/** Prints JSON with control characters escaped, so that it is safe for a terminal. */
 export function printJson(value: unknown): Promise<void> {
   return printText(`${printable(JSON.stringify(value, undefined, 2), '\n')}\n`);
 }

@@ -36,7 +36,7 @@ export function addStyleFlags(command: Command): Command {
     .option('--type <name>', 'the name of that message');
 }
 
-/** In parts, since a record can be longer than any string. */
+/** Encodes in parts, because a record can be longer than the longest string. */
 function encode(record: Buffer, encoding: 'base64' | 'hex', out: ByteBuilder): void {
   for (let at = 0; at < record.length; at += ENCODE_STEP) out.text(record.toString(encoding, at, at + ENCODE_STEP));
 }
@@ -46,7 +46,7 @@ function renderJson(json: string | undefined, out: ByteBuilder): boolean {
   return json !== undefined;
 }
 
-/** Gives false if the record does not fit the style. */
+/** Returns false if the record does not fit the style. */
 function render(record: Buffer, style: StyleFlags['as'], out: ByteBuilder): boolean {
   if (style === undefined) {
     if (isUtf8Text(record)) return render(record, 'text', out);

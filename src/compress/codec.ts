@@ -14,7 +14,7 @@ export const STORE_LIMIT = 8;
 /** Fills `out`. Throws unless `input` holds exactly that many bytes. */
 export type Decoder = (input: Uint8Array, out: Uint8Array) => void;
 
-/** The part of a codec that another package does. */
+/** The compression and decompression calls of a codec, which another package provides. */
 export interface Library {
   /** Appends the compressed form of `input` to `out`. */
   compress(input: Uint8Array, out: ByteBuilder, settings: Compression): void;
@@ -25,7 +25,7 @@ export interface Codec extends Library {
   readonly name: CodecName;
   /** The byte that names it in a chunk. */
   readonly id: number;
-  /** Whether the addon has it. Its library serves otherwise. */
+  /** Whether the addon implements it. Otherwise its library is used. */
   readonly isNative?: boolean;
   readonly levels?: { min: number; max: number; default: number };
   readonly windowLogs?: { min: number; max: number; default?: number };
@@ -39,7 +39,7 @@ export class CodecStillLoading {
   constructor(readonly loaded: Promise<void>) {}
 }
 
-/** What to wait for before the work that threw `error` is done again, if that would help. */
+/** If `error` means that a codec is still loading, returns the promise to await before retrying. */
 export function pendingCodecLoad(error: unknown): Promise<void> | undefined {
   return error instanceof Error && error.cause instanceof CodecStillLoading ? error.cause.loaded : undefined;
 }

@@ -62,7 +62,7 @@ const uncompressed: Codec = {
   },
 };
 
-/** The codec on the addon, where that has it. The libraries are its twins, and give the same bytes. */
+/** Uses the addon's implementation if it has one. The libraries are its twins, and produce the same bytes. */
 function preferNative(codec: Codec): Codec {
   const native = addon;
   if (!native?.hasCodec(codec.id)) return codec;

@@ -1,3 +1,6 @@
+// The packages that implement the codecs in Node when the addon is missing. `browser/libraries.ts` replaces this
+// module.
+
 import type * as Zlib from 'node:zlib';
 import type * as Fzstd from 'fzstd';
 import type * as Hysnappy from 'hysnappy';
@@ -68,7 +71,7 @@ export const zstdBinding = new LazyPackage<Binding>(
 );
 const portableZstd = new LazyPackage<typeof Fzstd>('fzstd', 'zstd', 'Install again.');
 
-// One context of each kind serves a whole thread: no call here is ever interrupted.
+// One compression and one decompression context serve the whole thread, because all calls are synchronous.
 let zstdDecode: Decoder | undefined;
 let compressor: { context: Compressor; level: number; windowLog: number | undefined } | undefined;
 let builtIn: BuiltIn | undefined;
@@ -123,7 +126,7 @@ const SMALLEST_BUFFER = 64;
 const brotli: Library = {
   compress(input: Uint8Array, out: ByteBuilder, { level, windowLog = 22 }: Compression): void {
     const { brotliCompressSync, constants } = zlib.required();
-    // A window beyond the input finds nothing more, and the encoder would still allocate it.
+    // A window larger than the input does not help, and the encoder would still allocate it.
     const window = Math.min(windowLog, Math.max(STANDARD_WINDOW_LOG, Math.ceil(Math.log2(input.length + 16))));
     const params = {
       [constants.BROTLI_PARAM_QUALITY]: level,
@@ -171,9 +174,7 @@ const snappy: Library = {
   },
 };
 
-// The libraries that do the codecs' work in Node without the addon. See `browser/libraries.ts`.
-
 export const LIBRARIES: Record<Exclude<CodecName, 'uncompressed'>, Library> = { zstd, brotli, snappy };
 
-/** After it, decoding in these codecs needs no waiting. In Node it never does. */
+/** Loads the codecs' decoders ahead of use. In Node they load synchronously, so there is nothing to do. */
 export async function loadCodecs(_names: readonly CodecName[]): Promise<void> {}

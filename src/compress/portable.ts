@@ -6,9 +6,7 @@ import { ArrayRecordError } from '../base/errors.js';
 import { VarintReader } from '../base/protobuf.js';
 import { checkDecodedSize, type Decoder, ZSTD_MAGIC } from './codec.js';
 
-// The outline of a zstd frame (RFC 8878, 3.1.1). Frames that need a dictionary count as malformed.
-
-/** Where the window's descriptor lies, unless the frame is a single segment. */
+/** The offset of the window descriptor in a zstd frame. A single-segment frame has none. */
 export const WINDOW_AT = 5;
 
 export interface Frame {
@@ -16,11 +14,14 @@ export interface Frame {
   /** The content size, if it is stated. */
   size: number | undefined;
   window: number;
-  /** Whether the window is just the content. */
+  /** Whether it is a single-segment frame, whose window is its content size. */
   isSingle: boolean;
 }
 
-/** The frame that begins at `start`, if it ends by `limit`. */
+/**
+ * Parses the outline of the zstd frame at `start` (RFC 8878, 3.1.1). Returns `undefined` if it is malformed, needs a
+ * dictionary, or ends past `limit`.
+ */
 export function frameAt(input: Uint8Array, start: number, limit = input.length): Frame | undefined {
   if (limit - start < 9 || !startsWith(input, ZSTD_MAGIC, start)) return undefined;
   const descriptor = input[start + 4];
@@ -42,10 +43,10 @@ export function frameAt(input: Uint8Array, start: number, limit = input.length):
   return undefined;
 }
 
-/** fzstd misreads longer distances, and says nothing. */
+/** fzstd silently decodes longer match distances wrongly. */
 const WIDEST_WINDOW = 32 << 20;
 
-/** fzstd allocates, and moves for each block, whatever window a frame asks for. None needs more than its content. */
+/** Shrinks a frame's window to its content size. fzstd allocates the whole window, and moves it for every block. */
 function withSmallestWindow(frame: Uint8Array, window: number, size: number, isSingle: boolean): Uint8Array {
   if (isSingle && window > size) throw new Error(`a frame claims ${window} bytes, and there is room for ${size}`);
   const log = Math.max(10, Math.ceil(Math.log2(size)));
@@ -76,7 +77,7 @@ export function zstdDecoder({ Decompress }: typeof Fzstd): Decoder {
         out.length - filled,
         frame.isSingle,
       );
-      // The library takes slices of it to be copies, which a Buffer's are not.
+      // Pass a plain `Uint8Array`: fzstd assumes that `slice` copies, which is not so for a `Buffer`.
       new Decompress(take).push(part(bytes, 0, bytes.length), true);
       checkDecodedSize(filled - before, frame.size ?? filled - before);
       at = frame.end;

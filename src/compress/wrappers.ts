@@ -32,7 +32,7 @@ const SUFFIXES: Record<string, Wrapper> = {
   zstd: 'zstd',
 };
 
-/** The wrapper whose magic number a file begins with. That of zlib is too short to go by. */
+/** Detects gzip or zstd by its magic number. That of zlib is too short to rely on. */
 export function wrapperOf(head: Uint8Array): Wrapper | undefined {
   if (startsWith(head, [0x1f, 0x8b, 0x08])) return 'gzip';
   // Parallel zstd tools begin with a skippable frame.
@@ -47,7 +47,7 @@ export function splitWrapper(name: string): { stem: string; wrapper?: Wrapper } 
   return { stem: name.slice(0, -suffix.length - 1), wrapper: SUFFIXES[suffix] };
 }
 
-/** A fault of the wrapper, and not of what it holds. */
+/** Damage to the gzip, zlib or zstd stream itself, as opposed to the records inside it. */
 export class WrapperError extends ArrayRecordError {}
 
 function truncatedError(wrapper: Wrapper): ArrayRecordError {
@@ -106,18 +106,16 @@ export function compressorFor(wrapper: Wrapper): StreamCompressor {
   return { gzip: gzipCompressor, bgzf: bgzfCompressor, zlib: zlibCompressor, zstd: zstdCompressor }[wrapper]();
 }
 
-// The three file formats around DEFLATE: gzip, BGZF and zlib.
-
-/** DEFLATE expands by a thousand at most, so this bounds what one step holds. */
+/** The input of one inflate step. DEFLATE expands about 1,000 times at most, so this bounds the step's output. */
 const STEP = 64 * 1024;
 /** The most bytes in a BGZF member, so that it stays under 64 KiB when they do not compress. */
 const BGZF_BYTES = 0xff00;
 const BGZF_HEAD = Uint8Array.of(0x1f, 0x8b, 8, 4, 0, 0, 0, 0, 0, 0xff, 6, 0, 0x42, 0x43, 2, 0, 0, 0);
 
 interface ZlibDriver {
-  /** What has come out so far. Unlike the stream's own buffer, it outlives a failure. */
+  /** The output so far. It is collected here, because the stream drops its own buffer on an error. */
   output: Uint8Array[];
-  /** Feeds bytes, or without any ends the input. */
+  /** Writes bytes to the stream. Without an argument, it ends the input. */
   step(bytes?: Uint8Array): Promise<void>;
 }
 
@@ -145,13 +143,13 @@ export async function* inflate(pieces: AsyncIterable<Uint8Array>, isZlib: boolea
     for await (const piece of pieces) {
       for (let at = 0; at < piece.length; at += STEP) {
         const slice = part(piece, at, Math.min(piece.length, at + STEP));
-        // What came of the last step is used while this one runs.
+        // Yield the previous step's output while this step runs.
         const ready = output.splice(0);
         const running = zlibStream.bytesWritten === fed ? step(slice) : undefined;
         running?.catch(ignore);
         yield* ready;
         await running;
-        // Node stops at the stream's end, and says nothing of what follows. Only padding may.
+        // Node silently ignores input after the end of the stream. Only zero padding is acceptable there.
         const unread = slice.subarray(Math.max(0, zlibStream.bytesWritten - fed));
         if (unread.some(Boolean)) throw new Error('other bytes follow its end');
         fed += slice.length;
@@ -167,7 +165,7 @@ export async function* inflate(pieces: AsyncIterable<Uint8Array>, isZlib: boolea
   if (failure) throw failure.error;
 }
 
-/** The text that a zlib stream begins with, or nothing if `head` begins none. */
+/** Inflates the start of a zlib stream. The result is empty if `head` is not zlib. */
 export function peekZlib(head: Uint8Array): Uint8Array {
   try {
     return zlib.inflateSync(head.subarray(0, 1024), { finishFlush: zlib.constants.Z_SYNC_FLUSH });

@@ -1,5 +1,5 @@
-// A file is a run of 64 KiB blocks. Each begins with a header that interrupts whatever chunk
-// lies there. Positions reach 2^53, and `&` still gives their low bits.
+// A file is a sequence of 64 KiB blocks. Each begins with a header, which interrupts whatever chunk lies there.
+// "Content" is the bytes without those headers. Positions reach 2^53, but `&` still gives their low bits.
 
 import { allocate, part, readUint, writeUint } from '../base/bytes.js';
 import { matchesHash, writeHash } from '../checksum/highway.js';
@@ -39,7 +39,7 @@ export function paddingToBoundary(position: number): number {
   return size >= 0 ? size : size + USABLE;
 }
 
-/** Both kinds of header begin with the hash of their other bytes. */
+/** Block headers and chunk headers both begin with the hash of their remaining bytes. */
 export function hasValidHeaderHash(bytes: Uint8Array, at: number, size: number): boolean {
   return matchesHash(part(bytes, at + 8, at + size), bytes, at);
 }
@@ -56,7 +56,7 @@ export function writeBlockHeader(out: Uint8Array, at: number, fromBegin: number,
 
 /**
  * Fills `out` with the content that starts at file position `position`, which is `bytes[at]`.
- * Gives false if a block header on the way is damaged, or is not that of the chunk at `begin`.
+ * Returns false if a block header on the way is damaged, or is not that of the chunk at `begin`.
  */
 export function copyContent(bytes: Uint8Array, at: number, position: number, begin: number, out: Uint8Array): boolean {
   let intact = true;
@@ -76,7 +76,10 @@ export function copyContent(bytes: Uint8Array, at: number, position: number, beg
   return intact;
 }
 
-/** `size` bytes of content from `bytes`, which lie at `position`. For content that has a check of its own. */
+/**
+ * Strips the block headers from `size` bytes of content at `position`, without checking them. The content must have a
+ * check of its own.
+ */
 export function contentOf(bytes: Uint8Array, position: number, size: number): Uint8Array {
   if (advance(position, size) === position + size) return part(bytes, 0, size);
   const out = allocate(size);

@@ -3,7 +3,7 @@ import { formatCount } from '../base/text.js';
 
 const REMEDY = ' `arrayrecord verify` lists all damage, and `arrayrecord recover` saves the rest.';
 
-/** A stretch of a file that cannot be trusted, and the records in it. */
+/** A damaged byte range of a file, and the records in it. */
 export interface Damage {
   /** The first byte. */
   start: number;
@@ -28,7 +28,7 @@ export function addDamage(list: Damage[], next: Damage): void {
   if (last.records !== null) last.records += next.records ?? 0;
 }
 
-/** Like `withPath`, and tells what to do about damage. */
+/** Like `withPath`, but it also adds advice on `verify` and `recover` to a `CORRUPT` error. */
 export function withRemedy(error: unknown, path: string): unknown {
   if (!(error instanceof ArrayRecordError) || error.code !== 'CORRUPT' || error.reason.includes('recover`'))
     return withPath(error, path);
@@ -36,7 +36,7 @@ export function withRemedy(error: unknown, path: string): unknown {
   return new ArrayRecordError('CORRUPT', error.reason + REMEDY, { path, offset, record, cause });
 }
 
-/** What is wrong, as `Damage.reason` puts it. */
+/** An error's reason in the short form that `Damage.reason` has. */
 export function damageReason({ reason }: ArrayRecordError): string {
   return reason.replace(REMEDY, '').replace(/^the file is damaged: |\.$/g, '');
 }
@@ -51,7 +51,7 @@ function recordsIn({ firstRecord, records }: Damage): string {
   return records === 1 ? `record ${firstRecord}` : `records ${firstRecord}-${firstRecord + records - 1}`;
 }
 
-/** One line for people. Both of its ranges are inclusive. */
+/** Describes damage in one line. Its ranges of bytes and of records are inclusive. */
 export function describeDamage(damage: Damage): string {
   const { start, end, reason } = damage;
   return `${start === end ? `at byte ${start}` : `bytes ${start}-${end - 1}`}, ${recordsIn(damage)}: ${reason}`;

@@ -10,8 +10,7 @@ import { type ChunkHeader, ChunkType, MAX_CHUNK_RECORDS, matchesHeader, parseChu
 import type { Records } from './records.js';
 import { decodeTransposed } from './transposed.js';
 
-// What can be wrong with a chunk. The addon and its twin report the same numbers.
-
+/** What can be wrong with a chunk. The addon and its twin report the same numbers. */
 export const ChunkFault = {
   bounds: 1,
   blockHeader: 2,
@@ -70,12 +69,16 @@ export function faultError(fault: number, detail = 0, expected = 0): ArrayRecord
 /** A chunk whose size is known and within the limits. */
 export interface OpenChunk {
   decodedSize: number;
-  /** Fills `out`. From `offsets[first + 1]` on it writes the end of each record but the last, counting from `offsets[first]`. */
+  /**
+   * Fills `out`. From `offsets[first + 1]` on it writes the end of each record but the last, counting from
+   * `offsets[first]`.
+   */
   decode(out: Uint8Array, offsets: Uint32Array, first: number): void;
 }
 
 /**
- * How a kind of file stores its chunks. Both steps throw an `ArrayRecordError` that names no place.
+ * Checks the header of a stored chunk. There is one for ArrayRecord and one for TFRecord. It and `OpenChunk.decode`
+ * throw an `ArrayRecordError` without a path or an offset.
  *
  * @param stored A private copy of the bytes that the index gives the chunk, which lie at `begin` in the file.
  */
@@ -85,7 +88,7 @@ export function tooManyRecords(records: number): ArrayRecordError {
   return new ArrayRecordError('LIMIT', `a chunk claims ${records} records, and the limit is ${MAX_CHUNK_RECORDS}.`);
 }
 
-/** Checks what a header claims, before anything is allocated for it. */
+/** Checks a header's type, counts and sizes, before any memory is allocated for the chunk. */
 export function checkChunkHeader(header: ChunkHeader, records: number, maxChunkBytes: number): void {
   if (header.type !== ChunkType.simple && header.type !== ChunkType.transposed) throw faultError(ChunkFault.chunkType);
   if (header.dataSize === 0 || header.decodedSize >= 2 ** 53) throw faultError(ChunkFault.malformed);
@@ -120,7 +123,7 @@ export const openChunk: ChunkOpener = (stored, begin, records, maxChunkBytes) =>
   };
 };
 
-/** A library's plain error means that the data is malformed. */
+/** Runs `work`, and reports a codec library's plain `Error` as `fault`. */
 function asFault(fault: number, codec: Codec, work: () => void): void {
   try {
     work();
@@ -171,7 +174,7 @@ export function decodeData(
   if (sizesEnd > data.length || (codec.id === 0 ? data.length - sizesEnd : varints.next()) !== header.decodedSize) {
     throw faultError(ChunkFault.malformed);
   }
-  // The header gives the size of a lone record.
+  // The size of a single record is the header's decoded size, so its size list is not decoded.
   if (header.records > 1) decodeSizes(header, part(data, sizesBegin, sizesEnd), codec, offsets, first);
   asFault(ChunkFault.values, codec, () => codec.decompress(part(data, varints.at, data.length), out));
 }

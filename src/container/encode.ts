@@ -16,13 +16,13 @@ import {
 import { ChunkType, Field } from './chunk.js';
 import type { Records } from './records.js';
 
-/** Chunks that have no place in a file yet. Their data lies end to end. */
+/** Encoded chunks that have not been given a file position yet. `data` is the data of all, concatenated. */
 export interface Chunks {
   data: Uint8Array;
   rows: Float64Array;
 }
 
-/** The columns of a row. A chunk's data starts where that of the row before ends. */
+/** The columns of `Chunks.rows`. A chunk's data starts where that of the previous row ends. */
 export const TYPE = 0;
 export const RECORDS = 1;
 export const DECODED_SIZE = 2;
@@ -38,16 +38,16 @@ export function signatureChunk(): Chunks {
   return chunkWithoutRecords(ChunkType.signature, new Uint8Array());
 }
 
-/** The header and data, `size` bytes, lie at the end of `allocateOutput`. Moves them into place around the block headers. */
-function insertBlockHeaders(allocateOutput: Uint8Array, begin: number, size: number): void {
-  for (let to = 0, from = allocateOutput.length - size; to < allocateOutput.length; ) {
+/** Moves a chunk's header and data, which are the last `size` bytes of `out`, into place around the block headers. */
+function insertBlockHeaders(out: Uint8Array, begin: number, size: number): void {
+  for (let to = 0, from = out.length - size; to < out.length; ) {
     if (offsetInBlock(begin + to) === 0) {
-      writeBlockHeader(allocateOutput, to, to, allocateOutput.length - to);
+      writeBlockHeader(out, to, to, out.length - to);
       to += BLOCK_HEADER_SIZE;
     }
-    const step = Math.min(allocateOutput.length - to, BLOCK_SIZE - offsetInBlock(begin + to));
-    const filled = Math.min(step, allocateOutput.length - from);
-    allocateOutput.copyWithin(to, from, from + filled).fill(0, to + filled, to + step);
+    const step = Math.min(out.length - to, BLOCK_SIZE - offsetInBlock(begin + to));
+    const filled = Math.min(step, out.length - from);
+    out.copyWithin(to, from, from + filled).fill(0, to + filled, to + step);
     from += filled;
     to += step;
   }

@@ -26,7 +26,7 @@ export const ExtraType = { checksums: 1, seek: 2, metadata: 3, preamble: 4 } as 
 export const LABEL_SIZE = 16;
 const LABEL_MAGIC = Array.from('ARextra\n', (letter) => letter.charCodeAt(0));
 
-/** Room in a preamble for the options, beside the metadata. */
+/** The bytes that a preamble may take for the writer options, in addition to the metadata. */
 const PREAMBLE_SLACK = 4096;
 
 export type Metadata = Readonly<Record<string, string>>;
@@ -46,7 +46,7 @@ export interface Summary {
   recordBytes: number;
   fileSize: number;
   fingerprint: Uint8Array;
-  /** Only those whose version this release knows, and that lie where they may. */
+  /** Only the extras whose version this release knows, and whose offsets are valid. */
   extras: Extra[];
 }
 

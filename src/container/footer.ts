@@ -14,12 +14,14 @@ const { FooterEntry, FooterHead } = arrayrecord;
 
 const VERSION = 1;
 
-/** The tags of FooterEntry's three varint fields. A file has millions of entries, so they are coded here. */
+/**
+ * The tags of FooterEntry's three varint fields. A file has millions of entries, so they are encoded by hand for speed.
+ */
 const OFFSET_TAG = 0x08;
 const SIZE_TAG = 0x10;
 const RECORDS_TAG = 0x18;
 
-/** Generous bounds on the head and on one entry, by which a footer's claimed size is judged. */
+/** Upper bounds on the size of the head and of one entry, for checking the size that a footer claims. */
 const HEAD_BYTES = 65536;
 const ENTRY_BYTES = 64;
 /** More than the head of any footer that this library writes. */
@@ -36,14 +38,16 @@ export interface Footer {
   sizesDigest: number;
 }
 
-/** Folds the next chunk's decoded size into a digest, by which a walk can check sizes that are not kept. */
+/**
+ * Adds a chunk's decoded size to a digest. That lets `verify` check the footer's sizes without keeping them in memory.
+ */
 export function mixSize(digest: number, size: number): number {
   return Math.imul(digest ^ size, 0x9e3779b1) + 1;
 }
 
 /** Collects the footer's records as chunks are written. */
 export class FooterBuilder {
-  /** The head is known last, and comes first. Room is left for it, so that finishing copies nothing. */
+  /** The head comes first but is known last. Space is reserved for it, so that `finish` copies nothing. */
   readonly #entries = new ByteBuilder(2 * OWN_HEAD_BYTES);
   #offsets = new Uint32Array(1024);
   #chunks = 0;
@@ -147,7 +151,7 @@ export function parseFooter({ bytes, offsets: bounds }: Records, begin: number):
   return footer;
 }
 
-/** A quick test for a FooterHead of this version, which spares most records a parse. */
+/** A quick test of whether the first record could be a FooterHead, which avoids parsing most chunks. */
 export function beginsLikeFooter({ bytes, offsets }: Records): boolean {
   const varints = new VarintReader(bytes, 1, offsets[1]);
   return (

@@ -47,7 +47,7 @@ export async function identifySource(source: Source): Promise<FileKind> {
 
 const CONVERT_IT = 'To read its records by position, it must be converted: `arrayrecord convert FILE -o OUT`.';
 
-/** What a file that is no ArrayRecord file seems to be, and what to do. */
+/** For each kind of file that is not ArrayRecord: what it seems to be, and what the user should do. */
 export const ADVICE: Record<Exclude<FileKind, 'riegeli'>, string> = {
   empty: 'the file is empty. Its writer or its download may have stopped early; write or copy it again.',
   lfs: 'this is a Git LFS pointer, not the file that it stands for. Run `git lfs pull` in its repository.',

@@ -86,14 +86,17 @@ function* readMetadata(summary: Summary | undefined, footerOffset: number): Read
   return description?.metadata ?? (extra ? undefined : {});
 }
 
-/** Step by step that takes four reads or more. A postscript that lies could ask for the whole file, so there is a bound. */
+/**
+ * Reads the footer in one request where it is small, instead of four or more. The limit guards against a damaged
+ * postscript that points far back.
+ */
 function readWholeFooter(begin: number, limit: number): Reads<Footer> {
   return limit - begin <= 256 * BLOCK_SIZE
     ? inOneRead(begin, limit, readFooter(begin, limit))
     : readFooter(begin, limit);
 }
 
-/** Opens a file of `size` bytes. With a summary, that takes the last block and the metadata, whatever the size. */
+/** Reads the layout of a file of `size` bytes. If it has a summary, only the last block and the metadata are read. */
 export function* readLayout(size: number): Reads<Layout> {
   const { footerOffset, summary: summaryBytes } = yield* readPostscript(size);
   const postscriptOffset = size - BLOCK_SIZE;

@@ -46,11 +46,11 @@ export function parsePostscriptData({ type, records }: ChunkHeader, data: Uint8A
 }
 
 /**
- * Parses a file's last block, which lies at `begin`. Gives `'damaged'` where a postscript is
+ * Parses a file's last block, which lies at `begin`. Returns `'damaged'` where a postscript is
  * there but cannot be trusted, and `undefined` where the block is something else.
  */
 export function parsePostscript(block: Uint8Array, begin: number): Postscript | 'damaged' | undefined {
-  // The middle of a record can look like a postscript, but the block header knows better.
+  // The middle of a large record can look like a postscript. The block header says whether a chunk begins here.
   if (hasValidHeaderHash(block, 0, BLOCK_HEADER_SIZE) && readUint(block, 8, 8) !== 0) return undefined;
   const start = BLOCK_HEADER_SIZE + CHUNK_HEADER_SIZE;
   const header = parseChunkHeader(part(block, BLOCK_HEADER_SIZE, start), begin);
@@ -59,7 +59,7 @@ export function parsePostscript(block: Uint8Array, begin: number): Postscript | 
   const data = part(block, start, start + header.dataSize);
   if (matchesHeader(data, header)) return parsePostscriptData(header, data);
 
-  // Any copy that is still whole rebuilds the data, and the hash proves it.
+  // The data holds three copies of the message. Rebuild it from each in turn, and let the hash confirm the right one.
   const size = header.decodedSize / COPIES;
   if (!Number.isInteger(size) || data.length !== 2 + COPIES * (varintSize(size) + size)) return undefined;
   for (let end = data.length, tried = 0; tried < COPIES; end -= size, tried++) {

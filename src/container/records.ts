@@ -20,7 +20,7 @@ export interface PackedRecords {
   offsets: Uint32Array;
 }
 
-/** Records in either form. */
+/** Records that are ready for a user: packed, or in an array. */
 export type Batch = PackedRecords | readonly Bytes[];
 
 export function isPacked(batch: Records | readonly unknown[]): batch is Records {

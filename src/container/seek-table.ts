@@ -33,7 +33,7 @@ export class SeekGeometry {
   }
 }
 
-/** Mixing in its number makes a page fail its check in any other place. */
+/** The page number is mixed in, so that a page in the wrong place fails its check. */
 function pageCrc(bytes: Uint8Array, page: number): number {
   return (extendCrc(part(bytes, 0, bytes.length - CRC_SIZE), 0) ^ page) >>> 0;
 }
@@ -74,7 +74,7 @@ export class SeekTableBuilder {
 }
 
 /**
- * Stores a page's entries from `ends[at]` on, and gives its base. Gives -1 if the page fails its
+ * Stores a page's entries from `ends[at]` on, and returns its base. Returns -1 if the page fails its
  * CRC, or its chunks are out of order or end past `limit`.
  */
 export function parseSeekPage(

@@ -9,12 +9,12 @@ import { MAX_CHUNK_BYTES } from './chunk.js';
 const Marker = { nothing: 0, opaqueRecord: 1, submessageStart: 2, recordStart: 3 } as const;
 const Wire = { varint: 0, fixed64: 1, string: 2, groupStart: 3, groupEnd: 4, fixed32: 5, submessageEnd: 6 } as const;
 const FIRST_FIELD_TAG = 8;
-/** A varint's subtype is its size less one, or from here on its value. */
+/** A varint's subtype is its size minus one. A subtype of `INLINE` or more is `INLINE` plus the value itself. */
 const INLINE = 10;
 
 interface Machine {
   tags: Uint32Array;
-  /** With the number of states added where the step there is implicit. */
+  /** Each state's successor. The number of states is added to it if the transition is implicit. */
   next: Uint32Array;
   subtypes: Uint8Array;
   /** The buffer that each state draws on, if any. */
@@ -73,9 +73,9 @@ function cutBuffers(buckets: readonly Uint8Array[], sizes: Uint32Array): VarintR
   return buffers;
 }
 
-/** `allocateOutput` bounds the bytes of all parts together, once they are decompressed. */
-function parseMachine(data: Uint8Array, codec: Codec, allocateOutput: number): Machine {
-  let left = allocateOutput;
+/** `maxBytes` limits the total size of all parts after decompression. */
+function parseMachine(data: Uint8Array, codec: Codec, maxBytes: number): Machine {
+  let left = maxBytes;
   const unpack = (packed: Uint8Array): Uint8Array => {
     if (codec.id === 0) return packed;
     const reader = readerOf(packed);
@@ -110,12 +110,12 @@ function parseMachine(data: Uint8Array, codec: Codec, allocateOutput: number): M
 /** Builds records from their last byte to their first, so that a submessage's size is known before it is written. */
 class Rebuilder {
   at: number;
-  /** The records that have not been begun yet. */
+  /** The number of records whose start has not been reached yet. */
   left: number;
   readonly #machine: Machine;
   readonly #out: Uint8Array;
   readonly #starts: Uint32Array;
-  /** For each submessage that is under way: where it ends, then its tag. */
+  /** For each submessage that is in progress: where it ends, then its tag. */
   readonly #open: number[] = [];
 
   constructor(machine: Machine, out: Uint8Array, starts: Uint32Array) {
@@ -196,7 +196,7 @@ export function decodeTransposed(data: Uint8Array, codec: Codec, out: Uint8Array
   const states = next.length;
   const rebuilder = new Rebuilder(machine, out, starts);
   for (let state = machine.first, read = 0, repeats = 0, steps = 0; ; steps++) {
-    // A writer takes a few steps for each byte at most. This also ends a loop of implicit steps.
+    // A valid chunk takes only a few steps for each byte of output. This limit also ends a cycle of implicit steps.
     check(steps <= 32 * (out.length - rebuilder.at + starts.length - rebuilder.left + 256), 'it makes no progress');
     rebuilder.perform(state);
     if (next[state] >= states) state = next[state] - states;

@@ -62,10 +62,13 @@ export function parseWriterOptions(text: string): StringOptions {
   return options;
 }
 
-/** The shards of a set all store the same string. */
+/** The last result is cached, because all shards of a set store the same string. */
 let lastParsed: { text: string; options: StringOptions } | undefined;
 
-/** What a stored string says. It is only a note, perhaps from a newer writer, so items that do not parse are skipped. */
+/**
+ * Parses the option string in a file. It is only informative, and may be from a newer writer, so items that do not
+ * parse are skipped.
+ */
 export function parseStoredOptions(text: string): Readonly<StringOptions> {
   if (lastParsed?.text === text) return lastParsed.options;
   const options: StringOptions = {};
@@ -78,7 +81,9 @@ export function parseStoredOptions(text: string): Readonly<StringOptions> {
   return options;
 }
 
-/** With a single chunk, an index does not tell the group size that a file was written with. Its options do. */
+/**
+ * The group size that a file was written with. If it has only one chunk, that is known only from its stored options.
+ */
 export function groupSizeOf({
   length,
   groupSize,

@@ -31,7 +31,7 @@ export interface ConvertResult extends WriteResult {
 const KEYS = [...new Set(['from', 'encode', 'onProgress', ...INPUT_KEYS, ...OUTPUT_KEYS])];
 const PROBE_CONCURRENCY = 16;
 
-/** A look at an input, which finds a missing or unknown one before hours go into those ahead of it. */
+/** Opens an input briefly, so that a missing or unrecognised one fails before the conversion starts. */
 async function probeInput(
   location: ResolvedLocation,
   inputReader: InputReader,
@@ -85,7 +85,7 @@ async function* readUnchanged(
   for await (const { records } of readAll(locations, inputReader, tracker, read)) yield records;
 }
 
-/** Passes each row of some inputs through `transform`. One that it refuses is rejected with its place. */
+/** Passes each row through `transform`. A row that it throws for is reported as invalid, with its file and position. */
 async function* mapRows<T>(
   locations: readonly ResolvedLocation[],
   inputReader: InputReader,

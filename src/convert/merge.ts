@@ -17,7 +17,7 @@ export interface MergeOptions extends RunOptions, Pick<WriterOptions, 'metadata'
 }
 
 export interface MergeResult extends WriteResult {
-  /** The records whose chunks were copied as they are. The others were compressed anew. */
+  /** The records whose chunks were copied as they are. The others were compressed again. */
   copied: number;
 }
 

@@ -31,7 +31,7 @@ export type Inputs = DatasetPart | AsyncIterable<Uint8Array> | readonly DatasetP
 const BATCH_RECORDS = 1024;
 const BATCH_BYTES = 1 << 20;
 
-/** Records `start` to `end` of one input. Gives how many it has, as far as `end`. */
+/** Yields records `start` to `end` of one input. Returns the input's record count, or `end` if that is smaller. */
 async function* readRange(
   location: InputLocation,
   inputReader: InputReader,

@@ -13,12 +13,12 @@ import type { InputReader } from '../formats/input-reader.js';
 import { openOutput, toPathOrAddress } from '../location/output.js';
 import { readerSettings } from '../reader/options.js';
 
-/** A file that can only be read in order is passed over once for each batch of this many records. */
+/** A file without an index is read once for each batch of this many sampled records. */
 const RECORDS_PER_PASS = 100_000;
 
 export interface Population {
   data: Dataset;
-  /** How to read a sample of it. */
+  /** Reads a sample of `data`, in batches of a size that suits its files. */
   batchesOf(sample: Dataset): AsyncIterable<Batch>;
   close(): Promise<void>;
 }
@@ -51,7 +51,10 @@ export async function openPopulation(files: readonly string[], inputReader: Inpu
   }
 }
 
-/** Writes a sample. `how` goes into the metadata. With `withPositions`, `OUTPUT.positions` lists where each record came from. */
+/**
+ * Writes a sample. `how` goes into the metadata. With `withPositions`, `OUTPUT.positions` lists where each record came
+ * from.
+ */
 export async function writeSample(
   sample: Dataset,
   batches: AsyncIterable<Batch>,

@@ -20,12 +20,12 @@ export interface StratifiedOptions<T> extends SeedOptions {
 }
 
 /**
- * Records by position, from one file or many. Its views read nothing until they are read, take
- * no memory to speak of, and share its files: closing any of them closes all.
+ * Records by position, from one file or many. Its views are lazy, take almost no memory, and share its files: closing
+ * any of them closes all.
  */
 export interface Dataset<T = Bytes> extends AsyncIterable<T>, AsyncDisposable {
   readonly length: number;
-  /** Calls that are made together are read as one batch, and calls that each follow the last are read ahead of. */
+  /** Concurrent calls are read as one batch, and calls for consecutive positions trigger readahead. */
   get(position: number): Promise<T>;
   /** For local files and memory. */
   getSync(position: number): T;
@@ -33,7 +33,10 @@ export interface Dataset<T = Bytes> extends AsyncIterable<T>, AsyncDisposable {
   getMany(positions: ArrayLike<number> | ArrayLike<bigint>): Promise<T[]>;
   batches(options?: Omit<BatchOptions, 'onDamage'>): AsyncIterableIterator<T[]>;
 
-  /** These three are a reader's. They give the stored bytes, so after `map` they throw a `TypeError`. */
+  /**
+   * This, `getPacked` and `packedBatches` work as on a `Reader`. They return the stored bytes, so after `map` they
+   * throw a `TypeError`.
+   */
   getInto(position: number, target: Uint8Array): number;
   getPacked(positions: ArrayLike<number> | ArrayLike<bigint>): Promise<PackedRecords>;
   packedBatches(options?: Omit<BatchOptions, 'onDamage'>): AsyncIterableIterator<PackedRecords>;
@@ -62,7 +65,10 @@ export interface Dataset<T = Bytes> extends AsyncIterable<T>, AsyncDisposable {
   /** Every `count`th record, from `index` on. */
   shard(options: { index: number; count: number }): Dataset<T>;
 
-  /** `transform` gets the record alone, each time that it is read. A promise that it gives is not awaited. */
+  /**
+   * `transform` is called with the record as its only argument, each time that it is read. A promise that it returns is
+   * not awaited.
+   */
   map<U>(transform: (record: T) => U): Dataset<U>;
 
   close(): Promise<void>;

@@ -12,7 +12,7 @@ export interface LoaderState {
   shuffle: boolean;
   lengths: number[];
   weights: number[];
-  /** How many records of each source all ranks together have been handed. */
+  /** For each source, how many records all ranks together have received. */
   taken: number[];
 }
 
@@ -24,7 +24,7 @@ function mismatchError(why: string): ArrayRecordError {
   return new ArrayRecordError('BAD_INPUT', `the loader state does not fit: ${why}.`);
 }
 
-/** Where a state says to go on from, if it was saved by a loader like this one. */
+/** Checks that a state was saved by a loader with these settings, and returns its counts. */
 export function restoreCounts(state: LoaderState, settings: SequenceSettings): number[] {
   if (typeof state !== 'object')
     throw new TypeError(`state must be the object that loader.state() gave; got ${describe(state)}.`);
@@ -76,7 +76,7 @@ export interface LoaderOptions extends SeedOptions {
   state?: LoaderState | null;
 }
 
-/** Batches for one rank. A loop that is left and begun again goes on where it was. */
+/** Batches for one rank. If you leave a loop over it and start another, that continues where the first stopped. */
 export interface Loader<T> extends AsyncIterable<T[]> {
   /** Where the run stands after the batches that were handed over. What was read ahead does not count. */
   state(): LoaderState;
@@ -127,7 +127,9 @@ class SequenceLoader<T> implements Loader<T> {
     }
   }
 
-  /** Each rank takes its stretch of the next records. In the last step they share what is left, evenly. */
+  /**
+   * Each rank takes its own slice of the next global batch. The last global batch is split evenly between the ranks.
+   */
   #planStep(sequence: Sequence): (() => Promise<Step<T>>) | undefined {
     const { batchSize, rank, worldSize, dropRemainder } = this.#batching;
     const size = Math.min(batchSize, Math.floor(sequence.remaining / worldSize));

@@ -2,7 +2,7 @@ import { checkInteger, checkKeys } from '../base/options.js';
 
 // The keyed permutation of spec/sampling.md. Every seeded order comes from here, and none may ever change.
 
-/** What a seed is used for. Each use gets orders of its own. */
+/** Part of each permutation's key, so that one seed gives independent orders for different uses. */
 export const Purpose = {
   shuffle: 0,
   split: 1,
@@ -54,7 +54,7 @@ export function permutation(size: number, key: readonly number[]): (index: numbe
   return (index) => {
     let low = index & lowMask;
     let high = ((index - low) / lowSize) | 0;
-    // The rounds permute all numbers of `bits` bits. Going on from one that is too large ends at one that is not.
+    // Cycle walking: the rounds permute all numbers of `bits` bits, and are repeated until the result is below `size`.
     for (;;) {
       for (let round = 0; round < ROUNDS; round += 2) {
         high = (high + mix(low ^ keys[round])) & highMask;
@@ -76,7 +76,7 @@ export interface SeedOptions {
   seed?: number;
 }
 
-/** Checks the options of a seeded call, which may have `otherKeys` too, and gives the seed. */
+/** Checks the options of a seeded call, which may have `otherKeys` too, and returns the seed. */
 export function seedOf(call: string, options: SeedOptions, otherKeys: readonly string[] = []): number {
   checkKeys(call, options, ['seed', ...otherKeys]);
   return checkInteger('seed', options.seed ?? 0, 0);

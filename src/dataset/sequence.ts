@@ -9,7 +9,7 @@ export interface SequenceSettings {
   weights: readonly number[];
 }
 
-/** Goes through the sequence. All that it needs to know of the past is how many records each source has given. */
+/** A cursor in the sequence. Its whole state is the number of records taken from each source. */
 export class Sequence {
   readonly taken: number[];
   readonly #settings: SequenceSettings;
@@ -30,7 +30,7 @@ export class Sequence {
     return this.#totals.reduce((sum, total, source) => sum + total - this.taken[source], 0);
   }
 
-  /** Moves on by one record, and gives its source. */
+  /** Moves on by one record, and returns its source. */
   step(): number {
     const priorities = this.#priorities;
     let source = 0;
@@ -45,7 +45,7 @@ export class Sequence {
     else for (let i = 0; i < count; i++) this.step();
   }
 
-  /** The position, in its dataset, of the record that `source` gave last. */
+  /** The position, in its dataset, of the record that was last taken from `source`. */
   latest(source: number): number {
     const { seed, shuffle, lengths } = this.#settings;
     const count = this.taken[source] - 1;
@@ -60,7 +60,7 @@ export class Sequence {
     return current.order(index);
   }
 
-  /** The random part keeps a fixed pattern from giving one rank one source alone. */
+  /** The jitter prevents a regular pattern, which could give one rank all its records from one source. */
   #priorityOf(source: number): number {
     const { seed, weights } = this.#settings;
     const count = this.taken[source];

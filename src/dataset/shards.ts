@@ -18,7 +18,7 @@ import type { Source } from '../storage/source.js';
 /** One file of a dataset. */
 export interface Shard {
   file: RecordFile;
-  /** Absolute, so that it holds when the working folder changes. Absent for what is not a local file. */
+  /** The absolute path, which stays valid if the working directory changes. Only local files have one. */
   path: string | undefined;
   /** Text that changes when the records do. */
   version: string;
@@ -27,13 +27,16 @@ export interface Shard {
 /** What the shards of one dataset have in common. */
 export interface SharedShardState {
   settings: ReaderSettings;
-  /** The bytes of footers that may still be kept for shards without a seek table. */
+  /** The remaining memory budget for the footers of shards that have no seek table. */
   footerBytes: number;
 }
 
 export type ShardOpener = (location: ResolvedLocation, shared: SharedShardState) => Promise<Shard>;
 
-/** A chunk's header holds the hash of its data. The postscript's covers the summary's fingerprint, and the footer's the index. */
+/**
+ * A chunk header contains the hash of the chunk's data. So the postscript's header identifies a file that has a
+ * summary, whose fingerprint covers all of it. For other files, the footer's header and a sample must do.
+ */
 function fingerprintOf({ summary, footerOffset, postscriptOffset }: Layout): Fingerprint {
   const headers = BLOCK_HEADER_SIZE + CHUNK_HEADER_SIZE;
   return summary
@@ -77,7 +80,7 @@ export async function openShard(location: ResolvedLocation, shared: SharedShardS
 
 const OPEN_CONCURRENCY = 16;
 const REMOTE_OPEN_CONCURRENCY = 256;
-/** For a whole dataset: the entries kept of seek tables, and the bytes kept of footers. */
+/** Memory limits for a whole dataset: the cached entries of seek tables, and the bytes of footers. */
 const SEEK_ENTRIES = 8 << 20;
 const FOOTER_BYTES = 64 << 20;
 
@@ -124,7 +127,7 @@ export class ShardSet extends RecordArray {
     const shared = { settings, footerBytes: FOOTER_BYTES };
     const [local, remote] = [OPEN_CONCURRENCY, REMOTE_OPEN_CONCURRENCY].map((limit) => pLimit(limit));
     let failure: { error: unknown } | undefined;
-    // After one failure, the shards that still wait do not each sit out their retries.
+    // After one failure, skip the shards that are still queued, so that each does not go through its own retries.
     const openOne = async (location: ResolvedLocation): Promise<Shard> => {
       if (failure) throw failure.error;
       return open(location, shared).catch((error: unknown) => {

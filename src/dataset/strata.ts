@@ -13,10 +13,12 @@ interface Draw {
   member: number;
 }
 
-/** The first `count` picks. Each stratum's picks are evenly spaced from a random start, so every prefix is in proportion. */
+/**
+ * The first `count` draws. Each stratum's draws are evenly spaced from a random start, so every prefix is proportional.
+ */
 function firstDraws(sizes: readonly number[], count: number, seed: number): Draw[] {
   const total = sizes.reduce((sum, size) => sum + size, 0);
-  // Up to this priority each stratum falls short of its share by less than one pick, so there are enough.
+  // Up to this priority, each stratum is less than one draw short of its share, so there are at least `count` draws.
   const reach = (count + sizes.length) / total;
   const draws = sizes.flatMap((size, stratum) => {
     const offset = fraction([seed, Purpose.offset, stratum]);

@@ -17,8 +17,8 @@ async function* recordsIn(location: ResolvedLocation, inputReader: InputReader):
 }
 
 /**
- * A file of any format as a shard. It takes a pass over the file to count, and one for each call,
- * so it suits a few large batches alone. Only the first pass reports what it skips.
+ * Opens a file of any format as a shard. It reads the file once to count its records, and once more for each call, so
+ * it suits only a few large batches. Only the first pass reports skipped records.
  */
 export async function openStreamShard(
   location: ResolvedLocation,

@@ -25,7 +25,7 @@ const BATCH_SIZE = 256;
 const BATCH_BYTES = 4 << 20;
 const FIRST_BATCH_SIZE = 8;
 
-/** From a position in a view to one in its shard set. A number is the start of a range in order. */
+/** Maps a position in a view to one in its shard set. A number means consecutive positions that start there. */
 type Order = number | ((position: number) => number);
 
 export class DatasetView<T> implements Dataset<T> {
@@ -41,7 +41,7 @@ export class DatasetView<T> implements Dataset<T> {
     this.#transform = transform;
   }
 
-  /** The files of a dataset that is no view of another. */
+  /** The shard set of a dataset as `openDataset` returned it, or `undefined` for a view or anything else. */
   static filesOf(dataset: unknown): ShardSet | undefined {
     const isWhole = dataset instanceof DatasetView && dataset.#order === 0 && !dataset.#transform;
     return isWhole && dataset.length === dataset.#set.length ? dataset.#set : undefined;
@@ -196,7 +196,7 @@ export class DatasetView<T> implements Dataset<T> {
     return sources;
   }
 
-  /** For a view in order, the range is in the shard set. */
+  /** If the view is consecutive, the returned range is in positions of the shard set. */
   #checkRange(options: BatchOptions): BatchRange {
     checkKeys('batches', options, ['start', 'end', 'size']);
     const range = checkBatchOptions(options, this.length, 'throw');
@@ -232,7 +232,7 @@ export class DatasetView<T> implements Dataset<T> {
     });
   }
 
-  /** A decoder sees only bytes. This tells its error which record of which file they were. */
+  /** Adds the file and the record number to an error from a `map` function, which sees only bytes. */
   #located(error: unknown, source: number): unknown {
     if (!(error instanceof ArrayRecordError) || error.path !== undefined) return error;
     const { file, record } = this.#set.placeOf(source);

@@ -1,4 +1,4 @@
-// Decodes the chunks of a plan into one buffer, on the addon or on its twin.
+// Decodes a list of chunks into one buffer, on the addon or on its twin.
 
 import { allocate, part } from '../base/bytes.js';
 import { ArrayRecordError } from '../base/errors.js';
@@ -10,28 +10,29 @@ import { ChunkFault, type ChunkOpener, faultError, type OpenChunk } from '../con
 import type { PackedRecords } from '../container/records.js';
 import { addonForJobs, type Coroutine, type JobGroup, runCoroutineSync, Urgency } from './scheduler.js';
 
-// A plan lists chunks to read, as rows of a Float64Array. That form crosses into the addon at no cost for each chunk.
-
+/** A plan lists the chunks to read, as rows of a `Float64Array`, which crosses into the addon without a copy. */
 export type Plan = Float64Array;
 
-/** The columns of a row. These three say which chunk it is, and how many records the index gives it. */
+/**
+ * The columns of a plan. The first three say which chunk a row is, and how many records the index says that it holds.
+ */
 export const FILE = 0;
 export const CHUNK = 1;
 export const RECORDS = 2;
 /** Its byte range in the file, which may end with padding. */
 export const BEGIN = 3;
 export const END = 4;
-/** The memory that it and all the rows before it are expected to take once they are decoded. */
+/** The cumulative weight: the estimated decoded size of this row and all rows before it. */
 export const WEIGHT = 5;
-/** Where its bytes are now: in the addon's mapping of that number or, for 0, in the job's slab; and at which offset. */
+/** Where the chunk's bytes are: the number of a mapping, or 0 for the job's slab, and the offset there. */
 export const MAPPING = 6;
 export const AT = 7;
 export const PLAN_WIDTH = 8;
 
-/** The `AT` of a chunk whose bytes could not be had. */
+/** The `AT` of a chunk whose bytes could not be read. */
 export const MISSING = -1;
 
-/** A twin decodes this many stored bytes in well under a turn. */
+/** A twin decodes this many stored bytes in well under a millisecond, so an awaited job of this size runs inline. */
 const TWIN_INLINE_BYTES = 16 * 1024;
 
 export interface DecodeJob {
@@ -46,7 +47,7 @@ export interface DecodeJob {
 }
 
 export interface Decoded extends PackedRecords {
-  /** How many of the planned chunks it holds, from the first on. */
+  /** How many chunks of the plan it holds, counting from the first. */
   chunks: number;
   /** The decoded size of the next chunk, if that is what did not fit the budget; else 0. */
   nextSize: number;
@@ -55,11 +56,11 @@ export interface Decoded extends PackedRecords {
    * its part of `bytes` is uninitialized, so the other records must be copied before they are handed on.
    */
   faults: [index: number, error: ArrayRecordError][];
-  /** Set if a chunk's codec is one that only the twin has: Brotli, where the runtime does not lend it to the addon. */
+  /** Set if a chunk's codec is missing from the addon. That is Brotli, on a runtime that does not export it. */
   needsTwin?: boolean;
 }
 
-/** Only what is wrong with the data is a chunk's fault. Anything else ends the job. */
+/** Records an `ArrayRecordError` as a fault of the chunk. Any other error ends the job. */
 function catchFault<T>(index: number, faults: Decoded['faults'], work: () => T): T | undefined {
   try {
     return work();
@@ -118,7 +119,7 @@ class DecodeListener {
     return this.#output;
   }
 
-  /** `failed` has three numbers for each chunk that did: its index, its fault, and the detail of that. */
+  /** `failed` has three numbers for each chunk that failed: its index, its `ChunkFault`, and the fault's detail. */
   finish(chunks: number, nextSize: number, failed: number[]): Decoded {
     const { plan, maxChunkBytes } = this.#job;
     const faults: Decoded['faults'] = [];
@@ -158,7 +159,10 @@ async function decodeWhenLoaded(
     : Promise.all(loading).then(() => decodeWhenLoaded(job, twin, group, isAwaited));
 }
 
-/** Unless the job `isAwaited`, it is readahead, and this call does none of it. The addon takes its mappings at once. */
+/**
+ * Starts a job. Unless it `isAwaited`, it is readahead, and none of it runs during this call. The addon takes
+ * references to the plan's mappings before this returns.
+ */
 export function decode(job: DecodeJob, group: JobGroup, isAwaited: boolean): Promise<Decoded> {
   if (job.twin) return decodeWhenLoaded(job, job.twin, group, isAwaited);
   const urgency = isAwaited ? Urgency.awaited : Urgency.background;

@@ -15,11 +15,11 @@ export interface EncodeJob {
   groupSize: number;
   compression: Compression;
   /**
-   * One number: where the file's next chunk goes. The jobs of a lane read it and move it on, in the order in which
-   * they were started. Nothing else may use it while one of them is under way.
+   * A single number: the file offset of the next chunk. The jobs of a queue read and advance it in the order in which
+   * they were started. Nothing else may use it while one of them is running.
    */
   position: Float64Array;
-  /** Gives the memory for the result. */
+  /** Allocates the output buffer. */
   allocate(size: number): Uint8Array;
 }
 

@@ -1,5 +1,5 @@
-// Runs jobs. A native job is shared between the addon's helper threads and this one; a twin's job runs here alone.
-// This thread works for a moment in each turn of its event loop, and sleeps when there is nothing to do but wait.
+// Runs jobs. This thread and the addon's helper threads share a native job, and this thread alone runs a twin's job. It
+// works for a millisecond in each turn of its event loop, and sleeps when it can only wait.
 
 import { type Addon, addon, type JobHeader, type JobListener } from '../base/addon.js';
 import { nextTurn } from '../base/async.js';
@@ -10,7 +10,7 @@ import type { Lifetime } from '../base/lifetime.js';
 /** The longest that this thread works in one turn. */
 const TURN_MS = 1;
 
-/** How long the call that starts a job works on it: not at all, while that is quicker than a turn, or to its end. */
+/** How much of a job runs in the call that starts it: nothing, all of it if it is short, or always all of it. */
 export const Urgency = { background: 0, awaited: 1, synchronous: 2 } as const;
 
 /** A job in TypeScript, such as a twin's. It yields after each short step. */
@@ -27,7 +27,7 @@ interface CoroutineJob extends Job {
 }
 
 const nativeJobs = new Map<number, Job>();
-/** Lanes take turns, and each one's jobs run in order. */
+/** The twins' jobs. Queues take turns, and the jobs of each queue run in order. */
 const coroutineJobs = new Map<JobQueue, CoroutineJob[]>();
 let lastId = 0;
 let isTurnDue = false;
@@ -120,7 +120,7 @@ export class JobQueue {
   }
 }
 
-/** Jobs, and the reads that feed them, that are called off together: those of one scan or one `getMany`. */
+/** Jobs, and the reads that feed them, that are cancelled together: those of one scan or one `getMany`. */
 export class JobGroup {
   readonly queue: JobQueue;
   #isCancelled = false;
@@ -134,7 +134,9 @@ export class JobGroup {
     return this.#isCancelled || this.queue.lifetime?.isReleased === true;
   }
 
-  /** For reads from a source. It is made on first use, since that costs as much as a short job. */
+  /**
+   * Cancels reads from a source. It is created on first use, because an `AbortController` costs as much as a short job.
+   */
   get signal(): AbortSignal {
     this.#controller ??= new AbortController();
     if (this.isCancelled) this.#controller.abort(cancelledError());

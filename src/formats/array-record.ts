@@ -59,11 +59,12 @@ export const arrayRecord: Format = {
   extensions: /\.(array_?record|array-record)(-\d+)?$/i,
   checksum: 'highwayhash',
 
-  // Another format's last record can be an ArrayRecord file, but then its first bytes tell.
+  // A file of another format can end with a record that is an ArrayRecord file, so a postscript counts only if the
+  // first bytes match no other format.
   recognises: async (input) =>
     hasSignature(input) || (['unknown', 'zeros'].includes(identify(input.head)) && hasPostscript(input)),
 
-  /** What is wrong with the file is reported when it is read. */
+  /** Errors are ignored here, and reported when the file is read. */
   async metadata({ stored, wrapper }: Input): Promise<Metadata> {
     const layout = stored && !wrapper ? await runReads(stored, readLayout(stored.size)).catch(ignore) : undefined;
     return layout?.metadata ?? {};

@@ -1,4 +1,4 @@
-// Records that each follow their length, or that all have one size. Nothing here can be checked, or found again after damage.
+// Length-prefixed and fixed-size records. These formats have no checksums, and cannot be resynchronised after damage.
 import { type ByteBuilder, readUint, view } from '../base/bytes.js';
 import type { Bytes } from '../base/host.js';
 import { BufferedStream } from './common/buffered-stream.js';
@@ -7,7 +7,7 @@ import type { Input } from './common/input.js';
 
 /** How a length is written. */
 export interface Prefix {
-  /** The bytes that the one at `at` takes. It may reach past the end. */
+  /** The size of the prefix at `at`. It may extend past the end of `bytes`. */
   size(bytes: Uint8Array, at: number): number;
   value(bytes: Uint8Array, at: number, size: number): number;
   write(length: number, out: ByteBuilder): void;
@@ -40,14 +40,14 @@ const BIG_ENDIAN: Prefix = {
 const BATCH_RECORDS = 16_384;
 const WRONG_FORMAT = ' The file may be damaged, or not of this format.';
 
-/** Has the whole prefix at hand, and gives its size. Gives `undefined` if the stream ends first. */
+/** Buffers the next prefix, and returns its size, or `undefined` if the stream ends first. */
 export async function needPrefix(stream: BufferedStream, prefix: Prefix): Promise<number | undefined> {
   while (prefix.size(stream.bytes, 0) > stream.bytes.length)
     if (!(await stream.ensure(prefix.size(stream.bytes, 0)))) return undefined;
   return prefix.size(stream.bytes, 0);
 }
 
-/** Takes from 1 to `max` records off the feed. Gives none if the stream ends within the first. */
+/** Consumes from 1 to `max` records. Returns none if the stream ends within the first. */
 export async function takeDelimited(
   stream: BufferedStream,
   prefix: Prefix,

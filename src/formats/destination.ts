@@ -1,4 +1,4 @@
-// Where a tool's records go: a file of some format, a set of shards, or the end of an existing file.
+// Where converted records go: a file of any format, a set of shards, or the end of an existing file.
 
 import { checkChoice, checkType } from '../base/options.js';
 import { compressorFor, WRAPPERS, type Wrapper } from '../compress/wrappers.js';
@@ -22,7 +22,10 @@ import { type Format, type FormatOptions, formatOptions, type RecordOutput } fro
 import { FORMAT_NAMES, FORMATS, type FormatName, formatByName, splitName } from './table.js';
 
 export interface OutputOptions extends WriterOptions, Pick<FormatOptions, 'delimiter' | 'recordSize' | 'tag'> {
-  /** For the whole of an output that is no ArrayRecord file. By default a suffix such as `.gz` decides, then the format. */
+  /**
+   * Compression of the whole output, for formats other than ArrayRecord. By default a suffix such as `.gz` decides,
+   * then the format.
+   */
   compression?: Wrapper | 'none';
   /** By default, the output's extension decides; any other name gets `array_record`. */
   to?: FormatName;
@@ -84,7 +87,7 @@ function wrapperOf(path: string, format: FormatName, stated: OutputOptions['comp
   throw new TypeError(`An ArrayRecord file is compressed inside, and cannot be wrapped in ${chosen}. ${remedy}`);
 }
 
-/** Making one checks the options, and ignores those that are not an output's. Nothing is touched until `fill`. */
+/** The constructor checks the output options, and ignores any others. No file is touched until `fill`. */
 export class Destination {
   readonly settings: WriterSettings;
   /** Whether it is a new output that can keep metadata, and was given none. */

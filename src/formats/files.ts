@@ -14,7 +14,7 @@ import type { Input } from './common/input.js';
 
 const FILES_AT_ONCE = 32;
 const BYTES_AT_ONCE = 8 << 20;
-/** With this many digits, the order of the names is that of the records. */
+/** Zero-padding to this many digits makes the names sort in the order of the records. */
 const DIGITS = 9;
 
 async function* readFiles<T>(
@@ -44,7 +44,10 @@ async function* readFiles<T>(
   }
 }
 
-/** An Example of just a path and bytes, as `rows` gives them, goes back to that path. */
+/**
+ * An Example that has only `path` and `bytes`, as `rows` yields them, is written to that path. Other records are
+ * numbered.
+ */
 function fileOf(record: Uint8Array, position: number): { name: string; bytes: Uint8Array } {
   const { path, bytes, ...others } = (record[0] === 0x0a && tryDecodeExample(record)) || {};
   const isSingle = (feature: unknown): feature is [Uint8Array] => Array.isArray(feature) && feature.length === 1;

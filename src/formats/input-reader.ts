@@ -1,4 +1,4 @@
-// From what a format finds to what a caller gets: records with their positions, and errors with their place.
+// Reads inputs of any format. It numbers a parser's records, and turns its faults into errors or skips.
 
 import { ArrayRecordError, withPath } from '../base/errors.js';
 import type { Bytes } from '../base/host.js';
@@ -25,7 +25,7 @@ import { FORMAT_NAMES, FORMATS, type FormatName, formatOfInput } from './table.j
 /** What to do at a bad row or a damaged record: fail, skip it, or skip it and tell a function. */
 export type OnInvalid = 'throw' | 'skip' | ((error: ArrayRecordError) => void);
 
-/** What every call takes that reads any format. */
+/** The options of every call that reads any format. */
 export interface InputOptions extends FormatOptions {
   /** False takes the bytes as they are, even if they begin like gzip or zstd. Default true. */
   unwrap?: boolean;
@@ -40,7 +40,7 @@ export interface InputOptions extends FormatOptions {
 
 export const INPUT_KEYS = [...FORMAT_KEYS, 'unwrap', 'onInvalid', 'maxChunkBytes', 'remote', 'signal'];
 
-/** Records in a row. `first` is the position of the first, counting what was lost as far as that is known. */
+/** Consecutive records. `first` is the position of the first, counting lost records where their number is known. */
 export interface PositionedRecords<List = Bytes[]> {
   records: List;
   first: number;
@@ -50,12 +50,12 @@ export interface PositionedRecords<List = Bytes[]> {
 const RECOVER_ADVICE = '`arrayrecord verify` lists all damage, and `arrayrecord recover` saves the rest.';
 const SKIP_ADVICE = '--skip-invalid goes on without it.';
 
-/** How to read any number of inputs. Making one checks the options. */
+/** Reads any number of inputs with one set of options, which the constructor checks. */
 export class InputReader {
   readonly context: ReadContext;
   /** The records that were skipped. Damage of unknown extent counts as one. */
   skipped = 0;
-  /** Hears of each fault that is skipped, in the form that `verify` and `recover` report. */
+  /** Called for each skipped fault, in the form that `verify` and `recover` report. */
   onDamage: ((damage: Damage) => void) | undefined;
   readonly #from: FormatName | undefined;
   readonly #options: InputOptions;
@@ -96,7 +96,7 @@ export class InputReader {
     }
   }
 
-  /** The same reading for a further pass over the inputs, which reports nothing that it skips. */
+  /** A copy for an extra pass over the inputs. It skips the same records, without reporting them. */
   withoutReports(): InputReader {
     return new InputReader(this.#from, { ...this.#options, onInvalid: this.context.skipInvalid ? 'skip' : 'throw' });
   }
@@ -109,7 +109,10 @@ export class InputReader {
     if (onInvalid !== 'skip') onInvalid(error);
   }
 
-  /** Settles what `format` finds in `input`. Gives the position after the last record. */
+  /**
+   * Yields the records among a parser's events, and throws or skips at each fault. Returns the position after the last
+   * record.
+   */
   async *handleFaults<List extends Records | readonly unknown[]>(
     input: Input,
     format: Format,
@@ -143,7 +146,8 @@ export class InputReader {
       }
     } catch (error) {
       signal?.throwIfAborted();
-      // What came before a cut in gzip is sound. After damage, only a format's own checksums can vouch for it.
+      // Data before a truncation of the gzip stream is good. After corruption, only a format's own checksums can show
+      // that.
       const isIntact = error instanceof WrapperError && (error.code === 'INCOMPLETE' || format.checksum !== undefined);
       if (!skipInvalid || !isIntact) throw withPath(error, input.name);
       const size = input.size ?? input.consumed;

@@ -25,7 +25,7 @@ export async function* readJsonLines(
     for (let i = 0; i < batch.lines.length; i++) {
       const raw = batch.lines[i];
       const number = batch.first + i;
-      // Files that were joined with `cat` have a mark at the start of each.
+      // Files that were joined with `cat` may each begin with a byte-order mark.
       const line = startsWith(raw, BOM) ? view(raw, BOM.length, raw.length) : raw;
       if (isBlank(line)) continue;
       if (nestsDeeper(line, MAX_LINE_DEPTH)) {
@@ -76,7 +76,7 @@ const MARKS: Partial<Record<Token['name'], string>> = {
 class ElementBuilder {
   records: Bytes[] = [];
   lines: number[] = [];
-  /** The element under way, and the line on which it began. */
+  /** The element in progress, and the line on which it began. */
   text = '';
   line = 1;
   depth = 0;
@@ -104,7 +104,7 @@ class ElementBuilder {
   }
 }
 
-/** After a fault in an array's syntax nothing shows where the next element begins, so none can be skipped. */
+/** Nothing can be skipped here: after a syntax error, there is no telling where the next element begins. */
 async function* readArray(pieces: AsyncIterable<Buffer>, { maxRecordBytes }: ReadContext): AsyncGenerator<ParseEvent> {
   const [{ jsonParser }, { none }] = await Promise.all([
     import('stream-json/core/parser.js'),
@@ -141,7 +141,7 @@ async function* readArray(pieces: AsyncIterable<Buffer>, { maxRecordBytes }: Rea
     }
   }
 
-  // The library tells no position, so it gets a line at a time.
+  // The parser reports no positions, so it is fed one line at a time.
   for await (const piece of pieces) {
     for (let at = 0; at < piece.length; ) {
       const end = piece.indexOf(LF, at) + 1 || piece.length;
@@ -155,7 +155,10 @@ async function* readArray(pieces: AsyncIterable<Buffer>, { maxRecordBytes }: Rea
   yield elements.take();
 }
 
-/** Many a corpus is JSON lines under this name. One value alone is more likely a wrapper around the rows. */
+/**
+ * Many `.json` files are really JSON lines. A file with just one value is refused, since that is probably a wrapper
+ * around the rows.
+ */
 async function* readAsLines(pieces: AsyncIterable<Uint8Array>, context: ReadContext): AsyncGenerator<ParseEvent> {
   const held: ParseEvent[] = [];
   let count = 0;

@@ -26,14 +26,17 @@ function hasValidCrc(bytes: Uint8Array, at: number, end: number | undefined): bo
   return end !== undefined && maskCrc(extendCrc(part(bytes, at + TYPE_AT, end), 0)) === readUint32(bytes, at);
 }
 
-/** A damaged length can also point past the end. Then the fragment passes as it is, or a whole one follows. */
+/**
+ * Whether the log ends with a partly written fragment. A damaged length can also point past the end, but then the CRC
+ * matches the remaining bytes, or a valid fragment follows.
+ */
 function isTorn(tail: Uint8Array, room: number): boolean {
   if (tail.length < HEADER) return true;
   if (fragmentEnd(tail, 0, room) === undefined || hasValidCrc(tail, 0, tail.length)) return false;
   return !tail.some((_, at) => at >= HEADER && hasValidCrc(tail, at, fragmentEnd(tail, at, tail.length)));
 }
 
-/** A claim for each fragment in some blocks. The rest of a block is not looked at after a header that makes no sense. */
+/** A CRC check for each fragment in some whole blocks. After an invalid header, the rest of its block is skipped. */
 function crcChecksIn(bytes: Uint8Array): Uint32Array {
   const checks: number[] = [];
   for (let block = 0; block < bytes.length; block += BLOCK) {
@@ -55,9 +58,9 @@ class FragmentAssembler {
   #found: ParseEvent[] = [];
   #records: Bytes[] = [];
   #begun: { start: number; size: number; parts: Bytes[] } | undefined;
-  /** Damage runs on until a record begins. */
+  /** The damage in progress, which extends until the next record begins. */
   #damage: { start: number; reason: string } | undefined;
-  /** Where zeros began that only the end of the file can explain. */
+  /** Where a run of zeros began. It counts as damage unless the file ends with it. */
   #zeros: number | undefined;
 
   constructor(limit: number) {
@@ -97,7 +100,7 @@ class FragmentAssembler {
     this.#begun = this.#zeros = undefined;
   }
 
-  /** `torn` is where a fragment begins that the file ends in. */
+  /** `torn` is the start of a final, partly written fragment. */
   finish(size: number, torn: number | undefined): void {
     if (torn !== undefined && this.#zeros !== undefined) this.damaged(torn, '');
     const start = this.#damage ? undefined : (this.#begun?.start ?? torn);
@@ -120,7 +123,7 @@ class FragmentAssembler {
   }
 }
 
-/** Gives where a torn fragment begins, if the bytes end in one. */
+/** Returns the start of a partly written fragment, if the bytes end with one. */
 function assembleBlocks(
   bytes: Uint8Array,
   offset: number,
@@ -188,7 +191,7 @@ export const leveldbLog: Format = {
   summary: 'a record of a LevelDB log or an App Engine records file',
   checksum: 'crc32c',
 
-  // By its name alone, a log whose first fragment is damaged would be taken for lines of text.
+  // The name counts too, or a `.log` whose first fragment is damaged would be read as lines of text.
   recognises: ({ head, name }) =>
     hasValidCrc(head, 0, fragmentEnd(head, 0, head.length)) || (OWN_NAMES.test(name) && identify(head) !== 'text'),
 

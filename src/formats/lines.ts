@@ -51,7 +51,7 @@ export async function* readLines(pieces: AsyncIterable<Uint8Array>, maxBytes: nu
   yield { first, lines: [last] };
 }
 
-/** Why a record would not be read back from a line as it is, if it would not. */
+/** Why a record would change if it were written as a line and read back, or `undefined` if it would not. */
 function lineProblem(record: Uint8Array, position: number): string | undefined {
   if (Buffer.prototype.indexOf.call(record, LF) >= 0) return 'it holds a line break';
   if (record[record.length - 1] === CR) return 'it ends with a carriage return';
@@ -61,7 +61,7 @@ function lineProblem(record: Uint8Array, position: number): string | undefined {
     : undefined;
 }
 
-/** Appends a record as a line, or gives the refusal. */
+/** Appends a record as a line, or returns the reason why it cannot. */
 export function addLine(record: Uint8Array, out: ByteBuilder, position: number): string | undefined {
   const problem = lineProblem(record, position);
   if (problem) return wouldChange(problem);

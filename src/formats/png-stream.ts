@@ -1,4 +1,5 @@
-// PNG images end to end, as `ffmpeg -f image2pipe` writes them. An image may hold the signature's bytes, so its chunks are walked.
+// PNG images end to end, as `ffmpeg -f image2pipe` writes them. An image may hold the signature's bytes, so its chunks
+// are walked.
 
 import { crc32 } from 'node:zlib';
 import { startsWith, view } from '../base/bytes.js';
@@ -13,9 +14,9 @@ const SEARCH_BYTES = 1 << 20;
 
 type ImageWalk = { size: number; isIntact: boolean } | 'lost' | 'cut short';
 
-/** Walks the image at the start of the feed, and leaves it there. */
+/** Checks the chunks of the image at the start of the stream, without consuming it. */
 async function walkImage(stream: BufferedStream, limit: number): Promise<ImageWalk> {
-  // Asking for more than is needed keeps an image of many chunks from being copied for each.
+  // Doubling the buffer avoids copying the image again for each of its chunks.
   const reach = async (size: number): Promise<boolean> => {
     if (size > stream.bytes.length) await stream.prefetch(Math.max(size, 2 * stream.bytes.length));
     return stream.ensure(size);
@@ -38,7 +39,7 @@ async function walkImage(stream: BufferedStream, limit: number): Promise<ImageWa
   }
 }
 
-/** Only where the chunks lead nowhere is the next image searched for. */
+/** Searches for the next signature. This is only for when the chunk structure is broken. */
 async function skipToImage(stream: BufferedStream, walked: 'lost' | 'cut short'): Promise<ParseFault> {
   const start = stream.offset;
   for (stream.consume(1); ; stream.consume(stream.bytes.length - SIGNATURE.length + 1)) {

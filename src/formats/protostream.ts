@@ -9,7 +9,7 @@ import { bufferedOutput, type Format, type Framing, type ParseEvent, type ReadCo
 import type { Input } from './common/input.js';
 import { needPrefix, takeDelimited, VARINT } from './delimited.js';
 
-/** Nothing marks an item as a tag. Like vg, we go by a list. */
+/** The format does not mark an item as a tag, so tags are recognised by name, as vg does. */
 const VG_TAGS = /^(GAM|MGAM|VG|SNARL|PILEUP|LOCUS|TRANS|vg\.[A-Z]\w{0,21})$/;
 const LONGEST_VG_TAG = 25;
 const TAG_KEY = 'protostream.tag';

@@ -49,7 +49,9 @@ async function beginsFile(source: Source, at: number): Promise<boolean> {
   );
 }
 
-/** Reads the file at `origin`. Gives where the next begins, which counts its blocks from there, or else the size. */
+/**
+ * Reads the file that begins at `origin`. Returns the start of a concatenated file after it, or else the total size.
+ */
 async function* readFile(
   source: Source,
   origin: number,

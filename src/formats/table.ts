@@ -17,7 +17,7 @@ import { protostream } from './protostream.js';
 import { riegeli } from './riegeli.js';
 import { tfrecord } from './tfrecord/format.js';
 
-/** The first that recognises an input gets it. */
+/** Detection tries the formats in this order. */
 const TABLE = {
   riegeli,
   array_record: arrayRecord,
@@ -55,7 +55,10 @@ export function formatByName(name: string): FormatName | undefined {
   return FORMAT_NAMES.find((format) => FORMATS[format].extensions?.test(stem));
 }
 
-/** A folder of corpus files is more likely a slip than a wish to store each as one record. */
+/**
+ * A folder of corpus files is refused by default, since the user probably meant their records and not one record for
+ * each file.
+ */
 function formatOfFolder({ name: path, folder = [] }: Input, stated: FormatName | undefined): FormatName {
   const corpus = folder.find(({ name }) => ![undefined, 'lines', 'json', 'png-stream'].includes(formatByName(name)));
   if (stated ? stated === 'files' : !corpus && folder.length > 0) return 'files';
@@ -73,7 +76,7 @@ export async function detectFormat(input: Input): Promise<FormatName | undefined
 export async function formatOfInput(input: Input, stated: FormatName | undefined): Promise<FormatName> {
   if (input.folder) return formatOfFolder(input, stated);
   const kind = identify(input.head);
-  // A pointer is valid text, and would be packed in silence.
+  // A Git LFS pointer is valid text, and would otherwise be packed without a warning.
   if (kind === 'lfs') throw new ArrayRecordError('BAD_INPUT', ADVICE.lfs, { path: input.name });
   const format = stated ?? (await detectFormat(input));
   if (format) return format;

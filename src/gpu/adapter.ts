@@ -10,7 +10,7 @@ export interface FoundAdapter {
   isSoftware: boolean;
 }
 
-/** Mesa's renderers do not always own up to being a fallback. */
+/** Mesa's software renderers do not always set `isFallbackAdapter`. */
 const SOFTWARE = /swiftshader|llvmpipe|lavapipe|softpipe|software|basic render|\bwarp\b/i;
 
 /** Dawn, in the optional package `webgpu`, brings WebGPU to Node. */

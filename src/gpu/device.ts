@@ -1,4 +1,4 @@
-// CRC32C on a WebGPU device. Nothing here is Node's: a browser runs it as it is.
+// CRC32C on a WebGPU device. This module runs unchanged in Node and in a browser.
 import pLimit from 'p-limit';
 import { Pool } from '../base/collections.js';
 import {
@@ -21,7 +21,9 @@ const STORAGE = 0x80;
 
 const UPLOAD_BYTES = 8 << 20;
 const MAX_SEGMENTS = 16_384;
-/** The buffers whose sums are on the device together. A multiple of 32 workgroups' worth of bits. */
+/**
+ * The most buffers whose CRCs are on the device at once. It is a multiple of the bits that one compare workgroup sets.
+ */
 const MAX_SUMS = 65_536;
 /** While one upload computes, the next is filled. */
 const DEPTH = 2;
@@ -120,7 +122,7 @@ export class GpuCrc {
     const steps = [this.#checked(() => queue.writeBuffer(results.sums, 0, seeds))];
     for (const packer = new SegmentPacker(buffers); !packer.isDone; ) {
       await this.#uploads.use(async (upload) => {
-        // It resolves once the device has taken this buffer's last contents.
+        // This resolves when the device has finished with the buffer's previous contents.
         await upload.staging.mapAsync(MAP_WRITE);
         steps.push(this.#checked(() => this.#dispatchSums(packer, upload, results)));
       });
@@ -135,7 +137,7 @@ export class GpuCrc {
     return words;
   }
 
-  /** WebGPU skips a command that fails and throws nothing, which would leave a stale result. */
+  /** WebGPU silently skips a command that fails, which would leave a stale result. Error scopes detect that. */
   async #checked(commands: () => void): Promise<void> {
     const kinds = ['validation', 'out-of-memory', 'internal'] as const;
     try {

@@ -89,12 +89,12 @@ export function shaderConstants(): Uint32Array<ArrayBuffer> {
 /** The words of one `Segment` in the shader. */
 export const SEGMENT_WORDS = 4;
 
-/** What the two inversions of CRC32C add to the plain remainder of this many bytes. */
+/** What CRC32C's initial and final inversions add to the plain remainder of `length` bytes. */
 export function inversionTerm(length: number): number {
   return ~multiply(0xffffffff, shiftFactor(length)) >>> 0;
 }
 
-/** Cuts buffers into segments, and deals them out over as many uploads as they need. */
+/** Cuts buffers into segments, and spreads them over as many uploads as they need. */
 export class SegmentPacker {
   readonly #buffers: readonly Uint8Array[];
   readonly #step = shiftFactor(SEGMENT_BYTES);

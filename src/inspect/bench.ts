@@ -32,10 +32,10 @@ export interface BenchReport {
 }
 
 const BATCH_SIZE = 256;
-/** Threads must gain this much to be worth their cores. */
+/** Settings with more threads are recommended only if they are faster by this factor. */
 const MARGIN = 1.1;
 
-/** For each pattern, the plainest settings first. */
+/** For each pattern, the settings with the fewest threads come first. */
 const CANDIDATES: [Pattern, ReaderOptions][] = [
   ['sequential', { access: 'sequential', maxParallelism: 0 }],
   ['sequential', { access: 'sequential' }],
@@ -67,7 +67,7 @@ async function measure(
   const reader = await open(options);
   try {
     const call = callFor(pattern, reader, size);
-    // Compiling and starting threads are left out.
+    // Warm up, so that JIT compilation and starting threads are not timed.
     for (const until = performance.now() + 300 * seconds; performance.now() < until; ) await call();
     const times: number[] = [];
     let records = 0;
@@ -97,7 +97,7 @@ async function measure(
   }
 }
 
-/** Times sequential, random and batched reads of a file, each for `seconds`, as the cache now holds it. */
+/** Times sequential, random and batched reads of a file, each for `seconds`. It does not clear the page cache. */
 export async function bench(files: string, seconds: number, maxChunkBytes?: string): Promise<BenchReport> {
   const paths = (await filesOf('bench', files)).map((place) => (place instanceof Address ? place.text : place));
   const path = nameOf(files);

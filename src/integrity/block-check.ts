@@ -11,7 +11,7 @@ import type { CrcRunner } from './crc-runner.js';
 
 /**
  * The CRC32C of each block in a range of a mapped file, which begins on a block boundary. The addon reads the mapping
- * in place, with no copy. Gives `undefined` if a page could not be read.
+ * in place, with no copy. Returns `undefined` if a page could not be read.
  */
 export function blockCrcs(
   mapping: number,
@@ -29,7 +29,7 @@ const SLAB_BLOCKS = 128;
 /** While one slab is checked, the others are read. */
 const SLABS = 3;
 
-/** Gives the CRC32C of each block of a range, given what they should be. */
+/** Computes the CRC32C of each block in a range. `expected` lets a GPU report only the blocks that differ. */
 type SlabCheck = (begin: number, end: number, expected: Uint32Array) => Promise<Uint32Array>;
 
 export interface ChecksumTable {
@@ -69,7 +69,9 @@ function checkInMapping(mapping: number, jobs: JobGroup, fallback: SlabCheck): S
   return async (begin, end, expected) => (await blockCrcs(mapping, begin, end, jobs)) ?? fallback(begin, end, expected);
 }
 
-/** Compares each block with the table. Gives the runs that differ, and the CRC32C of the covered bytes as they are. */
+/**
+ * Compares each block with the table. Returns the byte ranges that differ, and the actual CRC32C of all covered bytes.
+ */
 export async function checkBlocks(
   source: Source,
   { crcs, covered }: ChecksumTable,

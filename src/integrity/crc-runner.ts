@@ -5,7 +5,7 @@ import { warn } from '../base/text.js';
 import { extendCrc } from '../checksum/crc32c.js';
 import type { CrcDevice, Gpu } from '../gpu/adapter.js';
 
-/** Where CRC32Cs are computed. `auto` takes a hardware GPU only for much work, and only if it measures faster. */
+/** Where CRC32Cs are computed. `auto` uses a hardware GPU only for large inputs, and only if it measures faster. */
 export type Backend = 'auto' | 'cpu' | 'gpu';
 export const BACKENDS: readonly Backend[] = ['auto', 'cpu', 'gpu'];
 
@@ -99,12 +99,12 @@ export class CrcRunner {
     return this.#device !== undefined;
   }
 
-  /** The adapter in use, if any. A software one says so. */
+  /** The name of the adapter in use, if any. That of a software adapter ends with "(software)". */
   get adapter(): string | undefined {
     return this.#gpu && `${this.#gpu.name}${this.#gpu.isSoftware ? ' (software)' : ''}`;
   }
 
-  /** Gives a function that tells what has run since this call. */
+  /** Returns a function that tells which back end has been used since this call. */
   trackBackend(): () => BackendUsed {
     const before = this.#gpuBatches;
     return () => (this.#gpuBatches === before ? 'cpu' : this.onGpu ? 'gpu' : 'gpu+cpu');
@@ -134,7 +134,7 @@ export class CrcRunner {
     if (!this.#device) return undefined;
     try {
       const result = await work(this.#device);
-      // A device that has failed in the meantime is not believed.
+      // Discard the result if another call has found the device faulty meanwhile.
       if (!this.#device) return undefined;
       this.#gpuBatches++;
       return result;

@@ -44,8 +44,8 @@ export function crc32cUnmask(masked: number): number {
 }
 
 /**
- * The CRC32C of each buffer. They may be of any lengths, and must not change until it resolves.
- * Each call on a GPU starts the device anew, so pass much at once.
+ * The CRC32C of each buffer. They may be of any lengths, and must not change until it resolves. Each call on a GPU
+ * starts the device again, so pass many buffers at once.
  *
  * @example
  * const crcs = await crc32cBatch(buffers, { backend: 'gpu' });

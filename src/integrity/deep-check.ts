@@ -12,7 +12,10 @@ import type { Source } from '../storage/source.js';
 import { readUnlessDamaged, type SalvagedIndex } from '../walk/salvage-index.js';
 import { holdsRecords, type WalkStep } from '../walk/walker.js';
 
-/** Follows a walk over a whole file. It decodes each record as a reader would, and holds the indexes to the chunks. */
+/**
+ * The extra work of `verify --deep`, which follows a walk over a whole file. It decodes each record as a reader would,
+ * and compares the indexes with the chunks.
+ */
 export class DeepCheck {
   /** The chunks that a reader refuses. */
   readonly unreadable: Damage[] = [];
@@ -56,13 +59,13 @@ export class DeepCheck {
       }
       const { error, begin, end, first } = next;
       if (!(error instanceof ArrayRecordError) || error.code !== 'CORRUPT') throw error;
-      // A chunk that the index cannot find may be whole. The walk reports the index.
+      // A chunk that the index cannot locate may be intact. The walk reports the damage to the index.
       if (end > 0)
         addDamage(this.unreadable, { start: begin, end, firstRecord: first, records, reason: damageReason(error) });
     }
   }
 
-  /** For a file whose hashes all hold: what its indexes get wrong, if anything. */
+  /** For a file whose hashes all match: the first way in which its indexes disagree with its chunks, if any. */
   async indexFault(): Promise<string | undefined> {
     const { source, layout, chunkCount } = this.#container;
     const footer = await retryAfterCodecLoad(() =>

@@ -28,20 +28,20 @@ export function checkFormat(from: unknown): FormatName | undefined {
   return from === undefined ? undefined : checkChoice('from', from, FORMAT_NAMES);
 }
 
-/** `undefined` for what is an ArrayRecord file, or may be the wreck of one. The source stays the caller's to close. */
+/** Returns `undefined` for a file that is ArrayRecord, or may be a damaged one. The caller still closes the source. */
 export async function openForeign(
   source: Source,
   from: FormatName | undefined,
   tap?: (bytes: Uint8Array) => void,
 ): Promise<ForeignInput | undefined> {
   if (from === 'array_record') return undefined;
-  // What keeps the first bytes from being read is left for the ArrayRecord path to explain or get past.
+  // If the first bytes are unreadable, the ArrayRecord check reports that or works around it.
   const input = await openInput(sourceAsLocation(borrowSource(source)), { tap }).catch(ignore);
   const name = input && (from ?? (await detectFormat(input).catch(ignore)));
   return name && name !== 'array_record' ? { input, name, format: FORMATS[name] } : undefined;
 }
 
-/** A reading that goes past damage, lists it, and has `crcRunner` check the CRC32Cs. */
+/** An input reader that skips damage, adds it to `damage`, and checks CRC32Cs on `crcRunner`. */
 export function damageListingReader(crcRunner: CrcRunner, maxChunkBytes: number, damage: Damage[]): InputReader {
   const inputReader = new InputReader(undefined, { onInvalid: 'skip', maxChunkBytes });
   inputReader.onDamage = (next) => addDamage(damage, next);
@@ -58,7 +58,7 @@ export function damageListingReader(crcRunner: CrcRunner, maxChunkBytes: number,
   return inputReader;
 }
 
-/** Gives `undefined` as `openForeign` does. */
+/** Returns `undefined` as `openForeign` does. */
 export async function verifyStream(
   source: Source,
   { crcRunner, from, maxChunkBytes, onBytes }: FileCheck,
@@ -76,7 +76,7 @@ export async function verifyStream(
   if (!format.checksum && !hasGzip) throw noChecksums(name, source.name);
   const damage: Damage[] = [];
   const inputReader = damageListingReader(crcRunner, maxChunkBytes, damage);
-  // Of a format with no checksums of its own, only the gzip around it can be checked.
+  // If the format has no checksums of its own, only the gzip around it can be checked.
   const checked: Format = format.checksum ? format : { summary: '', checksum: 'crc32', read: drainInput };
   let records = 0;
   let reported = 0;

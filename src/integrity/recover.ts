@@ -25,7 +25,10 @@ import { damageListingReader, type ForeignInput, noChecksums, openForeign } from
 export interface RecoverOptions extends RunOptions, Pick<WriterOptions, 'maxChunkBytes' | 'remote'> {
   /** The input's format. By default, its content decides, then its extension. */
   from?: FormatName;
-  /** For an input that is no ArrayRecord file. By default `.array_record` or `.tfrecord` in the name decides, else the input's format. */
+  /**
+   * For an input that is not an ArrayRecord file. By default `.array_record` or `.tfrecord` in the name decides, else
+   * the input's format.
+   */
   to?: FormatName;
   /** Where the CRC32Cs of TFRecord and LevelDB files are computed. Default `'auto'`. */
   backend?: Backend;
@@ -36,7 +39,7 @@ export interface RecoverOptions extends RunOptions, Pick<WriterOptions, 'maxChun
 export interface RecoverResult extends WriteResult {
   /** What could not be saved, with positions as they were in the input. Empty if nothing was lost. */
   lost: Damage[];
-  /** What it found its way by. */
+  /** What it used to find the records. */
   guide: 'seek table' | 'footer' | 'block headers' | 'checksums';
 }
 

@@ -19,7 +19,7 @@ export interface FileCheck {
   from: FormatName | undefined;
   deep: boolean;
   maxChunkBytes: number;
-  /** Hears of progress, in bytes of the file. It may throw to stop the work. */
+  /** Called with the number of further bytes checked. It may throw to stop the work. */
   onBytes(count: number): void;
 }
 
@@ -31,7 +31,7 @@ export interface FileFindings {
   damage: Damage[];
 }
 
-/** The layout, or why a file that is an ArrayRecord file has none. */
+/** The layout of an ArrayRecord file, or the error if it is too damaged to open. */
 async function tryLayout(source: Source): Promise<Layout | ArrayRecordError> {
   try {
     return await retryAfterCodecLoad(() => salvageReads(source, readLayout(source.size)));
@@ -85,14 +85,14 @@ function openErrorAsDamage(
   return { start: size, end: size, ...lost, reason: 'the file ends without a postscript' };
 }
 
-/** Joins a second list of damage to the first, less what the first already accounts for. */
+/** Merges two lists of damage, leaving out the entries of `others` that overlap a known one. */
 function mergeDamage(known: Damage[], others: readonly Damage[]): Damage[] {
   return [...known, ...others.filter(({ start, end }) => !overlaps(known, start, end))].sort(
     (a, b) => a.start - b.start,
   );
 }
 
-/** Adds what kept a file from opening, unless the last damage in the list is already that. */
+/** Adds the damage that kept the file from opening, unless the list's last entry already covers it. */
 function addOpenError(damage: Damage[], fault: Damage, size: number): void {
   const last = damage.at(-1);
   if (!last || (last.end < size && last.end <= fault.start)) damage.push(fault);
@@ -106,7 +106,10 @@ interface BlockCheckResult {
   bad: Range[];
 }
 
-/** Walks the chunks that the table has not cleared, and the tail. Gives the CRC32C of the whole file. */
+/**
+ * Walks the chunks in blocks that differ from the checksum table, and those past the table. Returns the CRC32C of the
+ * whole file.
+ */
 async function walkSuspectBlocks(
   hashes: HashCheck,
   blocks: BlockCheckResult,
@@ -122,7 +125,10 @@ async function walkSuspectBlocks(
   return walkFrom(blocks.bad.length === 0 ? blocks.covered : footerOffset, hashes, blocks, onBytes);
 }
 
-/** Walks to the end, and gives the CRC32C of the whole file. `onBytes` hears of the bytes past the table, then of those under it. */
+/**
+ * Walks to the end, and returns the CRC32C of the whole file. `onBytes` gets the counts of bytes that the table does
+ * not and does cover.
+ */
 async function walkFrom(
   from: number,
   hashes: HashCheck,
@@ -153,7 +159,7 @@ export async function verifyFile(
   const opened = await tryLayout(source);
   const layout = opened instanceof ArrayRecordError ? undefined : opened;
   const table = layout && (await readChecksumTable(source, layout));
-  // Of a deep check's time, the blocks take about this share.
+  // In a deep check, comparing the blocks takes about this share of the time.
   const share = deep ? 0.2 : 1;
   const blocks: BlockCheckResult = table
     ? { covered: table.covered, ...(await checkBlocks(source, table, crcRunner, (count) => onBytes(share * count))) }

@@ -19,7 +19,10 @@ const FILES_AT_ONCE = 4;
 const READS_AT_ONCE = 4;
 
 export interface VerifyOptions extends RunOptions {
-  /** Where CRC32Cs are computed. Default `'auto'`: on a GPU only for much work, and if it measures faster. */
+  /**
+   * Where CRC32Cs are computed. The default, `'auto'`, uses a GPU only for large inputs, and only if it measures
+   * faster.
+   */
   backend?: Backend;
   /** The format of every input. By default, each one's content decides, then its extension. */
   from?: FormatName;
@@ -36,7 +39,9 @@ export interface FileReport {
   ok: boolean;
   /** `null` with `error`. */
   format: FormatName | null;
-  /** For ArrayRecord, `crc32c` by its checksum table, or `highwayhash` where it has no intact one. `null` with `error`. */
+  /**
+   * For ArrayRecord, `crc32c` by its checksum table, or `highwayhash` where it has no intact one. `null` with `error`.
+   */
   method: 'crc32c' | 'crc32' | 'highwayhash' | null;
   backend: BackendUsed;
   damage: Damage[];
@@ -52,11 +57,11 @@ export interface FileReport {
 export interface VerifyResult {
   ok: boolean;
   files: FileReport[];
-  /** The GPU adapter that was used, if any. A software one says so. */
+  /** The GPU adapter that was used, if any. The name of a software adapter ends with "(software)". */
   adapter?: string;
 }
 
-/** A remote file's size is then known, and is not asked for again. */
+/** The size of a remote file is stored in its address, so opening it later needs no second request for that. */
 async function sizeOf(location: ResolvedLocation, signal: AbortSignal | undefined): Promise<number> {
   if (isPath(location)) return sizeOnDisk(toPath(location));
   if (location instanceof Address) {

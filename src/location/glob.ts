@@ -31,7 +31,7 @@ async function matchFiles(pattern: string): Promise<Matches | undefined> {
   };
 }
 
-/** The store lists what begins with the text before the first special character. */
+/** Lists the objects under the pattern's literal prefix, and filters them. */
 async function matchObjects(pattern: Address): Promise<Matches | undefined> {
   const { name } = pattern;
   const special = name.search(/[*?[{]/);
@@ -47,7 +47,7 @@ async function matchObjects(pattern: Address): Promise<Matches | undefined> {
     : { found: listed.filter((object) => matches(object.name)), matches };
 }
 
-/** `undefined` if the text is no glob, or is the very name of an object. */
+/** Returns `undefined` if the text is not a glob, or is the exact name of an object. */
 export function matchGlob(pattern: PathOrAddress): Promise<Matches | undefined> {
   return typeof pattern === 'string' ? matchFiles(pattern) : matchObjects(pattern);
 }

@@ -6,10 +6,13 @@ import { asBytes, memorySource, rangeSource } from '../storage/memory.js';
 import { Address, addressOf, type RemoteOptions, remoteSettings } from '../storage/remote/address.js';
 import { fetchRange, type RangeSource, type Source } from '../storage/source.js';
 
-/** Where to read from: a path, a `file:`, `https:`, `s3:` or `gs:` URL, bytes in memory, a `Blob`, or a source of your own. */
+/**
+ * Where to read from: a path, a `file:`, `https:`, `s3:` or `gs:` URL, bytes in memory, a `Blob`, or a source of your
+ * own.
+ */
 export type Location = string | URL | Uint8Array | ArrayBuffer | Blob | RangeSource;
 
-/** A location as the layers within pass it on. */
+/** A location in which a remote URL has become an `Address`. */
 export type ResolvedLocation = Location | Address;
 
 /** The name of standard input or output, in place of a path. */
@@ -20,7 +23,7 @@ export function resolveLocation(location: ResolvedLocation, remote?: RemoteOptio
   return addressOf(location, remoteSettings(remote)) ?? location;
 }
 
-/** For work on what the store itself holds. */
+/** The same location without the disk cache, for checking what the store really holds. */
 export function uncached(place: ResolvedLocation): ResolvedLocation {
   return place instanceof Address ? place.uncached() : place;
 }
@@ -37,14 +40,14 @@ export function toPath(location: unknown): string {
   return typeof location === 'string' && !/^file:\/\//i.test(location) ? location : pathOfUrl(location);
 }
 
-/** What may be shown of a location that a user gave. */
+/** A location's name for messages, without any credentials or query. */
 export function nameOf<T>(location: T): T | string {
   return addressOf(location, remoteSettings())?.name ?? location;
 }
 
 const alreadyOpen = new WeakMap<object, Source>();
 
-/** A location that stands for a source which is open already. Whoever opens it takes the source over. */
+/** Wraps an open source as a location. Whoever opens that location must close the source. */
 export function sourceAsLocation(source: Source): Location {
   const location: RangeSource = { size: source.size, read: (at, length) => fetchRange(source, [at, at + length]) };
   alreadyOpen.set(location, source);
@@ -56,7 +59,10 @@ export async function readWhole(location: ResolvedLocation, signal?: AbortSignal
   return fetchRange(source, [0, source.size]).finally(() => source.close());
 }
 
-/** `concurrency` bounds the reads that a `Blob` or a user's source has under way. `signal` also ends a remote source's later reads. */
+/**
+ * `concurrency` bounds the reads that a `Blob` or a user's source has in progress. `signal` also ends a remote source's
+ * later reads.
+ */
 export async function openSource(
   location: ResolvedLocation,
   concurrency: number,

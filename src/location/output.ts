@@ -29,7 +29,7 @@ export function createSink(target: PathOrAddress, replace: boolean): Promise<Sin
   return typeof target === 'string' ? createFileSink(target, replace) : uploadSink(target, replace ? undefined : '');
 }
 
-/** What is there now, if anything, and a way to make a sink that replaces just that. */
+/** Opens the existing file, if there is one. The sink from `openSink` replaces that version of it and no other. */
 export async function openForAppend(
   target: PathOrAddress,
   signal?: AbortSignal,
@@ -40,7 +40,7 @@ export async function openForAppend(
     );
     return { source, openSink: () => uploadSink(target, source?.remote?.version ?? '') };
   }
-  // Taken first: if the file is replaced before it is opened, the commit is refused.
+  // Stat before opening, so that the commit is refused if the file is replaced in between.
   const earlier = await statIfPresent(target).catch((error: unknown) => {
     throw ioError(error, 'open it', target);
   });

@@ -1,4 +1,4 @@
-// From what a user names to a list of files.
+// Expands names, globs, `name@N` and ranges to lists of files.
 
 import { ArrayRecordError } from '../base/errors.js';
 import { checkInteger, checkKeys } from '../base/options.js';
@@ -36,14 +36,14 @@ export interface FileGroup {
   take: number | undefined;
 }
 
-/** What this library leaves beside data. */
+/** The files that this library writes beside data. Globs skip them. */
 const NOT_DATA = /\.(partial|keyindex|positions)$/;
 
 export function isPositionIndexName(name: string): boolean {
   return splitShardSuffix(name).stem.endsWith('.tfindex');
 }
 
-/** By code unit, but runs of digits by value. It is the same in every locale. */
+/** Natural order: by UTF-16 code unit, but runs of digits by value. It is the same in every locale. */
 export function compareNames(a: string, b: string): number {
   const [left, right] = [a, b].map((name) => name.split(/(\d+)/));
   for (let i = 0; i < Math.min(left.length, right.length); i++) {
@@ -100,7 +100,10 @@ async function expandGlob(glob: PathOrAddress): Promise<PathOrAddress[] | undefi
   return found;
 }
 
-/** A missing file is left for its opener to report, unless it is the name that a set of shards was written under. */
+/**
+ * For a path that does not exist: throws a helpful error if it is the stem of a shard set. Otherwise opening it reports
+ * the error.
+ */
 async function refuseShardStem(path: string): Promise<string> {
   if (path === '-') return path;
   const { own, all } = await namesBeside(path);
@@ -152,18 +155,18 @@ function asSelection(part: DatasetPart): Selection {
   };
 }
 
-/** Gives where a group's range ends, if it lies within the `length` records that its files hold. */
+/** Returns where a group's range ends, if it lies within the `length` records that its files hold. */
 export function checkRange({ label, skip, take }: Omit<FileGroup, 'locations'>, length: number): number {
   const stop = take === undefined ? Math.max(skip, length) : skip + take;
   if (stop <= length) return stop;
   throw new RangeError(`${label} holds ${length} records, so it has no range from ${skip} to ${stop}.`);
 }
 
-/** A file that exists under the very name wins over any pattern. */
+/** A file that exists under exactly the given name takes precedence over any pattern. */
 export async function groupsOf(parts: readonly DatasetPart[], options?: RemoteOptions): Promise<FileGroup[]> {
   const remote = remoteSettings(options);
   const groups: FileGroup[] = [];
-  // A shell's glob for TFRecord files also finds their indexes.
+  // Drop position indexes, which a shell's glob for TFRecord files also matches.
   const data = parts.filter((part) => typeof part !== 'string' || !isPositionIndexName(part));
   for (const { path, skip = 0, take } of (data.length > 0 ? data : parts).map(asSelection)) {
     groups.push({
@@ -173,7 +176,7 @@ export async function groupsOf(parts: readonly DatasetPart[], options?: RemoteOp
       take: take === undefined ? take : checkInteger('take', take, 0),
     });
   }
-  // A shell has already expanded a pattern that was not quoted, and a gap in it would go unseen.
+  // The shell has already expanded an unquoted pattern, so warn if the names leave a gap in a shard set.
   for (const { members, names } of shardSetsIn(
     parts.filter((part): part is string => typeof part === 'string' && !part.includes('://')),
   )) {
@@ -183,7 +186,7 @@ export async function groupsOf(parts: readonly DatasetPart[], options?: RemoteOp
   return groups;
 }
 
-/** For work on whole files. */
+/** Like `groupsOf`, for calls that work on whole files and take no ranges. */
 export async function filesOf(
   call: string,
   inputs: Location | readonly Location[],

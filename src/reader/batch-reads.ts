@@ -17,7 +17,7 @@ import { JobGroup } from '../engine/scheduler.js';
 import { ChunkList } from './chunk-list.js';
 import { groupKey, type RecordArray, type SequentialFile } from './record-array.js';
 
-/** A chunk, and the ranks `first` to `end` of the positions that lie in it. */
+/** A chunk that holds some of the requested positions: those from `first` to `end` in sorted order. */
 interface WantedChunk {
   span: number;
   chunk: number;
@@ -39,7 +39,7 @@ function sortedOrder(positions: Float64Array, length: number): Uint32Array {
   return order;
 }
 
-/** Positions in any order, as the chunks that hold them in file order, and the records found so far. */
+/** Groups the positions of one call by chunk, in file order, and collects their records in the caller's order. */
 class SortedRequest {
   readonly records: Bytes[];
   readonly chunks: WantedChunk[] = [];
@@ -80,7 +80,9 @@ class SortedRequest {
     }
   }
 
-  /** Takes the only record of a chunk, as a view unless it `mustCopy`. A position that is asked for again gets a copy. */
+  /**
+   * Takes the only record of a chunk, as a view unless it `mustCopy`. A position that is asked for again gets a copy.
+   */
   takeRecord({ first, end }: WantedChunk, { bytes, offsets }: Records, index: number, mustCopy: boolean): void {
     const record = (mustCopy ? copyOf : view)(bytes, offsets[index], offsets[index + 1]);
     this.records[this.#order[first]] = record;

@@ -43,7 +43,7 @@ export function checkBatchOptions(options: BatchOptions, length: number, default
   return { start, end, size, onDamage: checkOnDamage(options.onDamage ?? defaultOnDamage) };
 }
 
-/** Keeps count of what one scan skips. Neighbouring chunks are reported as one. */
+/** Tracks the damage that one scan skips. Neighbouring chunks are reported as one range. */
 class DamageSkipper {
   readonly #onDamage: OnDamage;
   readonly #pending: Damage[] = [];
@@ -53,7 +53,7 @@ class DamageSkipper {
     this.#onDamage = onDamage;
   }
 
-  /** Throws the miss's error unless it is damage, and damage is to be skipped. */
+  /** Records a failed chunk, or throws its error if that is not damage or if damage is not to be skipped. */
   skip({ error, begin, end, first: firstRecord, count: records }: FailedChunk): void {
     if (this.#onDamage === 'throw' || !(error instanceof ArrayRecordError) || error.code !== 'CORRUPT') throw error;
     const [start, stop] = end > 0 ? [begin, end] : [error.offset ?? 0, error.offset ?? 0];

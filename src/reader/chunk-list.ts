@@ -1,5 +1,5 @@
-// Takes chunks of any files from their numbers to their records: it locates them, fetches those that are not mapped,
-// and hands them to the engine. Every read goes through here. What fails is noted for the chunks that it concerns.
+// A list of chunks to read, from any number of files. It locates them, fetches those that are not mapped, and hands
+// them to the engine. An error is recorded against the chunks that it affects, so the others can still be read.
 
 import { allocate, part } from '../base/bytes.js';
 import { partitionPoint } from '../base/collections.js';
@@ -33,7 +33,7 @@ const MAX_FILE_CHANGES = 2048;
 
 const NO_BYTES = new Uint8Array();
 
-/** One read, which brings the chunks at `indices` to `at` in a slab. */
+/** One read from a source. It copies the chunks at `indices` into a job's slab, at offset `at`. */
 interface Fetch {
   file: IndexedFile;
   begin: number;
@@ -47,14 +47,16 @@ export class ChunkList {
   count = 0;
   /** By the chunk's index in this list. */
   readonly errors = new Map<number, unknown>();
-  /** Hears of each error as it is noted. */
+  /** Called for each error as it is recorded. */
   onError: ((error: unknown) => void) | undefined;
   readonly #files: readonly IndexedFile[];
-  /** The indices at which a new job must begin, because the chunks from there on are fetched or decoded in another way. */
+  /**
+   * The indices at which a new job must begin, because the chunks from there on are fetched or decoded in another way.
+   */
   readonly #breaks: number[] = [];
   #lastFile: IndexedFile | undefined;
   #fileChanges = 0;
-  /** Set while the addon has filled in every row, and so has pointed it at a mapping. */
+  /** True while the addon has located every row, so that each row already refers to a mapping. */
   #isMapped = true;
   /** The rows that wait for `locate`, by file. */
   #unlocated: Map<IndexedFile, number[]> | undefined;
@@ -68,7 +70,7 @@ export class ChunkList {
     return this.#files[this.plan[index * PLAN_WIDTH + FILE]];
   }
 
-  /** Adds a chunk, and locates it unless that needs waiting. */
+  /** Adds a chunk, and locates it now unless that needs an asynchronous read. */
   add(fileNumber: number, chunk: number): void {
     const { plan } = this;
     const file = this.#files[fileNumber];
@@ -86,7 +88,10 @@ export class ChunkList {
     plan[row + RECORDS] = 1;
   }
 
-  /** Like `add`, for `count` chunks of one file: `shift` plus each of `chunks`, or those `CONSECUTIVE` from `shift` on. */
+  /**
+   * Like `add`, for `count` chunks of one file. Their numbers are `shift` plus each of `chunks`, or consecutive from
+   * `shift`.
+   */
   addMany(fileNumber: number, count: number, chunks: Float64Array, shift: number): void {
     const file = this.#files[fileNumber];
     if (file !== this.#lastFile) this.#changeFile(file);
@@ -94,14 +99,14 @@ export class ChunkList {
     try {
       done = file.locateMany(this.plan, this.count, count, fileNumber, chunks, shift);
     } catch (error) {
-      // The file does not open. `add` notes that for each chunk.
+      // The file cannot be opened. The loop below records that error for each chunk.
       if (!(error instanceof ArrayRecordError)) throw error;
     }
     this.count += done;
     for (; done < count; done++) this.add(fileNumber, shift + (chunks[done] ?? done));
   }
 
-  /** Locates the rest. Gives a promise if there are any. */
+  /** Locates the chunks that need an asynchronous read. Returns `undefined` if there are none. */
   locate(group: JobGroup): Promise<void> | undefined {
     if (!this.#unlocated) return undefined;
     const fail = (rows: number[], error: unknown): void => {
@@ -121,7 +126,10 @@ export class ChunkList {
     return through(end) - through(first);
   }
 
-  /** Where a job that begins at chunk `first` should end: within `weight`, and by `limit`. A heavier chunk goes alone. */
+  /**
+   * The end of a job that begins at chunk `first`. It is at most `limit`, and the job weighs at most `weight` unless it
+   * has only one chunk.
+   */
   cut(first: number, limit: number, weight: number): number {
     const breaks = this.#breaks;
     const end = Math.min(limit, breaks[partitionPoint(breaks.length, (i) => breaks[i] > first)] ?? limit);
@@ -176,11 +184,14 @@ export class ChunkList {
     }
   }
 
-  /** Points each row at its bytes, and reads what needs no waiting. Gives the job, and the reads that it still needs. */
+  /**
+   * Points each row at its bytes, and does the synchronous reads. Returns the job, and the asynchronous reads that it
+   * still needs.
+   */
   #prepare(first: number, end: number, budget: number): { job: DecodeJob; fetches: Fetch[] } {
     const { twin, maxChunkBytes, source } = this.fileAt(first);
     const plan = this.plan.subarray(first * PLAN_WIDTH, end * PLAN_WIDTH);
-    // A dataset's file may have been closed, and mapped anew, since its rows were filled in.
+    // A dataset's file may have been closed, and mapped again, since its rows were filled in.
     const isReady =
       this.#isMapped &&
       !twin &&
@@ -251,7 +262,7 @@ export class ChunkList {
     this.#fail(index, new ArrayRecordError('LIMIT', reason));
   }
 
-  /** Notes a job's faults. Gives nothing if it must be run again, on the twin. */
+  /** Records a job's faults. Returns `undefined` if the job must run again on the twin. */
   #settle(first: number, decoded: Decoded): Decoded | undefined {
     if (decoded.needsTwin) {
       for (let index = first; index < first + decoded.chunks; index++) this.fileAt(index).twin = openChunk;
@@ -261,7 +272,7 @@ export class ChunkList {
     return decoded;
   }
 
-  /** The first error of a chunk stands. The engine then passes over it. */
+  /** Records a chunk's first error, and marks its row so that the engine skips it. */
   #fail(index: number, cause: unknown, isLocated = true): void {
     if (this.errors.has(index)) return;
     const row = index * PLAN_WIDTH;

@@ -15,13 +15,13 @@ import { type Reads, runReads, type Source } from '../storage/source.js';
 import { ChunkIndex, IndexedFile, PageCache } from './indexed-file.js';
 import type { ReaderSettings } from './options.js';
 
-/** Reads under way on a `Blob` or a user's source, for `maxParallelism: 'auto'`. */
+/** Reads in progress on a `Blob` or a user's source, for `maxParallelism: 'auto'`. */
 const AUTO_CONCURRENCY = 32;
 
-/** What opening a file finds, less the index, which can be large. */
+/** A file's layout without its index, which can be large. */
 export type Description = Omit<Layout, 'index'>;
 
-/** That of the footer, and of every chunk unless the file was merged or appended to. */
+/** The codec of the footer. Every chunk has the same one, unless the file was merged or appended to. */
 function codecOf({ writerOptions }: Description): CodecName {
   return parseStoredOptions(writerOptions).codec ?? 'zstd';
 }

@@ -41,7 +41,9 @@ export interface IndexTables {
 
 const NO_TABLE = { table: [0, 0, 0, 0], pages: new Int32Array(), ends: new Uint32Array() };
 
-/** The seek table's pages that were read lately. Each page has one slot that it can be in. */
+/**
+ * A direct-mapped cache of the seek table's pages. It lives in typed arrays, because the addon reads and fills it too.
+ */
 export class PageCache {
   readonly #table: SeekTable;
   readonly #limit: number;
@@ -50,7 +52,7 @@ export class PageCache {
   readonly #bases: Float64Array;
   readonly #ends: Uint32Array | Float64Array;
 
-  /** No chunk ends past `limit`. It keeps up to `capacity` entries. */
+  /** Pages that point past `limit` count as damaged. `capacity` is the most entries to keep. */
   constructor(table: SeekTable, limit: number, capacity: number) {
     const { pages, pageEntries, entrySize } = table.geometry;
     const slots = Math.min(pages, Math.ceil(capacity / Math.max(pageEntries, 256)));
@@ -86,7 +88,7 @@ export class PageCache {
     return [this.#positionOf(first), this.#positionOf(end)];
   }
 
-  /** Fills in the rows of a run from the bytes of its `rangeOf`. Gives false if a page is damaged. */
+  /** Fills in the rows of a run from the bytes of its `rangeOf`. Returns false if a page is damaged. */
   locateRun(plan: Plan, { first, end, rows }: PageRun, bytes: Uint8Array): boolean {
     const { geometry } = this.#table;
     const origin = geometry.pageStart(first);
@@ -122,7 +124,10 @@ export class PageCache {
   }
 }
 
-/** Finds chunks by the pages of a seek table, or by a list of all offsets where there is no table or it proves damaged. */
+/**
+ * Locates chunks by the pages of a seek table. If there is none or it is damaged, it uses the footer's list of all
+ * offsets.
+ */
 export class ChunkIndex {
   tables: IndexTables | undefined;
   readonly #source: Source;
@@ -130,10 +135,13 @@ export class ChunkIndex {
   #pages: PageCache | undefined;
   #offsets: Float64Array | undefined;
   #loading: Promise<void> | undefined;
-  /** A list that is damaged too is not read again for each lookup. */
+  /** The error from reading that list, which is kept so that each lookup does not read it again. */
   #damage: unknown;
 
-  /** A list has the offset of each chunk, then the end of the last. `readOffsets` gives it when `start` does not serve. */
+  /**
+   * A list has the offset of each chunk, followed by the end of the last. `readOffsets` reads it if `start` is missing
+   * or damaged.
+   */
   constructor(source: Source, start: PageCache | Float64Array | undefined, readOffsets?: () => Reads<Float64Array>) {
     this.#source = source;
     this.#readOffsets = readOffsets;
@@ -226,12 +234,12 @@ export interface FileShape {
   recordBytes: number;
 }
 
-/** As the `chunks` of `locateMany`: those from `shift` on. */
+/** Pass this as the `chunks` of `locateMany` for consecutive chunks from `shift` on. */
 export const CONSECUTIVE = new Float64Array();
 
 const lookup = new Float64Array(PLAN_WIDTH);
 
-/** An open file of chunks that an index locates. The engine reads any such file. */
+/** An open file of chunks with an index: an ArrayRecord file, or a TFRecord file with a position index. */
 export class IndexedFile {
   readonly source: Source;
   readonly index: ChunkIndex;
@@ -272,7 +280,7 @@ export class IndexedFile {
     return this.source.name;
   }
 
-  /** The addon's `locate`, for this file. Gives 0 unless it is mapped and the addon decodes it. */
+  /** The addon's `locate`, for this file. Returns 0 unless it is mapped and the addon decodes it. */
   locateMany(
     plan: Plan,
     first: number,
@@ -300,7 +308,7 @@ export class IndexedFile {
     );
   }
 
-  /** Fills in the byte range of a row whose chunk the index does not have at hand. It needs a source that has `readSync`. */
+  /** Fills in a row's byte range after `tryLocate` has failed. It needs a source that has `readSync`. */
   locateSync(plan: Plan, row: number): void {
     const located = this.locateMany(plan, row / PLAN_WIDTH, 1, plan[row + FILE], CONSECUTIVE, plan[row + CHUNK]);
     if (located === 0) this.index.locateSync(plan, row);
@@ -311,8 +319,8 @@ export class IndexedFile {
   }
 
   /**
-   * The short way to one chunk: the addon's `readChunk`. It gives -1 too for a file that the addon cannot reach.
-   * A job then reads the chunk, or explains its fault.
+   * The fast path for one chunk: a single native call. Returns the decoded size, or -1 if the chunk is damaged or the
+   * addon cannot read this file. The caller then runs a job, which reads the chunk or reports its fault.
    */
   readChunk(chunk: number, out: Uint8Array, ends?: Uint32Array): number {
     if (this.twin || !addon) return -1;
@@ -327,7 +335,10 @@ export class IndexedFile {
     }
   }
 
-  /** Adds the file's name and the remedy to an error, and the chunk's place if it has none. A file that changed looks damaged, so this says which it is. */
+  /**
+   * Adds the file's name, the chunk's place and a remedy to an error. If the file has changed on disk, it reports that
+   * instead of damage.
+   */
   explain(error: unknown, place?: { offset: number; record: number }): unknown {
     if (!(error instanceof ArrayRecordError)) return error;
     const placed = place && error.offset === undefined && error.path === undefined ? withPlace(error, place) : error;

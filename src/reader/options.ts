@@ -36,8 +36,8 @@ export interface ReaderOptions {
   /** Aborting it rejects every read, waiting or later, with its reason, and closes the reader. */
   signal?: AbortSignal;
   /**
-   * What iteration and `batches` do at a damaged chunk. `'throw'`, the default, fails. `'skip'` goes
-   * on, and warns of the count at the end. A function goes on too, and hears what was lost.
+   * What iteration and `batches` do at a damaged chunk. `'throw'`, the default, fails. `'skip'` continues, and warns
+   * with a count at the end. A function continues too, and is called with what was lost.
    */
   onDamage?: OnDamage;
   /** For `https://`, `s3://` and `gs://`. */
@@ -50,7 +50,7 @@ export interface ReaderSettings {
   remoteReadahead: number;
   remote: RemoteOptions | undefined;
   maxParallelism: number | 'auto';
-  /** How many `get` calls must each follow the last before the reader reads ahead of them. */
+  /** How many `get` calls for consecutive positions start readahead. */
   runLength: number;
   /** The most entries to keep of a seek table, whatever the size of the file. Each takes 4 bytes. */
   seekEntries: number;

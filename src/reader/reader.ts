@@ -13,8 +13,8 @@ import { getInto, getSync, SingleReads } from './single-reads.js';
 /**
  * An open ArrayRecord file. Any number of reads may overlap, and every read checks its hashes.
  *
- * A record is a `Buffer` that is yours to keep and to change. The records of one `getMany`, one
- * batch or one iteration may share an `ArrayBuffer`; nothing else does.
+ * A record is yours to keep and to change. It is a `Buffer` in Node. The records of one `getMany`, one batch or one
+ * iteration may share an `ArrayBuffer`; nothing else does.
  */
 export interface Reader extends AsyncIterable<Bytes>, AsyncDisposable {
   /** The number of records. */
@@ -31,7 +31,7 @@ export interface Reader extends AsyncIterable<Bytes>, AsyncDisposable {
   getSync(position: number): Bytes;
 
   /**
-   * Like `getSync`, into memory of your own. It gives the record's size, and leaves the rest of `target` as it was.
+   * Like `getSync`, into memory of your own. It returns the record's size, and leaves the rest of `target` as it was.
    * If `target` is too short, it throws a `RangeError` whose `size` is that of the record.
    *
    * @example
@@ -71,7 +71,7 @@ export interface Reader extends AsyncIterable<Bytes>, AsyncDisposable {
    */
   packedBatches(options?: BatchOptions): AsyncIterableIterator<PackedRecords>;
 
-  /** Waits for the reads that have begun, then lets go of the file. Later reads fail with `CLOSED`. */
+  /** Waits for the reads that have begun, then closes the file. Later reads fail with `CLOSED`. */
   close(): Promise<void>;
 }
 

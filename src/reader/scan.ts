@@ -130,7 +130,7 @@ export class Scan {
     }
   }
 
-  /** Lists the next chunks: enough to fill the window, and for one batch. */
+  /** Lists the next chunks: enough to fill the window, and at least one batch. */
   #listNext(): ChunkList {
     const { files, firsts, shifts, isRemote } = this.#array;
     const [windows, max] = isRemote ? [16, REMOTE_LOOKUP_CHUNKS] : [1, LOOKUP_CHUNKS];
@@ -160,7 +160,10 @@ export class Scan {
     return plan[index * PLAN_WIDTH + CHUNK] * this.#array.files[span].groupSize - this.#array.shifts[span];
   }
 
-  /** Several pieces fit the window. Where it can, a piece ends with one of the caller's batches, which spares a copy. */
+  /**
+   * Cuts chunks into jobs, several to a window. Where it can, a job ends with one of the caller's batches, which avoids
+   * a copy.
+   */
   #cut(list: ChunkList, from: number, to: number): ScanJob[] {
     const size = this.#batchSize;
     const target = Math.min(MAX_JOB_BYTES, this.#ahead.window / 4 || Infinity) / this.#correction;
@@ -187,18 +190,18 @@ export class Scan {
     return { list, first, end, weight, start };
   }
 
-  /** Corrects the estimate of decoded sizes, and queues what the job did not reach. */
+  /** Corrects the estimate of decoded sizes, and plans new jobs for any chunks that did not fit this job's budget. */
   #replan({ list, first, end }: ScanJob, { bytes, chunks, nextSize, faults }: Decoded): void {
     const reached = first + chunks;
     const { expansion } = list.fileAt(first);
     const expected = list.weightOf(first, nextSize > 0 ? reached + 1 : reached);
     if (faults.length === 0) this.#correction = Math.max(1 / expansion, (bytes.length + nextSize) / expected);
-    // The chunk that ended the job goes alone, and so is either decoded or refused.
+    // The chunk that did not fit gets a job of its own, which has no budget, so the scan always advances.
     if (reached < end)
       this.#ahead.reads.unshift(...this.#cut(list, reached, reached + 1), ...this.#cut(list, reached + 1, end));
   }
 
-  /** Queues a job's records, and a miss for each chunk that failed. */
+  /** Queues a job's records for the caller, with a `FailedChunk` in place of each chunk that failed. */
   #deliver({ list, first }: ScanJob, decoded: Decoded): void {
     const span = list.plan[first * PLAN_WIDTH + FILE];
     const { groupSize } = list.fileAt(first);

@@ -27,7 +27,7 @@ function refuseUnknown(): never {
   throw new Error('unknown field');
 }
 
-/** Many byte strings parse as a message of unknown fields, so these messages may have none. */
+/** Unknown fields are refused, because many byte strings would parse as a message that has only those. */
 function parse<T>(type: { decode(reader: protobuf.Reader): T }, record: Uint8Array): T | undefined {
   if (!isBytes(record)) throw new TypeError(`An Example is decoded from a Uint8Array; got ${describe(record)}.`);
   try {

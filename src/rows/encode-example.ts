@@ -19,7 +19,7 @@ function listOf(value: unknown): unknown[] {
   return isList ? Array.from(value as ArrayLike<unknown>) : [value];
 }
 
-/** `undefined` for an empty list that says nothing of its kind. */
+/** Returns `undefined` for an empty array, whose kind cannot be inferred. */
 function kindOf(value: unknown): Kind | undefined {
   if (ArrayBuffer.isView(value) && !isBytes(value))
     return value.constructor.name.startsWith('Float') ? 'float' : 'int64';

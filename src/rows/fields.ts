@@ -11,14 +11,14 @@ export type Key = string | number | bigint | boolean | Uint8Array;
 
 const utf8 = new TextDecoder();
 
-/** A key's bytes, one to a character, so that keys of any kind compare and serve in a `Map`. */
+/** A key's bytes as a Latin-1 string, so that keys of any type can be compared and used in a `Map`. */
 export function keyText(key: unknown): string {
   if (isBytes(key)) return toLatin1(key);
   if (['string', 'number', 'bigint', 'boolean'].includes(typeof key)) return toLatin1(toUtf8(String(key)));
   throw new TypeError(`A key must be a string, a number, a bigint, a boolean or bytes; got ${describe(key)}.`);
 }
 
-/** A field of that very name, else the nested one that its dots lead to. */
+/** The field with exactly that name, or else the nested field that its dots describe. */
 function fieldIn(value: unknown, name: string): unknown {
   if (typeof value !== 'object' || value === null) return undefined;
   if (Object.hasOwn(value, name)) return (value as Record<string, unknown>)[name];
@@ -56,7 +56,7 @@ function keysIn(value: unknown): unknown[] {
   return value === undefined || value === null || (typeof value === 'object' && !isBytes(value)) ? [] : [value];
 }
 
-/** Gives a record's keys: none if it lacks the field, and several if that is a list. */
+/** Returns a function that gives a record's keys: none if it lacks the field, and several if that is a list. */
 export function keysReader<T>(
   option: string,
   by: string | ((record: T) => Key | readonly Key[] | null | undefined),
@@ -68,7 +68,7 @@ export function keysReader<T>(
 
 /** Parses JSON, and lets `toNumber` see each number's own digits. */
 export function parseExactly(text: string, toNumber: (digits: string) => unknown): unknown {
-  // The library assigns to keys, and that one would be lost.
+  // lossless-json builds objects by assignment, which would silently drop this key.
   if (/"__proto__"\s*:/.test(text)) throw new SyntaxError('a field is named __proto__');
   return parse(text, undefined, toNumber);
 }

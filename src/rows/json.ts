@@ -1,10 +1,9 @@
+// Rows and Examples as JSON text, and checks of JSON that build no values.
 import { isBytes, view } from '../base/bytes.js';
 import { messageOf } from '../base/errors.js';
 import { isUtf8, toBase64 } from '../base/host.js';
 import { tryDecodeExample, tryDecodeSequenceExample } from './decode-example.js';
 import type { Feature } from './features.js';
-
-// A row whose values have kept their types.
 
 /** A decimal number that no float can hold exactly. */
 export class Decimal {
@@ -58,7 +57,7 @@ function objectToJson<T>(object: Record<string, T>, toJson: (value: T) => string
 /**
  * An Example or SequenceExample as one line of JSON: each feature's name, in order, with its list
  * of values. An int64 keeps every digit, and bytes that are not UTF-8 become `{"base64": ...}`.
- * Gives `undefined` for any other record.
+ * Returns `undefined` for any other record.
  */
 export function exampleToJson(record: Uint8Array): string | undefined {
   const features = tryDecodeExample(record);
@@ -71,7 +70,7 @@ export function exampleToJson(record: Uint8Array): string | undefined {
 
 export const NOT_UTF8 = 'not UTF-8';
 
-/** Completes "it is ...", for bytes that are not one JSON value. */
+/** Checks that bytes are one JSON value. If not, it returns the end of a sentence that begins "it is". */
 export function jsonProblem(bytes: Uint8Array): string | undefined {
   if (!isUtf8(bytes)) return NOT_UTF8;
   const buffer = view(bytes, 0, bytes.length);

@@ -11,7 +11,7 @@ function messagesIn(space: protobuf.NamespaceBase): protobuf.Type[] {
   ]);
 }
 
-/** An import counts from the root of its project, which is some folder above the file. */
+/** Resolves an import against each folder above the file, since imports are relative to an unknown project root. */
 function resolveImport(origin: string, target: string): string {
   for (let folder = dirname(resolve(origin)); origin !== ''; folder = dirname(folder)) {
     if (existsSync(join(folder, target))) return join(folder, target);
@@ -21,7 +21,7 @@ function resolveImport(origin: string, target: string): string {
 }
 
 /**
- * Gives a function that shows a record as one line of JSON, or gives `undefined` if it is no such
+ * Returns a function that shows a record as one line of JSON, or gives `undefined` if it is no such
  * message. Fields keep their names. 64-bit integers and enums are strings, and bytes are base64.
  */
 export function messagePrinter(file: string, name: string): (record: Uint8Array) => string | undefined {

@@ -1,4 +1,4 @@
-// Rows as Examples. A field's type depends on all rows, so they are seen once before any is encoded.
+// Encodes rows as Examples. A field's type depends on all rows, so every row is observed before any is encoded.
 
 import { isBytes } from '../base/bytes.js';
 import { ArrayRecordError, messageOf } from '../base/errors.js';
@@ -89,7 +89,10 @@ function fieldsOf(row: Uint8Array | Row): Map<string, Scalar[]> {
 export class RowEncoder {
   readonly #types = new Map<string, Type>();
 
-  /** A field that is a float in any row is one in all. A row that is refused leaves no trace. */
+  /**
+   * Updates the fields' types from a row. A field that is a float in any row is a float in all. A refused row changes
+   * nothing.
+   */
   observe(row: Uint8Array | Row): void {
     for (const [name, type] of this.#typesFor(fieldsOf(row))) this.#types.set(name, type);
   }

@@ -13,13 +13,16 @@ export interface Sink {
   write(buffers: readonly Uint8Array[]): Promise<void>;
   /** Makes all that was written survive a crash. */
   sync(): Promise<void>;
-  /** Makes the result appear under its name, whole. A sink that deals records out needs their count. */
+  /** Makes the complete result appear under its name. A sink that splits records into shards needs their count. */
   publish(records?: number): Promise<void>;
   /** Makes a call that waits for a network fail at once. */
   interrupt?(): void;
   /** Ends without publishing, and removes what was written. It never fails. */
   discard(): Promise<void>;
-  /** Ends after a failure. Gives the path of the partial file if it holds data that was promised safe. */
+  /**
+   * Ends after a failure. It keeps the partial file, and returns its path, if that holds data which `sync` has
+   * confirmed.
+   */
   abandon(): Promise<string | undefined>;
 }
 
@@ -33,7 +36,7 @@ export function replacedDuringAppend(path: string): ArrayRecordError {
   return new ArrayRecordError('CHANGED', reason, { path });
 }
 
-/** The same sink, with `write` and perhaps `publish` of the caller's. */
+/** Wraps a sink, and overrides its `write` and optionally its `publish`. */
 export function decorateSink(sink: Sink, own: Pick<Sink, 'write'> & Partial<Pick<Sink, 'publish'>>): Sink {
   return {
     name: sink.name,
@@ -78,8 +81,8 @@ export interface FolderSink {
   discard(): Promise<void>;
 }
 
-// Outputs that are still open when the process ends get a warning. Holding them also keeps the
-// garbage collector from closing their files.
+// Outputs that are still open get a warning when the process exits. Holding them here also keeps the garbage collector
+// from closing their files.
 
 const unfinished = new Map<{ name: string }, string>();
 
@@ -91,13 +94,13 @@ function report(): void {
   }
 }
 
-/** `remains` says what would be left of it. */
+/** `remains` tells the user what would be left behind. */
 export function markUnfinished(sink: { name: string }, remains: string): void {
   if (unfinished.size === 0) process.on('exit', report);
   unfinished.set(sink, remains);
 }
 
-/** Gives false if it was finished before. */
+/** Returns false if it was finished before. */
 export function markFinished(sink: { name: string }): boolean {
   const wasOpen = unfinished.delete(sink);
   if (unfinished.size === 0) process.off('exit', report);

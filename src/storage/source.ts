@@ -6,30 +6,36 @@ import type { Address } from './remote/address.js';
 /** Bytes of your own, read by range. Calls to `read` may overlap. */
 export interface RangeSource {
   readonly size: number;
-  /** Gives exactly `length` bytes. The range always lies within `size`. */
+  /** Returns exactly `length` bytes. The range always lies within `size`. */
   read(offset: number, length: number): Uint8Array | ArrayBuffer | PromiseLike<Uint8Array | ArrayBuffer>;
 }
 
 export type ReadSync = (offset: number, out: Uint8Array) => void;
 
-/** What the layers above see of any location. */
+/** Bytes to read by range. A local file, a remote object and memory all look like this to the layers above. */
 export interface Source {
   /** For messages. */
   readonly name: string;
   readonly size: number;
   /** Its time of last change when it was opened, where that is known. */
   readonly modified?: number;
-  /** Fills `out`. Aborting `signal` calls the read off, where that saves anything. */
+  /** Fills `out` from `offset`. Aborting `signal` cancels the read, if the source can. */
   read(offset: number, out: Uint8Array, signal?: AbortSignal): Promise<void>;
   /** Present where a read needs no waiting: local files and memory. */
   readSync?: ReadSync;
   /** Present for a local file that stays open. */
   readonly file?: { fd: number; inode: number };
-  /** Present for a local file, with the addon. Gives its mapping's number, which holds until the next `await`, or 0 if it has none. */
+  /**
+   * Present for a local file if the addon is loaded. Returns the number of its mapping, or 0 if it has none. The number
+   * is valid only until the next `await`.
+   */
   readonly mapping?: () => number;
   /** Present for bytes in memory. */
   readonly bytes?: Uint8Array;
-  /** Present where each read takes a round trip. `opened` tells it to drop what it fetched for opening the file. */
+  /**
+   * Present for a remote object. Call `opened` once the file's layout is read, to free the bytes that were prefetched
+   * for it.
+   */
   readonly remote?: { address: Address; version: string; opened(): void };
   /** Present where the source opens itself again when it is next read. */
   closeUntilNextRead?(): void;
@@ -71,8 +77,8 @@ export function inByteOrder(entries: readonly FolderEntry[]): FolderEntry[] {
   return keyed.sort((a, b) => a.key.compare(b.key)).map(({ entry }) => entry);
 }
 
-// A parser that needs bytes yields the ranges that it wants. So one parser serves both
-// synchronous and asynchronous reads, and does no I/O itself.
+// A parser that does no I/O: it yields the ranges that it needs, and is resumed with their bytes. So one parser serves
+// both synchronous and asynchronous reads.
 
 export type Range = readonly [begin: number, end: number];
 export type Reads<T> = Generator<readonly Range[], T, Uint8Array[]>;
@@ -113,7 +119,7 @@ export function runReadsSync<T>(read: ReadSync, reads: Reads<T>): T {
   return step.value;
 }
 
-/** Runs `reads`, all of whose ranges lie within `begin` to `end`, on a single read of that. */
+/** Runs a parser on a single read of `begin` to `end`, which must contain all its ranges. */
 export function* inOneRead<T>(begin: number, end: number, reads: Reads<T>): Reads<T> {
   const bytes = yield* readRange(begin, end);
   let step = reads.next();

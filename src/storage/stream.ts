@@ -16,8 +16,8 @@ function endOfPiece(source: Source, at: number): number {
 }
 
 /**
- * Handing a read of cached pages to another thread costs as much as doing it, so this thread reads
- * until the disk proves slow. It leaves the mapping alone, whose pages would count as resident. Gives how far it got.
+ * Reads synchronously until the disk proves slow, because sending a cached read to the thread pool costs as much as
+ * doing it. It avoids the mapping, whose pages would count as resident memory. Returns the offset that it reached.
  */
 async function* whileCached(source: Source, fd: number, from: number): AsyncGenerator<Uint8Array, number> {
   let at = from;

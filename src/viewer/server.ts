@@ -16,7 +16,7 @@ import { readerSettings } from '../reader/options.js';
 import { fetchRange, type Range, type Source } from '../storage/source.js';
 
 const PIECE = 4 << 20;
-/** Any port, since a tunnel may lead here from another. A name that an attacker's DNS could give is what must fail. */
+/** Checking the Host header blocks DNS rebinding. Any port is allowed, since a tunnel may forward from another one. */
 const OWN_HOST = /^(127\.0\.0\.1|localhost|\[::1])(:\d+)?$/i;
 
 interface Asset {
@@ -39,7 +39,7 @@ function assetsFor(names: readonly string[]): Map<string, Asset> {
   ]);
 }
 
-/** Gives its name. A damaged file passes, since the page can map the damage. */
+/** Returns the file's name. A damaged file passes, since the page can show its damage. */
 async function checkViewable(place: ResolvedLocation): Promise<string> {
   const source = await openSource(place, 1);
   try {
@@ -115,7 +115,7 @@ export async function startViewer(inputs: readonly string[], port: number): Prom
 
   const server = createServer((request, response) =>
     answer(request, response).catch((error: unknown) => {
-      // Anything else is a page that has gone away.
+      // Other errors mean that the browser closed the connection.
       if (error instanceof ArrayRecordError) warn(messageOf(error));
       if (response.headersSent) response.destroy();
       else response.writeHead(404).end();

@@ -11,7 +11,10 @@ type Affected = Pick<Damage, 'firstRecord' | 'records'>;
 
 const NONE: Affected = { firstRecord: null, records: 0 };
 
-/** Tells which records lie in which bytes: by an index where one survives, else by counting along a walk. */
+/**
+ * Maps byte ranges to record positions. It uses an index if one has survived, and otherwise counts records along a
+ * walk.
+ */
 export class RecordLocator {
   readonly #index: SalvagedIndex;
   /** The position of the next record, until a gap of unknown size makes it unknown. */
@@ -29,7 +32,7 @@ export class RecordLocator {
   readonly boundaryAfter = (position: number): number | undefined =>
     this.#index.offsets?.[this.#boundariesUpTo(position)];
 
-  /** The records in a range of bytes. Without an index, only that there are none can be known. */
+  /** The records in a byte range. Without an index, the answer is either none or unknown. */
   within(begin: number, end: number): Affected {
     const { offsets, groupSize, length, footerOffset = Infinity } = this.#index;
     if (begin >= footerOffset || end <= (offsets?.[0] ?? SIGNATURE_SIZE)) return NONE;
@@ -69,7 +72,7 @@ export class RecordLocator {
   }
 }
 
-/** Sorts the steps of a walk over a whole file into chunks of intact records, and losses. */
+/** Sorts the steps of a walk over a whole file into intact chunks of records, and losses. */
 export class ChunkSalvager {
   readonly lost: Damage[] = [];
   readonly #index: SalvagedIndex;
@@ -92,7 +95,7 @@ export class ChunkSalvager {
     return this.#locator.boundaryAfter;
   }
 
-  /** Gives true for a chunk of the file's records that has decoded without fault. */
+  /** Returns true for a chunk of the file's records that has decoded without fault. */
   accept(step: WalkStep): step is IntactChunk {
     if (step.header?.type === ChunkType.signature) {
       this.#origin = step.begin;
@@ -119,7 +122,7 @@ export class ChunkSalvager {
     return !fault && holdsRecords(step);
   }
 
-  /** Without any trailer, nothing says that the records found were all. */
+  /** Without a footer or a postscript, the file may have had more records, and that is reported as a loss. */
   finish(size: number): void {
     const last = this.lost.at(-1);
     if (this.#sawTrailer || this.#index.footerOffset !== undefined) return;
@@ -130,7 +133,10 @@ export class ChunkSalvager {
     }
   }
 
-  /** A record could hold a trailer's bytes, but not those of one that fits its own place in the file. */
+  /**
+   * Whether a chunk is this file's footer or postscript. A record could hold the bytes of one, but its offsets would
+   * not match this position in the file.
+   */
   #isTrailer(step: WalkStep, records: Records): boolean {
     const postscript = asPostscript(step);
     if (postscript)

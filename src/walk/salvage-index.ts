@@ -24,9 +24,10 @@ import { groupSizeOf, parseStoredOptions } from '../container/writer-options.js'
 import { type Reads, type Source, salvageRead, salvageReads } from '../storage/source.js';
 import { holdsRecords, recordsOf, type WalkStep, walk } from './walker.js';
 
-// Without an index, a footer or a postscript looks like any chunk of records. These tell them apart.
-
-/** `origin` is where the file's signature lies: 0, unless files were joined. */
+/**
+ * Parses a chunk as a footer, if it is one. Without an index, a footer looks like any chunk of records. `origin` is the
+ * offset of the file's signature, which is 0 unless files were concatenated.
+ */
 export function asFooter(step: WalkStep, origin = 0): Footer | undefined {
   if (!step.data || step.header.type !== ChunkType.simple) return undefined;
   const begin = step.begin - origin;
@@ -44,10 +45,10 @@ export function asPostscript({ begin, header, data }: WalkStep): Postscript | un
 }
 
 /**
- * Searches a gap for the footer, which a broken header earlier in its block hides from a walk.
+ * Searches a gap for the footer, which a walk misses if a chunk header earlier in the same block is damaged.
  *
- * A search also meets footers inside records. Those count their offsets from another place, so a
- * footer is believed only if it lists the gap's own start, and a chunk that ends where it begins.
+ * The search can also find footers inside records. Their offsets belong to another file, so a footer is accepted only
+ * if it lists the start of the gap, and a chunk that ends where the footer begins.
  */
 export async function findHiddenFooter(source: Source, gap: WalkStep): Promise<Footer | undefined> {
   const bytes = allocate(Math.min(gap.end - gap.begin, BLOCK_SIZE));
@@ -91,7 +92,10 @@ export async function readUnlessDamaged<T>(source: Source, reads: Reads<T>): Pro
   }
 }
 
-/** The last chunk of records before the trailers, and all from it on that could be a trailer. */
+/**
+ * The steps at the end of the file, from its last chunk of user records on. They include any footer, extras and
+ * postscript.
+ */
 async function readTail(source: Source): Promise<WalkStep[]> {
   for (let back = 3 * BLOCK_SIZE; ; back *= 2) {
     const from = Math.max(0, source.size - back);
@@ -101,14 +105,14 @@ async function readTail(source: Source): Promise<WalkStep[]> {
       const withRecords = tail.filter(holdsRecords);
       if (withRecords.length > 3) tail = tail.slice(tail.indexOf(withRecords[withRecords.length - 3]));
     }
-    // Before a footer and a postscript, there must be one more.
+    // Three chunks with records are needed: the last data chunk, the footer and the postscript.
     if (from === 0 || tail.filter(holdsRecords).length >= 3) return tail;
   }
 }
 
 /**
- * Whether an index ends as the file does. A record can hold an index's bytes, and the index of a
- * file that was joined to another counts from elsewhere.
+ * Whether an index agrees with the chunks at the end of the file. It might instead come from inside a record, or from a
+ * concatenated file.
  */
 function matchesTail(tail: readonly WalkStep[], offsets: Float64Array): boolean {
   const footer = offsets[offsets.length - 1];
@@ -145,7 +149,7 @@ function lastExtra(tail: readonly WalkStep[], type: number): Uint8Array | undefi
 }
 
 async function salvageFromTail(source: Source): Promise<SalvagedIndex> {
-  // Nothing says yet which codec the footer is in.
+  // The footer's codec is not known yet, so load them all.
   await loadCodecs(CODEC_NAMES);
   const tail = await readTail(source);
   const salvageIndex: SalvagedIndex = { guide: 'block headers' };
@@ -185,7 +189,7 @@ async function salvageFromLayout(source: Source, layout: Layout): Promise<Salvag
   return { ...known, offsets: footer?.offsets, guide: footer ? 'footer' : 'block headers' };
 }
 
-/** A caller that has the file's layout passes it, which spares reading a footer again. */
+/** A caller that has the file's layout passes it, which avoids reading a footer again. */
 export async function salvageIndex(source: Source, known?: Layout): Promise<SalvagedIndex> {
   const layout = known ?? (await readUnlessDamaged(source, readLayout(source.size)));
   const found = layout ? await salvageFromLayout(source, layout) : await salvageFromTail(source);

@@ -1,4 +1,4 @@
-// Reads a file chunk by chunk, with no need of an index, and finds its way past damage.
+// Reads a file chunk by chunk without an index, and resynchronises after damage.
 
 import { ignore } from '../base/async.js';
 import { allocate, part, readUint } from '../base/bytes.js';
@@ -21,10 +21,10 @@ import { type Source, salvageRead } from '../storage/source.js';
 const STEP = 16 * BLOCK_SIZE;
 const REMOTE_STEP = 16 * STEP;
 
-/** Hears each byte once and in order, in runs that begin on a block boundary. */
+/** Called with every byte of the file once and in order, in pieces that begin on a block boundary. */
 export type Tap = (offset: number, bytes: Uint8Array) => void | Promise<void>;
 
-/** A stretch of a file in memory. While it moves forward, the next stretch is already being read. */
+/** A sliding window on a file. While it moves forward, the next part is already being read. */
 export class ReadWindow {
   /** Never overwritten, so views of it stay good. */
   bytes: Uint8Array = new Uint8Array();
@@ -54,20 +54,20 @@ export class ReadWindow {
     this.bytes = ready && base + ready.length >= end ? ready : await this.#read(base, end);
     this.base = base;
     const top = base + this.bytes.length;
-    // Reading the last block twice spares a copy for the chunk that crosses into the next stretch.
+    // The next read overlaps this one by a block, which usually avoids a copy for a chunk that spans both.
     this.#ahead =
       top < this.#source.size ? { base: top - BLOCK_SIZE, bytes: this.#read(top - BLOCK_SIZE, top) } : undefined;
     this.#ahead?.bytes.catch(ignore);
     await this.#passToTap(base, this.bytes);
   }
 
-  /** Lets the tap hear what the window has jumped over. */
+  /** Reads the bytes that the window has jumped over, and passes them to the tap. */
   async tapUpTo(end: number): Promise<void> {
     while (this.#tap && this.#tapped < end)
       await this.#passToTap(this.#tapped, await this.#read(this.#tapped, this.#tapped));
   }
 
-  /** Waits for the read that is under way, so that the source can be closed. */
+  /** Waits for the read that is in progress, so that the source can be closed. */
   async release(): Promise<void> {
     await this.#ahead?.bytes.catch(ignore);
   }
@@ -132,8 +132,8 @@ function chunkAtBlockHeader(window: ReadWindow, block: number): { begin: number;
 }
 
 /**
- * The first chunk boundary after `position`, by the block headers. Their places are fixed, so a
- * record cannot pose as one. Searching for a valid chunk header would find those inside records.
+ * Finds the first chunk boundary after `position` from the block headers. They are at fixed offsets, so a record cannot
+ * imitate one. A search for chunk headers would also find those inside records.
  */
 async function resync(window: ReadWindow, position: number, size: number): Promise<number> {
   for (let block = position - offsetInBlock(position); block + BLOCK_HEADER_SIZE <= size; block += BLOCK_SIZE) {

@@ -28,9 +28,9 @@ import { formatWriterOptions } from '../container/writer-options.js';
 import type { JobGroup } from '../engine/scheduler.js';
 import type { WriterSettings } from './options.js';
 
-/** Gives each part of a file its place, from the signature to the postscript, and keeps the indexes. */
+/** Lays out a file from the signature to the postscript, and builds its indexes. */
 export class Assembler {
-  /** One number: where the next chunk goes. Encoding jobs move it on too; see `EncodeJob`. */
+  /** A single number: the file offset of the next chunk. Encoding jobs advance it too; see `EncodeJob`. */
   readonly position = new Float64Array(1);
   readonly #settings: WriterSettings;
   readonly #writerOptions: string;
@@ -60,7 +60,7 @@ export class Assembler {
     this.#write(bytes);
   }
 
-  /** Takes chunks from another file. No job may be under way. */
+  /** Takes chunks from another file. No job may be in progress. */
   addChunks(chunks: Chunks): void {
     const { rows } = chunks;
     for (const [i, begin] of this.#put(chunks).entries()) {
@@ -113,14 +113,14 @@ export class Assembler {
     if (size >= 0) this.#put(chunkWithoutRecords(ChunkType.padding, new Uint8Array(size)));
   }
 
-  /** A spool has no index. */
+  /** The spool of a sharded write has no index. */
   #addToIndex(begin: number, records: number, decodedSize: number): void {
     if (this.#settings.sharding) return;
     this.#footer.add(begin, records, decodedSize);
     this.#seekTable.add(begin);
   }
 
-  /** Gives where each chunk begins. */
+  /** Returns where each chunk begins. */
   #put(chunks: Chunks): Float64Array {
     const { bytes, begins } = frame(this.position[0], chunks);
     this.position[0] += bytes.length;

@@ -20,12 +20,12 @@ function asChunks(found: readonly IntactChunk[]): Chunks {
 /**
  * Adds the records of other files' chunks to a writer. Every chunk but a file's last must hold
  * one full group, so a chunk is copied as it is only if it is full and a group is about to begin.
- * The records of any other are compressed anew.
+ * The records of any other are compressed again.
  */
 export class ChunkCopier {
   records = 0;
   recordBytes = 0;
-  /** The records that were not compressed anew. */
+  /** The records that were not compressed again. */
   copied = 0;
   readonly #writer: ContainerWriter;
 
@@ -51,7 +51,7 @@ export class ChunkCopier {
     await this.#copy(run);
   }
 
-  /** Adds records `start` to `end` of a chunk, compressed anew. */
+  /** Adds records `start` to `end` of a chunk, compressed again. */
   async addPart(chunk: IntactChunk, start: number, end: number): Promise<void> {
     const records = recordsOf(chunk, this.#writer.settings.maxChunkBytes);
     await this.#writer.writePacked(sliceRecords(records, start, end));
@@ -59,7 +59,7 @@ export class ChunkCopier {
     this.recordBytes += records.offsets[end] - records.offsets[start];
   }
 
-  /** Adds a whole file, checking every chunk's hashes. `onStep` hears how far into the file it is. */
+  /** Adds a whole file, and checks every chunk's hashes. `onStep` is called with the offset that it has reached. */
   async addFile(source: Source, { footerOffset, length }: Layout, onStep?: (bytes: number) => void): Promise<void> {
     const before = this.records;
     const refuse = (what: string, offset: number, record?: number): ArrayRecordError =>

@@ -24,7 +24,10 @@ export interface Writer extends AsyncDisposable {
   /** Adds every record. Later calls wait for it, so `records` must not itself await this writer. */
   writeAll(records: Iterable<RecordInput> | AsyncIterable<RecordInput>): Promise<void>;
 
-  /** Puts all full groups on disk, in the partial file, and gives the number of records in them. An upload keeps none, and gives 0. */
+  /**
+   * Puts all full groups on disk, in the partial file, and returns the number of records in them. An upload keeps none,
+   * and returns 0.
+   */
   flush(): Promise<number>;
 
   /** Finishes the file, syncs it, and gives it its name. */
@@ -46,7 +49,7 @@ export class ContainerWriter implements Writer {
   readonly #sink: Sink;
   readonly #pipeline: Pipeline;
   readonly #staging: Staging;
-  /** Set while a `writeAll`, or a call that waits behind one, is under way. It never rejects. */
+  /** The last queued call, while a `writeAll` or a call behind one is running. It never rejects. */
   #queue: Promise<void> | undefined;
   #closing: Promise<void> | undefined;
   #aborting: Promise<void> | undefined;
@@ -89,7 +92,7 @@ export class ContainerWriter implements Writer {
     });
   }
 
-  /** Like `writeAll`, with no step for each record but its size. No call may be under way. */
+  /** Like `writeAll`, but the records are copied in bulk. No other call may be running. */
   async writePacked(records: Records): Promise<void> {
     this.#checkOpen();
     for (let next = 0; next < countOf(records); await this.#submitIfReady()) {
@@ -102,7 +105,7 @@ export class ContainerWriter implements Writer {
     }
   }
 
-  /** Adds full groups that are compressed already. No call may be under way, and no group begun. */
+  /** Adds full groups that are already compressed. No other call may be running, and no group may be partly filled. */
   async writeChunks(chunks: Chunks): Promise<void> {
     this.#checkOpen();
     if (this.#pipeline.failure) return this.#failed();
@@ -172,12 +175,13 @@ export class ContainerWriter implements Writer {
       if (this.#queue === turn) this.#queue = undefined;
     };
     const turn = result.then(release, (error: unknown) => {
-      // The caller asked to close before hearing of this, and would get a file with records missing.
+      // The caller called `close` before seeing this error. Fail the writer, or it would publish a file with records
+      // missing.
       if (this.#closing) void this.#pipeline.stop(error);
       release();
     });
     this.#queue = turn;
-    // A promise of the caller's own, so that a rejection which nobody awaits is still reported.
+    // Return a separate promise without handlers, so that Node still reports a rejection which nobody awaits.
     return result.then((value) => value);
   }
 

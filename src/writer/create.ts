@@ -18,7 +18,7 @@ import {
 } from './options.js';
 import { createShardingSink } from './sharding.js';
 
-/** A writer on any sink. It finds a codec that does not load before a record is taken. */
+/** Creates a writer on any sink. It fails before opening the sink if the codec does not load. */
 export async function writerOn(openSink: () => Promise<Sink>, settings: WriterSettings): Promise<ContainerWriter> {
   requireCodec(settings.compression);
   return new ContainerWriter(await openSink(), settings);

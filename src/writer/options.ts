@@ -26,7 +26,9 @@ export interface WriterOptions {
   level?: number;
   /** The log2 of the codec's window. For zstd, 10 to 31 (default 20). For Brotli, 10 to 30 (default 22). */
   windowLog?: number;
-  /** The most helper threads that compress at once; 0 is the calling thread alone. The file's bytes do not depend on it. */
+  /**
+   * The most helper threads that compress at once; 0 is the calling thread alone. The file's bytes do not depend on it.
+   */
   maxParallelism?: number | 'auto';
   /** Strings to store with the file, at most 1 MiB in all. Readers have them as `metadata`. */
   metadata?: Readonly<Record<string, string>>;
@@ -51,7 +53,7 @@ export interface WriterSettings {
   maxParallelism: number | 'auto';
   metadata: Metadata;
   maxChunkBytes: number;
-  /** Set for a writer of shards, which writes a spool with no index. It has one of the two. */
+  /** Set for a writer of shards, which first writes a spool without an index. Exactly one of the two is set. */
   sharding: { count?: number; size?: number } | undefined;
 }
 
@@ -124,7 +126,10 @@ export function writerSettings(given: WriterOptions | string): WriterSettings {
   };
 }
 
-/** Checks options that may lean on those of a file, before that file is looked at. */
+/**
+ * Checks the options for an append before the file is read. Without a `codec`, the level and window are checked later,
+ * against the file's codec.
+ */
 export function checkAppendOptions(options: WriterOptions): WriterSettings {
   return writerSettings(options.codec === undefined ? { ...options, level: undefined, windowLog: undefined } : options);
 }
@@ -141,7 +146,7 @@ export function optionsOfFile(writerOptions: string, groupSize: number | undefin
   };
 }
 
-/** The metadata for an output made of several inputs: every pair, but for keys on which they disagree. */
+/** The metadata for an output made of several inputs: all their pairs, except keys on which they disagree. */
 export function mergeMetadata(all: readonly Metadata[]): Metadata {
   const merged = new Map<string, string>();
   const disputed = new Set<string>();

@@ -9,12 +9,15 @@ import type { Sink } from '../storage/sink.js';
 import { Assembler } from './assembler.js';
 import type { WriterSettings } from './options.js';
 
-/** Backpressure: the batches that may wait for each thread, their bytes in all, and the bytes that may wait for the disk. */
+/**
+ * Backpressure limits: the queued batches for each thread, their total bytes, and the bytes that are waiting for the
+ * disk.
+ */
 const BATCHES_PER_THREAD = 4;
 const MAX_ENCODING_BYTES = 48 << 20;
 const MAX_UNWRITTEN_BYTES = 12 << 20;
 
-/** Room for a batch and the record that takes it past its size, or for the most that it can become. */
+/** Large enough for a full batch plus the record that fills it, and for that batch's largest encoded size. */
 const SLAB_BYTES = 800 * 1024;
 
 /**
@@ -30,7 +33,10 @@ export class Pipeline {
   readonly #jobs: JobGroup;
   readonly #assembler: Assembler;
 
-  /** These two settle when all batches so far are placed, and when all calls to the sink so far are done. */
+  /**
+   * `#placed` settles when every batch so far has its place in the file, and `#stored` when every call to the sink is
+   * done.
+   */
   #placed: Promise<void> = Promise.resolve();
   #stored: Promise<void> = Promise.resolve();
   #encodingBatches = 0;
@@ -101,7 +107,7 @@ export class Pipeline {
     this.#check();
   }
 
-  /** Stops the work, and resolves when none is under way. The first failure is the one that counts. */
+  /** Stops the work, and resolves when none is in progress. The first failure is the one that counts. */
   async stop(error: unknown): Promise<void> {
     this.#fail(error);
     this.#jobs.cancel();
@@ -118,7 +124,7 @@ export class Pipeline {
     );
   }
 
-  /** What is emitted while a write is under way goes out together in the next. */
+  /** Buffers that arrive during a write are written together by the next one. */
   #emit(bytes: Uint8Array): void {
     this.#unwrittenBytes += bytes.buffer.byteLength;
     if (this.#unwritten.push(bytes) > 1) return;

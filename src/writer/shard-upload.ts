@@ -41,7 +41,9 @@ async function upload(
   }
 }
 
-/** Shard 0 is removed first and written last. So a set that is a mix of two runs is never complete, and does not open. */
+/**
+ * Shard 0 is removed first and written last. So a set that is a mix of two runs is never complete, and does not open.
+ */
 export async function uploadSet(
   stem: Address,
   files: readonly string[],

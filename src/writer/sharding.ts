@@ -1,5 +1,5 @@
-// Writes a set of shards. Where they are cut depends on all the records, so these go to one spool
-// first, compressed as they will be. On close its chunks are dealt out.
+// Writes a set of shards. The cut points depend on all the records, so the records first go to one compressed spool
+// file. On close, its chunks are copied into the shards.
 
 import fs from 'node:fs/promises';
 import { tmpdir } from 'node:os';
@@ -17,7 +17,7 @@ import { ChunkCopier } from './chunk-copier.js';
 import { ContainerWriter } from './container-writer.js';
 import type { WriterSettings } from './options.js';
 
-/** Deals chunks out to finished files that still have partial names. */
+/** Copies chunks into shard files, which keep their partial names until the set is published. */
 class ShardSplitter {
   readonly files: string[] = [];
   readonly #stem: string;
@@ -99,8 +99,8 @@ async function existingShards(stem: string, replace: boolean): Promise<string[]>
 }
 
 /**
- * The earlier shards step aside before any new one takes its name, so a set is never a mix of two
- * runs. If a rename fails, all are undone.
+ * The existing shards are renamed to backups before any new one takes its name, so a set is never a mix of two runs. If
+ * a rename fails, all are undone.
  */
 async function publishSet(stem: string, files: readonly string[], replace: boolean): Promise<string[]> {
   const names = files.map((_, i) => shardName(stem, i, files.length));
@@ -121,12 +121,12 @@ async function publishSet(stem: string, files: readonly string[], replace: boole
 }
 
 export interface ShardingHooks {
-  /** May throw to stop the dealing. */
+  /** Called while the spool is being split. It may throw to stop that. */
   onStep?: () => void;
   onPublished?: (names: string[], bytes: number) => void;
 }
 
-/** Where shards are made, and how they then take their names. */
+/** `stem` is the local path beside which the shards are built. `publish` gives them their final names. */
 interface ShardPublisher {
   stem: string;
   publish(files: readonly string[]): Promise<string[]>;
@@ -185,7 +185,7 @@ export async function createShardingSink(
       const names = await publishFiles(splitter.files);
       hooks.onPublished?.(names, bytes);
     } finally {
-      // Shards that were renamed are no longer among its files.
+      // This deletes only the shards that still have partial names.
       await splitter.discard();
       await source.close();
     }

@@ -5,7 +5,7 @@ import { MAX_CHUNK_RECORDS, MAX_CHUNKS } from '../container/chunk.js';
 import type { Records } from '../container/records.js';
 import type { WriterSettings } from './options.js';
 
-/** A batch is ready at this many bytes, or chunks. */
+/** A batch is ready when it reaches any of these limits. */
 const JOB_BYTES = 512 * 1024;
 const JOB_CHUNKS = 1024;
 const JOB_RECORDS = 32_768;
@@ -20,7 +20,7 @@ export class Staging {
   #slab = new ByteBuilder(16 * 1024);
   #offsets = new Uint32Array(1024);
   #count = 0;
-  /** The records here that are in whole groups. */
+  /** How many of the staged records are in complete groups. */
   #grouped = 0;
 
   constructor(settings: WriterSettings, slabs: Pool<ArrayBufferLike>) {
@@ -34,7 +34,7 @@ export class Staging {
     return this.#offsets[count] >= JOB_BYTES || count >= Math.min(JOB_RECORDS, JOB_CHUNKS * this.#settings.groupSize);
   }
 
-  /** A record that is refused leaves no trace. */
+  /** A record that is refused leaves the batch unchanged. */
   add(record: Uint8Array | string): void {
     const isText = typeof record === 'string';
     const held = this.#held();
@@ -46,7 +46,7 @@ export class Staging {
     this.#endRecord(this.#slab.length);
   }
 
-  /** Adds records from `first` on, in one copy, until a batch is ready. Gives how far it got. */
+  /** Adds records from `first` on, in one copy, until a batch is ready. Returns how far it got. */
   addPacked({ bytes, offsets }: Records, first: number): number {
     let next = first;
     try {
@@ -62,13 +62,13 @@ export class Staging {
     return next;
   }
 
-  /** Counts records that go into the file by another way. */
+  /** Counts records that bypass staging, because their chunks are copied. */
   skip(records: number): void {
     if (this.total + records > MAX_CHUNKS * this.#settings.groupSize) this.#refuse(TOO_MANY_CHUNKS);
     this.total += records;
   }
 
-  /** Gives up the whole groups, and with `all` a last short one too. */
+  /** Removes and returns the complete groups. With `all`, it includes a final partial group. */
   take(all = false): Records | undefined {
     const count = all ? this.#count : this.#grouped;
     if (count === 0) return undefined;
@@ -84,7 +84,7 @@ export class Staging {
     return records;
   }
 
-  /** The bytes of the group that has been begun. */
+  /** The size of the incomplete group, in bytes. */
   #held(): number {
     return this.#offsets[this.#count] - this.#offsets[this.#grouped];
   }

@@ -16,7 +16,7 @@ interface Flags extends FormatFlags, StyleFlags {
   force?: boolean;
 }
 
-/** What a written sample says of itself. */
+/** The metadata that records how a sample was drawn. */
 function metadataFor({ by, withReplacement }: Flags, seed: number, length: number): Record<string, string> {
   return {
     'sample.seed': `${seed}`,

@@ -16,7 +16,7 @@ import type { ShardSet } from '../shards.js';
 
 const FIELD = 6;
 const ENTRY = 2 * FIELD;
-/** Entries are collected by the top byte of their hash, so that no sort needs them all at once. */
+/** Entries are partitioned by the top byte of their hash, so that they can be sorted one partition at a time. */
 const PARTS = 256;
 const ENTRIES_PER_BUCKET = 128;
 
@@ -83,7 +83,7 @@ function dataVersion({ ranges }: ShardSet): string {
   return digestOf(ranges.map(({ shard, start, end }) => [shard.version, start, end]));
 }
 
-/** A name in the cache folder, for data that has no folder to write in. */
+/** A path in the cache folder, for data whose own folder is remote or read-only. */
 async function cachedPath({ set, key }: KeyIndexSpec): Promise<string> {
   const files = set.ranges.map(({ shard, start, end }) => [shard.path ?? shard.file.name, start, end]);
   const index = new CachedIndex('keys', '.keyindex', [key, files]);
@@ -128,7 +128,9 @@ function pathBeside(path: string, { set, key }: KeyIndexSpec): string {
   return `${parseShardName(path)?.stem ?? path}.${label}-${choice}.keyindex`;
 }
 
-/** The index at `path`, if it is there and is current. A file of another kind is refused, so that it is never replaced. */
+/**
+ * The index at `path`, if it is there and is current. A file of another kind is refused, so that it is never replaced.
+ */
 export async function openIfCurrent(path: string, { set, key }: KeyIndexSpec): Promise<Reader | undefined> {
   const reader = await openReader(path, { access: 'random', remote: set.settings.remote }).catch((error: unknown) => {
     if (systemCode((error as Error).cause) === 'ENOENT') return undefined;
@@ -155,7 +157,7 @@ export async function buildKeyIndex(
   path: string,
   { set, key, keysOf, signal, onProgress }: KeyIndexSpec,
 ): Promise<Reader> {
-  // Tried first, so that a folder that cannot be written is found before the long scan.
+  // Test the destination first, so that an unwritable folder fails before the long scan.
   const { remote } = set.settings;
   await (await createWriter(path, { codec: 'uncompressed', remote })).abort();
   const table = new HashTableBuilder();

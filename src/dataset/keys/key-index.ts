@@ -26,7 +26,7 @@ export interface KeyIndexOptions {
   key: string | ((record: Bytes) => Key | readonly Key[] | null | undefined);
   /** Where the index is kept. By default beside the first file, or in the cache folder if that cannot be. */
   path?: string | URL;
-  /** These two act while the index is built. */
+  /** `signal` and `onProgress` apply while the index is being built. */
   signal?: AbortSignal;
   onProgress?: (progress: { records: number; totalRecords: number }) => void;
 }
@@ -116,7 +116,7 @@ class FileKeyIndex implements KeyIndex {
     return this.close();
   }
 
-  /** The index holds nothing that the data does not, so one that is damaged is built again. */
+  /** The positions whose key has the same hash. A damaged index is rebuilt from the data. */
   async #candidates(key: string): Promise<number[]> {
     const hash = hashOf(key);
     const read = (): Promise<Bytes> => this.#table.get(bucketOf(hash, this.#table.length));

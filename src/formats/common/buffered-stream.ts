@@ -2,9 +2,9 @@ import { concat, part } from '../../base/bytes.js';
 import { ArrayRecordError } from '../../base/errors.js';
 import type { ParseFault } from './format.js';
 
-/** A stream of bytes for a parser, which sees them without the seams between the pieces that they came in. */
+/** Buffers a stream of byte pieces, so that a parser can see as many contiguous bytes as it needs. */
 export class BufferedStream {
-  /** The bytes at hand that have not been dropped. Nothing ever overwrites them. */
+  /** The buffered bytes that have not been consumed. They are never overwritten, so views of them stay valid. */
   bytes: Uint8Array = new Uint8Array();
   /** Where `bytes` begins in the stream. */
   offset = 0;
@@ -21,7 +21,7 @@ export class BufferedStream {
     this.offset += size;
   }
 
-  /** Makes `bytes` at least `size` long, or gives false with all that is left of the stream in it. */
+  /** Buffers at least `size` bytes. Returns false, with the rest of the stream buffered, if it ends first. */
   async ensure(size: number): Promise<boolean> {
     await this.prefetch(size);
     if (this.bytes.length >= size) return true;
@@ -29,14 +29,14 @@ export class BufferedStream {
     return false;
   }
 
-  /** Like `ensure`, for looking ahead: a failure of the stream waits until the bytes before it are used up. */
+  /** Like `ensure`, but a read error is held back until a parser needs the bytes after it. */
   async prefetch(size: number): Promise<void> {
     if (this.bytes.length >= size) return;
     const parts = this.bytes.length > 0 ? [this.bytes] : [];
     for (let held = this.bytes.length; held < size; ) {
       const piece = await this.#next();
       if (!piece) break;
-      // Only what crosses a seam is copied.
+      // Only bytes that span two pieces are copied.
       const taken = held === 0 ? piece.length : Math.min(piece.length, size - held);
       if (taken < piece.length) this.#leftover = part(piece, taken, piece.length);
       if (taken > 0) parts.push(part(piece, 0, taken));
@@ -45,7 +45,7 @@ export class BufferedStream {
     this.bytes = parts.length === 1 ? parts[0] : concat(parts);
   }
 
-  /** Drops `size` bytes without holding them together. Gives false if the stream ends first. */
+  /** Consumes `size` bytes without buffering them all. Returns false if the stream ends first. */
   async skip(size: number): Promise<boolean> {
     for (const end = this.offset + size; this.offset < end; ) {
       if (!(await this.ensure(1))) return false;
@@ -54,7 +54,7 @@ export class BufferedStream {
     return true;
   }
 
-  /** The fault for a stream that ends within `what`, of which `bytes` is the beginning. */
+  /** Consumes the rest, and returns the fault for a stream that ends in the middle of `what`. */
   truncated(what = 'a record', start = this.offset): ParseFault {
     this.consume(this.bytes.length);
     return { code: 'INCOMPLETE', start, end: this.offset, records: null, reason: `the file ends within ${what}` };

@@ -12,7 +12,7 @@ import type { Sink } from '../../storage/sink.js';
 import type { WriterSettings } from '../../writer/options.js';
 import type { Input } from './input.js';
 
-/** What a file does not say of itself. Each format takes the options that concern it, and ignores the rest. */
+/** Settings that a file does not store. Each format uses the options that concern it, and ignores the rest. */
 export interface FormatOptions {
   /** For text that is read: a WHATWG label such as `'windows-1252'`. Default UTF-8. A byte-order mark overrides it. */
   encoding?: string;
@@ -58,7 +58,7 @@ function checkDelimiter(given: string): string {
   throw new TypeError(`delimiter must be one character, and no quotation mark or line end; got ${describe(given)}.`);
 }
 
-/** Gives the format options among `options`, checked. */
+/** Returns the format options among `options`, checked. */
 export function formatOptions(options: FormatOptions): FormatOptions {
   const { encoding, delimiter, headerRow, quotes, numberColumns, recordSize, tag } = options;
   for (const key of ['encoding', 'delimiter', 'tag'] as const) checkType(key, options[key], 'string');
@@ -85,31 +85,34 @@ export interface ReadContext extends FormatOptions {
   /** The largest record to accept. */
   maxRecordBytes: number;
   signal: AbortSignal | undefined;
-  /** The positions that are wanted. A format may pass over the others, or give them all the same. */
+  /** The range of records that the caller wants. A format may skip the others, but need not. */
   start: number;
   end: number;
   /** Whether reading goes on after a fault. */
   skipInvalid: boolean;
-  /** Checks a batch of CRC32Cs; see `crcMismatches`. */
+  /** Returns the indices of the CRC32C checks that fail. It runs on a GPU for `verify`, and on the CPU otherwise. */
   crcMismatches(bytes: Uint8Array, checks: Uint32Array): number[] | Promise<number[]>;
-  /** The bytes that are worth such a check. */
+  /** How many bytes to collect for one call of `crcMismatches`. */
   batchBytes: number;
 }
 
-/** A stretch of the input that gives no record. */
+/** A part of the input that could not be parsed into records. */
 export interface ParseFault {
   code: 'CORRUPT' | 'INCOMPLETE' | 'BAD_INPUT';
-  /** Its bytes, once any gzip is taken off. A fault in text names its line in `reason` instead. */
+  /** Its byte range after decompression. A fault in text names its line in `reason` instead. */
   start?: number;
   end?: number;
-  /** How many records it costs, if that can be known. */
+  /** How many records were lost, or `null` if that is unknown. */
   records: number | null;
   reason: string;
-  /** A sentence on what to do, where the cause suggests more than skipping. */
+  /** Advice for the user, if there is a better remedy than skipping. */
   remedy?: string;
 }
 
-/** What a format finds, in order: records (with their lines, in text), a fault, or a count of records that it passed over. */
+/**
+ * What a parser yields, in file order: records (with line numbers for text), a fault, or a count of records outside the
+ * wanted range.
+ */
 export type ParseEvent<List = Bytes[]> = { records: List; lines?: number[] } | ParseFault | { passed: number };
 
 /** Takes records in batches. Calls must not overlap. */
@@ -126,17 +129,17 @@ export interface WriteContext extends FormatOptions {
   target: PathOrAddress;
   force: boolean;
   settings: WriterSettings;
-  /** The file at `target`, with any gzip put on. */
+  /** Opens the file at `target`. The sink applies any gzip, zlib or zstd compression. */
   openSink(): Promise<Sink>;
-  /** For a format that makes its own files, to count their bytes. */
+  /** A format that creates its own files adds their sizes here. */
   written: { bytes: number };
 }
 
-/** A way to keep records in a file. */
+/** The interface of a file format. `formats/table.ts` lists them all. */
 export interface Format {
   /** What a record is, for `arrayrecord formats`. */
   readonly summary: string;
-  /** Tested against a file's name, less any `.gz` or `.zst`. */
+  /** Matched against the file's name without a suffix such as `.gz` or a shard number. */
   readonly extensions?: RegExp;
   /** Set if the format protects its records, so that `verify` and `recover` take it. */
   readonly checksum?: 'crc32c' | 'crc32' | 'highwayhash';
@@ -144,13 +147,13 @@ export interface Format {
   readonly wrapper?: Wrapper;
   /** Whether the input is certainly of this format. */
   recognises?(input: Input): boolean | Promise<boolean>;
-  /** What the input says of itself, for an output to keep. */
+  /** Metadata from the input, for the output to keep. */
   metadata?(input: Input, options: FormatOptions): Metadata | Promise<Metadata>;
-  /** Records are `Buffer`s that nothing overwrites. A limit that is passed is thrown, and is no fault. */
+  /** The records must never be overwritten later. Exceeding a limit throws an error instead of yielding a fault. */
   read(input: Input, context: ReadContext): AsyncIterable<ParseEvent>;
   /** Like `read`, in a format that can give its records packed. */
   readPacked?(input: Input, context: ReadContext): AsyncIterable<ParseEvent<PackedRecords>>;
-  /** For `encode: 'example'`, in a format whose values JSON would blur. */
+  /** Yields typed rows for `encode: 'example'`, in a format whose values would lose their types in JSON. */
   rows?(input: Input, context: ReadContext): AsyncIterable<ParseEvent<Row[]>>;
   write?(context: WriteContext): Promise<RecordOutput>;
 }

@@ -31,7 +31,7 @@ const READS_AT_ONCE = 4;
 /** A location, a folder, `'-'` for standard input, or a stream of bytes. */
 export type InputLocation = ResolvedLocation | AsyncIterable<Uint8Array>;
 
-/** Bytes to read once, from the start, with any gzip, zlib or zstd taken off. */
+/** An open input: bytes to read once from the start, already decompressed from any gzip, zlib or zstd. */
 export interface Input {
   readonly name: string;
   /** The first `HEAD_BYTES`, or all there are. */
@@ -40,13 +40,13 @@ export interface Input {
   readonly wrapper: Wrapper | undefined;
   /** The bytes as stored, if they can be read by position. */
   readonly stored: Source | undefined;
-  /** Why it must not be saved whole just to be read by position, if so. */
+  /** If set, the input must not be spooled to disk for random access, and this error says why. */
   readonly unseekable: Error | undefined;
   /** The files in it, if it is a folder. It then has no bytes of its own. */
   readonly folder: readonly FolderEntry[] | undefined;
   /** The size as stored, where it is known. */
   readonly size: number | undefined;
-  /** How many of the stored bytes have been read. A format that reads by position keeps it up itself. */
+  /** How many stored bytes have been read, for progress. A format that reads by position updates it itself. */
   consumed: number;
   close(): Promise<void>;
 }
@@ -55,7 +55,7 @@ export interface InputOptions {
   signal?: AbortSignal;
   /** False takes the bytes as they are, however they begin. */
   unwrap?: boolean;
-  /** Hears the stored bytes in order, as `pieces` is read. */
+  /** Called with the stored bytes in order, as `pieces` is read. */
   tap?: (bytes: Uint8Array) => void;
 }
 
@@ -66,14 +66,14 @@ export function isStream(location: unknown): location is AsyncIterable<Uint8Arra
   return typeof location === 'object' && location !== null && Symbol.asyncIterator in location && !('size' in location);
 }
 
-/** The head comes alone, so that a caller who wants no more costs one small read. */
+/** Yields the head on its own first, so that detecting the format costs only one small read. */
 async function* headFirst(source: Source): AsyncGenerator<Uint8Array> {
   const head = await fetchRange(source, [0, Math.min(source.size, HEAD_BYTES)]);
   yield head;
   yield* streamBytes(source, head.length);
 }
 
-/** A stream's owner may use its buffers again. */
+/** Copies each piece, because the stream's owner may reuse its buffers. */
 async function* copies(stream: AsyncIterable<unknown> | Iterable<unknown>): AsyncGenerator<Uint8Array> {
   for await (const piece of stream) {
     if (!isBytes(piece)) throw new Error(`the stream gave ${describe(piece)}, not bytes`);
@@ -115,7 +115,10 @@ async function openRaw(given: InputLocation, signal: AbortSignal | undefined): P
   }
 }
 
-/** The first bytes of `pieces`, and all of them again. A failure after the first byte, or of a wrapper, waits for its turn. */
+/**
+ * Returns the first bytes of `pieces`, and a stream of all of them. An error after the first byte, or from a
+ * decompressor, is thrown only when that stream reaches it.
+ */
 async function peek(pieces: AsyncGenerator<Uint8Array>): Promise<[Uint8Array, AsyncGenerator<Uint8Array>]> {
   const seen: Uint8Array[] = [];
   let failure: { error: unknown } | undefined;
@@ -138,7 +141,10 @@ async function peek(pieces: AsyncGenerator<Uint8Array>): Promise<[Uint8Array, As
   return [(seen.length === 1 ? seen[0] : concat(seen)).subarray(0, HEAD_BYTES), again()];
 }
 
-/** The length that a TFRecord file begins with can look like a magic number. Only TensorFlow writes zlib. */
+/**
+ * TFRecord is tested first, because its leading length can look like a magic number. Without a telling suffix, zlib is
+ * assumed only around TFRecord, since only TensorFlow writes it.
+ */
 function wrapperFor(name: string, head: Uint8Array): Wrapper | undefined {
   if (identify(head) === 'tfrecord') return undefined;
   const isEmptyZlib = head.length === 8 && head[0] === 0x78 && head[7] === 1 && head[2] === 3;
@@ -181,7 +187,9 @@ export async function openInput(location: InputLocation, options: InputOptions =
   }
 }
 
-/** Saves a stream to a temporary file, to read it by position. The file has no name, so nothing is ever left behind. */
+/**
+ * Saves a stream to a temporary file, to read it by position. The file is unlinked at once, so it is never left behind.
+ */
 export async function spool(input: Input): Promise<Source> {
   const path = join(tmpdir(), `arrayrecord-${crypto.randomUUID()}`);
   let handle: FileHandle | undefined;

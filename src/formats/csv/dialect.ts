@@ -1,4 +1,4 @@
-// Finds a table's delimiter and header. Where two readings are possible, it names the flag that chooses.
+// Detects a table's delimiter and header. If the table is ambiguous, the error names the flag that settles it.
 
 import { isUtf8 } from 'node:buffer';
 import { ArrayRecordError } from '../../base/errors.js';
@@ -39,7 +39,7 @@ async function tryDialect(
   line: number,
 ): Promise<DialectTrial> {
   let rows = await rowsIn(sample, { delimiter, quotes }, line);
-  // Only the header can show that the spaces are no part of the values.
+  // Spaces after delimiters are stripped only if the header has them too.
   const spaced = rows[0]?.fields.length > 1 && rows[0].fields.slice(1).every((name) => name.startsWith(' '));
   if (spaced) rows = await rowsIn(sample, { delimiter, quotes, spaced }, line);
   if (!isWhole && rows.length > 1) rows.pop();

@@ -47,7 +47,7 @@ async function* withoutLines(pieces: AsyncIterable<Buffer>, count: number): Asyn
 class RowConverter {
   readonly #names: string[];
   readonly #width: number;
-  /** In Latin-1, like the fields: the text before each value. */
+  /** The JSON text that precedes each column's value, in Latin-1 like the fields. */
   readonly #keys: string[];
   readonly #isNumber: boolean[];
 

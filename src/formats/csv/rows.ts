@@ -1,4 +1,5 @@
-// Cuts CSV into rows. Text is held as Latin-1, a character for each byte, so that nothing is decoded before it is checked.
+// Cuts CSV into rows. Text is held as Latin-1, a character for each byte, so that nothing is decoded before it is
+// checked.
 import type { Options } from 'csv-parse';
 import { ignore } from '../../base/async.js';
 import { ArrayRecordError, messageOf, systemCode } from '../../base/errors.js';
@@ -45,7 +46,7 @@ export async function* readCsvRows(
   const rows: CsvRow[] = [];
   let next = line;
 
-  // A quotation mark within a field is harmless. Text after a closing one shows that a mark has gone astray.
+  // A quotation mark inside an unquoted field is harmless. Text after a closing mark means that the quoting is broken.
   const hasStrayQuote = (fields: string[], raw: string): boolean => {
     if (!dialect.quotes || !fields.some((field) => field.startsWith('"'))) return false;
     try {

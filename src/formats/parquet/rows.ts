@@ -103,7 +103,7 @@ function* convertRows(stored: object[], first: number, convert: (row: never) => 
   }
 }
 
-/** Reads one row group at a time. `onShare` hears how much of the file is done. */
+/** Reads one row group at a time. `onShare` is called with the fraction of the file that is done. */
 export async function* readRows(
   source: Source,
   context: ReadContext,

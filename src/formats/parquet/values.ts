@@ -33,7 +33,7 @@ function timestamp(ticks: bigint, digits: number): string {
   return `${second}.${fraction.toString().padStart(digits, '0')}`;
 }
 
-/** For what the library has decoded itself, such as a variant or a geometry. */
+/** Converts a value that hyparquet has decoded itself, such as a variant or a geometry. */
 function plain(value: unknown): Value {
   if (value === undefined || value === null) return null;
   if (value instanceof Date) return value.toISOString();
@@ -43,7 +43,7 @@ function plain(value: unknown): Value {
   return new Map(Object.entries(value).map(([name, field]) => [name, plain(field)]));
 }
 
-/** The conversion for a leaf whose annotation the library is not to see, if it is such a one. */
+/** Our own conversion for a leaf column, or `undefined` if hyparquet's is exact. */
 function ownConversion({
   type,
   converted_type: old,
@@ -86,7 +86,7 @@ function listOf(convert: Convert): Convert {
   return (values: never[]) => Array.from(values, convert);
 }
 
-/** It takes `LIST` and `MAP` off, so the library gives each group as it is stored. */
+/** Removes the `LIST` and `MAP` annotations, so that hyparquet returns each group as it is stored. */
 function group({ element, children }: SchemaTree): Convert {
   const kind = element.logical_type?.type ?? element.converted_type;
   if (kind === 'VARIANT') return plain;
@@ -116,7 +116,9 @@ function group({ element, children }: SchemaTree): Convert {
   return wrapsItem ? (value) => entries(value).map((entry) => parts(entry)[0]) : entries;
 }
 
-/** This changes the schema's elements, which the library must then be given. */
+/**
+ * Builds the converter for a schema. It mutates the schema's elements, and hyparquet must be given the mutated ones.
+ */
 export function converterFor(node: SchemaTree): Convert {
   const single = orNull(node.children.length > 0 ? group(node) : leaf(node.element));
   return node.element.repetition_type === 'REPEATED' && node.path.length > 0 ? orNull(listOf(single)) : single;

@@ -13,11 +13,11 @@ import type { Input } from '../common/input.js';
 const LENGTH_SIZE = 8;
 const CRC_SIZE = 4;
 export const HEADER_SIZE = LENGTH_SIZE + CRC_SIZE;
-/** What a record takes beside its data. */
+/** The bytes that a record takes in addition to its data. */
 export const FRAME_SIZE = HEADER_SIZE + CRC_SIZE;
 export const BAD_LENGTH = "a record's length fails its CRC32C";
 export const BAD_DATA = "a record's data fails its CRC32C";
-/** How far past a damaged length the search holds on to the bytes, to learn where that record ended. */
+/** After a damaged length, this many bytes are buffered to find out where that record ended. */
 const SEARCH_BYTES = 4 << 20;
 const BATCH_RECORDS = 16_384;
 
@@ -42,7 +42,10 @@ function findHeader(bytes: Uint8Array, from: number): number {
   return -1;
 }
 
-/** Where the record at 0 ends, if only its header is damaged. `next` may be a header in a TFRecord file that the record holds. */
+/**
+ * The end of the first record, if its data's CRC confirms it. `next` is the next valid header, which may belong to a
+ * TFRecord file stored inside the record.
+ */
 function verifiedRecordEnd(bytes: Uint8Array, next: number): number | undefined {
   const endsAt = (end: number): boolean =>
     end >= FRAME_SIZE && end <= bytes.length && hasValidCrc(bytes, HEADER_SIZE, end - CRC_SIZE);
@@ -53,7 +56,7 @@ function verifiedRecordEnd(bytes: Uint8Array, next: number): number | undefined 
   return endsAt(end + CRC_SIZE) ? end + CRC_SIZE : undefined;
 }
 
-/** Goes from a damaged header to the next that is whole, or to the end. It always moves on. */
+/** Skips from a damaged header to the next valid one, or to the end. It always consumes at least one byte. */
 async function resync(stream: BufferedStream): Promise<ParseFault> {
   const start = stream.offset;
   if (stream.bytes.length < SEARCH_BYTES) await stream.prefetch(2 * SEARCH_BYTES);
@@ -68,7 +71,10 @@ async function resync(stream: BufferedStream): Promise<ParseFault> {
   return { code: 'CORRUPT', start, end: stream.offset, records: end === undefined ? null : 1, reason: BAD_LENGTH };
 }
 
-/** Two claims for each record that lies whole in `bytes`: of its length, and of its data. The lengths are not checked yet. */
+/**
+ * Two CRC checks for each complete record in `bytes`: one for its length, and one for its data. The lengths are not
+ * verified yet.
+ */
 function crcChecksIn(bytes: Uint8Array, maxRecordBytes: number, checks: Uint32Array): Uint32Array {
   const words = new DataView(bytes.buffer, bytes.byteOffset, bytes.length);
   let row = 0;
@@ -87,7 +93,7 @@ function crcChecksIn(bytes: Uint8Array, maxRecordBytes: number, checks: Uint32Ar
   return checks.subarray(0, row);
 }
 
-/** Takes the claimed records off the feed, as far as their lengths hold. */
+/** Consumes the checked records, up to the first whose length fails. */
 function takeRecords(stream: BufferedStream, checks: Uint32Array, failed: readonly number[]): ParseEvent[] {
   const { bytes, offset } = stream;
   const found: ParseEvent[] = [];
@@ -154,7 +160,7 @@ export const tfrecord: Format = {
   },
 };
 
-/** An empty TFRecord file has only its name to go by. */
+/** An empty file can be recognised only by its name. */
 export async function isPlainTfRecord(source: Source): Promise<boolean> {
   if (source.size === 0) return /\.tfrecords?$/i.test(splitShardSuffix(source.name).stem);
   return (await identifySource(source)) === 'tfrecord';

@@ -1,4 +1,6 @@
-// A plain TFRecord file, read by its position index. To the engine, each record is a chunk.
+// Random access to a plain TFRecord file, through a position index. The engine treats each record as a chunk.
+//
+// Reading never adds an index to the data's folder, where one of the user's globs might match it.
 
 import { ignore } from '../../base/async.js';
 import { part } from '../../base/bytes.js';
@@ -23,8 +25,6 @@ import { streamBytes } from '../../storage/stream.js';
 import { BAD_DATA, BAD_LENGTH, FRAME_SIZE, HEADER_SIZE, hasValidCrc, isPlainTfRecord, lengthAt } from './format.js';
 import { findPositions, formatPositions, matchesFile, parsePositions } from './positions.js';
 
-// Where a position index is kept. Reading adds no file to a data folder, where a glob of the user's might match it.
-
 /** The name that `tfrecord2idx` gives, and one like it for a shard. */
 export function indexBeside(file: PathOrAddress): PathOrAddress {
   return renamed(file, (name) => {
@@ -35,7 +35,7 @@ export function indexBeside(file: PathOrAddress): PathOrAddress {
 
 type StoredIndex = Float64Array | 'absent' | 'stale' | 'foreign';
 
-/** What `path` holds, as an index of `source`. */
+/** Reads the index at `path`, and checks that it is current for `source`. */
 export async function readIndex(path: PathOrAddress, source: Source): Promise<StoredIndex> {
   const file = await openSource(path, 2).catch(ignore);
   if (!file) return 'absent';
@@ -63,9 +63,8 @@ async function writeCached(index: CachedIndex, offsets: Float64Array): Promise<v
 }
 
 /**
- * The index beside the file, else the one in the cache, else a new one. That replaces a stale one
- * beside the file, or else goes to the cache. What has no name or no version is indexed each time.
- * Nothing is written to a store.
+ * Uses the index beside the file or the one in the cache folder, or else builds one. A new index replaces a stale one
+ * beside a local file, and otherwise goes to the cache. A source without a name or a version is indexed each time.
  */
 export async function positionsOf(
   source: Source,

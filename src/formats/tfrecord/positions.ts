@@ -12,7 +12,10 @@ import { BAD_LENGTH, FRAME_SIZE, HEADER_SIZE, lengthAt } from './format.js';
 
 const LINES_AT_ONCE = 65_536;
 
-/** Goes from length to length. The data is checked when it is read. `onStep` may throw to stop it. */
+/**
+ * Follows the length fields through the file. The data's CRCs are checked later, on reading. `onStep` may throw to stop
+ * it.
+ */
 export async function findPositions(
   source: Source,
   onStep: (bytes: number, records: number) => void,
@@ -74,7 +77,7 @@ export async function parsePositions(text: AsyncIterable<Uint8Array>): Promise<F
   return take() && !isLength ? offsets.finish(end).slice() : undefined;
 }
 
-/** The text says nothing of its file, so its end and a few of its records are held against that. */
+/** An index does not identify its file, so this compares the file's size and three of its record lengths. */
 export async function matchesFile(offsets: Float64Array, source: Source): Promise<boolean> {
   const count = offsets.length - 1;
   if (offsets[count] !== source.size) return false;

@@ -3,13 +3,13 @@ import { mkdir, readdir, rm } from 'node:fs/promises';
 import { homedir } from 'node:os';
 import { dirname, join, resolve } from 'node:path';
 
-/** A path among what this library keeps for a user, all of which it can make again. */
+/** A path in the user's cache folder. Everything there can be rebuilt. */
 export function cacheFolder(...parts: string[]): string {
   const { ARRAYRECORD_CACHE_DIR: own, XDG_CACHE_HOME: xdg, LOCALAPPDATA: windows } = process.env;
   return resolve(own || join(xdg || windows || join(homedir(), '.cache'), 'arrayrecord'), ...parts);
 }
 
-/** A name for any JSON value. */
+/** A SHA-256 of any JSON value, for use in file names. */
 export function digestOf(value: unknown): string {
   return createHash('sha256').update(JSON.stringify(value)).digest('hex');
 }

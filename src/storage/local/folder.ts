@@ -7,7 +7,10 @@ import { type FolderEntry, inByteOrder } from '../source.js';
 import { statIfPresent } from './paths.js';
 import { partialPathFor, syncFolder } from './sink.js';
 
-/** The regular files in and under a folder. Links are followed, except back up. With `all`, hidden files count too. */
+/**
+ * Lists the regular files in a folder and its subfolders. Links are followed, unless they form a cycle. With `all`,
+ * hidden files count too.
+ */
 export async function listFolder(root: string, all = false): Promise<FolderEntry[]> {
   const found: FolderEntry[] = [];
   async function visit(folder: string, prefix: string, above: readonly string[]): Promise<void> {
@@ -29,7 +32,7 @@ export async function listFolder(root: string, all = false): Promise<FolderEntry
   return inByteOrder(found);
 }
 
-/** Whether a relative path leads downwards only, on every system. */
+/** Whether a relative path stays inside its folder, on every operating system. */
 export function isPlainPath(name: string): boolean {
   const isOdd = (part: string): boolean =>
     /^[. ]*$|[\\\0]/.test(part) ||
@@ -37,7 +40,10 @@ export function isPlainPath(name: string): boolean {
   return !/^[a-z]:/i.test(name) && !name.split('/').some(isOdd);
 }
 
-/** A folder may hold anything, so one is replaced only if each of its files is written again. */
+/**
+ * Returns whether the folder exists. To protect unrelated files, it may be replaced only if each of its files is in
+ * `written`.
+ */
 async function checkReplaceable(path: string, force: boolean, written?: ReadonlySet<string>): Promise<boolean> {
   const earlier = await statIfPresent(path);
   if (!earlier) return false;
@@ -52,7 +58,9 @@ async function checkReplaceable(path: string, force: boolean, written?: Readonly
   return true;
 }
 
-/** Fills a new folder beside `path`, in which no link can lead elsewhere, and renames it once it is whole. */
+/**
+ * Fills a new folder beside `path`, so that no existing link can redirect a write, and renames it when it is complete.
+ */
 export async function createFolderSink(path: string, force: boolean): Promise<FolderSink> {
   const attempt = <T>(action: string, work: () => Promise<T>): Promise<T> =>
     work().catch((error: unknown) => {

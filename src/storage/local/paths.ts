@@ -1,4 +1,4 @@
-// What the code that also serves browsers asks of the file system, beside reading.
+// File system queries. They are in one module so that the browser's build can replace it.
 import fs, { type BigIntStats, type Stats } from 'node:fs';
 import { basename, dirname, resolve } from 'node:path';
 import { fileURLToPath } from 'node:url';

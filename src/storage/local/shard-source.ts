@@ -1,5 +1,5 @@
-// One of a dataset's many local files. It is opened when it is read, and closed when others need the room. Where it is
-// mapped, it holds no descriptor.
+// A source for one of a dataset's local files. The file is opened on demand, and closed again when too many are open. A
+// mapped file holds no descriptor.
 import fs from 'node:fs';
 import { LRUCache } from 'lru-cache';
 import { addon } from '../../base/addon.js';
@@ -14,7 +14,7 @@ import { type Handles, readByHandles, readFileSync, unclosedFiles } from './sour
 const MAX_MAPPED = 4096;
 const MAX_DESCRIPTORS = 96;
 
-/** The bytes by which a file is recognized once its time has changed. */
+/** The byte ranges that are compared to recognise a file whose modification time has changed. */
 export interface Fingerprint {
   ranges: readonly Range[];
   /** Whether they depend on all of the content. If they are only a sample, the file must also have the same inode. */
@@ -68,7 +68,7 @@ export class ShardSource implements Source {
   readonly #lifetime: Lifetime;
   #onHandlesClosed: (() => void) | undefined;
 
-  /** Takes the place of `opened`, a local file at `path`, which the caller still closes. */
+  /** Replaces `opened`, which is the local file at `path`. The caller still closes that. */
   constructor(opened: Source, path: string, fingerprint: Fingerprint, { maps = true } = {}) {
     this.mapping = addon && maps ? (): number => this.#open().mapping : undefined;
     const { fd, inode } = opened.file as NonNullable<Source['file']>;

@@ -1,3 +1,5 @@
+// Writes a local file under a temporary name, and commits it to its real name atomically.
+
 import type { BigIntStats } from 'node:fs';
 import fs, { type FileHandle } from 'node:fs/promises';
 import { basename, dirname, join, resolve } from 'node:path';
@@ -9,12 +11,10 @@ import { alreadyExists, markFinished, markUnfinished, replacedDuringAppend, type
 import { statIfPresent } from './paths.js';
 import { MAX_IO_BYTES } from './source.js';
 
-// The ways in which a finished partial file takes its name.
-
 const LONGEST_NAME = 255;
 const RANDOM_BYTES = 6;
 const PARTIAL = '.partial';
-/** The suffix of a partial file in the moment before it replaces the file that it extends. */
+/** The suffix that a partial file has while it claims the right to replace its target; see `commitOver`. */
 const CLAIM = '.commit.partial';
 const ATTEMPTS = 20;
 
@@ -36,7 +36,7 @@ async function tryRename(from: string, to: string): Promise<boolean> {
   }
 }
 
-/** Takes the name only if it is free. */
+/** Gives the file its name, unless that is taken. */
 export async function commitNew(partial: string, target: string): Promise<boolean> {
   try {
     // Unlike rename, link refuses a name that was taken in the meantime.
@@ -54,10 +54,10 @@ function isSame(a: BigIntStats | undefined, b: BigIntStats | undefined): boolean
 }
 
 /**
- * Takes the name only if it still belongs to `earlier`. A lock would outlive a killed writer, so
- * there is none. Instead each writer renames its file to a claim, withdraws the claims of all
- * others, checks the target, and renames its claim over it. Of two writers, the later to claim
- * either withdraws the other's claim, so that its rename fails, or finds the target changed.
+ * Replaces the target only if it is still the file `earlier`. It uses no lock, because a lock would outlive a killed
+ * writer. Instead each writer renames its file to a claim, withdraws all other writers' claims, checks the target, and
+ * renames its claim over it. The later of two writers either withdraws the other's claim, so that its rename fails, or
+ * finds the target changed.
  */
 export async function commitOver(partial: string, target: string, earlier: BigIntStats | undefined): Promise<boolean> {
   const folder = dirname(partial);
@@ -85,7 +85,7 @@ export async function commitOver(partial: string, target: string, earlier: BigIn
   throw new ArrayRecordError('CHANGED', 'other writers keep trying to replace it. Try again.');
 }
 
-/** The disk starts on what was written after this much, so that the last sync has little left to do. */
+/** A background sync starts after each this many bytes, so that the final sync has little left to do. */
 const WRITE_BACK_BYTES = 8 << 20;
 
 /** Whether a file of the same name may be replaced: any, none, or only the one that was seen `earlier`. */
@@ -133,7 +133,7 @@ export class FileSink implements Sink {
         const now = small ? rest : [part(rest[0], 0, Math.min(rest[0].length, MAX_IO_BYTES))];
         let { bytesWritten: written } = await this.#handle.writev(now, this.#size);
         this.#size += written;
-        // A write stops short just before the disk is full. The next one reports it.
+        // When the disk fills up, a write is short, and the next one reports the error.
         rest = rest.flatMap((bytes) => {
           const used = Math.min(written, bytes.length);
           written -= used;

@@ -25,7 +25,7 @@ export function readFileSync(fd: number, offset: number, out: Uint8Array): void 
   }
 }
 
-/** What an open file holds of the system. `fd` is -1 and `mapping` is 0 where it holds none. */
+/** The operating system's handles for a file. `fd` is -1 and `mapping` is 0 if it has none. */
 export interface Handles {
   fd: number;
   mapping: number;

@@ -12,7 +12,7 @@ export interface RemoteOptions {
   timeout?: number;
   /** How often a request is tried again. Default 6. */
   retries?: number;
-  /** The most requests under way at once, for all files of the call together. Default 128. */
+  /** The most requests in progress at once, for all files of the call together. Default 128. */
   maxRequests?: number;
   /** Keeps what is read on disk, for later epochs and other processes. `path` defaults to the user's cache folder. */
   cache?: { maxBytes: number | string; path?: string };
@@ -31,7 +31,7 @@ export interface RemoteSettings extends Pick<RemoteOptions, 's3' | 'gcs'> {
   cache: { maxBytes: number; path: string | undefined } | undefined;
 }
 
-/** A value is never quoted, since it may be a secret. */
+/** Errors never quote a value, since it may be a secret. */
 function checkHeaders(headers: RemoteOptions['headers'] = {}): Record<string, string> {
   if (Object.prototype.toString.call(headers) !== '[object Object]')
     throw new TypeError('headers must be a plain object of strings.');
@@ -75,12 +75,12 @@ function settingsOf(options: RemoteOptions): RemoteSettings {
 
 let defaultSettings: RemoteSettings | undefined;
 
-/** For the command line, whose flags hold for all that it does. */
+/** For the command line, whose flags apply to every location. */
 export function setDefaultRemoteOptions(options: RemoteOptions): void {
   defaultSettings = settingsOf(options);
 }
 
-/** Calls that give no options share one bound on their requests. */
+/** Calls without options share the default settings, and so share one limit on concurrent requests. */
 export function remoteSettings(options?: RemoteOptions): RemoteSettings {
   if (options !== undefined) return settingsOf(options);
   defaultSettings ??= settingsOf({});
@@ -97,7 +97,7 @@ export class Address {
   /** For HTTP, both are empty. */
   readonly bucket: string = '';
   readonly key: string = '';
-  /** What a listing or an earlier opening found. Later openings are pinned to it. */
+  /** The size and version from a listing or from the first open. Later opens insist on the same version. */
   stat: ObjectStat | undefined;
   readonly #text: string;
   readonly #settings: RemoteSettings;
@@ -127,7 +127,7 @@ export class Address {
     );
   }
 
-  /** In full, secrets and all. */
+  /** The full URL, including any credentials. */
   get text(): string {
     return this.#text;
   }
@@ -140,7 +140,7 @@ export class Address {
     return this.#settings;
   }
 
-  /** Another object, whose name `rename` makes of this one's. An HTTP query stays. */
+  /** The address of another object, whose name is `rename` applied to this one's. An HTTP query is kept. */
   renamed(rename: (name: string) => string, stat?: ObjectStat): Address {
     const cut = this.scheme === 'http' ? this.#text.search(/[?#]|$/) : this.#text.length;
     return new Address(rename(this.#text.slice(0, cut)) + this.#text.slice(cut), this.#settings, stat);

@@ -12,14 +12,16 @@ export async function openBucket(address: Address): Promise<Bucket> {
   );
 }
 
-/** The objects whose names begin with that of `prefix`, page by page. Unless `deep`, only those with no further slash. */
+/**
+ * The objects whose names begin with that of `prefix`, page by page. Unless `deep`, only those with no further slash.
+ */
 export async function listObjects(prefix: Address, deep: boolean): Promise<Address[]> {
   const bucket = await openBucket(prefix);
   const found: Address[] = [];
   let next: string | undefined;
   do {
     const page = await request(prefix, 'list it', ({ signal }) => bucket.list(deep, next, signal));
-    // A console marks a folder with an empty object.
+    // Skip the empty objects with which web consoles mark folders.
     for (const { key, ...stat } of page.objects.filter((object) => !object.key.endsWith('/'))) {
       found.push(prefix.renamed(() => `${prefix.scheme}://${prefix.bucket}/${key}`, stat));
     }

@@ -1,6 +1,6 @@
-// Blocks of remote objects on disk, one file each. Any number of processes may share it, with no lock:
-// a file appears by a rename, names its content, and carries a CRC. A block belongs to one of many
-// sets, and a set holds a fixed number of files, so the whole is bounded with no count kept.
+// A disk cache of remote objects, with one file for each block. Any number of processes may share it without a lock: a
+// file appears by an atomic rename, is named for its content, and carries a CRC. The cache is set-associative, with a
+// fixed number of files in each set, so its size is bounded without a shared counter.
 
 import fs from 'node:fs/promises';
 import { join, resolve } from 'node:path';
@@ -36,7 +36,7 @@ class BlockFiles {
     this.#ways = Math.floor(capacity / this.#sets);
     const own = `blocks-${this.#sets}x${this.#ways}`;
     this.#folder = join(root, own);
-    // What was kept under another bound would lie outside this one.
+    // Delete the blocks that were cached under another size limit, which this limit would not count.
     const clear = (name: string): unknown =>
       name !== own && OWN_FOLDER.test(name) && fs.rm(join(root, name), { recursive: true, force: true });
     this.#ready = fs
@@ -67,7 +67,7 @@ class BlockFiles {
         await this.#trim(set);
       } catch (error) {
         await fs.unlink(partial).catch(ignore);
-        // Another writer's trim may take a file before its rename.
+        // Another writer's eviction may delete the file before it is renamed.
         if (systemCode(error) === 'ENOENT' || this.#warned) return;
         this.#warned = true;
         warn(`The cache in ${this.#folder} cannot be written: ${messageOf(error)}.`);
@@ -75,7 +75,7 @@ class BlockFiles {
     });
   }
 
-  /** An object's blocks go round the sets, which fills them evenly. */
+  /** An object's blocks are assigned to the sets round-robin, which fills them evenly. */
   #placeOf(object: string, index: number): [set: string, name: string] {
     return [
       join(this.#folder, `${(Number.parseInt(object.slice(0, 10), 16) + index) % this.#sets}`),
@@ -84,8 +84,8 @@ class BlockFiles {
   }
 
   /**
-   * Epochs come back to a block at the longest interval, so dropping the oldest would never give a hit.
-   * The order here is as good as random, and writers at the same moment agree on it.
+   * Evicts at random. Each epoch reads every block once, so evicting the oldest would never give a hit. The order
+   * depends on the current second, so concurrent writers evict the same files.
    */
   async #trim(set: string): Promise<void> {
     const names = await fs.readdir(set);
@@ -136,7 +136,7 @@ export function cached(source: Source, { path, maxBytes }: NonNullable<RemoteSet
     await allSettledOrThrow(copies);
   }
 
-  // What opens a file came with the request for its version, and is kept by the source.
+  // Until the file is open, reads of its tail bypass the cache, since the source has already fetched that.
   let isOpen = false;
   const opened = (): void => {
     isOpen = true;

@@ -63,7 +63,7 @@ function statOf({ size, generation, updated, contentEncoding }: Resource): Objec
 
 function uploadOf(call: Call, start: string): Upload {
   let session: string | undefined;
-  /** The bytes that the store has, or `undefined` if a failure has left that open. */
+  /** How many bytes the store has received, or `undefined` if that is unknown after a failure. */
   let stored: number | undefined = 0;
 
   async function begin(signal: AbortSignal): Promise<void> {
@@ -78,7 +78,7 @@ function uploadOf(call: Call, start: string): Upload {
     session = response.headers.get('location') ?? undefined;
   }
 
-  /** Gives the object if this has completed it. */
+  /** Sends one PUT. Returns the object's resource if that completed the upload. */
   async function exchange(
     headers: Record<string, string>,
     body: Uint8Array | undefined,
@@ -99,7 +99,7 @@ function uploadOf(call: Call, start: string): Upload {
     return undefined;
   }
 
-  /** The store may keep only the start of what it is sent, so this goes on from where that says. */
+  /** The store may keep only a prefix of what it is sent, so this resumes from the offset that it reports. */
   async function send(
     { offset, bytes }: Part,
     crc: string | undefined,

@@ -29,7 +29,10 @@ export function toStoreResponse(response: Response, version: string): StoreRespo
   };
 }
 
-/** Each answer's own `ETag` or time is held against the first, which also works where a server ignores `If-Match`. */
+/**
+ * The caller compares each response's `ETag` or `Last-Modified` with the first. Unlike `If-Match`, that works on any
+ * server.
+ */
 export function openHttp(address: Address): Store {
   const originalUrl = new URL(address.text);
   const own = { ...address.settings.headers };
@@ -40,15 +43,16 @@ export function openHttp(address: Address): Store {
     own.authorization ??= `Basic ${btoa(octets)}`;
   }
   originalUrl.username = originalUrl.password = '';
-  /** Where the last redirects ended. Asking there spares a round trip, until its signature expires. */
+  /** The target of the last redirect. Requesting it directly saves a round trip, until its signature expires. */
   let redirectedUrl: URL | undefined;
 
   async function follow(start: URL, range: string | undefined, signal: AbortSignal): Promise<Response> {
     for (let url = start, hops = 0; hops <= MAX_REDIRECTS && /^https?:$/.test(url.protocol); hops++) {
       const headers = { ...(url.origin === originalUrl.origin ? own : {}), ...(range ? { range } : {}) };
-      // A browser hides where a redirect leads, and would hand the headers on.
+      // A browser hides a redirect's target and would forward our headers to it, so there it may follow redirects only
+      // without headers.
       const redirect = !IN_BROWSER || Object.keys(own).length > 0 ? 'manual' : 'follow';
-      // Through its cache, a browser makes the requests for one URL wait for each other.
+      // Without `no-store`, a browser's cache serialises the requests for one URL.
       const response = await fetch(url, { headers, redirect, signal, ...(IN_BROWSER ? { cache: 'no-store' } : {}) });
       const next = response.status >= 300 && response.status < 400 ? response.headers.get('location') : null;
       if (response.type === 'opaqueredirect') break;

@@ -37,7 +37,7 @@ async function* readWhole(address: Address, store: Store): AsyncGenerator<Uint8A
       store.get(undefined, address.stat?.version ?? '', AbortSignal.any([signal, controller.signal])),
     );
     for (const pieces = body[Symbol.asyncIterator](); ; ) {
-      // Without ranges there is no going on after a failure.
+      // Without ranges, a failed read cannot be resumed.
       const next = await request(address, 'read it', () => pieces.next(), { retries: 0 });
       if (next.done) return;
       yield next.value;
@@ -83,7 +83,10 @@ async function tryRange(
   };
 }
 
-/** The end is asked for first, since that is what opens an ArrayRecord file. Not every server counts from there. */
+/**
+ * Asks for the object's last bytes first, since those open an ArrayRecord file. If the server rejects a suffix range,
+ * it asks for the first bytes.
+ */
 export function probe(
   address: Address,
   store: Store,
@@ -91,7 +94,7 @@ export function probe(
 ): Promise<ObjectStat & { prefetched?: Prefetched }> {
   async function work(attempt: Attempt): Promise<ObjectStat & { prefetched?: Prefetched }> {
     if (store.stat) return store.stat(attempt.signal);
-    // A browser may ask another origin for that only after a further round trip, which many servers fail.
+    // In a browser, a suffix range needs a CORS preflight, which many servers fail.
     const ranges = [...(IN_BROWSER ? [] : [`bytes=-${PROBE_BYTES}`]), `bytes=0-${PROBE_BYTES - 1}`];
     for (const range of ranges) {
       try {

@@ -1,4 +1,4 @@
-// Time-outs, retries, and errors that hold no secret.
+// Runs a request with a timeout and retries, and reports failures without leaking secrets.
 
 import { unlessAborted } from '../../base/async.js';
 import { ArrayRecordError, systemCode, withPath } from '../../base/errors.js';
@@ -8,26 +8,26 @@ import { HttpError } from './store.js';
 
 const FIRST_BACKOFF_MS = 100;
 const MAX_BACKOFF_MS = 20_000;
-/** An upload shows no progress, so it gets a further time-out for each stretch of this size. */
+/** An upload reports no progress, so its timeout is multiplied by its size in these units. */
 const UPLOAD_BYTES_PER_TIMEOUT = 2 << 20;
-/** Trying again would not mend these. */
+/** Network errors that a retry would not fix. */
 const PERMANENT_CODES = /^(ENOTFOUND|ERR_INVALID|ERR_TLS|ERR_SSL)|CERT|SIGNATURE/;
 
 export interface Attempt {
   signal: AbortSignal;
-  /** Puts the time-out off. */
+  /** Call it on progress, to restart the timeout. */
   resetTimeout(): void;
 }
 
 export interface RequestOptions {
   signal?: AbortSignal;
-  /** The bytes that it sends. */
+  /** The size of the request's body. */
   uploadBytes?: number;
-  /** A bound on the retries, below that of the settings. */
+  /** Lowers the number of retries that the settings allow. */
   retries?: number;
 }
 
-/** A failure of the connection that has no code of the system's. */
+/** A transient connection failure that has no system error code. */
 export class ConnectionError extends Error {}
 
 const STATUSES: Record<number, [code: string, meaning: string]> = {
@@ -91,7 +91,7 @@ function waitBeforeRetry(attempt: number, error: unknown, signal: AbortSignal | 
   return unlessAborted(waiting, signal).finally(() => clearTimeout(timer));
 }
 
-/** Whatever `work` leaves unread is dropped with its connection. */
+/** Runs `work` with a timeout. On failure its request is aborted, which drops any unread body. */
 async function attemptOnce<T>(
   timeout: number,
   signal: AbortSignal | undefined,
@@ -122,7 +122,10 @@ async function attemptOnce<T>(
   }
 }
 
-/** Runs `work` in its turn, and again after a failure that may pass. `action` completes "cannot ...". */
+/**
+ * Runs `work` when a concurrency slot is free, and retries it after a transient failure. `action` completes "cannot
+ * ...".
+ */
 export async function request<T>(
   address: Address,
   action: string,
@@ -131,7 +134,7 @@ export async function request<T>(
 ): Promise<T> {
   const { limiter, timeout } = address.settings;
   const retries = Math.min(max, address.settings.retries);
-  // The turn is kept while it waits, so a server that asks for less gets less.
+  // Hold the concurrency slot during backoff, so that throttling lowers our request rate.
   return limiter(async () => {
     for (let attempt = 1; ; attempt++) {
       try {

@@ -10,7 +10,9 @@ const ChecksumAlgorithm = 'CRC32C';
 const MAX_PARTS = 10_000;
 const FIRST_PART_SIZE = 8 << 20;
 
-/** S3 takes 10,000 parts of 5 MiB to 5 GiB, and the size is not known ahead. Doubling up to 2 GiB reaches past 5 TiB. */
+/**
+ * S3 takes 10,000 parts of 5 MiB to 5 GiB, and the size is not known ahead. Doubling up to 2 GiB reaches past 5 TiB.
+ */
 export function s3PartSize(index: number): number | undefined {
   return index < MAX_PARTS ? FIRST_PART_SIZE * 2 ** Math.min(8, Math.floor(index / 1000)) : undefined;
 }
@@ -23,7 +25,7 @@ async function makeClient({ S3Client }: typeof Sdk): Promise<Sdk.S3Client> {
   const config: Sdk.S3ClientConfig = {
     maxAttempts: 1,
     followRegionRedirects: true,
-    // Stores that are not Amazon's seldom have a host name for each bucket.
+    // S3-compatible stores seldom support a host name for each bucket.
     forcePathStyle: endpoint !== undefined && !endpoint.includes('.amazonaws.com'),
     requestChecksumCalculation: 'WHEN_REQUIRED',
     responseChecksumValidation: 'WHEN_REQUIRED',
@@ -46,7 +48,7 @@ function translate(error: unknown): never {
   }
   const status = $metadata?.httpStatusCode;
   if (status === undefined) throw error;
-  // A completion can fail after its status of 200 has gone out.
+  // CompleteMultipartUpload can report an error in the body of a 200 response.
   throw new HttpError(
     status === 200 ? 500 : status,
     /^Unknown|^Error$/.test(name) ? '' : name,
@@ -127,7 +129,7 @@ export async function openS3({ bucket: Bucket, key: Key, name, settings }: Addre
         LastModified,
         Body,
       } = await client.send(command, { abortSignal }).catch(translate);
-      // A body that is dropped unread reports that as an error.
+      // Aborting an unread body emits an error event, which must not go unhandled.
       const body = (Body as Readable).on('error', ignore);
       return { range: ContentRange, length: ContentLength, version: ETag, modified: LastModified?.getTime(), body };
     },

@@ -16,7 +16,7 @@ import { listObjects, openBucket, removeObject } from './buckets.js';
 import { request, statusOf } from './request.js';
 import type { Bucket, Part, Upload } from './store.js';
 
-/** The bytes of the parts under way, unless one alone is larger. */
+/** The bytes of the parts in progress, unless one alone is larger. */
 const MAX_BYTES_IN_FLIGHT = 64 << 20;
 
 let warnedOfNoCrc = false;
@@ -119,7 +119,7 @@ class UploadSink implements Sink {
   }
 
   async #sendPart(): Promise<void> {
-    // It is not called off, since only its answer tells which upload to abort.
+    // This request is never cancelled, because its response has the id that is needed to abort the upload.
     if (this.#index === 0) await request(this.#address, 'write it', ({ signal }) => this.#upload.begin(signal));
     const next = this.#takePart();
     const concurrency = Math.max(1, Math.min(this.#upload.concurrency, MAX_BYTES_IN_FLIGHT / next.bytes.length));
@@ -154,12 +154,16 @@ class UploadSink implements Sink {
   }
 }
 
-/** It may replace the object of this `version` alone: none if that is empty, and any if it is `undefined`. */
+/**
+ * With a `version`, the upload may replace only that version, and an empty one means that no object may exist. Without
+ * one, it replaces any.
+ */
 export async function createUploadSink(address: Address, version: string | undefined): Promise<Sink> {
   const bucket = await openBucket(address);
   if (address.isFolder)
     throw new ArrayRecordError('IO', 'this is a directory. Name an object to write.', { path: address.name });
-  // The condition on the upload decides. This only spares sending it all first, and may be denied to one who can write.
+  // The upload's own precondition is what guarantees this. The check only fails early, and a write-only user may be
+  // denied it.
   if (version === '') {
     const exists = await request(address, 'create it', ({ signal }) => bucket.crc(signal)).then(
       () => true,
@@ -170,9 +174,10 @@ export async function createUploadSink(address: Address, version: string | undef
   return new UploadSink(address, bucket, version);
 }
 
-// A prefix in a store, as a folder of files.
-
-/** A store cannot rename, so each object appears as it is written. A failure removes those that replaced none. */
+/**
+ * Writes a folder of files under a prefix. A store cannot rename, so each object appears as it is written. After a
+ * failure, the objects that did not exist before are removed.
+ */
 export async function createPrefixSink(address: Address, force: boolean): Promise<FolderSink> {
   const prefix = address.renamed((name) => name.replace(/\/?$/, '/'));
   const earlier = new Set((await listObjects(prefix, true)).map(({ name }) => name));

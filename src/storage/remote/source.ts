@@ -1,3 +1,5 @@
+// Reads a remote object by ranges, and merges nearby reads into one request.
+
 import { nextTurn, onAbort } from '../../base/async.js';
 import { allocate, part } from '../../base/bytes.js';
 import { ArrayRecordError } from '../../base/errors.js';
@@ -9,13 +11,11 @@ import { type Prefetched, parseRange, probe, RangesUnsupportedError } from './pr
 import { type Attempt, ConnectionError, request } from './request.js';
 import { HttpError, type ObjectStat, type Store } from './store.js';
 
-// Which reads share a request.
-
 /** Reading across a gap of this size is always cheaper than another request. */
 const ALWAYS_MERGED_GAP = 32 * 1024;
-/** A gap up to this size is read across where that spares a batch a further round of requests. */
+/** A gap up to this size is also read across, if that lets a batch fit into one round of concurrent requests. */
 const MAX_MERGED_GAP = 256 * 1024;
-/** One connection is slow, so more than this is better fetched in several. */
+/** Larger reads are split, because several connections are faster than one. */
 export const MAX_REQUEST_BYTES = 4 << 20;
 
 export interface ByteRange {
@@ -24,7 +24,7 @@ export interface ByteRange {
 }
 
 export interface MergedRead<W> extends ByteRange {
-  /** In the order of their beginnings. They may overlap. */
+  /** Sorted by their start. They may overlap. */
   reads: W[];
 }
 
@@ -69,7 +69,7 @@ class RemoteSource implements Source {
   #prefetched: Prefetched | undefined;
   #wantsTail: boolean;
   #waiting: Read[] = [];
-  /** Why no more can be read. */
+  /** Set when it is closed or aborted. */
   #ended: { reason: unknown } | undefined;
   readonly #removeAbortListener: () => void;
 
@@ -89,7 +89,7 @@ class RemoteSource implements Source {
     this.#prefetched = prefetched;
     this.#wantsTail = !prefetched || prefetched.begin + prefetched.bytes.length < size;
     const opened = (): void => {
-      // What is held whole may be from a server that ignores ranges.
+      // Keep an object that was fetched whole, since its server may ignore ranges.
       if (this.#prefetched?.bytes.length !== size) this.#prefetched = undefined;
       this.#wantsTail = false;
     };
@@ -138,7 +138,7 @@ class RemoteSource implements Source {
       const controller = new AbortController();
       if (this.#ended) controller.abort(this.#ended.reason);
       this.#requests.add(controller);
-      // A request is dropped once all who share it have called their reads off.
+      // Abort a request only when all the reads that share it are cancelled.
       const signals = [...new Set(merged.reads.map(({ signal }) => signal))];
       const dropIfUnwanted = (): void => {
         if (signals.every((signal) => signal?.aborted)) controller.abort(signals[0]?.reason);
@@ -155,7 +155,7 @@ class RemoteSource implements Source {
     }
   }
 
-  /** It moves the run's beginning on as bytes come, so that a further attempt asks for the rest alone. */
+  /** Advances `merged.begin` as bytes arrive, so that a retry asks only for the rest. */
   async #fetch(merged: MergedRead<Read>, { signal, resetTimeout }: Attempt): Promise<void> {
     const changed = (): ArrayRecordError =>
       new ArrayRecordError('CHANGED', 'the object was replaced or removed while it was open. Open it again.', {
@@ -197,7 +197,7 @@ function deliver(merged: MergedRead<Read>, piece: Uint8Array, begin: number): vo
     read.out.set(part(piece, from - begin, to - begin), from - read.begin);
     if (read.end <= end) read.resolve();
   }
-  // A settled read's memory is its caller's again.
+  // Forget the finished reads, whose buffers belong to their callers again.
   merged.reads.unshift(...merged.reads.splice(0, reached).filter((read) => read.end > end));
   merged.begin = end;
 }

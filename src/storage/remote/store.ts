@@ -1,7 +1,7 @@
 import { ArrayRecordError, messageOf } from '../../base/errors.js';
 import { importOptional } from '../../base/host.js';
 
-// What each kind of server must do. Time-outs, retries and messages are the callers' business.
+// The interfaces that HTTP, S3 and GCS implement. Timeouts, retries and error messages are in request.ts.
 
 export interface ObjectStat {
   size: number;
@@ -21,7 +21,7 @@ export interface StoreResponse extends Omit<ObjectStat, 'size'> {
   body: AsyncIterable<Uint8Array>;
 }
 
-/** An answer with any other status. `code` is the store's own word for it. */
+/** A response with any other status. `code` is the store's own error code. */
 export class HttpError extends Error {
   constructor(
     readonly status: number,
@@ -40,16 +40,16 @@ export interface ListingPage {
 /** A store shows an object's CRC32C as base64 of 4 big-endian bytes. */
 export type StoredCrc = string;
 
-/** One object on its way. Any call may be made again after a failure. */
+/** The upload of one object. Every call may be retried after a failure. */
 export interface Upload {
-  /** How many parts may be under way at once. */
+  /** How many parts may be in progress at once. */
   readonly concurrency: number;
   /** The size of each part but the last, or `undefined` past the store's limit. */
   partSize(index: number): number | undefined;
   /** Called before the first part, unless `finish` gets the only one. */
   begin(signal: AbortSignal): Promise<void>;
   put(part: Part, signal: AbortSignal): Promise<void>;
-  /** Makes the object appear, if `crc` is its CRC32C. Gives the CRC that the store has for it, if it tells. */
+  /** Completes the upload, if `crc` is the object's CRC32C. Returns the CRC that the store reports, if any. */
   finish(last: Part, crc: StoredCrc, signal: AbortSignal): Promise<StoredCrc | undefined>;
   abort(signal: AbortSignal): Promise<void>;
 }
@@ -62,9 +62,12 @@ export interface Part {
 }
 
 export interface Store {
-  /** `range` is the header's value. A store that can refuses any other `version` with 412. Aborting ends the body too. */
+  /**
+   * `range` is the value of the `Range` header. A store that supports preconditions answers 412 if the object is not at
+   * `version`. Aborting ends the body too.
+   */
   get(range: string | undefined, version: string, signal: AbortSignal): Promise<StoreResponse>;
-  /** Set if opening should ask for this, and not for the object's last bytes. */
+  /** If present, opening calls this instead of fetching the object's last bytes. */
   stat?(signal: AbortSignal): Promise<ObjectStat>;
 }
 
@@ -72,7 +75,10 @@ export interface Bucket extends Store {
   crc(signal: AbortSignal): Promise<StoredCrc | undefined>;
   /** The objects whose keys begin with this one. Unless `deep`, only those with no further slash. */
   list(deep: boolean, next: string | undefined, signal: AbortSignal): Promise<ListingPage>;
-  /** It may replace the object of this `version` alone: none if that is empty, and any if it is `undefined`. */
+  /**
+   * With a `version`, the upload may replace only that version, and an empty one means that no object may exist.
+   * Without one, it replaces any.
+   */
   upload(version: string | undefined): Upload;
   remove(signal: AbortSignal): Promise<void>;
 }

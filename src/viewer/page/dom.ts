@@ -1,4 +1,4 @@
-// All that the page shows goes through these, and only ever as text.
+// DOM helpers. Everything on the page goes through these, which only ever insert text.
 
 import { toHex } from '../../base/bytes.js';
 import { ArrayRecordError, messageOf, withPlace } from '../../base/errors.js';
@@ -35,14 +35,14 @@ export function grouped(count: number): string {
   return count.toLocaleString('en-US');
 }
 
-/** An error names a served file by its URL. `nameOf` gives the name that the user knows. */
+/** Formats an error. `nameOf` replaces the URL of a served file with the name that the user knows. */
 export function problemText(error: unknown, nameOf: (path: string) => string): string {
   if (!(error instanceof ArrayRecordError) || !error.path) return messageOf(error);
   return withPlace(error, { path: nameOf(error.path), offset: error.offset, record: error.record }).message;
 }
 
 const FOLDED_LINES = 8;
-/** A page cannot lay out much more. The rest is for Save. */
+/** A browser cannot lay out much more text than this. The Save link has the whole record. */
 export const MAX_CHARACTERS = 1 << 20;
 const ROW = 16;
 

@@ -8,7 +8,7 @@ import { sizesFigure } from './sizes.js';
 import { showSummary } from './summary.js';
 import { setUpVerify } from './verifier.js';
 
-/** What is open now. Opening other files replaces it, even while it is still at work. */
+/** The files that are open. Opening others replaces this, even while these are still loading. */
 let current: { corpus?: Corpus; pager?: Pager; stopVerify(): void } | undefined;
 
 async function open(entries: readonly Entry[]): Promise<void> {
@@ -43,7 +43,7 @@ async function open(entries: readonly Entry[]): Promise<void> {
 
 function openFiles(files: FileList | null | undefined): void {
   if (!files?.length) return;
-  // A position means nothing in another corpus, but a link's does in the first.
+  // Reset the position for a different corpus, but keep that of a link for the first one.
   if (current) history.replaceState(null, '', '#');
   void open(
     [...files].sort((a, b) => compareNames(a.name, b.name)).map((file) => ({ name: file.name, location: file })),

@@ -40,7 +40,7 @@ function onSubmit(id: string, act: () => void): void {
   };
 }
 
-/** One damaged chunk then fails only its own records. */
+/** If the batch fails, each record is read alone, so that a damaged chunk fails only its own records. */
 function readEach(view: Dataset, positions: readonly number[]): Promise<unknown[]> {
   const alone = (position: number): Promise<unknown> => view.get(position).catch((error: unknown) => error);
   return view.getMany(positions).catch(() => Promise.all(positions.map(alone)));
@@ -68,7 +68,7 @@ export class Pager {
   constructor(corpus: Corpus) {
     const { length } = corpus.data;
     this.#corpus = corpus;
-    // A file's trailers alone fill 128 KiB.
+    // Use the smaller total, since a small file's size is mostly the 128 KiB of its footer and postscript.
     const stored = Math.min(corpus.total('bytes'), corpus.total('recordBytes') + 1);
     this.#size = Math.max(1, Math.min(MAX_RECORDS, Math.floor((PAGE_BYTES * length) / stored)));
     const [position, seed] = [byId<HTMLInputElement>('position'), byId<HTMLInputElement>('seed')];

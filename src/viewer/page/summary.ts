@@ -5,7 +5,7 @@ import { byId, foldedText, grouped, make, terms } from './dom.js';
 
 const MAX_VALUES = 4;
 
-/** The values that the files have, where they differ. */
+/** The distinct values of a field across the files. */
 function across(infos: readonly FileInfo[], field: (info: FileInfo) => string | undefined): string {
   const values = [...new Set(infos.flatMap((info) => field(info) ?? []))];
   return values.slice(0, MAX_VALUES).join(', ') + (values.length > MAX_VALUES ? ', …' : '');

@@ -57,7 +57,7 @@ function methodOf({ files, adapter }: VerifyResult): string {
   return [...new Set(ways), ...(adapter ? [`adapter: ${adapter}`] : [])].join('; ');
 }
 
-/** Wires the Verify form to these files. Gives a function that stops a run and clears its result. */
+/** Wires the Verify form to these files. Returns a function that stops a run and clears its result. */
 export function setUpVerify(entries: readonly Entry[], startOf: (file: number) => number | undefined): () => void {
   const [verdict, button, progress] = [byId('verdict'), byId('check'), byId<HTMLProgressElement>('progress')];
   let running: AbortController | undefined;
