@@ -35,7 +35,7 @@ function recache(file: string): void {
   execFileSync('dd', [`if=${file}`, 'of=/dev/null', 'bs=1M', 'status=none']);
 }
 
-export class Workshop {
+export class Fixtures {
   readonly scale: Scale;
   readonly #folder: string;
   readonly #userCorpus: string | undefined;

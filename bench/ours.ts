@@ -99,14 +99,14 @@ function pass(use: Use): Promise<number> {
 }
 
 let count = 0;
-const tally: Use = () => {
+const countRecords: Use = () => {
   count++;
 };
 
 async function rateOver(seconds: number): Promise<number> {
   count = 0;
   let time = 0;
-  do time += await pass(tally);
+  do time += await pass(countRecords);
   while (time < 1000 * seconds);
   return (1000 * count) / time;
 }
@@ -122,7 +122,7 @@ async function watchedPass(): Promise<Pick<Outcome, 'peakBytes' | 'longestMs'>> 
     seen.peakBytes = Math.max(seen.peakBytes, used() - before);
     last = performance.now();
   }, 1);
-  await pass(tally);
+  await pass(countRecords);
   clearInterval(timer);
   return seen;
 }

@@ -1,6 +1,6 @@
 // Us beside Google's array-record and Bagz.
 
-import type { CorpusName, Job, Workshop } from './fixtures.js';
+import type { CorpusName, Job, Fixtures } from './fixtures.js';
 import { alternate, ratioOf, type Spread, spreadOf } from './measure.js';
 import type { Contender, Outcome, SharedWork, Trial } from './trial.js';
 
@@ -46,7 +46,7 @@ export const CELLS: Cell[] = [
 
 export const USER_CELLS: Cell[] = cells('your corpus', 'yours', 'zstd:3', ['single', 'batches', 'scan', 'write']);
 
-export async function measureCell(shop: Workshop, cell: Cell): Promise<CellResult> {
+export async function measureCell(fixtures: Fixtures, cell: Cell): Promise<CellResult> {
   // Bagz has neither groups, nor other codecs, nor an index to load.
   const hasBagz = ['zstd:3', 'uncompressed'].includes(cell.options) && cell.work !== 'open';
   const hasPacked = ['single', 'batches', 'scan'].includes(cell.work);
@@ -56,14 +56,14 @@ export async function measureCell(shop: Workshop, cell: Cell): Promise<CellResul
   const side =
     (name: string, contender: Contender, more: Partial<Trial> & { writer?: Contender } = {}) =>
     async (): Promise<number> => {
-      const run = (): Promise<Outcome> => shop.run(cell, contender, { setting: settings[contender], ...more });
+      const run = (): Promise<Outcome> => fixtures.run(cell, contender, { setting: settings[contender], ...more });
       // A peer's first turn only finds its best setting.
       if (contender !== 'ours' && cell.work !== 'write') settings[contender] ??= (await run()).setting;
       const { rate, firstRate } = await run();
       firstRates[name] = [...(firstRates[name] ?? []), firstRate];
       return rate;
     };
-  const rates = await alternate<string>(shop.scale.rounds, {
+  const rates = await alternate<string>(fixtures.scale.rounds, {
     google: side('google', 'google'),
     ours: side('ours', 'ours'),
     ...(hasPacked ? { packed: side('packed', 'ours', { packed: 'kept' }) } : {}),

@@ -4,7 +4,7 @@ import { availableParallelism, cpus } from 'node:os';
 import { join } from 'node:path';
 import { parseArgs } from 'node:util';
 import { accessChart, sizeChart } from './charts.js';
-import { Workshop } from './fixtures.js';
+import { Fixtures } from './fixtures.js';
 import { inTempFolder } from './measure.js';
 import { CELLS, type CellResult, measureCell, USER_CELLS } from './peer-comparisons.js';
 import { CELLS_HEAD, CHECKS_HEAD, type CheckResult, cellRow, checkRow } from './report.js';
@@ -29,23 +29,23 @@ const scale = flags.quick
 const isWanted = ({ name }: { name: string }): boolean => new RegExp(flags.only).test(name);
 
 async function measureAll(folder: string): Promise<void> {
-  const shop = new Workshop(folder, scale, flags.corpus);
+  const fixtures = new Fixtures(folder, scale, flags.corpus);
   const save = (name: string, content: string): void => writeFileSync(join(flags.out, name), content);
   for (const each of [folder, flags.out]) mkdirSync(each, { recursive: true });
 
   console.log(CELLS_HEAD);
   const cells: CellResult[] = [];
   for (const cell of (flags.corpus ? USER_CELLS : CELLS).filter(isWanted)) {
-    cells.push(await measureCell(shop, cell));
+    cells.push(await measureCell(fixtures, cell));
     console.log(cellRow(cells[cells.length - 1]));
   }
   const checks: CheckResult[] = [];
   for (const check of flags.corpus ? [] : CHECKS.filter(isWanted)) {
     if (checks.length === 0) console.log(`\n${CHECKS_HEAD}`);
-    checks.push({ ...check, value: await check.measure(shop) });
+    checks.push({ ...check, value: await check.measure(fixtures) });
     console.log(checkRow(checks[checks.length - 1]));
   }
-  const points = !flags.corpus && isWanted({ name: 'charts' }) ? await sweep(shop) : [];
+  const points = !flags.corpus && isWanted({ name: 'charts' }) ? await sweep(fixtures) : [];
   if (points.length > 0) {
     save('access.svg', accessChart(points));
     save('size.svg', sizeChart(points));

@@ -1,41 +1,41 @@
 // Measures that need no peer: one way of ours beside another, or beside a limit.
 import { execFileSync } from 'node:child_process';
-import type { CorpusName, Job, Workshop } from './fixtures.js';
+import type { CorpusName, Job, Fixtures } from './fixtures.js';
 import { alternate, ratioOf, type Spread, spreadOf } from './measure.js';
 import { type Outcome, ROOT, type Work } from './trial.js';
 
 export interface Check {
   name: string;
-  measure(shop: Workshop): Promise<Spread>;
+  measure(fixtures: Fixtures): Promise<Spread>;
 }
 
 const job = (work: Work, options = 'zstd:3', corpus: CorpusName = 'text'): Job => ({ corpus, options, work });
 
 function ratio(name: string, a: Job, b: Job): Check {
-  async function measure(shop: Workshop): Promise<Spread> {
-    const side = (each: Job) => async (): Promise<number> => (await shop.run(each, 'ours')).rate;
-    const rates = await alternate(shop.scale.rounds, { a: side(a), b: side(b) });
+  async function measure(fixtures: Fixtures): Promise<Spread> {
+    const side = (each: Job) => async (): Promise<number> => (await fixtures.run(each, 'ours')).rate;
+    const rates = await alternate(fixtures.scale.rounds, { a: side(a), b: side(b) });
     return ratioOf(rates.a, rates.b);
   }
   return { name, measure };
 }
 
 function watched(name: string, each: Job, pick: (outcome: Outcome) => number): Check {
-  async function measure(shop: Workshop): Promise<Spread> {
-    const one = async (): Promise<number> => pick(await shop.run(each, 'ours', { watch: true, seconds: 0 }));
-    return spreadOf((await alternate(Math.min(3, shop.scale.rounds), { one })).one);
+  async function measure(fixtures: Fixtures): Promise<Spread> {
+    const one = async (): Promise<number> => pick(await fixtures.run(each, 'ours', { watch: true, seconds: 0 }));
+    return spreadOf((await alternate(Math.min(3, fixtures.scale.rounds), { one })).one);
   }
   return { name, measure };
 }
 
-async function startUp(shop: Workshop): Promise<Spread> {
+async function startUp(fixtures: Fixtures): Promise<Spread> {
   const timed = (args: string[]) => (): number => {
     const start = performance.now();
     execFileSync(process.execPath, args);
     return performance.now() - start;
   };
-  const file = await shop.fileOf(job('single', 'zstd:3', 'text x10'), 'ours');
-  const times = await alternate(4 * shop.scale.rounds + 1, {
+  const file = await fixtures.fileOf(job('single', 'zstd:3', 'text x10'), 'ours');
+  const times = await alternate(4 * fixtures.scale.rounds + 1, {
     get: timed([`${ROOT}dist/cli.cjs`, 'get', file, '5']),
     bare: timed(['-e', '']),
   });

@@ -1,6 +1,6 @@
 // Our own rates across codecs and group sizes, for choosing settings.
 
-import type { Workshop } from './fixtures.js';
+import type { Fixtures } from './fixtures.js';
 import type { Work } from './trial.js';
 
 export interface SweepPoint {
@@ -16,14 +16,14 @@ export interface SweepPoint {
 export const GROUP_SIZES = [1, 4, 16, 64];
 export const SWEPT_CODECS = ['uncompressed', 'snappy', 'zstd:3', 'brotli:6'];
 
-export async function sweep(shop: Workshop): Promise<SweepPoint[]> {
+export async function sweep(fixtures: Fixtures): Promise<SweepPoint[]> {
   const points: SweepPoint[] = [];
   for (const codec of SWEPT_CODECS) {
     for (const groupSize of GROUP_SIZES) {
       const options = groupSize === 1 ? codec : `group_size:${groupSize},${codec}`;
       const rate = async (work: Work): Promise<number> =>
-        (await shop.run({ corpus: 'text', options, work }, 'ours')).rate;
-      const size = await shop.sizeShare({ corpus: 'text', options, work: 'scan' });
+        (await fixtures.run({ corpus: 'text', options, work }, 'ours')).rate;
+      const size = await fixtures.sizeShare({ corpus: 'text', options, work: 'scan' });
       points.push({ codec, groupSize, size, scan: await rate('scan'), single: await rate('single') });
     }
   }

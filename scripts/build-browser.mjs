@@ -6,7 +6,7 @@ import { build } from 'esbuild';
 import { writeNotices } from './notices.mjs';
 
 /** For each module that needs Node, the one in src/browser/ that takes its place. */
-const STAND_INS = new Map(
+const REPLACEMENTS = new Map(
   Object.entries({
     'base/host': 'host',
     'compress/libraries': 'libraries',
@@ -51,12 +51,17 @@ const common = {
   define: { 'import.meta.url': 'undefined' },
   plugins: [
     {
-      name: 'stand-ins',
+      name: 'replacements',
       setup: (bundler) =>
         bundler.onResolve({ filter: /^\..*\.js$/ }, ({ path, resolveDir }) => {
-          const name = STAND_INS.get(relative('src', resolve(resolveDir, path)).replaceAll(sep, '/').slice(0, -3));
+          const name = REPLACEMENTS.get(relative('src', resolve(resolveDir, path)).replaceAll(sep, '/').slice(0, -3));
           return name ? { path: resolve(`src/browser/${name}.ts`) } : undefined;
         }),
+    },
+    {
+      // protobufjs's runtime always includes its RPC client, which nothing here uses.
+      name: 'no-rpc',
+      setup: (bundler) => bundler.onLoad({ filter: /protobufjs.src.rpc\.js$/ }, () => ({ contents: '' })),
     },
   ],
 };

@@ -19,7 +19,7 @@ export type Bytes = Platform extends { isBrowser: true }
     ? NodeBuffer
     : PlainBytes;
 
-export type ViewConstructor = new (buffer: ArrayBufferLike, offset: number, length: number) => Bytes;
+type ViewConstructor = new (buffer: ArrayBufferLike, offset: number, length: number) => Bytes;
 
 export const IN_BROWSER: boolean = false;
 

@@ -58,7 +58,7 @@ export class Readahead<Read extends PlannedRead<unknown>> {
   }
 }
 
-export interface ReadaheadOptions {
+interface ReadaheadOptions {
   /** How many reads may be in flight, counting the one that the consumer waits for or holds. */
   window: number;
   /** The window to begin with. It doubles after each result. */

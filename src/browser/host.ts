@@ -1,4 +1,4 @@
-// Stands in for `base/host.ts`, which states the contracts.
+// Replaces `base/host.ts`, which states the contracts.
 import type * as Host from '../base/host.js';
 
 const encoder = new TextEncoder();

@@ -21,7 +21,7 @@ import { viewCommand } from './commands/view.js';
 import { addRemoteFlags, examples } from './flags.js';
 import { note, report } from './output.js';
 
-export function versionText(): string {
+function versionText(): string {
   const { version } = requireDependency(packagePath('package.json')) as { version: string };
   const kernels = addon
     ? `native (HighwayHash ${Object.keys(addon.highway)[0]}, CRC32C ${Object.keys(addon.crc32c)[0]}), because the addon loaded`

@@ -18,7 +18,7 @@ export interface StyleFlags {
 }
 
 /** `path` and `positionOf` name a record that does not fit the style. */
-export type PrintRecords = (
+type PrintRecords = (
   batch: Batch,
   path: string,
   positionOf: (index: number) => number | undefined,

@@ -7,9 +7,9 @@ import { VarintReader } from '../base/protobuf.js';
 import { checkDecodedSize, type Decoder, ZSTD_MAGIC } from './codec.js';
 
 /** The offset of the window descriptor in a zstd frame. A single-segment frame has none. */
-export const WINDOW_AT = 5;
+const WINDOW_AT = 5;
 
-export interface Frame {
+interface Frame {
   end: number;
   /** The content size, if it is stated. */
   size: number | undefined;
@@ -22,7 +22,7 @@ export interface Frame {
  * Parses the outline of the zstd frame at `start` (RFC 8878, 3.1.1). Returns `undefined` if it is malformed, needs a
  * dictionary, or ends past `limit`.
  */
-export function frameAt(input: Uint8Array, start: number, limit = input.length): Frame | undefined {
+function frameAt(input: Uint8Array, start: number, limit = input.length): Frame | undefined {
   if (limit - start < 9 || !startsWith(input, ZSTD_MAGIC, start)) return undefined;
   const descriptor = input[start + 4];
   const single = (descriptor >> 5) & 1;

@@ -16,7 +16,7 @@ export const WRAPPERS = ['gzip', 'bgzf', 'zlib', 'zstd'] as const;
 export type Wrapper = (typeof WRAPPERS)[number];
 
 /** Compresses a file in steps. Each gives the bytes to write next. */
-export interface StreamCompressor {
+interface StreamCompressor {
   add(bytes: Uint8Array): Promise<Uint8Array[]>;
   finish(): Promise<Uint8Array[]>;
 }
@@ -134,7 +134,7 @@ function driveZlib(zlibStream: Transform): ZlibDriver {
   return { output, step };
 }
 
-export async function* inflate(pieces: AsyncIterable<Uint8Array>, isZlib: boolean): AsyncGenerator<Uint8Array> {
+async function* inflate(pieces: AsyncIterable<Uint8Array>, isZlib: boolean): AsyncGenerator<Uint8Array> {
   const zlibStream = (isZlib ? zlib.createInflate : zlib.createGunzip)({ chunkSize: 4 * STEP });
   const { output, step } = driveZlib(zlibStream);
   let fed = 0;
@@ -175,7 +175,7 @@ export function peekZlib(head: Uint8Array): Uint8Array {
 }
 
 /** One member for each step. Laid end to end, they make a valid file. */
-export function gzipCompressor(): StreamCompressor {
+function gzipCompressor(): StreamCompressor {
   return { add: async (bytes) => [await promisify(zlib.gzip)(bytes)], finish: async () => [] };
 }
 
@@ -188,7 +188,7 @@ async function bgzfMember(bytes: Uint8Array): Promise<Uint8Array> {
 }
 
 /** An empty member marks the end. */
-export function bgzfCompressor(): StreamCompressor {
+function bgzfCompressor(): StreamCompressor {
   const member = (bytes: Uint8Array, i: number): Promise<Uint8Array> =>
     bgzfMember(bytes.subarray(i * BGZF_BYTES, (i + 1) * BGZF_BYTES));
   return {
@@ -198,7 +198,7 @@ export function bgzfCompressor(): StreamCompressor {
   };
 }
 
-export function zlibCompressor(): StreamCompressor {
+function zlibCompressor(): StreamCompressor {
   const { output, step } = driveZlib(zlib.createDeflate({ chunkSize: STEP }));
   const taken = (): Uint8Array[] => output.splice(0);
   return { add: (bytes) => step(bytes).then(taken), finish: () => step().then(taken) };

@@ -23,10 +23,10 @@ export interface Chunks {
 }
 
 /** The columns of `Chunks.rows`. A chunk's data starts where that of the previous row ends. */
-export const TYPE = 0;
+const TYPE = 0;
 export const RECORDS = 1;
 export const DECODED_SIZE = 2;
-export const DATA_END = 3;
+const DATA_END = 3;
 export const FRAME_WIDTH = 4;
 
 /** One chunk that holds no records. */

@@ -50,7 +50,7 @@ export interface Summary {
   extras: Extra[];
 }
 
-export interface Description {
+interface Description {
   metadata: Metadata;
   writerOptions?: string;
 }

@@ -10,7 +10,7 @@ import { frame, signatureChunk } from './encode.js';
 /** How much of a file `identify` wants to see. */
 export const HEAD_SIZE = 512;
 
-export type FileKind =
+type FileKind =
   'empty' | 'riegeli' | 'lfs' | 'tfrecord' | 'gzip' | 'zlib' | 'zstd' | 'parquet' | 'text' | 'zeros' | 'unknown';
 
 /** The 64 bytes with which every Riegeli file begins, and so every ArrayRecord file. */

@@ -13,7 +13,7 @@ import { CODEC_NAMES, CODECS } from '../compress/codecs.js';
 
 export const MAX_GROUP_SIZE = 2 ** 31 - 1;
 
-export interface StringOptions {
+interface StringOptions {
   groupSize?: number;
   codec?: CodecName;
   level?: number;

@@ -26,7 +26,7 @@ export interface WriteRecordsOptions extends Omit<OutputOptions, 'to' | 'force'>
   signal?: AbortSignal;
 }
 
-export type Inputs = DatasetPart | AsyncIterable<Uint8Array> | readonly DatasetPart[];
+type Inputs = DatasetPart | AsyncIterable<Uint8Array> | readonly DatasetPart[];
 
 const BATCH_RECORDS = 1024;
 const BATCH_BYTES = 1 << 20;

@@ -16,7 +16,7 @@ import { readerSettings } from '../reader/options.js';
 /** A file without an index is read once for each batch of this many sampled records. */
 const RECORDS_PER_PASS = 100_000;
 
-export interface Population {
+interface Population {
   data: Dataset;
   /** Reads a sample of `data`, in batches of a size that suits its files. */
   batchesOf(sample: Dataset): AsyncIterable<Batch>;

@@ -16,7 +16,7 @@ export interface LoaderState {
   taken: number[];
 }
 
-export function stateOf({ seed, shuffle, lengths, weights }: SequenceSettings, taken: readonly number[]): LoaderState {
+function stateOf({ seed, shuffle, lengths, weights }: SequenceSettings, taken: readonly number[]): LoaderState {
   return { version: 1, seed, shuffle, lengths: [...lengths], weights: [...weights], taken: [...taken] };
 }
 
@@ -25,7 +25,7 @@ function mismatchError(why: string): ArrayRecordError {
 }
 
 /** Checks that a state was saved by a loader with these settings, and returns its counts. */
-export function restoreCounts(state: LoaderState, settings: SequenceSettings): number[] {
+function restoreCounts(state: LoaderState, settings: SequenceSettings): number[] {
   if (typeof state !== 'object')
     throw new TypeError(`state must be the object that loader.state() gave; got ${describe(state)}.`);
   if (state.version > 1)

@@ -25,7 +25,7 @@ export interface Shard {
 }
 
 /** What the shards of one dataset have in common. */
-export interface SharedShardState {
+interface SharedShardState {
   settings: ReaderSettings;
   /** The remaining memory budget for the footers of shards that have no seek table. */
   footerBytes: number;

@@ -28,6 +28,7 @@ const FIRST_BATCH_SIZE = 8;
 /** Maps a position in a view to one in its shard set. A number means consecutive positions that start there. */
 type Order = number | ((position: number) => number);
 
+/** A dataset is a view of all of its shard set. @internal */
 export class DatasetView<T> implements Dataset<T> {
   readonly length: number;
   readonly #set: ShardSet;

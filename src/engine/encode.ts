@@ -8,7 +8,7 @@ import { ChunkEncoder, type Framed, frame } from '../container/encode.js';
 import { countOf, type Records, sizeOf } from '../container/records.js';
 import type { Coroutine, JobGroup } from './scheduler.js';
 
-export interface EncodeJob {
+interface EncodeJob {
   /** At least one. Nothing may change them until the job has finished. */
   records: Records;
   /** The records in each chunk but the last. */

@@ -6,7 +6,7 @@ import { bufferedOutput, type Format, type ParseEvent, type ReadContext } from '
 import type { Input } from './common/input.js';
 
 /** How a length is written. */
-export interface Prefix {
+interface Prefix {
   /** The size of the prefix at `at`. It may extend past the end of `bytes`. */
   size(bytes: Uint8Array, at: number): number;
   value(bytes: Uint8Array, at: number, size: number): number;

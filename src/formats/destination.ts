@@ -168,7 +168,7 @@ export class Destination {
 }
 
 /** A sink that compresses all that is written as one file. */
-export function wrappedSink(sink: Sink, wrapper: Wrapper): Sink {
+function wrappedSink(sink: Sink, wrapper: Wrapper): Sink {
   const { add, finish } = compressorFor(wrapper);
   return decorateSink(sink, {
     async write(buffers: readonly Uint8Array[]): Promise<void> {

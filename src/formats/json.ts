@@ -16,7 +16,7 @@ function isBlank(line: Uint8Array): boolean {
 }
 
 /** Each line that is not blank is a record: its own bytes, checked but never rewritten. */
-export async function* readJsonLines(
+async function* readJsonLines(
   utf8: AsyncIterable<Uint8Array>,
   { maxRecordBytes }: ReadContext,
 ): AsyncGenerator<ParseEvent> {
@@ -55,9 +55,9 @@ export const jsonl: Format = {
   write: async ({ openSink }) =>
     bufferedOutput(await openSink(), {
       add(record, out, position): string | undefined {
-        const refusal = addLine(record, out, position);
-        const problem = refusal ? undefined : jsonProblem(record);
-        return problem ? wouldChange(`it is ${problem}`) : refusal;
+        const rejection = addLine(record, out, position);
+        const problem = rejection ? undefined : jsonProblem(record);
+        return problem ? wouldChange(`it is ${problem}`) : rejection;
       },
     }),
 };

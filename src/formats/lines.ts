@@ -8,7 +8,7 @@ import type { Input } from './common/input.js';
 import { asUtf8, BOM, CR, LF, NAME_THE_ENCODING } from './common/text.js';
 
 /** Lines without their ends. `first` is the number of the first, counting from 1. */
-export interface Lines {
+interface Lines {
   first: number;
   lines: Bytes[];
 }

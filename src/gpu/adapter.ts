@@ -2,7 +2,7 @@ import { ArrayRecordError, messageOf } from '../base/errors.js';
 import { IN_BROWSER, importOptional } from '../base/host.js';
 import { GpuCrc } from './device.js';
 
-export interface FoundAdapter {
+interface FoundAdapter {
   /** Dawn shuts down when this is collected, so it must be held for as long as a device is used. */
   gpu: GPU;
   adapter: GPUAdapter;

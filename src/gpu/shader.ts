@@ -5,7 +5,7 @@ export const WORKGROUP = 64;
 /** The most bytes of one buffer that a workgroup takes. */
 export const SEGMENT_BYTES = 65536;
 /** An invocation loads a vec4<u32> at a time. */
-export const VECTOR_BYTES = 16;
+const VECTOR_BYTES = 16;
 const ROW_BYTES = WORKGROUP * VECTOR_BYTES;
 
 /**

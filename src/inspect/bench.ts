@@ -10,7 +10,7 @@ import { Address } from '../storage/remote/address.js';
 import type { FileInfo } from './file-info.js';
 import { inspect } from './inspect.js';
 
-export type Pattern = 'sequential' | 'random' | 'batched';
+type Pattern = 'sequential' | 'random' | 'batched';
 
 export interface Measurement {
   pattern: Pattern;

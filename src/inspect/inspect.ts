@@ -84,7 +84,7 @@ export async function inspect(location: Location, options: InspectOptions | numb
   );
 }
 
-export interface Listed {
+interface Listed {
   path: string;
   bytes: number;
   /** Text that changes when the file does. */

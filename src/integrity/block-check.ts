@@ -32,7 +32,7 @@ const SLABS = 3;
 /** Computes the CRC32C of each block in a range. `expected` lets a GPU report only the blocks that differ. */
 type SlabCheck = (begin: number, end: number, expected: Uint32Array) => Promise<Uint32Array>;
 
-export interface ChecksumTable {
+interface ChecksumTable {
   crcs: Uint32Array;
   /** The bytes that it covers, from the start of the file. */
   covered: number;

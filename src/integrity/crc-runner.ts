@@ -71,7 +71,7 @@ async function loadGpu(): Promise<Gpu> {
   return (await import('../gpu/adapter.js')).findGpu();
 }
 
-/** Computes CRC32Cs in batches. Calls may overlap. Close it when they have settled. */
+/** Computes CRC32Cs in batches. Calls may overlap. Close it when they have settled. @internal */
 export class CrcRunner {
   #gpu: Gpu | undefined;
   #device: CrcDevice | undefined;

@@ -6,7 +6,7 @@ import type { Address, PathOrAddress } from '../storage/remote/address.js';
 import { listObjects } from '../storage/remote/buckets.js';
 
 /** What a glob matches, and a test for other names. */
-export interface Matches {
+interface Matches {
   found: PathOrAddress[];
   matches(name: string): boolean;
 }

@@ -19,14 +19,19 @@ import type { ReaderSettings } from './options.js';
 const AUTO_CONCURRENCY = 32;
 
 /** A file's layout without its index, which can be large. */
-export type Description = Omit<Layout, 'index'>;
+export type LayoutWithoutIndex = Omit<Layout, 'index'>;
 
 /** The codec of the footer. Every chunk has the same one, unless the file was merged or appended to. */
-function codecOf({ writerOptions }: Description): CodecName {
+function codecOf({ writerOptions }: LayoutWithoutIndex): CodecName {
   return parseStoredOptions(writerOptions).codec ?? 'zstd';
 }
 
-function* footerOffsets({ footerOffset, postscriptOffset, length, groupSize }: Description): Reads<Float64Array> {
+function* footerOffsets({
+  footerOffset,
+  postscriptOffset,
+  length,
+  groupSize,
+}: LayoutWithoutIndex): Reads<Float64Array> {
   const footer = yield* readFooter(footerOffset, postscriptOffset);
   if (footer.length === length && (length === 0 || footer.groupSize === Math.min(groupSize, length)))
     return footer.offsets;
@@ -63,7 +68,7 @@ export async function loadLayout(source: Source, { signal }: ReaderSettings): Pr
 
 /** An open ArrayRecord file. */
 export class Container extends IndexedFile {
-  readonly layout: Description;
+  readonly layout: LayoutWithoutIndex;
 
   constructor(source: Source, { index, ...layout }: Layout, { maxChunkBytes, seekEntries }: ReaderSettings) {
     const start = 'offsets' in index ? index.offsets : new PageCache(index, layout.footerOffset, seekEntries);

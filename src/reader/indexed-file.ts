@@ -32,7 +32,7 @@ interface PageRun {
 }
 
 /** An index's memory, as the addon reads and fills it; see native/locate.h. */
-export interface IndexTables {
+interface IndexTables {
   table: readonly number[];
   offsets: Float64Array;
   pages: Int32Array;
@@ -225,7 +225,7 @@ export class ChunkIndex {
   }
 }
 
-export interface FileShape {
+interface FileShape {
   length: number;
   /** The records in each chunk but the last. */
   groupSize: number;

@@ -51,7 +51,7 @@ export class RecordArray {
   readonly settings: ReaderSettings;
   readonly lifetime: Lifetime;
   readonly queue: JobQueue;
-  /** Decoded chunks of more than one record. Callers only ever get copies of their records. */
+  /** Decoded chunks of more than one record. Callers only ever get copies of their records. @internal */
   readonly groups: LRUCache<number, PackedRecords>;
 
   /** The parts of the array, in order. None is empty. The `FILE` column of a plan holds an index into this list. */

@@ -45,7 +45,7 @@ interface ScanJob extends PlannedRead<Decoded> {
   end: number;
 }
 
-export interface ScanOptions {
+interface ScanOptions {
   /** How many bytes to read ahead at first. It doubles with each job that the caller consumes. */
   initialWindow?: number;
   /** How many records the caller takes at a time. That many are read together, whatever the readahead. */

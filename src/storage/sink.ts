@@ -50,7 +50,7 @@ export function decorateSink(sink: Sink, own: Pick<Sink, 'write'> & Partial<Pick
   };
 }
 
-/** A sink on a stream that the caller owns, such as standard output. */
+/** A sink on a stream that the caller owns, such as standard output. @internal */
 export function streamSink(stream: Writable, name: string): Sink {
   const nothing = async (): Promise<undefined> => undefined;
   // A failure reaches the caller through the callback of its write.

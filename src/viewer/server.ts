@@ -24,7 +24,7 @@ interface Asset {
   body: Buffer;
 }
 
-export interface Viewer {
+interface Viewer {
   url: string;
   close(): void;
 }

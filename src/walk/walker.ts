@@ -22,10 +22,10 @@ const STEP = 16 * BLOCK_SIZE;
 const REMOTE_STEP = 16 * STEP;
 
 /** Called with every byte of the file once and in order, in pieces that begin on a block boundary. */
-export type Tap = (offset: number, bytes: Uint8Array) => void | Promise<void>;
+type Tap = (offset: number, bytes: Uint8Array) => void | Promise<void>;
 
 /** A sliding window on a file. While it moves forward, the next part is already being read. */
-export class ReadWindow {
+class ReadWindow {
   /** Never overwritten, so views of it stay good. */
   bytes: Uint8Array = new Uint8Array();
   base = 0;
@@ -98,7 +98,7 @@ export interface IntactChunk {
 }
 
 /** Bytes that hold no whole chunk. */
-export interface Gap {
+interface Gap {
   begin: number;
   end: number;
   /** Set if the gap is one chunk whose header is intact. */

@@ -120,7 +120,7 @@ async function publishSet(stem: string, files: readonly string[], replace: boole
   return names;
 }
 
-export interface ShardingHooks {
+interface ShardingHooks {
   /** Called while the spool is being split. It may throw to stop that. */
   onStep?: () => void;
   onPublished?: (names: string[], bytes: number) => void;

@@ -54,6 +54,8 @@ const EVERYWHERE = `
   const examples: ar.SequenceExample[] = plain.map(ar.decodeSequenceExample);
   const label: number = ar.decodeExample<{ label: 'int' }>(plain[0], { label: 'int' }).label;
   data.map((each: Uint8Array) => each.length);
+  let bytesOrOther: Uint8Array = await reader.get(0);
+  bytesOrOther = new Uint8Array();
   const named: ar.Bytes = record;`;
 
 const IN_NODE = `${EVERYWHERE}

@@ -42,6 +42,12 @@ test.each(PAGES)('the links and npm scripts of %s exist', (page) => {
   expect([...broken, ...unknown].map(([text]) => text)).toEqual([]);
 });
 
+test.each(['CONTRIBUTING.md', 'docs/architecture.md'])('the source files that %s names exist', (page) => {
+  const paths = [...textOf(page).matchAll(/`((?:src|native|test|scripts)\/[\w./-]+)`/g)].map(([, path]) => path);
+  expect(paths.length).toBeGreaterThan(10);
+  expect(paths.filter((path) => !existsSync(join(ROOT, path)))).toEqual([]);
+});
+
 needsPython()('the code blocks', () => {
   const files = dirname(tempPath());
   const bin = dirname(tempPath());

@@ -8,6 +8,7 @@ import { highwayTwin } from '../../src/checksum/highway.js';
 import { CODECS as BY_NAME } from '../../src/compress/codecs.js';
 import { LIBRARIES } from '../../src/compress/libraries.js';
 import { isChunkBoundary } from '../../src/container/blocks.js';
+import { MAX_BATCH_BYTES } from '../../src/container/chunk.js';
 import { openChunk } from '../../src/container/decode.js';
 import { ChunkEncoder, frame, frameTwin } from '../../src/container/encode.js';
 import { decodeSync } from '../../src/engine/decode.js';
@@ -111,7 +112,7 @@ function decodedBy(twin, slab, plan, budget) {
 
 test('the decoding job agrees with its twin, on whole, damaged and malformed chunks, within any budget', () => {
   const faults = new Set();
-  const budgets = fc.oneof(fc.constant(Infinity), fc.nat(200_000));
+  const budgets = fc.oneof(fc.constant(MAX_BATCH_BYTES), fc.nat(200_000));
   const property = fc.property(
     layout,
     fc.nat(3),
@@ -125,7 +126,7 @@ test('the decoding job agrees with its twin, on whole, damaged and malformed chu
       const input = mode === 3 ? frame(position, chunks).bytes : bytes;
       const native = decodedBy(undefined, input, plan, budget);
       expect(native).toEqual(decodedBy(openChunk, input, plan, budget));
-      if (mode === 0 && budget === Infinity)
+      if (mode === 0 && budget === MAX_BATCH_BYTES)
         expect([native.offsets, native.bytes]).toEqual([records.offsets, records.bytes.toString('base64')]);
       for (const reason of native.reasons)
         faults.add(/block header|header fails|data fails|parts do|does not decode/.exec(reason)?.[0]);

@@ -68,7 +68,7 @@ for (const [name, { present, env }] of Object.entries(ADAPTERS)) {
         const { findGpu } = await import('#internal/gpu/adapter.js');
         const gpu = await findGpu();
         const engine = await CrcRunner.open('gpu', 0, async () => gpu);
-        const used = engine.watch();
+        const used = engine.trackBackend();
         const expected = Uint32Array.from(buffers, (bytes, i) => ar.crc32c(bytes) ^ Number(i === 9));
         await engine.mismatches(buffers.slice(0, 5), expected);
         const running = engine.mismatches(buffers, expected);

@@ -101,7 +101,7 @@ describe('choosing a back end', () => {
     const gpu = fakeGpu();
     gpu.device[method] = wrong;
     const engine = await CrcRunner.open('gpu', 0, gpu.find);
-    const used = engine.watch();
+    const used = engine.trackBackend();
     expect([await engine.mismatches(buffers, expected), used()]).toEqual([[5], 'cpu']);
     expect(gpu.warning.mock.calls[0][0]).toMatch(/self-test/);
   });
@@ -112,7 +112,7 @@ describe('choosing a back end', () => {
   ])('when a device %s, the CPU does that batch and the rest', async (_, broken) => {
     const gpu = fakeGpu();
     const engine = await CrcRunner.open('gpu', 0, gpu.find);
-    const used = engine.watch();
+    const used = engine.trackBackend();
     expect([await engine.mismatches(buffers, expected), used()]).toEqual([[5], 'gpu']);
     gpu.device.mismatches = broken;
     expect(await Promise.all([1, 2].map(() => engine.mismatches(buffers, expected)))).toEqual([[5], [5]]);

@@ -45,7 +45,13 @@ async function check(bytes, damaged, groupSize, label) {
   const recordsOf = (chunks) => chunks.flatMap((chunk) => range(chunk.records, data.indexOf(chunk) * groupSize));
   const listed = (list) => list.flatMap(({ firstRecord, records: count }) => range(count ?? 0, firstRecord ?? 0));
   const hit = recordsOf(data.filter(({ begin, end }) => changed(begin, end)));
-  const indexed = !changed(footer.begin, footer.end);
+  // Without a postscript, a damaged header on the last data chunk leaves nothing that confirms a footer in its block.
+  const last = data.at(-1);
+  const isFooterHidden =
+    damaged.length < bytes.length &&
+    changed(last.begin, last.begin + 40) &&
+    Math.floor(last.begin / BLOCK) === Math.floor(footer.begin / BLOCK);
+  const indexed = !changed(footer.begin, footer.end) && !isFooterHidden;
 
   // A read gives the right bytes or an error, and a scan that skips accounts for every record.
   const skipped = [];
@@ -73,6 +79,7 @@ async function check(bytes, damaged, groupSize, label) {
     ).toBe(true);
   }
   if (indexed) expect(listed(report.damage), label).toEqual(hit);
+  if (isFooterHidden) expect(report.damage.at(-1).records, label).toBeNull();
 
   const out = tempPath();
   const { lost, guide } = await recover(damaged, out);

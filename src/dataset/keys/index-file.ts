@@ -41,7 +41,7 @@ export function positionsIn(bucket: Uint8Array, hash: number): number[] {
   return positions;
 }
 
-export class HashTableBuilder {
+class HashTableBuilder {
   entries = 0;
   readonly #parts = Array.from({ length: PARTS }, () => new ByteBuilder());
 

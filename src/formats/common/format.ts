@@ -179,8 +179,8 @@ export function bufferedOutput(sink: Sink, framing: Framing): RecordOutput {
   return {
     async write(records: readonly Uint8Array[]): Promise<void> {
       for (const record of records) {
-        const refusal = framing.add(record, buffer, position, offset);
-        if (refusal) throw new ArrayRecordError('BAD_INPUT', refusal, { path: sink.name, record: position });
+        const rejection = framing.add(record, buffer, position, offset);
+        if (rejection) throw new ArrayRecordError('BAD_INPUT', rejection, { path: sink.name, record: position });
         position++;
         if (buffer.length >= BUFFER_BYTES) await drain();
       }

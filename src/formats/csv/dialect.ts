@@ -49,7 +49,7 @@ async function tryDialect(
   return { delimiter, quotes, spaced, rows, width, share: count / Math.max(1, rows.length) };
 }
 
-export interface Hints {
+interface Hints {
   delimiter: string | undefined;
   /** The delimiter that the file's name suggests. */
   usual: string;

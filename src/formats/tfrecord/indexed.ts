@@ -26,7 +26,7 @@ import { BAD_DATA, BAD_LENGTH, FRAME_SIZE, HEADER_SIZE, hasValidCrc, isPlainTfRe
 import { findPositions, formatPositions, matchesFile, parsePositions } from './positions.js';
 
 /** The name that `tfrecord2idx` gives, and one like it for a shard. */
-export function indexBeside(file: PathOrAddress): PathOrAddress {
+function indexBeside(file: PathOrAddress): PathOrAddress {
   return renamed(file, (name) => {
     const { stem, suffix } = splitShardSuffix(name);
     return stem.endsWith('.tfrecord') ? `${stem.slice(0, -'.tfrecord'.length)}.tfindex${suffix}` : `${name}.tfindex`;
@@ -36,7 +36,7 @@ export function indexBeside(file: PathOrAddress): PathOrAddress {
 type StoredIndex = Float64Array | 'absent' | 'stale' | 'foreign';
 
 /** Reads the index at `path`, and checks that it is current for `source`. */
-export async function readIndex(path: PathOrAddress, source: Source): Promise<StoredIndex> {
+async function readIndex(path: PathOrAddress, source: Source): Promise<StoredIndex> {
   const file = await openSource(path, 2).catch(ignore);
   if (!file) return 'absent';
   const offsets = await parsePositions(streamBytes(file)).finally(() => file.close());
@@ -46,7 +46,7 @@ export async function readIndex(path: PathOrAddress, source: Source): Promise<St
     : 'stale';
 }
 
-export async function writeIndex(sink: Sink, offsets: Float64Array): Promise<void> {
+async function writeIndex(sink: Sink, offsets: Float64Array): Promise<void> {
   try {
     for (const text of formatPositions(offsets)) await sink.write([text]);
     await sink.publish();
@@ -66,7 +66,7 @@ async function writeCached(index: CachedIndex, offsets: Float64Array): Promise<v
  * Uses the index beside the file or the one in the cache folder, or else builds one. A new index replaces a stale one
  * beside a local file, and otherwise goes to the cache. A source without a name or a version is indexed each time.
  */
-export async function positionsOf(
+async function positionsOf(
   source: Source,
   path: PathOrAddress | undefined,
   signal: AbortSignal | undefined,

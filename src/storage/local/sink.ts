@@ -37,7 +37,7 @@ async function tryRename(from: string, to: string): Promise<boolean> {
 }
 
 /** Gives the file its name, unless that is taken. */
-export async function commitNew(partial: string, target: string): Promise<boolean> {
+async function commitNew(partial: string, target: string): Promise<boolean> {
   try {
     // Unlike rename, link refuses a name that was taken in the meantime.
     await fs.link(partial, target);
@@ -59,7 +59,7 @@ function isSame(a: BigIntStats | undefined, b: BigIntStats | undefined): boolean
  * renames its claim over it. The later of two writers either withdraws the other's claim, so that its rename fails, or
  * finds the target changed.
  */
-export async function commitOver(partial: string, target: string, earlier: BigIntStats | undefined): Promise<boolean> {
+async function commitOver(partial: string, target: string, earlier: BigIntStats | undefined): Promise<boolean> {
   const folder = dirname(partial);
   const claim = partial.slice(0, -PARTIAL.length) + CLAIM;
   const own = basename(claim);
@@ -89,7 +89,7 @@ export async function commitOver(partial: string, target: string, earlier: BigIn
 const WRITE_BACK_BYTES = 8 << 20;
 
 /** Whether a file of the same name may be replaced: any, none, or only the one that was seen `earlier`. */
-export type Replace = boolean | { earlier: BigIntStats | undefined };
+type Replace = boolean | { earlier: BigIntStats | undefined };
 
 /** Makes a new name in `folder` survive a crash, where the system can. */
 export async function syncFolder(folder: string): Promise<void> {

@@ -19,7 +19,7 @@ export interface Attempt {
   resetTimeout(): void;
 }
 
-export interface RequestOptions {
+interface RequestOptions {
   signal?: AbortSignal;
   /** The size of the request's body. */
   uploadBytes?: number;

@@ -16,14 +16,14 @@ const ALWAYS_MERGED_GAP = 32 * 1024;
 /** A gap up to this size is also read across, if that lets a batch fit into one round of concurrent requests. */
 const MAX_MERGED_GAP = 256 * 1024;
 /** Larger reads are split, because several connections are faster than one. */
-export const MAX_REQUEST_BYTES = 4 << 20;
+const MAX_REQUEST_BYTES = 4 << 20;
 
-export interface ByteRange {
+interface ByteRange {
   begin: number;
   end: number;
 }
 
-export interface MergedRead<W> extends ByteRange {
+interface MergedRead<W> extends ByteRange {
   /** Sorted by their start. They may overlap. */
   reads: W[];
 }

@@ -32,13 +32,13 @@ export class HttpError extends Error {
   }
 }
 
-export interface ListingPage {
+interface ListingPage {
   objects: (ObjectStat & { key: string })[];
   next: string | undefined;
 }
 
 /** A store shows an object's CRC32C as base64 of 4 big-endian bytes. */
-export type StoredCrc = string;
+type StoredCrc = string;
 
 /** The upload of one object. Every call may be retried after a failure. */
 export interface Upload {

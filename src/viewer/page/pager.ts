@@ -7,12 +7,12 @@ import { byId, type Content, grouped, link, make, problemText } from './dom.js';
 import { showRecord, type UrlMaker } from './record.js';
 
 /** What the page shows, as kept in the URL. With a seed, `start` counts within that seed's sample. */
-export interface Route {
+interface Route {
   start: number;
   seed?: number;
 }
 
-export function currentRoute(): Route {
+function currentRoute(): Route {
   const query = new URLSearchParams(location.hash.slice(1));
   const [start = 0, seed] = ['start', 'seed'].map((name) => {
     const text = query.get(name) ?? '';

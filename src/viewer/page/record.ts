@@ -13,7 +13,7 @@ const MAX_ITEMS = 16;
 const MAX_NUMBERS = 20_000;
 const utf8 = new TextDecoder();
 
-export interface Shown {
+interface Shown {
   kind: string;
   body: HTMLElement;
 }
