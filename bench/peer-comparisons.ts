@@ -1,6 +1,6 @@
 // Us beside Google's array-record and Bagz.
 
-import type { CorpusName, Job, Fixtures } from './fixtures.js';
+import type { CorpusName, Fixtures, Job } from './fixtures.js';
 import { alternate, ratioOf, type Spread, spreadOf } from './measure.js';
 import type { Contender, Outcome, SharedWork, Trial } from './trial.js';
 

@@ -1,6 +1,6 @@
 // Measures that need no peer: one way of ours beside another, or beside a limit.
 import { execFileSync } from 'node:child_process';
-import type { CorpusName, Job, Fixtures } from './fixtures.js';
+import type { CorpusName, Fixtures, Job } from './fixtures.js';
 import { alternate, ratioOf, type Spread, spreadOf } from './measure.js';
 import { type Outcome, ROOT, type Work } from './trial.js';
 

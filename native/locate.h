@@ -1,4 +1,4 @@
-// Finds chunks in a file's index, many in one call. Twin: `ChunkList.add` and `ChunkIndex.locateSync` in src/reader/.
+// Finds chunks in a file's index, many in one call. Twin: `ChunkList.add` and `IndexedFile.locateSync` in src/reader/.
 #pragma once
 
 #include "bytes.h"
@@ -10,7 +10,7 @@ struct PlanRow {
   double file, chunk, records, begin, end, weight, mapping, at;
 };
 
-// The numbers of `IndexTables` in src/reader/indexed-file.ts.
+// The numbers that `IndexedFile.useIndex` in src/reader/indexed-file.ts lists.
 struct IndexShape {
   double length, group_size, expansion, max_stored_bytes;
   // For a seek table with 4-byte entries: the offset of its chunk, the bytes before its first page, the entries in a

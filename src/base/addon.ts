@@ -14,11 +14,13 @@ export interface JobListener<T = void> {
 
 /** The first arguments of each call that starts a job. `id` is for `cancel`, and the last three describe its queue. */
 export type JobHeader = [listener: JobListener, id: number, queue: number, helpers: number, cores: number];
+type StartJob<Arguments extends unknown[]> = (...args: [...JobHeader, ...Arguments]) => void;
+type CodecArguments = [codec: number, level: number, windowLog: number];
 
-/**
- * The native calls. The contract of each is stated at its twin, or at its one caller. Mappings and jobs belong to one
- * thread.
- */
+/** An index's memory, as the addon reads and fills it; see `Index` in native/locate.h. */
+export type IndexTables = [shape: Float64Array, offsets: Float64Array, pages: Int32Array, ends: Uint32Array];
+
+/** The native calls. Each contract is stated at its twin or its caller. Mappings and jobs belong to one thread. */
 export interface Addon {
   abi: number;
   /** Each implementation that this CPU can run, by name, fastest first. */
@@ -33,7 +35,7 @@ export interface Addon {
   /** Returns 0 unless `input` is valid and fills `out` exactly. */
   decompress(codec: number, input: Uint8Array, out: Uint8Array): number;
   /** Returns the size of the result, or -1 if memory ran out. */
-  compress(codec: number, level: number, windowLog: number, input: Uint8Array, out: Uint8Array): number;
+  compress(...args: [...CodecArguments, input: Uint8Array, out: Uint8Array]): number;
   zstdStream(): (input: Uint8Array, out: Uint8Array) => [inFrame: number, produced: number, consumed: number];
 
   /** Maps a file, and returns the mapping's number, or 0 if it cannot. */
@@ -55,10 +57,7 @@ export interface Addon {
     mapping: number,
     chunks: Float64Array,
     shift: number,
-    shape: Float64Array,
-    offsets: Float64Array,
-    pages: Int32Array,
-    ends: Uint32Array,
+    ...index: IndexTables
   ): number;
   /**
    * Checks a chunk, and decodes it to `out` if it fits. `ends` gets the end of each record but the last.
@@ -74,29 +73,11 @@ export interface Addon {
     ends?: Uint32Array,
   ): number;
 
-  decode(
-    ...args: [
-      ...JobHeader,
-      plan: Float64Array,
-      slab: Uint8Array,
-      maxChunkBytes: number,
-      budget: number,
-      urgency: number,
-    ]
-  ): void;
-  encode(
-    ...args: [
-      ...JobHeader,
-      bytes: Uint8Array,
-      offsets: Uint32Array,
-      groupSize: number,
-      codec: number,
-      level: number,
-      windowLog: number,
-      position: Float64Array,
-    ]
-  ): void;
-  blockCrcs(...args: [...JobHeader, mapping: number, begin: number, end: number, out: Uint32Array]): void;
+  decode: StartJob<[plan: Float64Array, slab: Uint8Array, maxChunkBytes: number, budget: number, urgency: number]>;
+  encode: StartJob<
+    [bytes: Uint8Array, offsets: Uint32Array, groupSize: number, ...CodecArguments, position: Float64Array]
+  >;
+  blockCrcs: StartJob<[mapping: number, begin: number, end: number, out: Uint32Array]>;
   /** The job's listener is not called again. */
   cancel(id: number): void;
   /**

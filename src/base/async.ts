@@ -1,3 +1,4 @@
+import pLimit from 'p-limit';
 import { afterTurn } from './host.js';
 
 const TURN_MS = 1;
@@ -25,6 +26,12 @@ export function ignore(): undefined {}
 export async function allSettledOrThrow<T>(work: readonly Promise<T>[]): Promise<T[]> {
   await Promise.allSettled(work);
   return Promise.all(work);
+}
+
+/** Maps items with at most `limit` calls running at once. Like `allSettledOrThrow`, it waits for all. */
+export function mapLimited<T, R>(items: readonly T[], limit: number, work: (item: T) => Promise<R>): Promise<R[]> {
+  const limiter = pLimit(limit);
+  return allSettledOrThrow(items.map((item) => limiter(work, item)));
 }
 
 const abortListeners = new WeakMap<AbortSignal, Set<() => void>>();

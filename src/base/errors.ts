@@ -84,6 +84,13 @@ export function ioError(cause: unknown, action: string, path?: string, offset?: 
   return new ArrayRecordError('IO', `cannot ${action}: ${why}.`, { path, offset, cause });
 }
 
+/** A handler for `catch` that throws `ioError`. */
+export function failedTo(action: string, path?: string): (cause: unknown) => never {
+  return (cause) => {
+    throw ioError(cause, action, path);
+  };
+}
+
 export function outOfMemory(size: number): ArrayRecordError {
   return new ArrayRecordError('LIMIT', `there is not enough memory for a chunk of ${size} bytes.`);
 }

@@ -15,6 +15,10 @@ export function checkKeys(what: string, options: unknown, valid: readonly string
   for (const key of Object.keys(options as object)) if (!valid.includes(key)) throw unknownOption(what, key, valid);
 }
 
+export function pick<T extends object, Key extends keyof T>(options: T, keys: readonly Key[]): Pick<T, Key> {
+  return Object.fromEntries(keys.map((key) => [key, options[key]])) as Pick<T, Key>;
+}
+
 function unknownOption(what: string, key: string, valid: readonly string[]): TypeError {
   return new TypeError(`Unknown ${what} option ${describe(key)}. Valid options: ${valid.join(', ')}.`);
 }
@@ -91,10 +95,7 @@ export interface RunOptions {
   onProgress?: (progress: Progress) => void;
 }
 
-/**
- * Returns the function to call after each step of the work. It reports the progress, and throws once the signal is
- * aborted.
- */
+/** Returns a function to call after each step. It reports progress, and throws once the signal is aborted. */
 export function checkRunOptions({ signal, onProgress }: RunOptions): (progress: Progress) => void {
   checkType('onProgress', onProgress, 'function');
   checkSignal(signal)?.throwIfAborted();

@@ -21,10 +21,7 @@ export function mediaOf(bytes: Uint8Array): { type: string; extension: string } 
   return kind && { type: kind[1], extension: kind[2] };
 }
 
-/**
- * Whether bytes could be text in UTF-8 or a legacy code page: they have no control characters but white space and
- * escape.
- */
+/** Whether bytes could be text in any ASCII-based encoding. Only white space and escape may be control bytes. */
 export function isText(bytes: Uint8Array): boolean {
   for (let i = 0; i < bytes.length; i++) {
     const byte = bytes[i];

@@ -26,9 +26,8 @@ function load(name: Name): Promise<void> {
     (cause: unknown) => {
       loads[name] = undefined;
       const remedy = "Check the network, and that the page's security policy allows 'wasm-unsafe-eval'.";
-      throw new ArrayRecordError('UNSUPPORTED', `the ${name} codec does not load (${messageOf(cause)}). ${remedy}`, {
-        cause,
-      });
+      const reason = `the ${name} codec does not load (${messageOf(cause)}). ${remedy}`;
+      throw new ArrayRecordError('UNSUPPORTED', reason, { cause });
     },
   );
   return loads[name];

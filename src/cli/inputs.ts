@@ -1,5 +1,6 @@
 import type { Command } from 'commander';
 import type { ArrayRecordError } from '../base/errors.js';
+import { pick } from '../base/options.js';
 import { formatCount } from '../base/text.js';
 import type { Dataset, DatasetOptions } from '../dataset/dataset.js';
 import type { KeyIndex } from '../dataset/keys/key-index.js';
@@ -47,22 +48,9 @@ export class SkipReporter {
 
   /** The API's options for `flags`. */
   optionsFor(flags: FormatFlags): InputOptions & { from?: FormatName } {
-    const { from, encoding, delimiter, headerRow, quotes, numberColumns, recordSize, tag, unwrap, maxChunkBytes } =
-      flags;
     const onInvalid = flags.skipInvalid ? (error: ArrayRecordError): void => this.#report(error) : undefined;
-    return {
-      from,
-      encoding,
-      delimiter,
-      headerRow,
-      quotes,
-      numberColumns,
-      recordSize,
-      tag,
-      unwrap,
-      maxChunkBytes,
-      onInvalid,
-    };
+    const text = pick(flags, ['encoding', 'delimiter', 'headerRow', 'quotes', 'numberColumns']);
+    return { ...text, ...pick(flags, ['from', 'recordSize', 'tag', 'unwrap', 'maxChunkBytes']), onInvalid };
   }
 
   finish(skipped = 0): void {

@@ -51,6 +51,11 @@ export function printText(text: string): Promise<void> {
   return stdout.write([Buffer.from(text)]);
 }
 
+/** Prints lines with control characters escaped, since they may hold users' text. */
+export function printLines(lines: readonly string[]): Promise<void> {
+  return printText(lines.map((line) => `${printable(line)}\n`).join(''));
+}
+
 /** Prints JSON with control characters escaped, so that it is safe for a terminal. */
 export function printJson(value: unknown): Promise<void> {
   return printText(`${printable(JSON.stringify(value, undefined, 2), '\n')}\n`);

@@ -57,9 +57,7 @@ export function* readPaddingData(begin: number, dataSize: number): Reads<Uint8Ar
   return header?.type === ChunkType.padding && matchesHeader(data, header) ? data : undefined;
 }
 
-/**
- * The default limit on the decoded size of a chunk, and so on the size of a record. docs/limits.md lists all limits.
- */
+/** The default limit on a chunk's decoded size, and so on a record's size. docs/limits.md lists all limits. */
 export const DEFAULT_CHUNK_BYTES = 2 ** 30;
 export const MAX_CHUNK_BYTES = 2 ** 31 - 1;
 

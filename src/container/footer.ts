@@ -14,9 +14,7 @@ const { FooterEntry, FooterHead } = arrayrecord;
 
 const VERSION = 1;
 
-/**
- * The tags of FooterEntry's three varint fields. A file has millions of entries, so they are encoded by hand for speed.
- */
+/** The tags of FooterEntry's three varint fields. A file has millions of entries, so they are coded by hand. */
 const OFFSET_TAG = 0x08;
 const SIZE_TAG = 0x10;
 const RECORDS_TAG = 0x18;
@@ -38,9 +36,7 @@ export interface Footer {
   sizesDigest: number;
 }
 
-/**
- * Adds a chunk's decoded size to a digest. That lets `verify` check the footer's sizes without keeping them in memory.
- */
+/** Adds a chunk's decoded size to a digest, with which `verify` checks the footer's sizes in constant memory. */
 export function mixSize(digest: number, size: number): number {
   return Math.imul(digest ^ size, 0x9e3779b1) + 1;
 }
@@ -117,14 +113,8 @@ export function parseFooter({ bytes, offsets: bounds }: Records, begin: number):
   if (toNumber(head.numChunks) !== chunks) throw damaged('its count of chunks is wrong', begin);
 
   const offsets = new Float64Array(chunks + 1);
-  const footer = {
-    length: 0,
-    groupSize: 1,
-    recordBytes: 0,
-    writerOptions: head.writerOptions ?? '',
-    offsets,
-    sizesDigest: 0,
-  };
+  const writerOptions = head.writerOptions ?? '';
+  const footer = { length: 0, groupSize: 1, recordBytes: 0, writerOptions, offsets, sizesDigest: 0 };
   const varints = new VarintReader(bytes, 0, 0);
   const fields = new Float64Array(3);
   for (let chunk = 0, min = SIGNATURE_SIZE; chunk < chunks; chunk++) {

@@ -52,10 +52,8 @@ export function sliceRecords<R extends Records>(
 
 function allocateRecords(size: number, count: number): PackedRecords {
   if (size <= MAX_BATCH_BYTES) return { bytes: allocate(size), offsets: new Uint32Array(count + 1) };
-  throw new ArrayRecordError(
-    'LIMIT',
-    `these records have ${size} bytes, and a packed batch holds under 4 GiB. Ask for fewer.`,
-  );
+  const reason = `these records have ${size} bytes, and a packed batch holds under 4 GiB. Ask for fewer.`;
+  throw new ArrayRecordError('LIMIT', reason);
 }
 
 /** All the records of `parts`, in new memory. */

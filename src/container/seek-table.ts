@@ -110,11 +110,8 @@ export function salvageSeekTable(
   if (!geometry) {
     const guesses = [4, 8].map((entrySize) => {
       const pages = Math.ceil(payload.length / (BASE_SIZE + PAGE_ENTRIES * entrySize + CRC_SIZE));
-      return new SeekGeometry(
-        Math.floor((payload.length - pages * (BASE_SIZE + CRC_SIZE)) / entrySize),
-        entrySize,
-        PAGE_ENTRIES,
-      );
+      const chunks = Math.floor((payload.length - pages * (BASE_SIZE + CRC_SIZE)) / entrySize);
+      return new SeekGeometry(chunks, entrySize, PAGE_ENTRIES);
     });
     const fitting = guesses.filter(({ chunks, size }) => chunks > 0 && size === payload.length);
     return fitting.map((guess) => salvageSeekTable(payload, limit, guess)).find(Boolean);

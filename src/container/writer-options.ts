@@ -65,10 +65,7 @@ export function parseWriterOptions(text: string): StringOptions {
 /** The last result is cached, because all shards of a set store the same string. */
 let lastParsed: { text: string; options: StringOptions } | undefined;
 
-/**
- * Parses the option string in a file. It is only informative, and may be from a newer writer, so items that do not
- * parse are skipped.
- */
+/** Parses a file's option string. It may be from a newer writer, so items that do not parse are skipped. */
 export function parseStoredOptions(text: string): Readonly<StringOptions> {
   if (lastParsed?.text === text) return lastParsed.options;
   const options: StringOptions = {};
@@ -81,18 +78,9 @@ export function parseStoredOptions(text: string): Readonly<StringOptions> {
   return options;
 }
 
-/**
- * The group size that a file was written with. If it has only one chunk, that is known only from its stored options.
- */
-export function groupSizeOf({
-  length,
-  groupSize,
-  writerOptions,
-}: {
-  length: number;
-  groupSize: number;
-  writerOptions: string;
-}): number {
+/** The group size that a file was written with. For a single chunk, only the stored options tell that. */
+export function groupSizeOf(file: { length: number; groupSize: number; writerOptions: string }): number {
+  const { length, groupSize, writerOptions } = file;
   return length > groupSize ? groupSize : Math.max(length, parseStoredOptions(writerOptions).groupSize ?? groupSize);
 }
 

@@ -1,12 +1,11 @@
-import pLimit from 'p-limit';
-import { allSettledOrThrow } from '../base/async.js';
+import { mapLimited } from '../base/async.js';
 import { ArrayRecordError } from '../base/errors.js';
 import type { Bytes } from '../base/host.js';
 import { checkChoice, checkKeys, checkRunOptions, type Progress, type RunOptions } from '../base/options.js';
 import type { Metadata } from '../container/extras.js';
 import { type Batch, countOf, type Records } from '../container/records.js';
-import type { Format, ParseEvent } from '../formats/common/format.js';
-import { type Input, isPipe, PipeSpooler } from '../formats/common/input.js';
+import type { Format, Input, ParseEvent } from '../formats/common/format.js';
+import { isPipe, PipeSpooler } from '../formats/common/input.js';
 import { Destination, OUTPUT_KEYS, type OutputOptions, type WriteResult } from '../formats/destination.js';
 import { INPUT_KEYS, type InputOptions, InputReader, type PositionedRecords } from '../formats/input-reader.js';
 import type { FormatName } from '../formats/table.js';
@@ -131,7 +130,8 @@ async function* asExamples(
 
 /**
  * Copies the records of `inputs`, in order, to a new file or set of shards. An input may be of any format, a
- * pattern, or compressed with gzip or zstd, and `'-'` is standard input or output. If anything fails, no output appears.
+ * pattern, or compressed with gzip or zstd, and `'-'` is standard input or output.
+ * If anything fails, no output appears.
  *
  * @example
  * const { records } = await convert('crawl/*.jsonl.gz', 'train.array_record', { level: 9, shards: 8 });
@@ -148,9 +148,8 @@ export async function convert(
   const step = checkRunOptions(options);
   const destination = new Destination(output, options);
   const locations = await filesOf('convert', inputs, options.remote);
-  const limiter = pLimit(PROBE_CONCURRENCY);
-  const probes = await allSettledOrThrow(
-    locations.map((location) => limiter(() => probeInput(location, inputReader, destination.inheritsMetadata))),
+  const probes = await mapLimited(locations, PROBE_CONCURRENCY, (location) =>
+    probeInput(location, inputReader, destination.inheritsMetadata),
   );
   const work = probes.reduce((sum, { bytes = NaN, isFolder }) => sum + bytes * (encode && !isFolder ? 2 : 1), 0);
   const tracker = { step, progress: { records: 0, bytes: 0, totalBytes: Number.isNaN(work) ? undefined : work } };

@@ -1,9 +1,8 @@
 // Records of any format, in order.
 
 import { flatten } from '../base/async.js';
-import { isBytes } from '../base/bytes.js';
 import type { Bytes } from '../base/host.js';
-import { checkChoice, checkKeys, checkSignal, describe } from '../base/options.js';
+import { checkChoice, checkKeys, checkSignal } from '../base/options.js';
 import { formatCount, warn } from '../base/text.js';
 import { type Batch, countOf, isPacked, sliceRecords, toArray } from '../container/records.js';
 import { type InputLocation, isStream } from '../formats/common/input.js';
@@ -11,7 +10,7 @@ import { Destination, OUTPUT_KEYS, type OutputOptions, type WriteResult } from '
 import { INPUT_KEYS, type InputOptions, InputReader, type PositionedRecords } from '../formats/input-reader.js';
 import { FORMAT_NAMES, type FormatName } from '../formats/table.js';
 import { checkRange, type DatasetPart, type FileGroup, groupsOf } from '../location/patterns.js';
-import type { RecordInput } from '../writer/container-writer.js';
+import { checkRecord, checkRecords, type RecordInput } from '../writer/container-writer.js';
 
 export interface ReadRecordsOptions extends InputOptions {
   /** By default, each input's content decides, then its extension. */
@@ -108,10 +107,8 @@ export function readRecords(inputs: Inputs, options: ReadRecordsOptions = {}): A
 async function* inBatches(records: Iterable<RecordInput> | AsyncIterable<RecordInput>): AsyncGenerator<Bytes[]> {
   const batch: Bytes[] = [];
   let bytes = 0;
-  const isFullAfter = (record: unknown): boolean => {
-    if (typeof record !== 'string' && !isBytes(record))
-      throw new TypeError(`A record must be a Uint8Array or a string; got ${describe(record)}.`);
-    bytes = (batch.length > 0 ? bytes : 0) + record.length;
+  const isFullAfter = (record: RecordInput): boolean => {
+    bytes = (batch.length > 0 ? bytes : 0) + checkRecord(record).length;
     return batch.push(Buffer.from(record)) >= BATCH_RECORDS || bytes >= BATCH_BYTES;
   };
   if (Symbol.asyncIterator in records) {
@@ -132,14 +129,7 @@ export async function writeRecords(
   options: WriteRecordsOptions = {},
 ): Promise<WriteResult> {
   checkKeys('writeRecords', options, ['format', 'signal', ...OUTPUT_KEYS.filter((key) => key !== 'to')]);
-  if (
-    typeof records !== 'object' ||
-    records === null ||
-    isBytes(records) ||
-    !(Symbol.iterator in records || Symbol.asyncIterator in records)
-  ) {
-    throw new TypeError(`writeRecords takes an iterable of records; got ${describe(records)}.`);
-  }
+  checkRecords('writeRecords', records);
   const { format, signal, force = format !== 'files', ...rest } = options;
   const to = format === undefined ? undefined : checkChoice('format', format, FORMAT_NAMES);
   checkSignal(signal)?.throwIfAborted();

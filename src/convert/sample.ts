@@ -51,10 +51,7 @@ export async function openPopulation(files: readonly string[], inputReader: Inpu
   }
 }
 
-/**
- * Writes a sample. `how` goes into the metadata. With `withPositions`, `OUTPUT.positions` lists where each record came
- * from.
- */
+/** Writes a sample, with `how` as its metadata. `withPositions` also writes `OUTPUT.positions`. */
 export async function writeSample(
   sample: Dataset,
   batches: AsyncIterable<Batch>,

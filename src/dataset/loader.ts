@@ -127,9 +127,7 @@ class SequenceLoader<T> implements Loader<T> {
     }
   }
 
-  /**
-   * Each rank takes its own slice of the next global batch. The last global batch is split evenly between the ranks.
-   */
+  /** Each rank takes its own slice of the next global batch. The last one is split evenly between the ranks. */
   #planStep(sequence: Sequence): (() => Promise<Step<T>>) | undefined {
     const { batchSize, rank, worldSize, dropRemainder } = this.#batching;
     const size = Math.min(batchSize, Math.floor(sequence.remaining / worldSize));
@@ -203,10 +201,6 @@ export function createLoader<T>(
     prefetch: checkInteger('prefetch', options.prefetch ?? 2, 0, 1024),
   };
   const taken = state === undefined || state === null ? checked.map(() => 0) : restoreCounts(state, settings);
-  return new SequenceLoader(
-    checked.map(({ dataset }) => dataset),
-    settings,
-    batching,
-    taken,
-  );
+  const datasets = checked.map(({ dataset }) => dataset);
+  return new SequenceLoader(datasets, settings, batching, taken);
 }

@@ -51,8 +51,8 @@ function containerShard(opened: Source, path: string | undefined, layout: Layout
   const file = new Container(local ?? opened, layout, shared.settings);
   shared.footerBytes -= footer?.offsets.byteLength ?? 0;
   if (local && footer && shared.footerBytes < 0) {
-    file.index.dropOffsets();
-    local.onHandlesClosed(file.index.dropOffsets.bind(file.index));
+    file.useIndex(undefined);
+    local.onHandlesClosed(file.useIndex.bind(file, undefined));
   }
   const version = summary
     ? toHex(summary.fingerprint)
@@ -141,12 +141,8 @@ export class ShardSet extends RecordArray {
     const shards = results.flatMap((result) => (result.status === 'fulfilled' ? [result.value] : []));
     try {
       for (const result of results) if (result.status === 'rejected') throw result.reason;
-      return new ShardSet(
-        groups.length === 1 && locations.length > 1 ? groups[0].label : undefined,
-        shards,
-        rangesOf(groups, shards),
-        settings,
-      );
+      const label = groups.length === 1 && locations.length > 1 ? groups[0].label : undefined;
+      return new ShardSet(label, shards, rangesOf(groups, shards), settings);
     } catch (error) {
       await Promise.all(shards.map(({ file }) => file.close()));
       throw error;

@@ -13,9 +13,7 @@ interface Draw {
   member: number;
 }
 
-/**
- * The first `count` draws. Each stratum's draws are evenly spaced from a random start, so every prefix is proportional.
- */
+/** The first `count` draws. A stratum's draws are evenly spaced from a random start, so any prefix is proportional. */
 function firstDraws(sizes: readonly number[], count: number, seed: number): Draw[] {
   const total = sizes.reduce((sum, size) => sum + size, 0);
   // Up to this priority, each stratum is less than one draw short of its share, so there are at least `count` draws.

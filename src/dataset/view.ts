@@ -24,6 +24,7 @@ import { ShardSet } from './shards.js';
 const BATCH_SIZE = 256;
 const BATCH_BYTES = 4 << 20;
 const FIRST_BATCH_SIZE = 8;
+const DATASET_KEYS = READER_KEYS.filter((key) => key !== 'onDamage');
 
 /** Maps a position in a view to one in its shard set. A number means consecutive positions that start there. */
 type Order = number | ((position: number) => number);
@@ -285,12 +286,7 @@ export async function openDataset(
   parts: DatasetPart | readonly DatasetPart[],
   options: DatasetOptions | string = {},
 ): Promise<Dataset> {
-  if (typeof options !== 'string')
-    checkKeys(
-      'dataset',
-      options,
-      READER_KEYS.filter((key) => key !== 'onDamage'),
-    );
+  if (typeof options !== 'string') checkKeys('dataset', options, DATASET_KEYS);
   const set = await ShardSet.open(Array.isArray(parts) ? parts : [parts], readerSettings(options));
   return new DatasetView<Bytes>(set, set.length, 0);
 }

@@ -13,9 +13,7 @@ import { addonForJobs, type Coroutine, type JobGroup, runCoroutineSync, Urgency 
 /** A plan lists the chunks to read, as rows of a `Float64Array`, which crosses into the addon without a copy. */
 export type Plan = Float64Array;
 
-/**
- * The columns of a plan. The first three say which chunk a row is, and how many records the index says that it holds.
- */
+/** The columns of a plan. The first three are a chunk's file, its number, and its record count by the index. */
 export const FILE = 0;
 export const CHUNK = 1;
 export const RECORDS = 2;

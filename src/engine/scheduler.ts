@@ -134,9 +134,7 @@ export class JobGroup {
     return this.#isCancelled || this.queue.lifetime?.isReleased === true;
   }
 
-  /**
-   * Cancels reads from a source. It is created on first use, because an `AbortController` costs as much as a short job.
-   */
+  /** Cancels reads from a source. It is created lazily, because that costs as much as a short job. */
   get signal(): AbortSignal {
     this.#controller ??= new AbortController();
     if (this.isCancelled) this.#controller.abort(cancelledError());

@@ -10,8 +10,8 @@ import { openReader } from '../reader/reader.js';
 import { runReads } from '../storage/source.js';
 import type { ContainerWriter } from '../writer/container-writer.js';
 import { writerOn } from '../writer/create.js';
-import type { Format, ParseEvent, ParseFault, ReadContext, RecordOutput } from './common/format.js';
-import { type Input, seekableContent } from './common/input.js';
+import type { Format, Input, ParseEvent, ParseFault, ReadContext, RecordOutput } from './common/format.js';
+import { seekableContent } from './common/input.js';
 
 export function outputOn(writer: ContainerWriter): RecordOutput {
   return {

@@ -2,8 +2,7 @@
 import { type ByteBuilder, readUint, view } from '../base/bytes.js';
 import type { Bytes } from '../base/host.js';
 import { BufferedStream } from './common/buffered-stream.js';
-import { bufferedOutput, type Format, type ParseEvent, type ReadContext } from './common/format.js';
-import type { Input } from './common/input.js';
+import { bufferedOutput, type Format, type Input, type ParseEvent, type ReadContext } from './common/format.js';
 
 /** How a length is written. */
 interface Prefix {

@@ -156,14 +156,8 @@ export class Destination {
       return this.#wrapper ? wrappedSink(sink, this.#wrapper) : sink;
     };
     const { write } = FORMATS[this.#format] as Required<Format>;
-    return write({
-      ...this.#formatOptions,
-      target: this.#target,
-      force: this.#force,
-      settings,
-      openSink: open,
-      written: result,
-    });
+    const output = { target: this.#target, force: this.#force, settings, openSink: open, written: result };
+    return write({ ...this.#formatOptions, ...output });
   }
 }
 

@@ -9,8 +9,7 @@ import { tryDecodeExample } from '../rows/decode-example.js';
 import type { Row, Value } from '../rows/json.js';
 import { createFolderSink, isPlainPath } from '../storage/local/folder.js';
 import type { FolderEntry } from '../storage/source.js';
-import type { Format, ParseEvent, ReadContext, RecordOutput, WriteContext } from './common/format.js';
-import type { Input } from './common/input.js';
+import type { Format, Input, ParseEvent, ReadContext, RecordOutput, WriteContext } from './common/format.js';
 
 const FILES_AT_ONCE = 32;
 const BYTES_AT_ONCE = 8 << 20;
@@ -32,11 +31,8 @@ async function* readFiles<T>(
   yield { passed: Math.min(start, input.folder.length) };
   for (let next = 0; next < entries.length; ) {
     const reads: Promise<T>[] = [];
-    for (
-      const before = input.consumed;
-      next < entries.length && reads.length < FILES_AT_ONCE && input.consumed - before < BYTES_AT_ONCE;
-      next++
-    ) {
+    const limit = input.consumed + BYTES_AT_ONCE;
+    for (; next < entries.length && reads.length < FILES_AT_ONCE && input.consumed < limit; next++) {
       reads.push(read(entries[next]));
       input.consumed += entries[next].size;
     }
@@ -44,10 +40,7 @@ async function* readFiles<T>(
   }
 }
 
-/**
- * An Example that has only `path` and `bytes`, as `rows` yields them, is written to that path. Other records are
- * numbered.
- */
+/** An Example with only `path` and `bytes`, as `rows` yields, is written to that path. Other records are numbered. */
 function fileOf(record: Uint8Array, position: number): { name: string; bytes: Uint8Array } {
   const { path, bytes, ...others } = (record[0] === 0x0a && tryDecodeExample(record)) || {};
   const isSingle = (feature: unknown): feature is [Uint8Array] => Array.isArray(feature) && feature.length === 1;
@@ -55,6 +48,10 @@ function fileOf(record: Uint8Array, position: number): { name: string; bytes: Ui
     return { name: Buffer.from(path[0]).toString(), bytes: bytes[0] };
   }
   return { name: `${String(position).padStart(DIGITS, '0')}.${mediaOf(record)?.extension ?? 'bin'}`, bytes: record };
+}
+
+function rowOf({ name }: FolderEntry, bytes: Bytes): Row {
+  return new Map<string, Value>().set('path', name).set('bytes', bytes);
 }
 
 async function write({ target, force, written }: WriteContext): Promise<RecordOutput> {
@@ -67,11 +64,7 @@ async function write({ target, force, written }: WriteContext): Promise<RecordOu
   const add = async (record: Uint8Array): Promise<void> => {
     const position = names.size;
     const { name, bytes } = fileOf(record, position);
-    const problem = !isPlainPath(name)
-      ? 'does not stay within the folder'
-      : names.has(name)
-        ? 'comes twice'
-        : undefined;
+    const problem = isPlainPath(name) ? names.has(name) && 'comes twice' : 'does not stay within the folder';
     if (problem)
       throw new ArrayRecordError('BAD_INPUT', `its path ${describe(name)} ${problem}.`, { path, record: position });
     names.add(name);
@@ -91,15 +84,6 @@ async function write({ target, force, written }: WriteContext): Promise<RecordOu
 export const files: Format = {
   summary: 'a file in a folder, in the order of their paths',
   read: (input, context) => readFiles(input, context, (_, bytes) => bytes),
-  rows: (input, context) =>
-    readFiles(
-      input,
-      context,
-      ({ name }, bytes): Row =>
-        new Map<string, Value>([
-          ['path', name],
-          ['bytes', bytes],
-        ]),
-    ),
+  rows: (input, context) => readFiles(input, context, rowOf),
   write,
 };

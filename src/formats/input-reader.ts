@@ -15,11 +15,12 @@ import {
   type Format,
   type FormatOptions,
   formatOptions,
+  type Input,
   type ParseEvent,
   type ParseFault,
   type ReadContext,
 } from './common/format.js';
-import { type Input, type InputLocation, openInput } from './common/input.js';
+import { type InputLocation, openInput } from './common/input.js';
 import { FORMAT_NAMES, FORMATS, type FormatName, formatOfInput } from './table.js';
 
 /** What to do at a bad row or a damaged record: fail, skip it, or skip it and tell a function. */
@@ -109,10 +110,7 @@ export class InputReader {
     if (onInvalid !== 'skip') onInvalid(error);
   }
 
-  /**
-   * Yields the records among a parser's events, and throws or skips at each fault. Returns the position after the last
-   * record.
-   */
+  /** Yields a parser's records, and throws or skips at each fault. Returns the position after the last record. */
   async *handleFaults<List extends Records | readonly unknown[]>(
     input: Input,
     format: Format,

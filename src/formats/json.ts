@@ -3,9 +3,17 @@ import { startsWith, view } from '../base/bytes.js';
 import { ArrayRecordError, messageOf } from '../base/errors.js';
 import type { Bytes } from '../base/host.js';
 import { jsonProblem, MAX_DEPTH, MAX_LINE_DEPTH, NOT_UTF8, nestsDeeper } from '../rows/json.js';
-import { bufferedOutput, type Format, type ParseEvent, type ReadContext, wouldChange } from './common/format.js';
-import { HEAD_BYTES, type Input } from './common/input.js';
-import { asUtf8, BOM, CR, LF, lookAhead, MAX_ROW_BYTES, NAME_THE_ENCODING } from './common/text.js';
+import { BufferedStream } from './common/buffered-stream.js';
+import {
+  bufferedOutput,
+  type Format,
+  type Input,
+  type ParseEvent,
+  type ReadContext,
+  wouldChange,
+} from './common/format.js';
+import { HEAD_BYTES } from './common/input.js';
+import { asUtf8, BOM, CR, LF, MAX_ROW_BYTES, NAME_THE_ENCODING } from './common/text.js';
 import { addLine, readLines } from './lines.js';
 
 const REMEDY =
@@ -155,10 +163,7 @@ async function* readArray(pieces: AsyncIterable<Buffer>, { maxRecordBytes }: Rea
   yield elements.take();
 }
 
-/**
- * Many `.json` files are really JSON lines. A file with just one value is refused, since that is probably a wrapper
- * around the rows.
- */
+/** Many `.json` files are really JSON lines. A single value is refused, since it probably wraps the rows. */
 async function* readAsLines(pieces: AsyncIterable<Uint8Array>, context: ReadContext): AsyncGenerator<ParseEvent> {
   const held: ParseEvent[] = [];
   let count = 0;
@@ -178,7 +183,7 @@ export const json: Format = {
   extensions: /\.json$/i,
 
   async *read(input: Input, context: ReadContext): AsyncGenerator<ParseEvent> {
-    const [start, pieces] = await lookAhead(asUtf8(input, context.encoding), HEAD_BYTES);
+    const [start, pieces] = await new BufferedStream(asUtf8(input, context.encoding)).peek(HEAD_BYTES);
     yield* (/^[ \t\r\n]*\[/.test(start.toString('latin1')) ? readArray : readAsLines)(pieces, context);
   },
 

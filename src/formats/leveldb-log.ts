@@ -7,8 +7,14 @@ import type { Bytes } from '../base/host.js';
 import { CRC_CHECK_WIDTH, extendCrc, maskCrc, unmaskCrc } from '../checksum/crc32c.js';
 import { identify } from '../container/identify.js';
 import { BufferedStream } from './common/buffered-stream.js';
-import { bufferedOutput, type Format, type Framing, type ParseEvent, type ReadContext } from './common/format.js';
-import type { Input } from './common/input.js';
+import {
+  bufferedOutput,
+  type Format,
+  type Framing,
+  type Input,
+  type ParseEvent,
+  type ReadContext,
+} from './common/format.js';
 
 const BLOCK = 32_768;
 const HEADER = 7;
@@ -41,12 +47,9 @@ function crcChecksIn(bytes: Uint8Array): Uint32Array {
   const checks: number[] = [];
   for (let block = 0; block < bytes.length; block += BLOCK) {
     const limit = Math.min(bytes.length, block + BLOCK);
-    for (
-      let at = block, end = fragmentEnd(bytes, at, limit);
-      end !== undefined;
-      at = end, end = fragmentEnd(bytes, at, limit)
-    ) {
+    for (let at = block, end = fragmentEnd(bytes, at, limit); end !== undefined; end = fragmentEnd(bytes, at, limit)) {
       checks.push(at + TYPE_AT, end, unmaskCrc(readUint32(bytes, at)));
+      at = end;
     }
   }
   return Uint32Array.from(checks);

@@ -3,8 +3,14 @@ import { type ByteBuilder, concat, part, startsWith, view } from '../base/bytes.
 import { ArrayRecordError } from '../base/errors.js';
 import type { Bytes } from '../base/host.js';
 import { warn } from '../base/text.js';
-import { bufferedOutput, type Format, type ParseEvent, type ReadContext, wouldChange } from './common/format.js';
-import type { Input } from './common/input.js';
+import {
+  bufferedOutput,
+  type Format,
+  type Input,
+  type ParseEvent,
+  type ReadContext,
+  wouldChange,
+} from './common/format.js';
 import { asUtf8, BOM, CR, LF, NAME_THE_ENCODING } from './common/text.js';
 
 /** Lines without their ends. `first` is the number of the first, counting from 1. */

@@ -4,8 +4,7 @@
 import { crc32 } from 'node:zlib';
 import { startsWith, view } from '../base/bytes.js';
 import { BufferedStream } from './common/buffered-stream.js';
-import type { Format, ParseEvent, ParseFault, ReadContext } from './common/format.js';
-import type { Input } from './common/input.js';
+import type { Format, Input, ParseEvent, ParseFault, ReadContext } from './common/format.js';
 
 const SIGNATURE = Buffer.from('\x89PNG\r\n\x1a\n', 'latin1');
 /** A chunk is its data's length, a type, the data, and a CRC-32 of those two. */

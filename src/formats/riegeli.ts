@@ -12,8 +12,8 @@ import { splitShardSuffix } from '../location/shard-names.js';
 import { borrowSource, fetchRange, type Source } from '../storage/source.js';
 import { CUT_SHORT, holdsRecords, recordsOf, type WalkStep, walk } from '../walk/walker.js';
 import { hasPostscript, hasSignature } from './array-record.js';
-import type { Format, ParseEvent, ReadContext } from './common/format.js';
-import { type Input, seekableContent } from './common/input.js';
+import type { Format, Input, ParseEvent, ReadContext } from './common/format.js';
+import { seekableContent } from './common/input.js';
 
 const EXTENSION = /\.riegeli(-\d+)?$/i;
 
@@ -29,9 +29,8 @@ function* contentOf(step: WalkStep, origin: number, maxRecordBytes: number): Gen
   if (!step.data) return;
   if (!holdsRecords(step)) {
     if (step.header.records === 0) return;
-    throw new ArrayRecordError('UNSUPPORTED', `a chunk is of an unknown type (${step.header.type}).`, {
-      offset: place.start,
-    });
+    const reason = `a chunk is of an unknown type (${step.header.type}).`;
+    throw new ArrayRecordError('UNSUPPORTED', reason, { offset: place.start });
   }
   const records: Bytes[] = [];
   try {
@@ -49,9 +48,7 @@ async function beginsFile(source: Source, at: number): Promise<boolean> {
   );
 }
 
-/**
- * Reads the file that begins at `origin`. Returns the start of a concatenated file after it, or else the total size.
- */
+/** Reads the file at `origin`. Returns the start of a concatenated file after it, or else the total size. */
 async function* readFile(
   source: Source,
   origin: number,

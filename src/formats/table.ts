@@ -3,8 +3,7 @@ import { splitWrapper, type Wrapper } from '../compress/wrappers.js';
 import { ADVICE, identify } from '../container/identify.js';
 import { splitShardSuffix } from '../location/shard-names.js';
 import { arrayRecord } from './array-record.js';
-import type { Format } from './common/format.js';
-import type { Input } from './common/input.js';
+import type { Format, Input } from './common/format.js';
 import { csv } from './csv/format.js';
 import { delimited, delimitedU32be, delimitedU32le, delimitedU64le, fixed } from './delimited.js';
 import { files } from './files.js';
@@ -55,10 +54,7 @@ export function formatByName(name: string): FormatName | undefined {
   return FORMAT_NAMES.find((format) => FORMATS[format].extensions?.test(stem));
 }
 
-/**
- * A folder of corpus files is refused by default, since the user probably meant their records and not one record for
- * each file.
- */
+/** A folder of corpus files is refused by default, since the user probably wants the records inside them. */
 function formatOfFolder({ name: path, folder = [] }: Input, stated: FormatName | undefined): FormatName {
   const corpus = folder.find(({ name }) => ![undefined, 'lines', 'json', 'png-stream'].includes(formatByName(name)));
   if (stated ? stated === 'files' : !corpus && folder.length > 0) return 'files';

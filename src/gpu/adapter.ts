@@ -27,11 +27,10 @@ function loadDawn(): Promise<{ create(flags: string[]): GPU }> {
 async function* adapterCandidates(): AsyncGenerator<[GPU, GPURequestAdapterOptions]> {
   const compatibility = { featureLevel: 'compatibility' };
   const own = (globalThis as { navigator?: { gpu?: GPU } }).navigator?.gpu;
-  if (own)
-    return yield* [
-      [own, {}],
-      [own, compatibility],
-    ] as [GPU, GPURequestAdapterOptions][];
+  if (own) {
+    yield [own, {}];
+    return yield [own, compatibility];
+  }
   const { create } = await loadDawn();
   yield [create([]), {}];
   yield [create(['backend=opengles']), compatibility];

@@ -21,9 +21,7 @@ const STORAGE = 0x80;
 
 const UPLOAD_BYTES = 8 << 20;
 const MAX_SEGMENTS = 16_384;
-/**
- * The most buffers whose CRCs are on the device at once. It is a multiple of the bits that one compare workgroup sets.
- */
+/** The most buffers whose CRCs are on the device at once. It is a multiple of 32 times `WORKGROUP`. */
 const MAX_SUMS = 65_536;
 /** While one upload computes, the next is filled. */
 const DEPTH = 2;

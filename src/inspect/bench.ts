@@ -85,13 +85,8 @@ async function measure(
     const sorted = Float64Array.from(times).sort();
     const [p50, p90, p99] = [0.5, 0.9, 0.99].map((share) => sorted[Math.floor(share * sorted.length)]);
     const took = (now - start) / 1000;
-    return {
-      pattern,
-      options,
-      recordsPerSecond: records / took,
-      bytesPerSecond: bytes / took,
-      latency: { p50, p90, p99 },
-    };
+    const latency = { p50, p90, p99 };
+    return { pattern, options, recordsPerSecond: records / took, bytesPerSecond: bytes / took, latency };
   } finally {
     await reader.close();
   }
@@ -127,11 +122,6 @@ export async function bench(files: string, seconds: number, maxChunkBytes?: stri
     patterns
       .filter((each) => each.pattern === pattern)
       .reduce((a, b) => (b.recordsPerSecond > MARGIN * a.recordsPerSecond ? b : a)).options;
-  return {
-    file,
-    shards: paths.length,
-    batchSize,
-    patterns,
-    settings: { sequential: best('sequential'), random: best('random'), batched: best('batched') },
-  };
+  const settings = { sequential: best('sequential'), random: best('random'), batched: best('batched') };
+  return { file, shards: paths.length, batchSize, patterns, settings };
 }

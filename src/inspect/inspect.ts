@@ -1,6 +1,7 @@
 import { allSettledOrThrow } from '../base/async.js';
 import { checkKeys, checkRunOptions, type Progress, type RunOptions } from '../base/options.js';
-import { type Input, seekableContent } from '../formats/common/input.js';
+import type { Input } from '../formats/common/format.js';
+import { seekableContent } from '../formats/common/input.js';
 import { INPUT_KEYS, type InputOptions, InputReader } from '../formats/input-reader.js';
 import type { FormatName } from '../formats/table.js';
 import {

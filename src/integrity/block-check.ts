@@ -69,9 +69,7 @@ function checkInMapping(mapping: number, jobs: JobGroup, fallback: SlabCheck): S
   return async (begin, end, expected) => (await blockCrcs(mapping, begin, end, jobs)) ?? fallback(begin, end, expected);
 }
 
-/**
- * Compares each block with the table. Returns the byte ranges that differ, and the actual CRC32C of all covered bytes.
- */
+/** Compares each block with the table. Returns the ranges that differ, and the actual CRC32C of the covered bytes. */
 export async function checkBlocks(
   source: Source,
   { crcs, covered }: ChecksumTable,

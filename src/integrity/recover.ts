@@ -91,13 +91,8 @@ async function recoverContainer(
     if (!copier && found.writerOptions === undefined) await requireSignature(source);
     copier ??= await start();
     await writer?.close();
-    return {
-      records: copier.records,
-      recordBytes: copier.recordBytes,
-      bytes: written.bytes,
-      lost: salvager.lost,
-      guide: found.guide,
-    };
+    const { records, recordBytes } = copier;
+    return { records, recordBytes, bytes: written.bytes, lost: salvager.lost, guide: found.guide };
   } finally {
     await writer?.abort();
   }

@@ -106,10 +106,7 @@ interface BlockCheckResult {
   bad: Range[];
 }
 
-/**
- * Walks the chunks in blocks that differ from the checksum table, and those past the table. Returns the CRC32C of the
- * whole file.
- */
+/** Walks the blocks that differ from the checksum table, and the tail. Returns the whole file's CRC32C. */
 async function walkSuspectBlocks(
   hashes: HashCheck,
   blocks: BlockCheckResult,
@@ -176,12 +173,8 @@ export async function verifyFile(
       : walkFrom(0, hashes, blocks, (uncovered, covered) => onBytes(uncovered + (1 - share) * covered), deepCheck));
 
     const reason = 'a block fails its CRC32C';
-    const unexplained = blocks.bad.map(([start, end]) => ({
-      start,
-      end,
-      ...hashes.locator.within(start, end),
-      reason,
-    }));
+    const { locator } = hashes;
+    const unexplained = blocks.bad.map(([start, end]) => ({ start, end, ...locator.within(start, end), reason }));
     const damage = mergeDamage(mergeDamage(hashes.damage, deepCheck?.unreadable ?? []), unexplained);
     if (opened instanceof ArrayRecordError)
       addOpenError(damage, openErrorAsDamage(opened, size, found, hashes.locator), size);

@@ -1,5 +1,4 @@
-import pLimit from 'p-limit';
-import { allSettledOrThrow, ignore } from '../base/async.js';
+import { ignore, mapLimited } from '../base/async.js';
 import { ArrayRecordError, type ErrorCode, withPath } from '../base/errors.js';
 import { checkChoice, checkKeys, checkRunOptions, checkType, type RunOptions } from '../base/options.js';
 import { crcToBase64 } from '../checksum/crc32c.js';
@@ -19,10 +18,7 @@ const FILES_AT_ONCE = 4;
 const READS_AT_ONCE = 4;
 
 export interface VerifyOptions extends RunOptions {
-  /**
-   * Where CRC32Cs are computed. The default, `'auto'`, uses a GPU only for large inputs, and only if it measures
-   * faster.
-   */
+  /** Where CRC32Cs are computed. The default, `'auto'`, uses a GPU for large inputs if it measures faster. */
   backend?: Backend;
   /** The format of every input. By default, each one's content decides, then its extension. */
   from?: FormatName;
@@ -39,9 +35,7 @@ export interface FileReport {
   ok: boolean;
   /** `null` with `error`. */
   format: FormatName | null;
-  /**
-   * For ArrayRecord, `crc32c` by its checksum table, or `highwayhash` where it has no intact one. `null` with `error`.
-   */
+  /** For ArrayRecord, `crc32c` if it has an intact checksum table, or else `highwayhash`. `null` with `error`. */
   method: 'crc32c' | 'crc32' | 'highwayhash' | null;
   backend: BackendUsed;
   damage: Damage[];
@@ -81,17 +75,8 @@ async function report(location: ResolvedLocation, check: FileCheck, signal?: Abo
       (await verifyStream(source, check)) ?? (await verifyFile(source, check));
     if (source.hasChanged?.()) throw changedError();
     const backend = method === 'crc32c' ? used() : 'cpu';
-    return {
-      path: source.name,
-      ok: damage.length === 0,
-      format,
-      method,
-      backend,
-      damage,
-      records,
-      bytes: source.size,
-      crc32c: crcToBase64(crc),
-    };
+    const [path, bytes, ok] = [source.name, source.size, damage.length === 0];
+    return { path, ok, format, method, backend, damage, records, bytes, crc32c: crcToBase64(crc) };
   } catch (thrown) {
     if (!(thrown instanceof ArrayRecordError)) throw thrown;
     const path = source?.name ?? thrown.path ?? '';
@@ -131,21 +116,14 @@ export async function verify(
     bytes += count;
     step({ records, bytes: Math.min(Math.round(bytes), totalBytes), totalBytes });
   };
-  const limiter = pLimit(FILES_AT_ONCE);
-  const reports = locations.map((location) =>
-    limiter(async () => {
-      options.signal?.throwIfAborted();
-      const file = await report(
-        location,
-        { crcRunner, from, deep: options.deep ?? false, maxChunkBytes, onBytes },
-        options.signal,
-      );
-      records += file.records ?? 0;
-      return file;
-    }),
-  );
   const { adapter } = crcRunner;
-  const files = await allSettledOrThrow(reports).finally(() => crcRunner.close());
+  const check = { crcRunner, from, deep: options.deep ?? false, maxChunkBytes, onBytes };
+  const files = await mapLimited(locations, FILES_AT_ONCE, async (location) => {
+    options.signal?.throwIfAborted();
+    const file = await report(location, check, options.signal);
+    records += file.records ?? 0;
+    return file;
+  }).finally(() => crcRunner.close());
   return {
     ok: files.every((file) => file.ok),
     files,

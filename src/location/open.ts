@@ -6,10 +6,7 @@ import { asBytes, memorySource, rangeSource } from '../storage/memory.js';
 import { Address, addressOf, type RemoteOptions, remoteSettings } from '../storage/remote/address.js';
 import { fetchRange, type RangeSource, type Source } from '../storage/source.js';
 
-/**
- * Where to read from: a path, a `file:`, `https:`, `s3:` or `gs:` URL, bytes in memory, a `Blob`, or a source of your
- * own.
- */
+/** Where to read from: a path, a `file:`, `https:`, `s3:` or `gs:` URL, bytes, a `Blob`, or your own source. */
 export type Location = string | URL | Uint8Array | ArrayBuffer | Blob | RangeSource;
 
 /** A location in which a remote URL has become an `Address`. */

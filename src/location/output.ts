@@ -1,7 +1,7 @@
 // Where an output goes: a local path, or an object in a store.
 
 import { ignore } from '../base/async.js';
-import { ioError } from '../base/errors.js';
+import { failedTo } from '../base/errors.js';
 import { statIfPresent } from '../storage/local/paths.js';
 import { createFileSink } from '../storage/local/sink.js';
 import { openFile } from '../storage/local/source.js';
@@ -41,9 +41,7 @@ export async function openForAppend(
     return { source, openSink: () => uploadSink(target, source?.remote?.version ?? '') };
   }
   // Stat before opening, so that the commit is refused if the file is replaced in between.
-  const earlier = await statIfPresent(target).catch((error: unknown) => {
-    throw ioError(error, 'open it', target);
-  });
+  const earlier = await statIfPresent(target).catch(failedTo('open it', target));
   return { source: earlier && (await openFile(target)), openSink: () => createFileSink(target, { earlier }) };
 }
 

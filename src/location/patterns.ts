@@ -55,9 +55,8 @@ export function compareNames(a: string, b: string): number {
 
 function missingError(missing: readonly string[]): ArrayRecordError {
   const others = missing.length > 1 ? `, and so are ${missing.length - 1} more` : '';
-  return new ArrayRecordError('INCOMPLETE', `this shard is missing${others}. Copy or write the set again.`, {
-    path: missing[0],
-  });
+  const reason = `this shard is missing${others}. Copy or write the set again.`;
+  return new ArrayRecordError('INCOMPLETE', reason, { path: missing[0] });
 }
 
 /** The `-of-` sets that `paths` belong to, each with all of its names. */
@@ -100,18 +99,14 @@ async function expandGlob(glob: PathOrAddress): Promise<PathOrAddress[] | undefi
   return found;
 }
 
-/**
- * For a path that does not exist: throws a helpful error if it is the stem of a shard set. Otherwise opening it reports
- * the error.
- */
+/** Throws a helpful error if a missing path is the stem of a shard set. Otherwise opening it reports the error. */
 async function refuseShardStem(path: string): Promise<string> {
   if (path === '-') return path;
   const { own, all } = await namesBeside(path);
   const count = all.map((name) => shardCountIn(name, own)).find(Boolean);
   if (!count) return path;
-  throw new ArrayRecordError('IO', `no such file, but there are shards of that name. Name them as ${path}@${count}.`, {
-    path,
-  });
+  const reason = `no such file, but there are shards of that name. Name them as ${path}@${count}.`;
+  throw new ArrayRecordError('IO', reason, { path });
 }
 
 /** `undefined` unless the name ends with a count, as in `train@8`. */

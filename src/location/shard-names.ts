@@ -30,9 +30,6 @@ export function shardCountIn(name: string, stem: string): number | undefined {
 }
 
 export function shardExists(path: string): ArrayRecordError {
-  return new ArrayRecordError(
-    'IO',
-    'a shard of this name already exists. Pass --force (`force: true`) to replace its set.',
-    { path },
-  );
+  const reason = 'a shard of this name already exists. Pass --force (`force: true`) to replace its set.';
+  return new ArrayRecordError('IO', reason, { path });
 }

@@ -80,9 +80,7 @@ class SortedRequest {
     }
   }
 
-  /**
-   * Takes the only record of a chunk, as a view unless it `mustCopy`. A position that is asked for again gets a copy.
-   */
+  /** Takes a chunk's only record, as a view unless it `mustCopy`. A repeated position gets a copy. */
   takeRecord({ first, end }: WantedChunk, { bytes, offsets }: Records, index: number, mustCopy: boolean): void {
     const record = (mustCopy ? copyOf : view)(bytes, offsets[index], offsets[index + 1]);
     this.records[this.#order[first]] = record;

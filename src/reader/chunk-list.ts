@@ -50,9 +50,7 @@ export class ChunkList {
   /** Called for each error as it is recorded. */
   onError: ((error: unknown) => void) | undefined;
   readonly #files: readonly IndexedFile[];
-  /**
-   * The indices at which a new job must begin, because the chunks from there on are fetched or decoded in another way.
-   */
+  /** The indices at which a new job must begin, because the chunks there are fetched or decoded differently. */
   readonly #breaks: number[] = [];
   #lastFile: IndexedFile | undefined;
   #fileChanges = 0;
@@ -81,17 +79,14 @@ export class ChunkList {
     plan[row + FILE] = fileNumber;
     plan[row + CHUNK] = chunk;
     plan[row + RECORDS] = file.recordsIn(chunk);
-    if (!file.index.tryLocate(plan, row)) this.#lookUp(file, row);
+    if (!file.tryLocate(plan, row)) this.#lookUp(file, row);
     this.#weigh(row, file);
     if (plan[row + RECORDS] <= MAX_CHUNK_RECORDS) return;
     this.#fail(index, tooManyRecords(plan[row + RECORDS]));
     plan[row + RECORDS] = 1;
   }
 
-  /**
-   * Like `add`, for `count` chunks of one file. Their numbers are `shift` plus each of `chunks`, or consecutive from
-   * `shift`.
-   */
+  /** Like `add`, for `count` chunks of one file. `chunks` and `shift` are as for the addon's `locate`. */
   addMany(fileNumber: number, count: number, chunks: Float64Array, shift: number): void {
     const file = this.#files[fileNumber];
     if (file !== this.#lastFile) this.#changeFile(file);
@@ -112,9 +107,7 @@ export class ChunkList {
     const fail = (rows: number[], error: unknown): void => {
       for (const row of rows) this.#fail(row / PLAN_WIDTH, error, false);
     };
-    const lookups = Array.from(this.#unlocated, ([file, rows]) =>
-      file.index.locate(this.plan, rows, group.signal, fail),
-    );
+    const lookups = Array.from(this.#unlocated, ([file, rows]) => file.locate(this.plan, rows, group.signal, fail));
     return Promise.all(lookups).then(() => {
       for (let index = 0; index < this.count; index++) this.#weigh(index * PLAN_WIDTH, this.fileAt(index));
     });
@@ -184,10 +177,7 @@ export class ChunkList {
     }
   }
 
-  /**
-   * Points each row at its bytes, and does the synchronous reads. Returns the job, and the asynchronous reads that it
-   * still needs.
-   */
+  /** Points each row at its bytes, and does the synchronous reads. Returns the job and its remaining reads. */
   #prepare(first: number, end: number, budget: number): { job: DecodeJob; fetches: Fetch[] } {
     const { twin, maxChunkBytes, source } = this.fileAt(first);
     const plan = this.plan.subarray(first * PLAN_WIDTH, end * PLAN_WIDTH);

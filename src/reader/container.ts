@@ -12,7 +12,7 @@ import { type Layout, readLayout } from '../container/layout.js';
 import { parseStoredOptions } from '../container/writer-options.js';
 import { openSource, type ResolvedLocation, resolveLocation } from '../location/open.js';
 import { type Reads, runReads, type Source } from '../storage/source.js';
-import { ChunkIndex, IndexedFile, PageCache } from './indexed-file.js';
+import { IndexedFile, PageCache } from './indexed-file.js';
 import type { ReaderSettings } from './options.js';
 
 /** Reads in progress on a `Blob` or a user's source, for `maxParallelism: 'auto'`. */
@@ -72,13 +72,9 @@ export class Container extends IndexedFile {
 
   constructor(source: Source, { index, ...layout }: Layout, { maxChunkBytes, seekEntries }: ReaderSettings) {
     const start = 'offsets' in index ? index.offsets : new PageCache(index, layout.footerOffset, seekEntries);
-    super(
-      source,
-      new ChunkIndex(source, start, footerOffsets.bind(undefined, layout)),
-      { ...layout, storedBytes: layout.footerOffset },
-      CODECS[codecOf(layout)].isNative ? undefined : openChunk,
-      maxChunkBytes,
-    );
+    const readOffsets = footerOffsets.bind(undefined, layout);
+    const twin = CODECS[codecOf(layout)].isNative ? undefined : openChunk;
+    super(source, { ...layout, storedBytes: layout.footerOffset, index: start, readOffsets }, twin, maxChunkBytes);
     this.layout = layout;
   }
 

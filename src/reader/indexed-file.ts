@@ -1,4 +1,6 @@
-import { addon } from '../base/addon.js';
+// An open file, and the index that gives the byte range of each of its chunks.
+
+import { addon, type IndexTables } from '../base/addon.js';
 import { part } from '../base/bytes.js';
 import { ArrayRecordError, withPlace } from '../base/errors.js';
 import { advance, CHUNK_HEADER_SIZE, contentOf } from '../container/blocks.js';
@@ -31,19 +33,11 @@ interface PageRun {
   rows: number[];
 }
 
-/** An index's memory, as the addon reads and fills it; see native/locate.h. */
-interface IndexTables {
-  table: readonly number[];
-  offsets: Float64Array;
-  pages: Int32Array;
-  ends: Uint32Array;
-}
+type OnLookupError = (rows: number[], error: unknown) => void;
 
-const NO_TABLE = { table: [0, 0, 0, 0], pages: new Int32Array(), ends: new Uint32Array() };
+const [NO_PAGES, NO_ENDS] = [new Int32Array(), new Uint32Array()];
 
-/**
- * A direct-mapped cache of the seek table's pages. It lives in typed arrays, because the addon reads and fills it too.
- */
+/** A direct-mapped cache of the seek table's pages. It is in typed arrays, because the addon uses it too. */
 export class PageCache {
   readonly #table: SeekTable;
   readonly #limit: number;
@@ -106,10 +100,11 @@ export class PageCache {
   }
 
   /** The addon reads only entries of 4 bytes. */
-  tables(): IndexTables | undefined {
-    if (!(this.#ends instanceof Uint32Array)) return undefined;
-    const table = [this.#table.chunkOffset, CHUNK_HEADER_SIZE + LABEL_SIZE, this.#entries, this.#limit];
-    return { table, offsets: this.#bases, pages: this.#pages, ends: this.#ends };
+  tables(fileShape: number[]): IndexTables | undefined {
+    const shape = [...fileShape, this.#table.chunkOffset, CHUNK_HEADER_SIZE + LABEL_SIZE, this.#entries, this.#limit];
+    return this.#ends instanceof Uint32Array
+      ? [Float64Array.from(shape), this.#bases, this.#pages, this.#ends]
+      : undefined;
   }
 
   #positionOf(page: number): number {
@@ -124,36 +119,74 @@ export class PageCache {
   }
 }
 
-/**
- * Locates chunks by the pages of a seek table. If there is none or it is damaged, it uses the footer's list of all
- * offsets.
- */
-export class ChunkIndex {
-  tables: IndexTables | undefined;
-  readonly #source: Source;
-  readonly #readOffsets: (() => Reads<Float64Array>) | undefined;
+interface FileShape {
+  length: number;
+  /** The records in each chunk but the last. */
+  groupSize: number;
+  /** The bytes that all chunks take in the file, and the bytes of all records. */
+  storedBytes: number;
+  recordBytes: number;
+  /** A seek table's cache, or a list with the offset of each chunk and then the end of the last. */
+  index: PageCache | Float64Array;
+  /** Reads that list from the footer, if the seek table is damaged or the list was dropped. */
+  readOffsets?: () => Reads<Float64Array>;
+}
+
+/** Pass this as the `chunks` of `locateMany` for consecutive chunks from `shift` on. */
+export const CONSECUTIVE = new Float64Array();
+
+const lookup = new Float64Array(PLAN_WIDTH);
+
+/** An open file of chunks with an index: an ArrayRecord file, or a TFRecord file with a position index. */
+export class IndexedFile {
+  readonly source: Source;
+  readonly name: string;
+  readonly length: number;
+  readonly groupSize: number;
+  readonly chunkCount: number;
+  /** Decoded bytes for each stored byte, over the whole file; at least 1. */
+  readonly expansion: number;
+  /** The memory that an average chunk takes once it is decoded. */
+  readonly chunkBytes: number;
+  readonly maxChunkBytes: number;
+  readonly maxStoredBytes: number;
+  /** The TypeScript decoder of its chunks, unless the addon decodes them. */
+  twin: ChunkOpener | undefined;
+  readonly #readOffsets: FileShape['readOffsets'];
   #pages: PageCache | undefined;
   #offsets: Float64Array | undefined;
-  #loading: Promise<void> | undefined;
-  /** The error from reading that list, which is kept so that each lookup does not read it again. */
-  #damage: unknown;
+  #tables: IndexTables | undefined;
+  #loadingOffsets: Promise<void> | undefined;
+  /** The error from reading the footer, which is kept so that each lookup does not read it again. */
+  #footerError: unknown;
 
-  /**
-   * A list has the offset of each chunk, followed by the end of the last. `readOffsets` reads it if `start` is missing
-   * or damaged.
-   */
-  constructor(source: Source, start: PageCache | Float64Array | undefined, readOffsets?: () => Reads<Float64Array>) {
-    this.#source = source;
-    this.#readOffsets = readOffsets;
-    if (start instanceof PageCache) {
-      this.#pages = start;
-      this.tables = start.tables();
-    } else this.#useOffsets(start);
+  constructor(source: Source, shape: FileShape, twin: ChunkOpener | undefined, maxChunkBytes: number) {
+    const { length, groupSize, storedBytes, recordBytes } = shape;
+    this.source = source;
+    this.name = source.name;
+    this.length = length;
+    this.groupSize = groupSize;
+    this.chunkCount = Math.ceil(length / groupSize);
+    this.expansion = Math.max(1, Math.min(recordBytes, this.chunkCount * maxChunkBytes) / storedBytes || 1);
+    this.chunkBytes = (this.expansion * storedBytes) / Math.max(1, this.chunkCount);
+    this.maxChunkBytes = maxChunkBytes;
+    this.maxStoredBytes = maxStoredBytes(maxChunkBytes, groupSize);
+    this.twin = twin;
+    this.#readOffsets = shape.readOffsets;
+    this.useIndex(shape.index);
   }
 
-  /** Frees the list, which is read again when it is next needed. */
-  dropOffsets(): void {
-    this.#useOffsets(undefined);
+  /** `undefined` frees the list of offsets, which is read again when it is next needed. */
+  useIndex(index: PageCache | Float64Array | undefined): void {
+    const shape = [this.length, this.groupSize, this.expansion, this.maxStoredBytes];
+    this.#pages = index instanceof PageCache ? index : undefined;
+    this.#offsets = index instanceof PageCache ? undefined : index;
+    const list = this.#offsets;
+    this.#tables = list ? [Float64Array.of(...shape, 0, 0, 0, 0), list, NO_PAGES, NO_ENDS] : this.#pages?.tables(shape);
+  }
+
+  recordsIn(chunk: number): number {
+    return Math.min(this.groupSize, this.length - chunk * this.groupSize);
   }
 
   /** Fills in a row's byte range, if that needs no read. */
@@ -165,10 +198,17 @@ export class ChunkIndex {
     return true;
   }
 
-  /** Needs a source that has `readSync`. */
+  /** The addon's `locate`, for this file. Returns 0 unless it is mapped and the addon decodes it. */
+  locateMany(plan: Plan, first: number, count: number, file: number, chunks: Float64Array, shift: number): number {
+    const tables = this.#tables;
+    const mapping = tables && !this.twin && this.source.mapping?.();
+    return mapping && addon ? addon.locate(plan, first, count, file, mapping, chunks, shift, ...tables) : 0;
+  }
+
+  /** Fills in a row's byte range after `tryLocate` has failed. It needs a source that has `readSync`. */
   locateSync(plan: Plan, row: number): void {
-    if (this.tryLocate(plan, row)) return;
-    const read = this.#source.readSync as ReadSync;
+    if (this.locateMany(plan, row / PLAN_WIDTH, 1, plan[row + FILE], CONSECUTIVE, plan[row + CHUNK]) > 0) return;
+    const read = this.source.readSync as ReadSync;
     const pages = this.#pages;
     if (pages) {
       const page = pages.pageOf(plan[row + CHUNK]);
@@ -180,20 +220,14 @@ export class ChunkIndex {
   }
 
   /** Fills in `rows`, whose chunks ascend. A read that fails is passed to `fail`, with the rows that needed it. */
-  async locate(
-    plan: Plan,
-    rows: number[],
-    signal: AbortSignal,
-    fail: (rows: number[], error: unknown) => void,
-  ): Promise<void> {
-    const pages = this.#pages;
+  async locate(plan: Plan, rows: number[], signal: AbortSignal, fail: OnLookupError): Promise<void> {
+    const [pages, source] = [this.#pages, this.source];
     const locateRun = async (run: PageRun): Promise<void> => {
-      if (pages?.locateRun(plan, run, await fetchRange(this.#source, pages.rangeOf(run.first, run.end), signal)))
-        return;
-      this.#loading ??= runReads(this.#source, this.#loadOffsets()).finally(() => {
-        this.#loading = undefined;
+      if (pages?.locateRun(plan, run, await fetchRange(source, pages.rangeOf(run.first, run.end), signal))) return;
+      this.#loadingOffsets ??= runReads(source, this.#loadOffsets()).finally(() => {
+        this.#loadingOffsets = undefined;
       });
-      await this.#loading;
+      await this.#loadingOffsets;
       for (const row of run.rows) this.tryLocate(plan, row);
     };
     const runs: PageRun[] = [];
@@ -208,116 +242,6 @@ export class ChunkIndex {
     await Promise.all(runs.map((run) => locateRun(run).catch((error: unknown) => fail(run.rows, error))));
   }
 
-  #useOffsets(offsets: Float64Array | undefined): void {
-    this.#pages = undefined;
-    this.#offsets = offsets;
-    this.tables = offsets && { ...NO_TABLE, offsets };
-  }
-
-  *#loadOffsets(): Reads<void> {
-    if (this.#damage) throw this.#damage;
-    try {
-      this.#useOffsets(this.#offsets ?? (yield* (this.#readOffsets as () => Reads<Float64Array>)()));
-    } catch (error) {
-      this.#damage = error;
-      throw error;
-    }
-  }
-}
-
-interface FileShape {
-  length: number;
-  /** The records in each chunk but the last. */
-  groupSize: number;
-  /** The bytes that all chunks take in the file, and the bytes of all records. */
-  storedBytes: number;
-  recordBytes: number;
-}
-
-/** Pass this as the `chunks` of `locateMany` for consecutive chunks from `shift` on. */
-export const CONSECUTIVE = new Float64Array();
-
-const lookup = new Float64Array(PLAN_WIDTH);
-
-/** An open file of chunks with an index: an ArrayRecord file, or a TFRecord file with a position index. */
-export class IndexedFile {
-  readonly source: Source;
-  readonly index: ChunkIndex;
-  readonly length: number;
-  readonly groupSize: number;
-  readonly chunkCount: number;
-  /** Decoded bytes for each stored byte, over the whole file; at least 1. */
-  readonly expansion: number;
-  /** The memory that an average chunk takes once it is decoded. */
-  readonly chunkBytes: number;
-  readonly maxChunkBytes: number;
-  readonly maxStoredBytes: number;
-  /** The TypeScript decoder of its chunks, unless the addon decodes them. */
-  twin: ChunkOpener | undefined;
-  #shape: Float64Array | undefined;
-
-  constructor(
-    source: Source,
-    index: ChunkIndex,
-    shape: FileShape,
-    twin: ChunkOpener | undefined,
-    maxChunkBytes: number,
-  ) {
-    const { length, groupSize, storedBytes, recordBytes } = shape;
-    this.source = source;
-    this.index = index;
-    this.length = length;
-    this.groupSize = groupSize;
-    this.chunkCount = Math.ceil(length / groupSize);
-    this.expansion = Math.max(1, Math.min(recordBytes, this.chunkCount * maxChunkBytes) / storedBytes || 1);
-    this.chunkBytes = (this.expansion * storedBytes) / Math.max(1, this.chunkCount);
-    this.maxChunkBytes = maxChunkBytes;
-    this.maxStoredBytes = maxStoredBytes(maxChunkBytes, groupSize);
-    this.twin = twin;
-  }
-
-  get name(): string {
-    return this.source.name;
-  }
-
-  /** The addon's `locate`, for this file. Returns 0 unless it is mapped and the addon decodes it. */
-  locateMany(
-    plan: Plan,
-    first: number,
-    count: number,
-    fileNumber: number,
-    chunks: Float64Array,
-    shift: number,
-  ): number {
-    const { tables } = this.index;
-    const mapping = tables && !this.twin && this.source.mapping?.();
-    if (!mapping || !addon) return 0;
-    this.#shape ??= Float64Array.of(this.length, this.groupSize, this.expansion, this.maxStoredBytes, ...tables.table);
-    return addon.locate(
-      plan,
-      first,
-      count,
-      fileNumber,
-      mapping,
-      chunks,
-      shift,
-      this.#shape,
-      tables.offsets,
-      tables.pages,
-      tables.ends,
-    );
-  }
-
-  /** Fills in a row's byte range after `tryLocate` has failed. It needs a source that has `readSync`. */
-  locateSync(plan: Plan, row: number): void {
-    const located = this.locateMany(plan, row / PLAN_WIDTH, 1, plan[row + FILE], CONSECUTIVE, plan[row + CHUNK]);
-    if (located === 0) this.index.locateSync(plan, row);
-  }
-
-  recordsIn(chunk: number): number {
-    return Math.min(this.groupSize, this.length - chunk * this.groupSize);
-  }
-
   /**
    * The fast path for one chunk: a single native call. Returns the decoded size, or -1 if the chunk is damaged or the
    * addon cannot read this file. The caller then runs a job, which reads the chunk or reports its fault.
@@ -328,7 +252,7 @@ export class IndexedFile {
       const file = this.source.mapping?.() || this.source.bytes;
       if (!file) return -1;
       lookup[CHUNK] = chunk;
-      if (!this.index.tryLocate(lookup, 0)) this.locateSync(lookup, 0);
+      if (!this.tryLocate(lookup, 0)) this.locateSync(lookup, 0);
       return addon.readChunk(file, lookup[BEGIN], lookup[END], this.maxChunkBytes, out, this.recordsIn(chunk), ends);
     } catch (error) {
       throw this.explain(error);
@@ -350,5 +274,15 @@ export class IndexedFile {
 
   close(): Promise<void> {
     return this.source.close();
+  }
+
+  *#loadOffsets(): Reads<void> {
+    if (this.#footerError) throw this.#footerError;
+    try {
+      this.useIndex(this.#offsets ?? (yield* (this.#readOffsets as () => Reads<Float64Array>)()));
+    } catch (error) {
+      this.#footerError = error;
+      throw error;
+    }
   }
 }

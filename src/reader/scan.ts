@@ -160,10 +160,7 @@ export class Scan {
     return plan[index * PLAN_WIDTH + CHUNK] * this.#array.files[span].groupSize - this.#array.shifts[span];
   }
 
-  /**
-   * Cuts chunks into jobs, several to a window. Where it can, a job ends with one of the caller's batches, which avoids
-   * a copy.
-   */
+  /** Cuts chunks into jobs, several to a window. Ending a job with one of the caller's batches avoids a copy. */
   #cut(list: ChunkList, from: number, to: number): ScanJob[] {
     const size = this.#batchSize;
     const target = Math.min(MAX_JOB_BYTES, this.#ahead.window / 4 || Infinity) / this.#correction;
@@ -226,13 +223,8 @@ export class Scan {
       entries += (index - passed) * groupSize + list.plan[row + RECORDS];
       [entry, passed] = [entries, index + 1];
       const error = list.errors.get(first + index);
-      this.#ready.push({
-        first: from,
-        count: position - from,
-        error,
-        begin: list.plan[row + BEGIN],
-        end: list.plan[row + END],
-      });
+      const range = { begin: list.plan[row + BEGIN], end: list.plan[row + END] };
+      this.#ready.push({ first: from, count: position - from, error, ...range });
     }
     addRecords(end);
     // The pages of a shard that has been scanned would otherwise stay mapped, with their page tables.

@@ -16,9 +16,7 @@ import { type FailedChunk, Scan, type ScannedRecords } from './scan.js';
 const FIRST_WINDOW = 64 * 1024;
 /** A loop of `await get` checks this often whether it should yield to the event loop. */
 const CALLS_PER_YIELD_CHECK = 8;
-/**
- * `get` reads up to this many bytes on the calling thread. A larger read is a job, which leaves the event loop free.
- */
+/** `get` reads up to this many bytes inline. A larger read is a job, which leaves the event loop free. */
 const MAX_INLINE_BYTES = 512 * 1024;
 
 /** A small chunk is decoded here, and then copied to memory of its exact size. */

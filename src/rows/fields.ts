@@ -39,12 +39,9 @@ export function fieldOf(record: unknown, name: string): unknown {
   try {
     const text = utf8.decode(record);
     const value = fieldIn(JSON.parse(text), name);
-    return isRounded(value)
-      ? fieldIn(
-          parseExactly(text, (digits) => (/^-?\d+$/.test(digits) ? BigInt(digits) : Number(digits))),
-          name,
-        )
-      : value;
+    if (!isRounded(value)) return value;
+    const exact = parseExactly(text, (digits) => (/^-?\d+$/.test(digits) ? BigInt(digits) : Number(digits)));
+    return fieldIn(exact, name);
   } catch {
     return undefined;
   }

@@ -30,9 +30,8 @@ export function messagePrinter(file: string, name: string): (record: Uint8Array)
     root.loadSync(file, { keepCase: true }).resolveAll();
   } catch (error) {
     if (systemCode(error)) throw ioError(error, 'open it', (error as { path?: string }).path ?? file);
-    throw new ArrayRecordError('BAD_INPUT', `this does not parse as a .proto file (${messageOf(error)}).`, {
-      path: file,
-    });
+    const reason = `this does not parse as a .proto file (${messageOf(error)}).`;
+    throw new ArrayRecordError('BAD_INPUT', reason, { path: file });
   }
   const all = messagesIn(root);
   const named = all.filter(({ fullName }) => fullName.endsWith(`.${name.replace(/^\./, '')}`));

@@ -89,10 +89,7 @@ function fieldsOf(row: Uint8Array | Row): Map<string, Scalar[]> {
 export class RowEncoder {
   readonly #types = new Map<string, Type>();
 
-  /**
-   * Updates the fields' types from a row. A field that is a float in any row is a float in all. A refused row changes
-   * nothing.
-   */
+  /** Updates the fields' types from a row, unless that is refused. A float in any row makes the field a float. */
   observe(row: Uint8Array | Row): void {
     for (const [name, type] of this.#typesFor(fieldsOf(row))) this.#types.set(name, type);
   }

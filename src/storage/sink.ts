@@ -1,6 +1,6 @@
 import type { Writable } from 'node:stream';
 import { ignore } from '../base/async.js';
-import { ArrayRecordError, ioError } from '../base/errors.js';
+import { ArrayRecordError, failedTo } from '../base/errors.js';
 import { printable } from '../base/text.js';
 
 /** Where a writer's bytes go. Calls must not overlap, except `discard`. */
@@ -19,10 +19,7 @@ export interface Sink {
   interrupt?(): void;
   /** Ends without publishing, and removes what was written. It never fails. */
   discard(): Promise<void>;
-  /**
-   * Ends after a failure. It keeps the partial file, and returns its path, if that holds data which `sync` has
-   * confirmed.
-   */
+  /** Ends after a failure. If the partial file holds synced data, it is kept and its path is returned. */
   abandon(): Promise<string | undefined>;
 }
 
@@ -61,9 +58,7 @@ export function streamSink(stream: Writable, name: string): Sink {
       for (const bytes of buffers) {
         await new Promise<void>((resolve, reject) => {
           stream.write(bytes, (error) => (error ? reject(error) : resolve()));
-        }).catch((error: unknown) => {
-          throw ioError(error, 'write it', name);
-        });
+        }).catch(failedTo('write it', name));
       }
     },
     sync: nothing,

@@ -32,10 +32,7 @@ export interface Source {
   readonly mapping?: () => number;
   /** Present for bytes in memory. */
   readonly bytes?: Uint8Array;
-  /**
-   * Present for a remote object. Call `opened` once the file's layout is read, to free the bytes that were prefetched
-   * for it.
-   */
+  /** Present for a remote object. `opened` frees the bytes that were prefetched for reading its layout. */
   readonly remote?: { address: Address; version: string; opened(): void };
   /** Present where the source opens itself again when it is next read. */
   closeUntilNextRead?(): void;
@@ -81,10 +78,10 @@ export function inByteOrder(entries: readonly FolderEntry[]): FolderEntry[] {
 // both synchronous and asynchronous reads.
 
 export type Range = readonly [begin: number, end: number];
-export type Reads<T> = Generator<readonly Range[], T, Uint8Array[]>;
+export type Reads<T> = Generator<Range, T, Uint8Array>;
 
 export function* readRange(begin: number, end: number): Reads<Uint8Array> {
-  return (yield [[begin, end]])[0];
+  return yield [begin, end];
 }
 
 export async function fetchRange(
@@ -99,22 +96,16 @@ export async function fetchRange(
 
 export async function runReads<T>(source: Pick<Source, 'read'>, reads: Reads<T>): Promise<T> {
   let step = reads.next();
-  while (!step.done) step = reads.next(await Promise.all(step.value.map((range) => fetchRange(source, range))));
+  while (!step.done) step = reads.next(await fetchRange(source, step.value));
   return step.value;
 }
 
 export function runReadsSync<T>(read: ReadSync, reads: Reads<T>): T {
   let step = reads.next();
   while (!step.done) {
-    const slab = allocate(step.value.reduce((sum, [begin, end]) => sum + end - begin, 0));
-    let at = 0;
-    const results = step.value.map(([begin, end]) => {
-      const out = part(slab, at, at + end - begin);
-      at += out.length;
-      read(begin, out);
-      return out;
-    });
-    step = reads.next(results);
+    const out = allocate(step.value[1] - step.value[0]);
+    read(step.value[0], out);
+    step = reads.next(out);
   }
   return step.value;
 }
@@ -123,7 +114,7 @@ export function runReadsSync<T>(read: ReadSync, reads: Reads<T>): T {
 export function* inOneRead<T>(begin: number, end: number, reads: Reads<T>): Reads<T> {
   const bytes = yield* readRange(begin, end);
   let step = reads.next();
-  while (!step.done) step = reads.next(step.value.map(([from, to]) => part(bytes, from - begin, to - begin)));
+  while (!step.done) step = reads.next(part(bytes, step.value[0] - begin, step.value[1] - begin));
   return step.value;
 }
 

@@ -5,7 +5,8 @@ import { readFileSync } from 'node:fs';
 import { createServer, type IncomingMessage, type ServerResponse } from 'node:http';
 import type { AddressInfo } from 'node:net';
 import { pipeline } from 'node:stream/promises';
-import { ArrayRecordError, ioError, messageOf } from '../base/errors.js';
+import { mapLimited } from '../base/async.js';
+import { ArrayRecordError, failedTo, messageOf } from '../base/errors.js';
 import { packagePath } from '../base/package.js';
 import { warn } from '../base/text.js';
 import { identifySource } from '../container/identify.js';
@@ -85,9 +86,7 @@ async function sendFile(source: Source, request: IncomingMessage, response: Serv
 
 export async function startViewer(inputs: readonly string[], port: number): Promise<Viewer> {
   const places = await filesOf('view', inputs);
-  const names: string[] = [];
-  for (let i = 0; i < places.length; i += 32)
-    names.push(...(await Promise.all(places.slice(i, i + 32).map(checkViewable))));
+  const names = await mapLimited(places, 32, checkViewable);
   const assets = assetsFor(names);
   // The page states its own policy, for when it is served by something else.
   const policy = /"Content-Security-Policy"\s+content="([^"]+)"/.exec(`${assets.get('/')?.body}`)?.[1];
@@ -121,9 +120,7 @@ export async function startViewer(inputs: readonly string[], port: number): Prom
       else response.writeHead(404).end();
     }),
   );
-  await once(server.listen(port, '127.0.0.1'), 'listening').catch((error: unknown) => {
-    throw ioError(error, `listen on port ${port}`);
-  });
+  await once(server.listen(port, '127.0.0.1'), 'listening').catch(failedTo(`listen on port ${port}`));
   return {
     url: `http://127.0.0.1:${(server.address() as AddressInfo).port}/`,
     close: () => server.close().closeAllConnections(),

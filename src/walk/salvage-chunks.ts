@@ -11,10 +11,7 @@ type Affected = Pick<Damage, 'firstRecord' | 'records'>;
 
 const NONE: Affected = { firstRecord: null, records: 0 };
 
-/**
- * Maps byte ranges to record positions. It uses an index if one has survived, and otherwise counts records along a
- * walk.
- */
+/** Maps byte ranges to record positions, by an index if one has survived, or else by counting along a walk. */
 export class RecordLocator {
   readonly #index: SalvagedIndex;
   /** The position of the next record, until a gap of unknown size makes it unknown. */

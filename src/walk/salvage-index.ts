@@ -92,10 +92,7 @@ export async function readUnlessDamaged<T>(source: Source, reads: Reads<T>): Pro
   }
 }
 
-/**
- * The steps at the end of the file, from its last chunk of user records on. They include any footer, extras and
- * postscript.
- */
+/** The steps from the last chunk of user records to the end. They include any footer, extras and postscript. */
 async function readTail(source: Source): Promise<WalkStep[]> {
   for (let back = 3 * BLOCK_SIZE; ; back *= 2) {
     const from = Math.max(0, source.size - back);

@@ -8,7 +8,7 @@ import {
   BLOCK_HEADER_SIZE,
   BLOCK_SIZE,
   CHUNK_HEADER_SIZE,
-  copyContent,
+  contentOf,
   hasValidHeaderHash,
   isChunkBoundary,
   offsetInBlock,
@@ -147,10 +147,7 @@ async function resync(window: ReadWindow, position: number, size: number): Promi
 
 /** Content of the window, without a copy where no block header interrupts it. */
 function content({ bytes, base }: ReadWindow, position: number, size: number): Uint8Array {
-  if (advance(position, size) === position + size) return part(bytes, position - base, position - base + size);
-  const out = allocate(size);
-  copyContent(bytes, position - base, position, position, out);
-  return out;
+  return contentOf(part(bytes, position - base, bytes.length), position, size);
 }
 
 function checkChunk(window: ReadWindow, header: ChunkHeader): WalkStep {
@@ -191,9 +188,8 @@ export async function* walk(source: Source, options: WalkOptions = {}): AsyncGen
         step = { begin, end, fault: "a chunk's header fails its check" };
       } else {
         if (header.end - begin > MAX_BATCH_BYTES - 2 * BLOCK_SIZE) {
-          throw new ArrayRecordError('LIMIT', `a chunk takes ${header.end - begin} bytes, which is 4 GiB or more.`, {
-            offset: begin,
-          });
+          const reason = `a chunk takes ${header.end - begin} bytes, which is 4 GiB or more.`;
+          throw new ArrayRecordError('LIMIT', reason, { offset: begin });
         }
         if (!window.holds(begin, header.end)) yield* move(begin, header.end);
         step = checkChunk(window, header);

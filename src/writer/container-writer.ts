@@ -39,9 +39,15 @@ export interface Writer extends AsyncDisposable {
 
 const accepted = Promise.resolve();
 
-function checkRecord(record: unknown): RecordInput {
+export function checkRecord(record: unknown): RecordInput {
   if (typeof record === 'string' || isBytes(record)) return record;
   throw new TypeError(`A record must be a Uint8Array or a string; got ${describe(record)}.`);
+}
+
+export function checkRecords(call: string, records: unknown): void {
+  const isObject = typeof records === 'object' && records !== null && !isBytes(records);
+  if (isObject && (Symbol.iterator in records || Symbol.asyncIterator in records)) return;
+  throw new TypeError(`${call} takes an iterable of records; got ${describe(records)}.`);
 }
 
 export class ContainerWriter implements Writer {
@@ -59,7 +65,7 @@ export class ContainerWriter implements Writer {
     this.#sink = sink;
     this.settings = settings;
     this.#pipeline = new Pipeline(sink, settings);
-    this.#staging = new Staging(settings, this.#pipeline.slabs);
+    this.#staging = new Staging(sink.name, settings, this.#pipeline.slabs);
   }
 
   write(record: RecordInput): Promise<void> {
@@ -76,10 +82,7 @@ export class ContainerWriter implements Writer {
 
   async writeAll(records: Iterable<RecordInput> | AsyncIterable<RecordInput>): Promise<void> {
     this.#checkOpen();
-    const many = typeof records === 'object' && records !== null && !isBytes(records);
-    if (!many || !(Symbol.iterator in records || Symbol.asyncIterator in records)) {
-      throw new TypeError(`writeAll takes an iterable of records; got ${describe(records)}.`);
-    }
+    checkRecords('writeAll', records);
     await this.#enqueue(async () => {
       if (Symbol.asyncIterator in records) {
         for await (const record of records) await this.#add(checkRecord(record));
@@ -97,11 +100,7 @@ export class ContainerWriter implements Writer {
     this.#checkOpen();
     for (let next = 0; next < countOf(records); await this.#submitIfReady()) {
       if (this.#pipeline.failure) return this.#failed();
-      try {
-        next = this.#staging.addPacked(records, next);
-      } catch (error) {
-        throw withPath(error, this.#sink.name);
-      }
+      next = this.#staging.addPacked(records, next);
     }
   }
 
@@ -110,11 +109,7 @@ export class ContainerWriter implements Writer {
     this.#checkOpen();
     if (this.#pipeline.failure) return this.#failed();
     this.#submit(false);
-    try {
-      this.#staging.skip((chunks.rows.length / FRAME_WIDTH) * this.settings.groupSize);
-    } catch (error) {
-      throw withPath(error, this.#sink.name);
-    }
+    this.#staging.skip((chunks.rows.length / FRAME_WIDTH) * this.settings.groupSize);
     await this.#pipeline.submitChunks(chunks);
     await this.#pipeline.waitForCapacity()?.catch(() => this.#failed());
   }
@@ -149,11 +144,7 @@ export class ContainerWriter implements Writer {
 
   #add(record: RecordInput): Promise<void> | undefined {
     if (this.#pipeline.failure) return this.#failed();
-    try {
-      this.#staging.add(record);
-    } catch (error) {
-      throw withPath(error, this.#sink.name);
-    }
+    this.#staging.add(record);
     return this.#submitIfReady();
   }
 

@@ -44,12 +44,8 @@ export async function appendingWriter(
     const own = optionsOfFile(layout.writerOptions, groupSizeOf(layout));
     const given = withoutUndefined(options);
     const tuning = given.codec && given.codec !== own.codec ? { level: undefined, windowLog: undefined } : {};
-    const settings = writerSettings({
-      ...own,
-      ...tuning,
-      ...given,
-      metadata: { ...layout.metadata, ...options.metadata },
-    });
+    const metadata = { ...layout.metadata, ...options.metadata };
+    const settings = writerSettings({ ...own, ...tuning, ...given, metadata });
     writer = await writerOn(openSink, settings);
     await new ChunkCopier(writer).addFile(source, layout, () => signal?.throwIfAborted());
     return writer;
@@ -74,10 +70,8 @@ export async function createWriter(location: string | URL, options: WriterOption
   const path = toPathOrAddress(location, typeof options === 'string' ? undefined : options?.remote);
   if (typeof options === 'string' || !options?.append) {
     const settings = writerSettings(options);
-    return writerOn(
-      () => (settings.sharding ? createShardingSink(path, true, settings) : createSink(path, true)),
-      settings,
-    );
+    if (settings.sharding) return writerOn(() => createShardingSink(path, true, settings), settings);
+    return writerOn(() => createSink(path, true), settings);
   }
   checkAppendOptions(options);
   return appendingWriter(path, options);

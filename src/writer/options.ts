@@ -26,9 +26,7 @@ export interface WriterOptions {
   level?: number;
   /** The log2 of the codec's window. For zstd, 10 to 31 (default 20). For Brotli, 10 to 30 (default 22). */
   windowLog?: number;
-  /**
-   * The most helper threads that compress at once; 0 is the calling thread alone. The file's bytes do not depend on it.
-   */
+  /** The most helper threads that compress at once; 0 is the calling thread alone. The output is the same for any. */
   maxParallelism?: number | 'auto';
   /** Strings to store with the file, at most 1 MiB in all. Readers have them as `metadata`. */
   metadata?: Readonly<Record<string, string>>;

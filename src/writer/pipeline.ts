@@ -9,10 +9,7 @@ import type { Sink } from '../storage/sink.js';
 import { Assembler } from './assembler.js';
 import type { WriterSettings } from './options.js';
 
-/**
- * Backpressure limits: the queued batches for each thread, their total bytes, and the bytes that are waiting for the
- * disk.
- */
+/** Backpressure limits: queued batches for each thread, their total bytes, and the bytes waiting for the disk. */
 const BATCHES_PER_THREAD = 4;
 const MAX_ENCODING_BYTES = 48 << 20;
 const MAX_UNWRITTEN_BYTES = 12 << 20;
@@ -33,10 +30,7 @@ export class Pipeline {
   readonly #jobs: JobGroup;
   readonly #assembler: Assembler;
 
-  /**
-   * `#placed` settles when every batch so far has its place in the file, and `#stored` when every call to the sink is
-   * done.
-   */
+  /** These settle when every batch so far has its place in the file, and when every call to the sink is done. */
   #placed: Promise<void> = Promise.resolve();
   #stored: Promise<void> = Promise.resolve();
   #encodingBatches = 0;

@@ -1,7 +1,6 @@
 // Puts a finished set of shards in a store, which cannot rename.
 
-import pLimit from 'p-limit';
-import { allSettledOrThrow, ignore } from '../base/async.js';
+import { allSettledOrThrow, ignore, mapLimited } from '../base/async.js';
 import { createSink } from '../location/output.js';
 import { shardCountIn, shardExists, shardName } from '../location/shard-names.js';
 import { openFile } from '../storage/local/source.js';
@@ -41,9 +40,7 @@ async function upload(
   }
 }
 
-/**
- * Shard 0 is removed first and written last. So a set that is a mix of two runs is never complete, and does not open.
- */
+/** Shard 0 is removed first and written last, so a set that mixes two runs is incomplete and does not open. */
 export async function uploadSet(
   stem: Address,
   files: readonly string[],
@@ -54,7 +51,6 @@ export async function uploadSet(
   const names = addresses.map(({ name }) => name);
   const earlier = await existingShardObjects(stem, replace);
   if (earlier.some(({ name }) => name === names[0])) await removeObject(addresses[0]);
-  const limiter = pLimit(UPLOADS_AT_ONCE);
   const written: Address[] = [];
   let failed = false;
   const put = async (i: number): Promise<void> => {
@@ -66,7 +62,7 @@ export async function uploadSet(
     written.push(addresses[i]);
   };
   try {
-    await allSettledOrThrow(files.slice(1).map((_, i) => limiter(() => put(i + 1))));
+    await mapLimited([...files.keys()].slice(1), UPLOADS_AT_ONCE, put);
     await put(0);
   } catch (error) {
     await Promise.all(written.map((address) => removeObject(address).catch(ignore)));

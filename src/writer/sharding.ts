@@ -5,7 +5,7 @@ import fs from 'node:fs/promises';
 import { tmpdir } from 'node:os';
 import { basename, dirname, join } from 'node:path';
 import { ignore } from '../base/async.js';
-import { ArrayRecordError, ioError } from '../base/errors.js';
+import { ArrayRecordError, failedTo } from '../base/errors.js';
 import { MAX_CHUNKS } from '../container/chunk.js';
 import { MAX_SHARDS, shardCountIn, shardExists, shardName } from '../location/shard-names.js';
 import { createFileSink, type FileSink, partialPathFor, syncFolder } from '../storage/local/sink.js';
@@ -138,15 +138,10 @@ async function publisherFor(
   { onStep }: ShardingHooks,
 ): Promise<ShardPublisher> {
   if (typeof target === 'string') {
-    const failure =
-      (action: string) =>
-      (error: unknown): never => {
-        throw ioError(error, action, target);
-      };
-    await existingShards(target, replace).catch(failure(`create it in ${dirname(target)}`));
+    await existingShards(target, replace).catch(failedTo(`create it in ${dirname(target)}`, target));
     return {
       stem: target,
-      publish: (files) => publishSet(target, files, replace).catch(failure('give the shards their names')),
+      publish: (files) => publishSet(target, files, replace).catch(failedTo('give the shards their names', target)),
     };
   }
   const { existingShardObjects, uploadSet } = await import('./shard-upload.js');

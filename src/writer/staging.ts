@@ -15,6 +15,7 @@ const TOO_MANY_CHUNKS = `a file holds at most ${MAX_CHUNKS} chunks. Close it and
 export class Staging {
   /** The records taken so far, in this batch and all before it. */
   total = 0;
+  readonly #path: string;
   readonly #settings: WriterSettings;
   readonly #slabs: Pool<ArrayBufferLike>;
   #slab = new ByteBuilder(16 * 1024);
@@ -23,7 +24,8 @@ export class Staging {
   /** How many of the staged records are in complete groups. */
   #grouped = 0;
 
-  constructor(settings: WriterSettings, slabs: Pool<ArrayBufferLike>) {
+  constructor(path: string, settings: WriterSettings, slabs: Pool<ArrayBufferLike>) {
+    this.#path = path;
     this.#settings = settings;
     this.#slabs = slabs;
   }
@@ -111,6 +113,6 @@ export class Staging {
   }
 
   #refuse(reason: string): never {
-    throw new ArrayRecordError('LIMIT', reason, { record: this.total });
+    throw new ArrayRecordError('LIMIT', reason, { path: this.#path, record: this.total });
   }
 }

@@ -1,9 +1,9 @@
 import { type Command, InvalidArgumentError } from 'commander';
-import { formatBytes, formatCount, printable } from '../../base/text.js';
+import { formatBytes, formatCount } from '../../base/text.js';
 import type { BenchReport, Measurement } from '../../inspect/bench.js';
 import type { ReaderOptions } from '../../reader/options.js';
 import { examples, maxChunkOption } from '../flags.js';
-import { printJson, printText } from '../output.js';
+import { printJson, printLines } from '../output.js';
 
 interface Flags {
   seconds: number;
@@ -74,13 +74,7 @@ async function run(path: string, { seconds, json, maxChunkBytes }: Flags): Promi
   if (path === '-') throw new TypeError('bench times a file where it lies, so it cannot take standard input.');
   const { bench } = await import('../../inspect/bench.js');
   const report = await bench(path, seconds, maxChunkBytes);
-  await (json
-    ? printJson(report)
-    : printText(
-        describe(report)
-          .map((line) => `${printable(line)}\n`)
-          .join(''),
-      ));
+  await (json ? printJson(report) : printLines(describe(report)));
 }
 
 export function benchCommand(program: Command): void {

@@ -1,4 +1,5 @@
 import type { Command } from 'commander';
+import { pick } from '../../base/options.js';
 import type { ConvertOptions } from '../../convert/convert.js';
 import {
   addOutputFlags,
@@ -20,18 +21,12 @@ type Flags = { json?: boolean } & WriterFlags &
 async function run(inputs: string[], flags: Flags): Promise<void> {
   if (flags.json && flags.output === '-') throw new TypeError('--json and `-o -` cannot share standard output.');
   const { convert } = await import('../../convert/convert.js');
-  const { output, to, compression, force, append, encode, shards, shardSize } = flags;
+  const { output, append } = flags;
   const skips = new SkipReporter();
   const options = {
     ...skips.optionsFor(flags),
     ...writerOptionsOf(flags),
-    to,
-    compression,
-    force,
-    append,
-    encode,
-    shards,
-    shardSize,
+    ...pick(flags, ['to', 'compression', 'force', 'append', 'encode', 'shards', 'shardSize']),
     signal: interruptSignal(),
   };
   const result = await withProgressBar((onProgress) => convert(inputs, output, { ...options, onProgress }));

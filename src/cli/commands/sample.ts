@@ -59,10 +59,8 @@ async function run(paths: string[], flags: Flags): Promise<void> {
       }
     } else {
       const options = { force, maxChunkBytes, withPositions: withIndex, signal };
-      noteWritten(
-        output,
-        await writeSample(sample, batchesOf(sample), output, metadataFor(flags, seed, data.length), options),
-      );
+      const metadata = metadataFor(flags, seed, data.length);
+      noteWritten(output, await writeSample(sample, batchesOf(sample), output, metadata, options));
     }
     skips.finish(inputReader.skipped);
   } finally {

@@ -1,10 +1,10 @@
 import type { Command } from 'commander';
-import { formatBytes, formatCount, printable } from '../../base/text.js';
+import { formatBytes, formatCount } from '../../base/text.js';
 import { describeDamage, describeLoss } from '../../container/damage.js';
 import type { FileReport, VerifyOptions } from '../../integrity/verify.js';
 import { backendOption, examples, maxChunkOption } from '../flags.js';
 import { addFromFlag, seekable } from '../inputs.js';
-import { Exit, note, printJson, printText, withProgressBar } from '../output.js';
+import { Exit, note, printJson, printLines, withProgressBar } from '../output.js';
 
 type Flags = VerifyOptions & { json?: boolean };
 
@@ -52,7 +52,7 @@ async function run(paths: string[], { json, ...options }: Flags): Promise<void> 
   if (files.some((file) => file.ok && file.format === 'array_record' && file.method === 'highwayhash')) {
     lines.push('A file that is verified by its HighwayHashes has no checksum table. `arrayrecord convert` adds one.');
   }
-  await printText(lines.map((line) => `${printable(line)}\n`).join(''));
+  await printLines(lines);
   if (adapter) note(`GPU adapter: ${adapter}`);
 }
 

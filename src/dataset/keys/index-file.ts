@@ -128,9 +128,7 @@ function pathBeside(path: string, { set, key }: KeyIndexSpec): string {
   return `${parseShardName(path)?.stem ?? path}.${label}-${choice}.keyindex`;
 }
 
-/**
- * The index at `path`, if it is there and is current. A file of another kind is refused, so that it is never replaced.
- */
+/** The index at `path`, if it exists and is current. Any other kind of file is refused, to protect it. */
 export async function openIfCurrent(path: string, { set, key }: KeyIndexSpec): Promise<Reader | undefined> {
   const reader = await openReader(path, { access: 'random', remote: set.settings.remote }).catch((error: unknown) => {
     if (systemCode((error as Error).cause) === 'ENOENT') return undefined;
@@ -139,18 +137,12 @@ export async function openIfCurrent(path: string, { set, key }: KeyIndexSpec): P
   });
   if (!reader) return undefined;
   const { metadata } = reader;
-  if (
-    metadata.kind === KIND &&
-    metadata.version === VERSION &&
-    metadata.key === key &&
-    metadata.data === dataVersion(set)
-  )
-    return reader;
+  const isThisKind = metadata.kind === KIND && metadata.version === VERSION;
+  if (isThisKind && metadata.key === key && metadata.data === dataVersion(set)) return reader;
   await reader.close();
   if (metadata.kind === KIND) return undefined;
-  throw new ArrayRecordError('BAD_INPUT', 'this file is no key index, and will not be replaced by one. Name another.', {
-    path,
-  });
+  const reason = 'this file is no key index, and will not be replaced by one. Name another.';
+  throw new ArrayRecordError('BAD_INPUT', reason, { path });
 }
 
 export async function buildKeyIndex(
@@ -186,14 +178,8 @@ export async function buildKeyIndex(
       `${formatCount(missing, 'record')} without ${what} cannot be looked up. The first is record ${record} of ${file.name}.`,
     );
   }
-  const metadata = {
-    kind: KIND,
-    version: VERSION,
-    key,
-    data: dataVersion(set),
-    entries: `${table.entries}`,
-    missing: `${missing}`,
-  };
+  const counts = { entries: `${table.entries}`, missing: `${missing}` };
+  const metadata = { kind: KIND, version: VERSION, key, data: dataVersion(set), ...counts };
   const writer = await createWriter(path, { codec: 'uncompressed', metadata, remote });
   await writer.writeAll(table.buckets());
   await writer.close();

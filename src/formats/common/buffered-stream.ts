@@ -1,5 +1,6 @@
-import { concat, part } from '../../base/bytes.js';
+import { concat, part, view } from '../../base/bytes.js';
 import { ArrayRecordError } from '../../base/errors.js';
+import type { Bytes } from '../../base/host.js';
 import type { ParseFault } from './format.js';
 
 /** Buffers a stream of byte pieces, so that a parser can see as many contiguous bytes as it needs. */
@@ -60,11 +61,21 @@ export class BufferedStream {
     return { code: 'INCOMPLETE', start, end: this.offset, records: null, reason: `the file ends within ${what}` };
   }
 
+  /** The next `size` bytes, or all that are left, and a stream of the rest that begins with them. */
+  async peek(size: number): Promise<[Bytes, AsyncGenerator<Bytes>]> {
+    await this.prefetch(size);
+    return [view(this.bytes, 0, Math.min(size, this.bytes.length)), this.#rest()];
+  }
+
   checkSize(size: number, limit: number, hint = ''): void {
     if (size <= limit) return;
     const claim = Number.isSafeInteger(size) ? `${size} bytes` : 'an impossible size';
     const reason = `a record claims ${claim}, and the limit (maxChunkBytes) is ${limit}.${hint}`;
     throw new ArrayRecordError('LIMIT', reason, { offset: this.offset });
+  }
+
+  async *#rest(): AsyncGenerator<Bytes> {
+    for (; await this.ensure(1); this.consume(this.bytes.length)) yield view(this.bytes, 0, this.bytes.length);
   }
 
   async #next(): Promise<Uint8Array | undefined> {

@@ -9,8 +9,8 @@ import type { PackedRecords, Records } from '../../container/records.js';
 import type { Row } from '../../rows/json.js';
 import type { PathOrAddress } from '../../storage/remote/address.js';
 import type { Sink } from '../../storage/sink.js';
+import type { FolderEntry, Source } from '../../storage/source.js';
 import type { WriterSettings } from '../../writer/options.js';
-import type { Input } from './input.js';
 
 /** Settings that a file does not store. Each format uses the options that concern it, and ignores the rest. */
 export interface FormatOptions {
@@ -81,6 +81,26 @@ export function formatOptions(options: FormatOptions): FormatOptions {
   };
 }
 
+/** An open input: bytes to read once from the start, already decompressed from any gzip, zlib or zstd. */
+export interface Input {
+  readonly name: string;
+  /** The first `HEAD_BYTES`, or all there are. */
+  readonly head: Uint8Array;
+  readonly pieces: AsyncIterable<Uint8Array>;
+  readonly wrapper: Wrapper | undefined;
+  /** The bytes as stored, if they can be read by position. */
+  readonly stored: Source | undefined;
+  /** If set, the input must not be spooled to disk for random access, and this error says why. */
+  readonly unseekable: Error | undefined;
+  /** The files in it, if it is a folder. It then has no bytes of its own. */
+  readonly folder: readonly FolderEntry[] | undefined;
+  /** The size as stored, where it is known. */
+  readonly size: number | undefined;
+  /** How many stored bytes have been read, for progress. A format that reads by position updates it itself. */
+  consumed: number;
+  close(): Promise<void>;
+}
+
 export interface ReadContext extends FormatOptions {
   /** The largest record to accept. */
   maxRecordBytes: number;
@@ -109,10 +129,7 @@ export interface ParseFault {
   remedy?: string;
 }
 
-/**
- * What a parser yields, in file order: records (with line numbers for text), a fault, or a count of records outside the
- * wanted range.
- */
+/** What a parser yields, in order: records (with line numbers for text), a fault, or a count of unwanted records. */
 export type ParseEvent<List = Bytes[]> = { records: List; lines?: number[] } | ParseFault | { passed: number };
 
 /** Takes records in batches. Calls must not overlap. */

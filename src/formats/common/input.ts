@@ -3,7 +3,7 @@ import { type FileHandle, open, unlink } from 'node:fs/promises';
 import { tmpdir } from 'node:os';
 import { join } from 'node:path';
 import { ignore, unlessAborted } from '../../base/async.js';
-import { concat, copyOf, isBytes } from '../../base/bytes.js';
+import { copyOf, isBytes } from '../../base/bytes.js';
 import { ioError, withPath } from '../../base/errors.js';
 import { describe } from '../../base/options.js';
 import { peekZlib, splitWrapper, unwrap, type Wrapper, WrapperError, wrapperOf } from '../../compress/wrappers.js';
@@ -24,6 +24,8 @@ import { Address } from '../../storage/remote/address.js';
 import { RangesUnsupportedError } from '../../storage/remote/probe.js';
 import { borrowSource, type FolderEntry, fetchRange, type Source } from '../../storage/source.js';
 import { streamBytes } from '../../storage/stream.js';
+import { BufferedStream } from './buffered-stream.js';
+import type { Input } from './format.js';
 
 /** A whole block of a LevelDB log, and enough rows of a table to tell its delimiter. */
 export const HEAD_BYTES = 32 * 1024;
@@ -31,27 +33,7 @@ const READS_AT_ONCE = 4;
 /** A location, a folder, `'-'` for standard input, or a stream of bytes. */
 export type InputLocation = ResolvedLocation | AsyncIterable<Uint8Array>;
 
-/** An open input: bytes to read once from the start, already decompressed from any gzip, zlib or zstd. */
-export interface Input {
-  readonly name: string;
-  /** The first `HEAD_BYTES`, or all there are. */
-  readonly head: Uint8Array;
-  readonly pieces: AsyncIterable<Uint8Array>;
-  readonly wrapper: Wrapper | undefined;
-  /** The bytes as stored, if they can be read by position. */
-  readonly stored: Source | undefined;
-  /** If set, the input must not be spooled to disk for random access, and this error says why. */
-  readonly unseekable: Error | undefined;
-  /** The files in it, if it is a folder. It then has no bytes of its own. */
-  readonly folder: readonly FolderEntry[] | undefined;
-  /** The size as stored, where it is known. */
-  readonly size: number | undefined;
-  /** How many stored bytes have been read, for progress. A format that reads by position updates it itself. */
-  consumed: number;
-  close(): Promise<void>;
-}
-
-export interface InputOptions {
+interface OpenInputOptions {
   signal?: AbortSignal;
   /** False takes the bytes as they are, however they begin. */
   unwrap?: boolean;
@@ -115,30 +97,11 @@ async function openRaw(given: InputLocation, signal: AbortSignal | undefined): P
   }
 }
 
-/**
- * Returns the first bytes of `pieces`, and a stream of all of them. An error after the first byte, or from a
- * decompressor, is thrown only when that stream reaches it.
- */
-async function peek(pieces: AsyncGenerator<Uint8Array>): Promise<[Uint8Array, AsyncGenerator<Uint8Array>]> {
-  const seen: Uint8Array[] = [];
-  let failure: { error: unknown } | undefined;
-  try {
-    for (let size = 0; size < HEAD_BYTES; ) {
-      const next = await pieces.next();
-      if (next.done) break;
-      seen.push(next.value);
-      size += next.value.length;
-    }
-  } catch (error) {
-    if (seen.length === 0 && !(error instanceof WrapperError)) throw error;
-    failure = { error };
-  }
-  async function* again(): AsyncGenerator<Uint8Array> {
-    yield* seen;
-    if (failure) throw failure.error;
-    yield* pieces;
-  }
-  return [(seen.length === 1 ? seen[0] : concat(seen)).subarray(0, HEAD_BYTES), again()];
+/** An input that cannot be read at all fails here. A decompressor's error is left for the parser to report. */
+async function peek(pieces: AsyncIterable<Uint8Array>): Promise<[Uint8Array, AsyncGenerator<Uint8Array>]> {
+  const stream = new BufferedStream(pieces);
+  await stream.ensure(1).catch((error: unknown) => error instanceof WrapperError || Promise.reject(error));
+  return stream.peek(HEAD_BYTES);
 }
 
 /**
@@ -154,7 +117,7 @@ function wrapperFor(name: string, head: Uint8Array): Wrapper | undefined {
   );
 }
 
-export async function openInput(location: InputLocation, options: InputOptions = {}): Promise<Input> {
+export async function openInput(location: InputLocation, options: OpenInputOptions = {}): Promise<Input> {
   const { signal, tap } = options;
   const raw = await unlessAborted(openRaw(location, signal), signal);
   const { name, size, stored, unseekable, folder } = raw;
@@ -187,9 +150,7 @@ export async function openInput(location: InputLocation, options: InputOptions =
   }
 }
 
-/**
- * Saves a stream to a temporary file, to read it by position. The file is unlinked at once, so it is never left behind.
- */
+/** Saves a stream to a temporary file, to read it by position. It is unlinked at once, so it is never left behind. */
 export async function spool(input: Input): Promise<Source> {
   const path = join(tmpdir(), `arrayrecord-${crypto.randomUUID()}`);
   let handle: FileHandle | undefined;

@@ -2,8 +2,7 @@
 
 import { part, startsWith } from '../../base/bytes.js';
 import { ArrayRecordError } from '../../base/errors.js';
-import { BufferedStream } from './buffered-stream.js';
-import type { Input } from './input.js';
+import type { Input } from './format.js';
 
 /** For a row that is parsed into values: a CSV row, or an element of a JSON array. */
 export const MAX_ROW_BYTES = 64 << 20;
@@ -57,18 +56,4 @@ export async function* asUtf8(input: Input, stated: string | undefined): AsyncGe
     mark -= dropped;
     yield dropped > 0 ? part(piece, dropped, piece.length) : piece;
   }
-}
-
-/** At least the first `size` bytes of `pieces`, or all there are, and then all of them again. */
-export async function lookAhead(
-  pieces: AsyncIterable<Uint8Array>,
-  size: number,
-): Promise<[Buffer, AsyncGenerator<Buffer>]> {
-  const stream = new BufferedStream(pieces);
-  const buffered = (): Buffer => Buffer.from(stream.bytes.buffer, stream.bytes.byteOffset, stream.bytes.length);
-  await stream.prefetch(size);
-  async function* again(): AsyncGenerator<Buffer> {
-    for (; await stream.ensure(1); stream.consume(stream.bytes.length)) yield buffered();
-  }
-  return [buffered().subarray(0, size), again()];
 }

@@ -7,9 +7,11 @@ import { formatCount } from '../../base/text.js';
 import { splitWrapper } from '../../compress/wrappers.js';
 import { splitShardSuffix } from '../../location/shard-names.js';
 import { Decimal } from '../../rows/json.js';
+import { BufferedStream } from '../common/buffered-stream.js';
 import {
   bufferedOutput,
   type Format,
+  type Input,
   type ParseEvent,
   type ParseFault,
   type ReadContext,
@@ -17,8 +19,8 @@ import {
   type WriteContext,
   wouldChange,
 } from '../common/format.js';
-import { HEAD_BYTES, type Input } from '../common/input.js';
-import { asUtf8, CR, LF, lookAhead, MAX_ROW_BYTES, NAME_THE_ENCODING } from '../common/text.js';
+import { HEAD_BYTES } from '../common/input.js';
+import { asUtf8, CR, LF, MAX_ROW_BYTES, NAME_THE_ENCODING } from '../common/text.js';
 import { columnNames, findDialect, JSON_NUMBER } from './dialect.js';
 import { type CsvRow, MAX_COLUMNS, readCsvRows } from './rows.js';
 
@@ -94,17 +96,13 @@ async function* rowsOf(
   input: Input,
   { encoding, delimiter: stated, headerRow, quotes = true, maxRecordBytes }: ReadContext,
 ): AsyncGenerator<CsvRow[]> {
-  const [start, whole] = await lookAhead(asUtf8(input, encoding), 16);
+  const [start, whole] = await new BufferedStream(asUtf8(input, encoding)).peek(16);
   // Excel's way to state a delimiter.
   const declared = /^sep=([ -~\t])[\r\n]/i.exec(start.toString('latin1'))?.[1];
   const line = Math.max(headerRow ?? 1, declared ? 2 : 1);
-  const [sample, pieces] = await lookAhead(withoutLines(whole, line - 1), HEAD_BYTES);
-  const hints = {
-    delimiter: stated ?? declared,
-    usual: usualDelimiter(input.name),
-    quotes,
-    isHeaderKnown: headerRow !== undefined,
-  };
+  const [sample, pieces] = await new BufferedStream(withoutLines(whole, line - 1)).peek(HEAD_BYTES);
+  const [delimiter, usual] = [stated ?? declared, usualDelimiter(input.name)];
+  const hints = { delimiter, usual, quotes, isHeaderKnown: headerRow !== undefined };
   const dialect = await findDialect(sample, sample.length < HEAD_BYTES, line, hints);
   yield* readCsvRows(pieces, dialect, line, Math.min(maxRecordBytes, MAX_ROW_BYTES));
 }

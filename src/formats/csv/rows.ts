@@ -85,10 +85,8 @@ export async function* readCsvRows(
     if (systemCode(error) === 'CSV_QUOTE_NOT_CLOSED') {
       rows.push({ line: next, fields: [], span: Infinity, problem: 'opens a quotation that is never closed' });
     } else if (systemCode(error) === 'CSV_MAX_RECORD_SIZE') {
-      throw new ArrayRecordError(
-        'LIMIT',
-        `the row on line ${next} is longer than ${limit} bytes, the limit. Is a quotation left open?`,
-      );
+      const reason = `the row on line ${next} is longer than ${limit} bytes, the limit. Is a quotation left open?`;
+      throw new ArrayRecordError('LIMIT', reason);
     } else throw new ArrayRecordError('BAD_INPUT', `line ${next} is not CSV (${messageOf(error)}).`);
   }
 

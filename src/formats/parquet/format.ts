@@ -1,7 +1,7 @@
 import { identify } from '../../container/identify.js';
 import { type Row, toJson } from '../../rows/json.js';
-import type { Format, ParseEvent, ReadContext } from '../common/format.js';
-import { type Input, seekableContent } from '../common/input.js';
+import type { Format, Input, ParseEvent, ReadContext } from '../common/format.js';
+import { seekableContent } from '../common/input.js';
 
 async function* rows(input: Input, context: ReadContext): AsyncGenerator<ParseEvent<Row[]>> {
   const { readRows } = await import('./rows.js');

@@ -116,9 +116,7 @@ function group({ element, children }: SchemaTree): Convert {
   return wrapsItem ? (value) => entries(value).map((entry) => parts(entry)[0]) : entries;
 }
 
-/**
- * Builds the converter for a schema. It mutates the schema's elements, and hyparquet must be given the mutated ones.
- */
+/** Builds the converter for a schema. It mutates the schema's elements, which hyparquet must then be given. */
 export function converterFor(node: SchemaTree): Convert {
   const single = orNull(node.children.length > 0 ? group(node) : leaf(node.element));
   return node.element.repetition_type === 'REPEATED' && node.path.length > 0 ? orNull(listOf(single)) : single;

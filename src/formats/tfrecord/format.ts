@@ -7,8 +7,14 @@ import { identify, identifySource } from '../../container/identify.js';
 import { splitShardSuffix } from '../../location/shard-names.js';
 import type { Source } from '../../storage/source.js';
 import { BufferedStream } from '../common/buffered-stream.js';
-import { bufferedOutput, type Format, type ParseEvent, type ParseFault, type ReadContext } from '../common/format.js';
-import type { Input } from '../common/input.js';
+import {
+  bufferedOutput,
+  type Format,
+  type Input,
+  type ParseEvent,
+  type ParseFault,
+  type ReadContext,
+} from '../common/format.js';
 
 const LENGTH_SIZE = 8;
 const CRC_SIZE = 4;
@@ -71,10 +77,7 @@ async function resync(stream: BufferedStream): Promise<ParseFault> {
   return { code: 'CORRUPT', start, end: stream.offset, records: end === undefined ? null : 1, reason: BAD_LENGTH };
 }
 
-/**
- * Two CRC checks for each complete record in `bytes`: one for its length, and one for its data. The lengths are not
- * verified yet.
- */
+/** Two CRC checks for each complete record in `bytes`: of its length, which is not trusted yet, and of its data. */
 function crcChecksIn(bytes: Uint8Array, maxRecordBytes: number, checks: Uint32Array): Uint32Array {
   const words = new DataView(bytes.buffer, bytes.byteOffset, bytes.length);
   let row = 0;

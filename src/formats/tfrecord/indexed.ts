@@ -13,7 +13,7 @@ import { openSource, STANDARD_STREAM } from '../../location/open.js';
 import { createSink, toPathOrAddress } from '../../location/output.js';
 import { isPositionIndexName } from '../../location/patterns.js';
 import { splitShardSuffix } from '../../location/shard-names.js';
-import { ChunkIndex, IndexedFile } from '../../reader/indexed-file.js';
+import { IndexedFile } from '../../reader/indexed-file.js';
 import type { ReaderSettings } from '../../reader/options.js';
 import { CachedIndex } from '../../storage/local/cache-folder.js';
 import { ShardSource, sampledFingerprint } from '../../storage/local/shard-source.js';
@@ -115,11 +115,8 @@ export async function writePositionIndex(
     await requirePlainTfRecord(source);
     const stored = output === STANDARD_STREAM ? 'absent' : await readIndex(output, source);
     if (stored === 'foreign' && !isPositionIndexName(path)) {
-      throw new ArrayRecordError(
-        'BAD_INPUT',
-        'this file is no position index, and will not be replaced by one. Name another.',
-        { path },
-      );
+      const reason = 'this file is no position index, and will not be replaced by one. Name another.';
+      throw new ArrayRecordError('BAD_INPUT', reason, { path });
     }
     if (stored instanceof Float64Array && !rebuild) return { path, records: stored.length - 1 };
     const offsets = await findPositions(source, (bytes, records) => step({ records, bytes, totalBytes: source.size }));
@@ -137,10 +134,8 @@ export async function writePositionIndex(
 const openRecord: ChunkOpener = (stored, _begin, _records, maxChunkBytes) => {
   const size = stored.length - FRAME_SIZE;
   if (size > maxChunkBytes) {
-    throw new ArrayRecordError(
-      'LIMIT',
-      `a record has ${size} bytes, and the limit (maxChunkBytes) is ${maxChunkBytes}.`,
-    );
+    const reason = `a record has ${size} bytes, and the limit (maxChunkBytes) is ${maxChunkBytes}.`;
+    throw new ArrayRecordError('LIMIT', reason);
   }
   if (lengthAt(stored, 0) !== size) {
     const reason = `${BAD_LENGTH}, or the position index is another file's; \`arrayrecord index --rebuild\` mends that.`;
@@ -164,7 +159,7 @@ export async function openIndexedTfRecord(
   opened.remote?.opened();
   const { size, remote, modified } = opened;
   const source = path === undefined ? opened : new ShardSource(opened, path, sampledFingerprint(size), { maps: false });
-  const shape = { length: offsets.length - 1, groupSize: 1, storedBytes: size, recordBytes: size };
-  const file = new IndexedFile(source, new ChunkIndex(source, offsets), shape, openRecord, settings.maxChunkBytes);
+  const shape = { length: offsets.length - 1, groupSize: 1, storedBytes: size, recordBytes: size, index: offsets };
+  const file = new IndexedFile(source, shape, openRecord, settings.maxChunkBytes);
   return { file, version: ['tfrecord', size, file.length, remote?.version ?? modified].join() };
 }

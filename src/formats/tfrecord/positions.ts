@@ -12,10 +12,7 @@ import { BAD_LENGTH, FRAME_SIZE, HEADER_SIZE, lengthAt } from './format.js';
 
 const LINES_AT_ONCE = 65_536;
 
-/**
- * Follows the length fields through the file. The data's CRCs are checked later, on reading. `onStep` may throw to stop
- * it.
- */
+/** Follows the length fields through the file, without checking the data. `onStep` may throw to stop it. */
 export async function findPositions(
   source: Source,
   onStep: (bytes: number, records: number) => void,

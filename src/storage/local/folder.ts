@@ -1,7 +1,7 @@
 import fs from 'node:fs/promises';
 import { dirname, join, resolve } from 'node:path';
 import { ignore } from '../../base/async.js';
-import { ArrayRecordError, ioError } from '../../base/errors.js';
+import { ArrayRecordError, failedTo, ioError } from '../../base/errors.js';
 import type { FolderSink } from '../sink.js';
 import { type FolderEntry, inByteOrder } from '../source.js';
 import { statIfPresent } from './paths.js';
@@ -40,10 +40,7 @@ export function isPlainPath(name: string): boolean {
   return !/^[a-z]:/i.test(name) && !name.split('/').some(isOdd);
 }
 
-/**
- * Returns whether the folder exists. To protect unrelated files, it may be replaced only if each of its files is in
- * `written`.
- */
+/** Whether the folder exists. To protect other files, it may be replaced only if all its files are in `written`. */
 async function checkReplaceable(path: string, force: boolean, written?: ReadonlySet<string>): Promise<boolean> {
   const earlier = await statIfPresent(path);
   if (!earlier) return false;
@@ -58,18 +55,12 @@ async function checkReplaceable(path: string, force: boolean, written?: Readonly
   return true;
 }
 
-/**
- * Fills a new folder beside `path`, so that no existing link can redirect a write, and renames it when it is complete.
- */
+/** Fills a new folder beside `path`, where no existing link can redirect a write, and renames it at the end. */
 export async function createFolderSink(path: string, force: boolean): Promise<FolderSink> {
-  const attempt = <T>(action: string, work: () => Promise<T>): Promise<T> =>
-    work().catch((error: unknown) => {
-      throw ioError(error, action, path);
-    });
-  const exists = await attempt('create it', () => checkReplaceable(path, force));
+  const exists = await checkReplaceable(path, force).catch(failedTo('create it', path));
   const target = exists ? await fs.realpath(path) : resolve(path);
   const partial = partialPathFor(target);
-  await attempt('create it', () => fs.mkdir(partial));
+  await fs.mkdir(partial).catch(failedTo('create it', path));
   const written = new Set<string>();
   const folders = new Set([partial]);
 
@@ -92,8 +83,8 @@ export async function createFolderSink(path: string, force: boolean): Promise<Fo
     if (aside) await fs.rm(aside, { recursive: true }).catch(ignore);
   }
   return {
-    add: (name, bytes) => attempt(`write ${name} in it`, () => add(name, bytes)),
-    publish: () => attempt('give the finished folder its name', publish),
+    add: (name, bytes) => add(name, bytes).catch(failedTo(`write ${name} in it`, path)),
+    publish: () => publish().catch(failedTo('give the finished folder its name', path)),
     discard: () => fs.rm(partial, { recursive: true, force: true }).catch(ignore),
   };
 }

@@ -2,7 +2,7 @@
 import fs, { type BigIntStats, type Stats } from 'node:fs';
 import { basename, dirname, resolve } from 'node:path';
 import { fileURLToPath } from 'node:url';
-import { ioError, systemCode } from '../../base/errors.js';
+import { failedTo, systemCode } from '../../base/errors.js';
 
 export function exists(path: string): boolean {
   return fs.existsSync(path);
@@ -35,7 +35,5 @@ export async function statIfPresent(path: string): Promise<BigIntStats | undefin
 }
 
 export function statInput(path: string): Promise<Stats> {
-  return fs.promises.stat(path).catch((error: unknown) => {
-    throw ioError(error, 'open it', path);
-  });
+  return fs.promises.stat(path).catch(failedTo('open it', path));
 }

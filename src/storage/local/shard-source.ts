@@ -5,10 +5,10 @@ import { LRUCache } from 'lru-cache';
 import { addon } from '../../base/addon.js';
 import { allocate } from '../../base/bytes.js';
 import { ioError } from '../../base/errors.js';
-import { Lifetime } from '../../base/lifetime.js';
+import type { Lifetime } from '../../base/lifetime.js';
 import { extendCrc } from '../../checksum/crc32c.js';
 import { changedError, type Range, type Source } from '../source.js';
-import { type Handles, readByHandles, readFileSync, unclosedFiles } from './source.js';
+import { type Handles, lifetimeOf, readByHandles, readFileSync } from './source.js';
 
 /** Limits for all datasets of a thread together: the files that stay mapped, and the unmapped ones that stay open. */
 const MAX_MAPPED = 4096;
@@ -41,10 +41,8 @@ function cacheOf({ mapping }: OpenFile): typeof mappedFiles {
   return mapping ? mappedFiles : unmappedFiles;
 }
 
-function lifetimeOf(name: string, file: OpenFile): Lifetime {
-  const lifetime = new Lifetime('dataset', name);
-  lifetime.onClose(() => cacheOf(file).delete(file));
-  return lifetime;
+function evict(file: OpenFile): void {
+  cacheOf(file).delete(file);
 }
 
 function digestOf(fd: number, ranges: readonly Range[]): number {
@@ -79,8 +77,7 @@ export class ShardSource implements Source {
     this.#inode = inode;
     this.#fingerprint = fingerprint;
     this.#digest = digestOf(fd, fingerprint.ranges);
-    this.#lifetime = lifetimeOf(this.name, this.#file);
-    unclosedFiles.register(this, this.#lifetime, this);
+    this.#lifetime = lifetimeOf(this, 'dataset', evict.bind(undefined, this.#file));
   }
 
   /** `listener` is called each time that the file is closed. */
@@ -96,7 +93,7 @@ export class ShardSource implements Source {
   }
 
   closeUntilNextRead(): void {
-    cacheOf(this.#file).delete(this.#file);
+    evict(this.#file);
   }
 
   hasChanged(): boolean {
@@ -109,7 +106,6 @@ export class ShardSource implements Source {
   }
 
   close(): Promise<void> {
-    unclosedFiles.unregister(this);
     return this.#lifetime.close();
   }
 

@@ -6,7 +6,7 @@ import { basename, dirname, join, resolve } from 'node:path';
 import { setTimeout } from 'node:timers/promises';
 import { ignore } from '../../base/async.js';
 import { part, toHex } from '../../base/bytes.js';
-import { ArrayRecordError, ioError, systemCode } from '../../base/errors.js';
+import { ArrayRecordError, failedTo, ioError, systemCode } from '../../base/errors.js';
 import { alreadyExists, markFinished, markUnfinished, replacedDuringAppend, type Sink } from '../sink.js';
 import { statIfPresent } from './paths.js';
 import { MAX_IO_BYTES } from './source.js';
@@ -203,12 +203,8 @@ export class FileSink implements Sink {
     if (markFinished(this)) await this.#handle.close();
   }
 
-  async #attempt(action: string, work: () => Promise<void>): Promise<void> {
-    try {
-      await work();
-    } catch (error) {
-      throw ioError(error, action, this.name);
-    }
+  #attempt(action: string, work: () => Promise<void>): Promise<void> {
+    return work().catch(failedTo(action, this.name));
   }
 }
 

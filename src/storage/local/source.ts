@@ -38,18 +38,20 @@ export function readByHandles({ fd, mapping }: Handles, offset: number, out: Uin
   readFileSync(fd, offset, out);
 }
 
-/** Closes the files of readers and datasets that were garbage-collected without `close`. */
-export const unclosedFiles = new FinalizationRegistry<Lifetime>((lifetime) => void lifetime.close().catch(ignore));
+const unclosedFiles = new FinalizationRegistry<Lifetime>((lifetime) => void lifetime.close().catch(ignore));
 
-/** It is made outside the source, because `unclosedFiles` holds it and it must not keep the source alive. */
-function lifetimeOf(name: string, handles: Handles, closeFile: () => Promise<void>): Lifetime {
-  const lifetime = new Lifetime('file', name);
-  lifetime.onClose(() => {
-    if (handles.mapping) addon?.unmap(handles.mapping);
-    Object.assign(handles, { fd: -1, mapping: 0 });
-    return closeFile();
-  });
+/** A lifetime that also ends if `owner` is garbage-collected without `close`. `release` must not refer to `owner`. */
+export function lifetimeOf(owner: Source, kind: 'file' | 'dataset', release: () => unknown): Lifetime {
+  const lifetime = new Lifetime(kind, owner.name);
+  lifetime.onClose(release);
+  unclosedFiles.register(owner, lifetime);
   return lifetime;
+}
+
+function releaseHandles(handles: Handles, closeFile: () => Promise<void>): Promise<void> {
+  if (handles.mapping) addon?.unmap(handles.mapping);
+  Object.assign(handles, { fd: -1, mapping: 0 });
+  return closeFile();
 }
 
 class FileSource implements Source {
@@ -67,8 +69,7 @@ class FileSource implements Source {
     this.modified = stats.mtimeMs;
     this.file = { fd, inode: stats.ino };
     this.#handles = { fd, mapping: 0 };
-    this.#lifetime = lifetimeOf(name, this.#handles, closeFile);
-    unclosedFiles.register(this, this.#lifetime, this);
+    this.#lifetime = lifetimeOf(this, 'file', releaseHandles.bind(undefined, this.#handles, closeFile));
   }
 
   /** The file is mapped on first use. */
@@ -110,7 +111,6 @@ class FileSource implements Source {
   }
 
   close(): Promise<void> {
-    unclosedFiles.unregister(this);
     return this.#lifetime.close();
   }
 }

@@ -120,11 +120,8 @@ export class Address {
     this.scheme = 'http';
     this.name = `${url.protocol}//${url.host}${url.pathname}`;
     if (scheme === 'http' || scheme === 'https') return;
-    throw new ArrayRecordError(
-      'UNSUPPORTED',
-      `${scheme}:// is not supported. Use https://, s3://, gs:// or a local copy.`,
-      { path: this.name },
-    );
+    const reason = `${scheme}:// is not supported. Use https://, s3://, gs:// or a local copy.`;
+    throw new ArrayRecordError('UNSUPPORTED', reason, { path: this.name });
   }
 
   /** The full URL, including any credentials. */

@@ -12,9 +12,7 @@ export async function openBucket(address: Address): Promise<Bucket> {
   );
 }
 
-/**
- * The objects whose names begin with that of `prefix`, page by page. Unless `deep`, only those with no further slash.
- */
+/** Lists the objects whose names begin with that of `prefix`. Unless `deep`, only those with no further slash. */
 export async function listObjects(prefix: Address, deep: boolean): Promise<Address[]> {
   const bucket = await openBucket(prefix);
   const found: Address[] = [];

@@ -29,10 +29,7 @@ export function toStoreResponse(response: Response, version: string): StoreRespo
   };
 }
 
-/**
- * The caller compares each response's `ETag` or `Last-Modified` with the first. Unlike `If-Match`, that works on any
- * server.
- */
+/** The caller compares each response's `ETag` or time with the first, since a server may ignore `If-Match`. */
 export function openHttp(address: Address): Store {
   const originalUrl = new URL(address.text);
   const own = { ...address.settings.headers };

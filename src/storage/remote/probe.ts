@@ -103,13 +103,8 @@ export function probe(
       } catch (error) {
         const isLast = range === ranges.at(-1);
         if (isLast && error instanceof HttpError && error.status === 416) return { size: 0, version: '' };
-        if (
-          isLast ||
-          !(error instanceof HttpError) ||
-          ![400, 416, 501].includes(error.status) ||
-          /^(?!InvalidRange)./.test(error.code)
-        )
-          throw error;
+        const rejectsRange = error instanceof HttpError && [400, 416, 501].includes(error.status);
+        if (isLast || !rejectsRange || /^(?!InvalidRange)./.test(error.code)) throw error;
       }
     }
     throw new RangesUnsupportedError(address, store);

@@ -50,12 +50,8 @@ function networkCode(error: unknown): string {
 function isTransient(error: unknown): boolean {
   if (!(error instanceof HttpError)) return !PERMANENT_CODES.test(networkCode(error));
   const { status, code } = error;
-  return (
-    status === 408 ||
-    status === 429 ||
-    (status >= 500 && status !== 501) ||
-    /^(RequestTimeout|BadDigest|ConditionalRequestConflict)$/.test(code)
-  );
+  if (status === 408 || status === 429 || (status >= 500 && status !== 501)) return true;
+  return /^(RequestTimeout|BadDigest|ConditionalRequestConflict)$/.test(code);
 }
 
 /** A server's own text, and an SDK's error, may quote the request. So only a status and a code are passed on. */
@@ -64,20 +60,16 @@ function toIoError(error: unknown, action: string, attempts: number, path: strin
   if (!(error instanceof HttpError)) {
     const hint = IN_BROWSER ? ' A server of another origin must allow this page by CORS.' : '';
     const cause = Object.assign(new Error(networkCode(error)), { code: networkCode(error) });
-    return new ArrayRecordError('IO', `cannot ${action}: the connection failed (${cause.code})${tries}.${hint}`, {
-      path,
-      cause,
-    });
+    const reason = `cannot ${action}: the connection failed (${cause.code})${tries}.${hint}`;
+    return new ArrayRecordError('IO', reason, { path, cause });
   }
   const { status } = error;
   const [code, meaning] = STATUSES[status] ?? ['EREMOTE', 'the server refused'];
   const word = /^[A-Za-z]{1,40}$/.test(error.code) ? ` ${error.code}` : '';
   const advice = { EACCES: ' Check the credentials and the path.', ENOENT: ' Check the path.' }[code] ?? '';
   const cause = Object.assign(new Error(error.message), { code, status });
-  return new ArrayRecordError('IO', `cannot ${action}: ${meaning} (${status}${word})${tries}.${advice}`, {
-    path,
-    cause,
-  });
+  const reason = `cannot ${action}: ${meaning} (${status}${word})${tries}.${advice}`;
+  return new ArrayRecordError('IO', reason, { path, cause });
 }
 
 function waitBeforeRetry(attempt: number, error: unknown, signal: AbortSignal | undefined): Promise<void> {
@@ -122,10 +114,7 @@ async function attemptOnce<T>(
   }
 }
 
-/**
- * Runs `work` when a concurrency slot is free, and retries it after a transient failure. `action` completes "cannot
- * ...".
- */
+/** Runs `work` in a concurrency slot, and retries transient failures. `action` completes "cannot ...". */
 export async function request<T>(
   address: Address,
   action: string,

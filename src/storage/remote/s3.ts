@@ -7,12 +7,11 @@ import { ConnectionError } from './request.js';
 import { type Bucket, HttpError, loadSdk, type Part, type Upload } from './store.js';
 
 const ChecksumAlgorithm = 'CRC32C';
+const ChecksumType = 'FULL_OBJECT';
 const MAX_PARTS = 10_000;
 const FIRST_PART_SIZE = 8 << 20;
 
-/**
- * S3 takes 10,000 parts of 5 MiB to 5 GiB, and the size is not known ahead. Doubling up to 2 GiB reaches past 5 TiB.
- */
+/** S3 takes 10,000 parts of up to 5 GiB, and the total is not known ahead. Doubling up to 2 GiB passes 5 TiB. */
 export function s3PartSize(index: number): number | undefined {
   return index < MAX_PARTS ? FIRST_PART_SIZE * 2 ** Math.min(8, Math.floor(index / 1000)) : undefined;
 }
@@ -41,10 +40,9 @@ async function makeClient({ S3Client }: typeof Sdk): Promise<Sdk.S3Client> {
 function translate(error: unknown): never {
   const { name, $metadata, $response } = error as Sdk.S3ServiceException;
   if (/CredentialsProviderError|TokenProviderError/.test(name)) {
-    throw new ArrayRecordError(
-      'IO',
-      'the AWS SDK finds no credentials. Set them up as for the `aws` command, or read a public object by its https:// URL.',
-    );
+    const reason =
+      'the AWS SDK finds no credentials. Set them up as for the `aws` command, or read a public object by its https:// URL.';
+    throw new ArrayRecordError('IO', reason);
   }
   const status = $metadata?.httpStatusCode;
   if (status === undefined) throw error;
@@ -68,9 +66,8 @@ function uploadOf(
 
   async function put({ index, bytes: Body, crc }: Part, abortSignal: AbortSignal): Promise<void> {
     const part = { PartNumber: index + 1, ChecksumCRC32C: crc };
-    const reply = await client
-      .send(new sdk.UploadPartCommand({ ...place, ...part, UploadId, ChecksumAlgorithm, Body }), { abortSignal })
-      .catch(translate);
+    const command = new sdk.UploadPartCommand({ ...place, ...part, UploadId, ChecksumAlgorithm, Body });
+    const reply = await client.send(command, { abortSignal }).catch(translate);
     if ((reply.ChecksumCRC32C ?? crc) !== crc) throw new ConnectionError('a part arrived with another CRC32C');
     parts[index] = { ...part, ETag: reply.ETag };
   }
@@ -79,26 +76,19 @@ function uploadOf(
     concurrency: 4,
     partSize: s3PartSize,
     async begin(abortSignal): Promise<void> {
-      const command = new sdk.CreateMultipartUploadCommand({
-        ...place,
-        ChecksumAlgorithm,
-        ChecksumType: 'FULL_OBJECT',
-      });
+      const command = new sdk.CreateMultipartUploadCommand({ ...place, ChecksumAlgorithm, ChecksumType });
       ({ UploadId } = await client.send(command, { abortSignal }).catch(translate));
     },
     put,
     async finish(last, ChecksumCRC32C, abortSignal): Promise<string | undefined> {
       const whole = { ...place, ...condition, ChecksumCRC32C };
       if (last.index === 0) {
-        return (
-          await client
-            .send(new sdk.PutObjectCommand({ ...whole, ChecksumAlgorithm, Body: last.bytes }), { abortSignal })
-            .catch(translate)
-        ).ChecksumCRC32C;
+        const command = new sdk.PutObjectCommand({ ...whole, ChecksumAlgorithm, Body: last.bytes });
+        return (await client.send(command, { abortSignal }).catch(translate)).ChecksumCRC32C;
       }
       if (!parts[last.index]) await put(last, abortSignal);
       const rest = { UploadId, MultipartUpload: { Parts: parts }, MpuObjectSize: last.offset + last.bytes.length };
-      const command = new sdk.CompleteMultipartUploadCommand({ ...whole, ...rest, ChecksumType: 'FULL_OBJECT' });
+      const command = new sdk.CompleteMultipartUploadCommand({ ...whole, ...rest, ChecksumType });
       const reply = await client.send(command, { abortSignal }).catch((error: Error) => {
         // Unlike a single PUT, a completion that met another writer cannot be tried again.
         if (error.name !== 'ConditionalRequestConflict') return translate(error);
@@ -107,10 +97,8 @@ function uploadOf(
       return reply.ChecksumCRC32C;
     },
     async abort(abortSignal): Promise<void> {
-      if (UploadId)
-        await client
-          .send(new sdk.AbortMultipartUploadCommand({ ...place, UploadId }), { abortSignal })
-          .catch(translate);
+      const command = new sdk.AbortMultipartUploadCommand({ ...place, UploadId });
+      if (UploadId) await client.send(command, { abortSignal }).catch(translate);
     },
   };
 }
@@ -122,13 +110,8 @@ export async function openS3({ bucket: Bucket, key: Key, name, settings }: Addre
   return {
     async get(Range, version, abortSignal) {
       const command = new sdk.GetObjectCommand({ Bucket, Key, Range, IfMatch: version || undefined });
-      const {
-        ContentRange,
-        ContentLength,
-        ETag = '',
-        LastModified,
-        Body,
-      } = await client.send(command, { abortSignal }).catch(translate);
+      const reply = await client.send(command, { abortSignal }).catch(translate);
+      const { ContentRange, ContentLength, ETag = '', LastModified, Body } = reply;
       // Aborting an unread body emits an error event, which must not go unhandled.
       const body = (Body as Readable).on('error', ignore);
       return { range: ContentRange, length: ContentLength, version: ETag, modified: LastModified?.getTime(), body };

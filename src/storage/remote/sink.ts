@@ -104,9 +104,8 @@ class UploadSink implements Sink {
   #partSize(): number {
     const size = this.#upload.partSize(this.#index);
     if (size !== undefined) return size;
-    throw new ArrayRecordError('LIMIT', 'the object would be larger than the store allows. Write shards.', {
-      path: this.name,
-    });
+    const reason = 'the object would be larger than the store allows. Write shards.';
+    throw new ArrayRecordError('LIMIT', reason, { path: this.name });
   }
 
   #takePart(): Part {
@@ -154,10 +153,7 @@ class UploadSink implements Sink {
   }
 }
 
-/**
- * With a `version`, the upload may replace only that version, and an empty one means that no object may exist. Without
- * one, it replaces any.
- */
+/** It replaces only the object at `version`. `''` means that none may exist, and `undefined` allows any. */
 export async function createUploadSink(address: Address, version: string | undefined): Promise<Sink> {
   const bucket = await openBucket(address);
   if (address.isFolder)
@@ -182,11 +178,8 @@ export async function createPrefixSink(address: Address, force: boolean): Promis
   const prefix = address.renamed((name) => name.replace(/\/?$/, '/'));
   const earlier = new Set((await listObjects(prefix, true)).map(({ name }) => name));
   if (earlier.size > 0 && !force) {
-    throw new ArrayRecordError(
-      'IO',
-      'the folder is not empty. Name a new one, or pass --force (`force: true`) to replace its files.',
-      { path: prefix.name },
-    );
+    const reason = 'the folder is not empty. Name a new one, or pass --force (`force: true`) to replace its files.';
+    throw new ArrayRecordError('IO', reason, { path: prefix.name });
   }
   const added: Address[] = [];
   return {

@@ -204,9 +204,8 @@ function deliver(merged: MergedRead<Read>, piece: Uint8Array, begin: number): vo
 
 export async function openRemote(address: Address, signal: AbortSignal | undefined): Promise<Source> {
   if (address.isFolder) {
-    throw new ArrayRecordError('NOT_ARRAY_RECORD', 'this is a directory. Name an object inside it.', {
-      path: address.name,
-    });
+    const reason = 'this is a directory. Name an object inside it.';
+    throw new ArrayRecordError('NOT_ARRAY_RECORD', reason, { path: address.name });
   }
   const store = address.scheme === 'http' ? openHttp(address) : await openBucket(address);
   const { prefetched, ...stat }: ObjectStat & { prefetched?: Prefetched } =

@@ -75,10 +75,7 @@ export interface Bucket extends Store {
   crc(signal: AbortSignal): Promise<StoredCrc | undefined>;
   /** The objects whose keys begin with this one. Unless `deep`, only those with no further slash. */
   list(deep: boolean, next: string | undefined, signal: AbortSignal): Promise<ListingPage>;
-  /**
-   * With a `version`, the upload may replace only that version, and an empty one means that no object may exist.
-   * Without one, it replaces any.
-   */
+  /** It replaces only the object at `version`. `''` means that none may exist, and `undefined` allows any. */
   upload(version: string | undefined): Upload;
   remove(signal: AbortSignal): Promise<void>;
 }

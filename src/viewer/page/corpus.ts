@@ -23,13 +23,8 @@ export class Corpus {
 
   static async open(entries: readonly Entry[]): Promise<Corpus> {
     const settings = readerSettings({ access: 'random', maxParallelism: 'auto', remote: { retries: 1 } });
-    return new Corpus(
-      entries,
-      await ShardSet.open(
-        entries.map(({ location }) => location),
-        settings,
-      ),
-    );
+    const locations = entries.map(({ location }) => location);
+    return new Corpus(entries, await ShardSet.open(locations, settings));
   }
 
   private constructor(

@@ -128,13 +128,10 @@ export class Pager {
   #card(position: number, record: unknown): HTMLElement {
     const { entries } = this.#corpus;
     const title = make('h3', '', link(hashOf({ start: position }), `#${position}`));
-    if (!(record instanceof Uint8Array))
-      return make(
-        'article',
-        '',
-        make('div', 'heading', title, make('span')),
-        make('p', 'problem', problemText(record, namer(entries))),
-      );
+    if (!(record instanceof Uint8Array)) {
+      const problem = make('p', 'problem', problemText(record, namer(entries)));
+      return make('article', '', make('div', 'heading', title, make('span')), problem);
+    }
     const { kind, body } = showRecord(record, this.#urlOf);
     const file = entries.length > 1 ? [shortName(entries[this.#corpus.placeOf(position).file])] : [];
     const facts = make('span', 'quiet', [kind, formatBytes(record.length), ...file].join(' · '));

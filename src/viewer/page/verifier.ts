@@ -29,14 +29,8 @@ function damageMap(damage: readonly Damage[], size: number): HTMLElement[] {
 
 /** `start` is the position of the file's first record, if the corpus opened. */
 function failure({ error, damage, bytes, path }: FileReport, name: string, start: number | undefined): HTMLElement[] {
-  if (error)
-    return [
-      make(
-        'p',
-        'problem',
-        error.message.replace(path, () => name),
-      ),
-    ];
+  const message = error?.message.replace(path, () => name);
+  if (message) return [make('p', 'problem', message)];
   const lines = damage.slice(0, MAX_LINES).map((each) => {
     const isShown = start !== undefined && each.firstRecord !== null;
     const show = isShown ? [' · ', link(hashOf({ start: start + (each.firstRecord ?? 0) }), 'Show')] : [];
