@@ -12,7 +12,7 @@ const ALSO_ON_TWINS = [
   'dataset/{dataset,keys,loader,sampling}',
   'formats/{formats,other-writers}',
   'fuzz/*',
-  'writer/writer',
+  'writer/{writer,shards}',
 ];
 
 export default defineConfig({

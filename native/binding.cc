@@ -10,7 +10,7 @@ namespace arrayrecord {
 namespace {
 
 // Raise this number here and in src/base/addon.ts whenever a call's signature or a row's layout changes.
-constexpr double kAbi = 4;
+constexpr double kAbi = 5;
 
 template <size_t kCount>
 Instance& InstanceOf(const Arguments<kCount>& args) {
@@ -23,6 +23,15 @@ napi_value HashCall(napi_env env, napi_callback_info info) {
   const Span<uint8_t> out = args.Output(1);
   args.Require(out.size >= 8);
   if (!args.ThrowIfInvalid()) Store64(out.data, reinterpret_cast<HashFunction*>(args.data())(bytes.data, bytes.size));
+  return nullptr;
+}
+
+napi_value HighwayAbsorbCall(napi_env env, napi_callback_info info) {
+  Arguments<2> args(env, info);
+  const Span<uint8_t> state = args.Output(0);
+  const Bytes bytes = args.Input(1);
+  args.Require(state.size == kHighwayStateSize);
+  if (!args.ThrowIfInvalid()) HighwayAbsorb(state.data, bytes);
   return nullptr;
 }
 
@@ -168,12 +177,13 @@ napi_value CompressCall(napi_env env, napi_callback_info info) {
   return Number(env, end ? double(end - out.data) : -1);
 }
 
+template <typename Stream, auto kStep>
 napi_value ZstdStepCall(napi_env env, napi_callback_info info) {
   Arguments<2> args(env, info);
   const Bytes input = args.Input(0);
   const Span<uint8_t> out = args.Output(1);
   if (args.ThrowIfInvalid()) return nullptr;
-  const ZstdStream::Step step = static_cast<ZstdStream*>(args.data())->Decompress(input, out);
+  const ZstdStream::Step step = (static_cast<Stream*>(args.data())->*kStep)(input, out);
   if (step.error) return napi_throw_error(env, nullptr, step.error), nullptr;
   napi_value result;
   napi_create_array(env, &result);
@@ -184,12 +194,24 @@ napi_value ZstdStepCall(napi_env env, napi_callback_info info) {
   return result;
 }
 
-napi_value ZstdStreamCall(napi_env env, napi_callback_info) {
-  ZstdStream* const stream = new ZstdStream;
+// Returns a function that runs one step of `stream`, and owns it.
+template <typename Stream, auto kStep>
+napi_value StepFunction(napi_env env, Stream* stream) {
   napi_value step = nullptr;
-  napi_create_function(env, "step", NAPI_AUTO_LENGTH, ZstdStepCall, stream, &step);
-  napi_add_finalizer(env, step, stream, [](auto, void* data, void*) { delete static_cast<ZstdStream*>(data); }, nullptr, nullptr);
+  napi_create_function(env, "step", NAPI_AUTO_LENGTH, ZstdStepCall<Stream, kStep>, stream, &step);
+  napi_add_finalizer(env, step, stream, [](auto, void* data, void*) { delete static_cast<Stream*>(data); }, nullptr, nullptr);
   return step;
+}
+
+napi_value ZstdStreamCall(napi_env env, napi_callback_info) {
+  return StepFunction<ZstdStream, &ZstdStream::Decompress>(env, new ZstdStream);
+}
+
+napi_value ZstdEncoderCall(napi_env env, napi_callback_info info) {
+  Arguments<2> args(env, info);
+  const int level = int(args.Number(0, INT32_MIN, INT32_MAX)), window_log = int(args.Number(1, 0, 31));
+  if (args.ThrowIfInvalid()) return nullptr;
+  return StepFunction<ZstdEncoder, &ZstdEncoder::Compress>(env, new ZstdEncoder(level, window_log));
 }
 
 template <typename Variants>
@@ -209,6 +231,7 @@ napi_value Init(napi_env env, napi_value exports) {
   napi_set_named_property(env, exports, "abi", Number(env, kAbi));
   ExportVariants(env, exports, "highway", HashCall, HighwayVariants());
   ExportVariants(env, exports, "crc32c", CrcCall, Crc32cVariants());
+  Export(env, exports, "highwayAbsorb", HighwayAbsorbCall);
   Export(env, exports, "firstCrcMismatch", FirstCrcMismatchCall);
   Export(env, exports, "frame", FrameCall);
   Export(env, exports, "map", MapCall, instance);
@@ -221,6 +244,7 @@ napi_value Init(napi_env env, napi_value exports) {
   Export(env, exports, "decompress", DecompressCall, instance);
   Export(env, exports, "compress", CompressCall, instance);
   Export(env, exports, "zstdStream", ZstdStreamCall);
+  Export(env, exports, "zstdEncoder", ZstdEncoderCall);
   ExportJobs(env, exports, *instance);
   return exports;
 }

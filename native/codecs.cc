@@ -174,4 +174,20 @@ ZstdStream::Step ZstdStream::Decompress(Bytes input, Span<uint8_t> out) {
   return {from.pos, to.pos, wanted != 0, ZSTD_isError(wanted) ? ZSTD_getErrorName(wanted) : nullptr};
 }
 
+ZstdEncoder::ZstdEncoder(int level, int window_log) : context_(ZSTD_createCCtx()) {
+  if (context_ == nullptr) return;
+  ZSTD_CCtx_setParameter(context_, ZSTD_c_compressionLevel, level);
+  ZSTD_CCtx_setParameter(context_, ZSTD_c_windowLog, window_log);
+}
+
+ZstdEncoder::~ZstdEncoder() { ZSTD_freeCCtx(context_); }
+
+ZstdStream::Step ZstdEncoder::Compress(Bytes input, Span<uint8_t> out) {
+  if (context_ == nullptr) return {0, 0, false, "not enough memory"};
+  ZSTD_inBuffer from{input.data, input.size, 0};
+  ZSTD_outBuffer to{out.data, out.size, 0};
+  const size_t left = ZSTD_compressStream2(context_, &to, &from, input.size > 0 ? ZSTD_e_continue : ZSTD_e_end);
+  return {from.pos, to.pos, left != 0, ZSTD_isError(left) ? ZSTD_getErrorName(left) : nullptr};
+}
+
 }  // namespace arrayrecord

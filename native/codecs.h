@@ -66,4 +66,17 @@ class ZstdStream {
   ZSTD_DCtx_s* context_;
 };
 
+// Compresses an input of unknown size, in pieces, as one frame.
+class ZstdEncoder {
+ public:
+  ZstdEncoder(int level, int window_log);
+  ZstdEncoder(const ZstdEncoder&) = delete;
+  ~ZstdEncoder();
+  // An empty input ends the frame. Repeat that until `in_frame` is false.
+  ZstdStream::Step Compress(Bytes input, Span<uint8_t> out);
+
+ private:
+  ZSTD_CCtx_s* context_;
+};
+
 }  // namespace arrayrecord

@@ -163,6 +163,14 @@ std::vector<Variant<HashFunction>> HighwayVariants() {
 
 uint64_t HighwayHash(const uint8_t* data, size_t size) { return kFastest(data, size); }
 
+void HighwayAbsorb(uint8_t* state, Bytes input) {
+  Lanes s;
+  static_assert(sizeof s == kHighwayStateSize);
+  std::memcpy(&s, state, sizeof s);
+  for (size_t at = 0; at + kPacket <= input.size; at += kPacket) s.Absorb(input.data + at);
+  std::memcpy(state, &s, sizeof s);
+}
+
 std::pair<uint64_t, uint64_t> HighwayHashPair(Bytes first, Bytes second) {
 #if AR_X86
   if (kFastest == HashAvx2) return HashPairAvx2(first, second);

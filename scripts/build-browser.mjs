@@ -12,6 +12,7 @@ const REPLACEMENTS = new Map(
     'compress/libraries': 'libraries',
     'base/addon': 'absent',
     'location/glob': 'absent',
+    'location/missing-shards': 'absent',
     'formats/tfrecord/indexed': 'absent',
     'base/cores': 'absent',
     'storage/local/source': 'absent',

@@ -36,7 +36,8 @@ export {
   crc32cMask,
   crc32cUnmask,
 } from './integrity/crc32c.js';
-export { type RecoverOptions, type RecoverResult, recover } from './integrity/recover.js';
+export { recover } from './integrity/recover.js';
+export type { RecoverOptions, RecoverResult } from './integrity/recover-options.js';
 export { type FileReport, type VerifyOptions, type VerifyResult, verify } from './integrity/verify.js';
 export type { Location } from './location/open.js';
 export type { DatasetPart, Selection } from './location/patterns.js';

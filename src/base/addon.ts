@@ -3,7 +3,7 @@ import { toNamespacedPath } from 'node:path';
 import { messageOf } from './errors.js';
 import { packagePath } from './package.js';
 
-const ABI = 4;
+const ABI = 5;
 
 /** The callbacks of a job, which run on the thread that started it. It must keep every array of the job alive. */
 export interface JobListener<T = void> {
@@ -17,6 +17,9 @@ export type JobHeader = [listener: JobListener, id: number, queue: number, helpe
 type StartJob<Arguments extends unknown[]> = (...args: [...JobHeader, ...Arguments]) => void;
 type CodecArguments = [codec: number, level: number, windowLog: number];
 
+/** One step of streaming compression or decompression. */
+export type ZstdStep = (input: Uint8Array, out: Uint8Array) => [inFrame: number, produced: number, consumed: number];
+
 /** An index's memory, as the addon reads and fills it; see `Index` in native/locate.h. */
 export type IndexTables = [shape: Float64Array, offsets: Float64Array, pages: Int32Array, ends: Uint32Array];
 
@@ -26,6 +29,7 @@ export interface Addon {
   /** Each implementation that this CPU can run, by name, fastest first. */
   highway: Record<string, (bytes: Uint8Array, out: Uint8Array) => void>;
   crc32c: Record<string, (bytes: Uint8Array, seed: number) => number>;
+  highwayAbsorb(state: Uint8Array, bytes: Uint8Array): void;
   firstCrcMismatch(bytes: Uint8Array, claims: Uint32Array): number;
   frame(position: number, data: Uint8Array, rows: Float64Array, out: Uint8Array): void;
   /** Detaches a buffer, which frees its memory at once. No job may hold it. */
@@ -36,7 +40,9 @@ export interface Addon {
   decompress(codec: number, input: Uint8Array, out: Uint8Array): number;
   /** Returns the size of the result, or -1 if memory ran out. */
   compress(...args: [...CodecArguments, input: Uint8Array, out: Uint8Array]): number;
-  zstdStream(): (input: Uint8Array, out: Uint8Array) => [inFrame: number, produced: number, consumed: number];
+  zstdStream(): ZstdStep;
+  /** An empty input ends the frame. Repeat that until `inFrame` is 0. */
+  zstdEncoder(level: number, windowLog: number): ZstdStep;
 
   /** Maps a file, and returns the mapping's number, or 0 if it cannot. */
   map(fd: number, size: number): number;

@@ -34,6 +34,18 @@ export function mapLimited<T, R>(items: readonly T[], limit: number, work: (item
   return allSettledOrThrow(items.map((item) => limiter(work, item)));
 }
 
+/** Like `mapLimited`, but after a failure it starts no more calls. */
+export function mapUntilFailure<T, R>(items: readonly T[], limit: number, work: (item: T) => Promise<R>): Promise<R[]> {
+  let failure: Promise<R> | undefined;
+  return mapLimited(items, limit, (item) => {
+    const result = failure ?? work(item);
+    return result.catch(() => {
+      failure ??= result;
+      return result;
+    });
+  });
+}
+
 const abortListeners = new WeakMap<AbortSignal, Set<() => void>>();
 
 /**

@@ -23,3 +23,8 @@ export function formatBytes(bytes: number): string {
   const power = Math.min(5, Math.floor(Math.log2(Math.max(1, bytes)) / 10));
   return power === 0 ? `${Math.round(bytes)} B` : `${(bytes / 1024 ** power).toFixed(1)} ${'KMGTP'[power - 1]}iB`;
 }
+
+/** Quotes text as one word of a POSIX shell, for a command that a message advises. */
+export function shellWord(text: string): string {
+  return /^[\w@%+=:,./-]+$/.test(text) ? text : `'${text.replaceAll("'", "'\\''")}'`;
+}

@@ -14,12 +14,13 @@ function noFiles(): never {
 
 export {
   noFiles as absolutePath,
-  noFiles as namesBeside,
   noFiles as openFile,
   noFiles as pathOfUrl,
   noFiles as readFileSync,
   noFiles as ShardSource,
   noFiles as sampledFingerprint,
+  noFiles as refuseShardStem,
+  noFiles as shardsOnDisk,
   noFiles as sizeOnDisk,
 };
 
@@ -33,7 +34,7 @@ export function exists(): boolean {
   return false;
 }
 
-export function matchGlob(pattern: Address | string): never {
+export function expandGlob(pattern: Address | string): never {
   refuse('a browser cannot list files. Name shards as name@8, by an http(s) URL.', `${pattern}`);
 }
 
@@ -55,3 +56,5 @@ export function checkFormat(from: unknown): 'array_record' | undefined {
 
 /** Every file is taken for an ArrayRecord file. */
 export async function verifyStream(): Promise<undefined> {}
+
+export async function checkNamedShards(): Promise<void> {}

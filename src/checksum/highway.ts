@@ -1,5 +1,5 @@
 import { addon } from '../base/addon.js';
-import { startsWith } from '../base/bytes.js';
+import { concat, copyOf, startsWith } from '../base/bytes.js';
 
 // 64-bit HighwayHash under Riegeli's key, in 32-bit arithmetic. Each of the four state vectors
 // has four 64-bit lanes, held as low and high words.
@@ -87,9 +87,8 @@ function absorbTail(bytes: Uint8Array, at: number, size: number): void {
   absorb(packet, 0);
 }
 
-/** Writes the hash of `bytes` to the first 8 bytes of `out`, little-endian. */
-export function highwayTwin(bytes: Uint8Array, out: Uint8Array): void {
-  state.set(INITIAL);
+/** Absorbs `bytes` as the end of the input, and writes the hash to the first 8 bytes of `out`, little-endian. */
+function finish(bytes: Uint8Array, out: Uint8Array): void {
   const tail = bytes.length % 32;
   for (let at = 0; at < bytes.length - tail; at += 32) absorb(bytes, at);
   if (tail > 0) absorbTail(bytes, bytes.length - tail, tail);
@@ -99,6 +98,39 @@ export function highwayTwin(bytes: Uint8Array, out: Uint8Array): void {
   }
   for (let vector = V1; vector <= MUL1; vector += 8) add(V0, state[vector], state[vector + 1]);
   for (let i = 0; i < 8; i++) out[i] = state[i >> 2] >>> (8 * (i & 3));
+}
+
+export function highwayTwin(bytes: Uint8Array, out: Uint8Array): void {
+  state.set(INITIAL);
+  finish(bytes, out);
+}
+
+/** Absorbs the whole packets of `bytes` into a saved state. This is the twin of the addon's `highwayAbsorb`. */
+function absorbTwin(saved: Int32Array, bytes: Uint8Array): void {
+  state.set(saved);
+  for (let at = 0; at + 32 <= bytes.length; at += 32) absorb(bytes, at);
+  saved.set(state);
+}
+
+/** Hashes an input that comes in pieces. */
+export class HighwayHasher {
+  readonly #state = INITIAL.slice();
+  /** The bytes after the last whole packet. */
+  #rest: Uint8Array = new Uint8Array();
+
+  add(piece: Uint8Array): void {
+    const bytes = this.#rest.length > 0 ? concat([this.#rest, piece]) : piece;
+    if (addon) addon.highwayAbsorb(new Uint8Array(this.#state.buffer), bytes);
+    else absorbTwin(this.#state, bytes);
+    this.#rest = copyOf(bytes, bytes.length - (bytes.length % 32));
+  }
+
+  finish(): Uint8Array {
+    const out = new Uint8Array(8);
+    state.set(this.#state);
+    finish(this.#rest, out);
+    return out;
+  }
 }
 
 const kernel = addon ? Object.values(addon.highway)[0] : highwayTwin;

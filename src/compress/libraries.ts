@@ -44,6 +44,7 @@ class LazyPackage<T> {
 interface Compressor {
   setParameter(parameter: number, value: number): void;
   compress2(out: Uint8Array, input: Uint8Array): number;
+  compressStream2(out: Uint8Array, input: Uint8Array, end: number): [left: number, produced: number, consumed: number];
 }
 interface Decompressor {
   setParameter(parameter: number, value: number): void;
@@ -55,9 +56,11 @@ interface Binding {
   DCtx: new () => Decompressor;
   CParameter: { compressionLevel: number; windowLog: number };
   DParameter: { windowLogMax: number };
+  EndDirective: { continue: number; end: number };
 }
 /** What `node:zlib` has from Node 22.15 on. */
-interface BuiltIn {
+export interface BuiltIn {
+  createZstdCompress?(options: object): unknown;
   zstdCompressSync?(input: Uint8Array, options: object): Uint8Array;
   constants: { ZSTD_c_compressionLevel: number; ZSTD_c_windowLog: number };
 }

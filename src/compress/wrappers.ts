@@ -3,7 +3,7 @@
 import type { Transform } from 'node:stream';
 import { promisify } from 'node:util';
 import zlib from 'node:zlib';
-import { type Addon, addon } from '../base/addon.js';
+import { addon, type ZstdStep } from '../base/addon.js';
 import { ignore } from '../base/async.js';
 import { allocate, ByteBuilder, concat, part, startsWith, writeUint } from '../base/bytes.js';
 import { ArrayRecordError, messageOf, systemCode } from '../base/errors.js';
@@ -16,7 +16,7 @@ export const WRAPPERS = ['gzip', 'bgzf', 'zlib', 'zstd'] as const;
 export type Wrapper = (typeof WRAPPERS)[number];
 
 /** Compresses a file in steps. Each gives the bytes to write next. */
-interface StreamCompressor {
+export interface StreamCompressor {
   add(bytes: Uint8Array): Promise<Uint8Array[]>;
   finish(): Promise<Uint8Array[]>;
 }
@@ -55,7 +55,7 @@ function truncatedError(wrapper: Wrapper): ArrayRecordError {
 }
 
 /** The twin of the addon's `zstdStream`. */
-function zstdStream(): ReturnType<Addon['zstdStream']> {
+function zstdStream(): ZstdStep {
   const { DCtx, DParameter } = zstdBinding.required();
   const context = new DCtx();
   // Large corpora are often packed with `zstd --long=31`.
@@ -198,8 +198,13 @@ function bgzfCompressor(): StreamCompressor {
   };
 }
 
-function zlibCompressor(): StreamCompressor {
-  const { output, step } = driveZlib(zlib.createDeflate({ chunkSize: STEP }));
+/** @internal */
+export function compressorOn(zlibStream: Transform): StreamCompressor {
+  const { output, step } = driveZlib(zlibStream);
   const taken = (): Uint8Array[] => output.splice(0);
   return { add: (bytes) => step(bytes).then(taken), finish: () => step().then(taken) };
+}
+
+function zlibCompressor(): StreamCompressor {
+  return compressorOn(zlib.createDeflate({ chunkSize: STEP }));
 }

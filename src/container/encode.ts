@@ -4,7 +4,9 @@ import { varintSize } from '../base/protobuf.js';
 import { writeHash } from '../checksum/highway.js';
 import { type Compression, STORE_LIMIT } from '../compress/codec.js';
 import { CODECS } from '../compress/codecs.js';
+import type { Range } from '../storage/source.js';
 import {
+  advance,
   BLOCK_HEADER_SIZE,
   BLOCK_SIZE,
   CHUNK_HEADER_SIZE,
@@ -13,7 +15,7 @@ import {
   writeBlockHeader,
   writeHeaderHash,
 } from './blocks.js';
-import { ChunkType, Field } from './chunk.js';
+import { type ChunkHeader, ChunkType, Field } from './chunk.js';
 import type { Records } from './records.js';
 
 /** Encoded chunks that have not been given a file position yet. `data` is the data of all, concatenated. */
@@ -38,19 +40,33 @@ export function signatureChunk(): Chunks {
   return chunkWithoutRecords(ChunkType.signature, new Uint8Array());
 }
 
-/** Moves a chunk's header and data, which are the last `size` bytes of `out`, into place around the block headers. */
-function insertBlockHeaders(out: Uint8Array, begin: number, size: number): void {
+/**
+ * Moves content, which is the last `size` bytes of `out`, into place around the block headers, and pads it with zeros.
+ * `out` lies at `position` in the file, within the chunk from `begin` to `end`.
+ */
+export function insertBlockHeaders(out: Uint8Array, position: number, size: number, [begin, end]: Range): void {
   for (let to = 0, from = out.length - size; to < out.length; ) {
-    if (offsetInBlock(begin + to) === 0) {
-      writeBlockHeader(out, to, to, out.length - to);
+    if (offsetInBlock(position + to) === 0) {
+      writeBlockHeader(out, to, position + to - begin, end - position - to);
       to += BLOCK_HEADER_SIZE;
     }
-    const step = Math.min(out.length - to, BLOCK_SIZE - offsetInBlock(begin + to));
+    const step = Math.min(out.length - to, BLOCK_SIZE - offsetInBlock(position + to));
     const filled = Math.min(step, out.length - from);
     out.copyWithin(to, from, from + filled).fill(0, to + filled, to + step);
     from += filled;
     to += step;
   }
+}
+
+export type ChunkFields = Pick<ChunkHeader, 'type' | 'records' | 'decodedSize'>;
+
+/** The hash of the chunk's data must already be in its place. */
+function writeChunkHeader(out: Uint8Array, at: number, fields: ChunkFields, dataSize: number): void {
+  writeUint(out, at + Field.dataSize, 8, dataSize);
+  out[at + Field.type] = fields.type;
+  writeUint(out, at + Field.records, 7, fields.records);
+  writeUint(out, at + Field.decodedSize, 8, fields.decodedSize);
+  writeHeaderHash(out, at, CHUNK_HEADER_SIZE);
 }
 
 /** Fills `out` with the chunks as they lie in a file from `position` on: hashed, padded, and cut by block headers. */
@@ -61,13 +77,11 @@ export function frameTwin(position: number, data: Uint8Array, rows: Float64Array
     const size = CHUNK_HEADER_SIZE + own.length;
     const header = end - position - size;
     out.set(own, header + CHUNK_HEADER_SIZE);
-    writeUint(out, header + Field.dataSize, 8, own.length);
     writeHash(own, out, header + Field.dataHash);
-    out[header + Field.type] = rows[row + TYPE];
-    writeUint(out, header + Field.records, 7, rows[row + RECORDS]);
-    writeUint(out, header + Field.decodedSize, 8, rows[row + DECODED_SIZE]);
-    writeHeaderHash(out, header, CHUNK_HEADER_SIZE);
-    if (end - begin !== size) insertBlockHeaders(part(out, begin - position, end - position), begin, size);
+    const fields = { type: rows[row + TYPE], records: rows[row + RECORDS], decodedSize: rows[row + DECODED_SIZE] };
+    writeChunkHeader(out, header, fields, own.length);
+    if (end - begin !== size)
+      insertBlockHeaders(part(out, begin - position, end - position), begin, size, [begin, end]);
     begin = end;
     dataBegin = rows[row + DATA_END];
   }
@@ -97,6 +111,29 @@ export function frame(
   const bytes = allocateOutput(end - position);
   kernel(position, data, rows, bytes);
   return { bytes, begins };
+}
+
+/** Lays out one chunk at `begin`, piece by piece. `data` must have `size` bytes, whose HighwayHash is `hash`. */
+export function* frameInPieces(
+  begin: number,
+  fields: ChunkFields,
+  { size, hash, data }: { size: number; hash: Uint8Array; data: Iterable<Uint8Array> },
+): Generator<Uint8Array> {
+  const end = chunkEnd(begin, size, fields.records);
+  let position = begin;
+  function place(content: Uint8Array, until = advance(position, content.length)): Uint8Array {
+    const out = allocate(until - position);
+    out.set(content, out.length - content.length);
+    insertBlockHeaders(out, position, content.length, [begin, end]);
+    position = until;
+    return out;
+  }
+  const header = new Uint8Array(CHUNK_HEADER_SIZE);
+  header.set(hash, Field.dataHash);
+  writeChunkHeader(header, 0, fields, size);
+  yield place(header);
+  for (const piece of data) yield place(piece);
+  while (position < end) yield place(new Uint8Array(), Math.min(end, position - offsetInBlock(position) + BLOCK_SIZE));
 }
 
 /**

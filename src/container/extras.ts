@@ -16,6 +16,7 @@ import {
 } from './chunk.js';
 import { type Chunks, chunkWithoutRecords } from './encode.js';
 import { arrayrecord } from './generated/layout.js';
+import { encodeLink, parseLink, type ShardLink } from './shard-link.js';
 
 const { Description: DescriptionMessage, Summary: SummaryMessage } = arrayrecord;
 
@@ -48,6 +49,8 @@ export interface Summary {
   fingerprint: Uint8Array;
   /** Only the extras whose version this release knows, and whose offsets are valid. */
   extras: Extra[];
+  /** Present in a shard that was written as part of a set. */
+  link?: ShardLink;
 }
 
 interface Description {
@@ -55,12 +58,16 @@ interface Description {
   writerOptions?: string;
 }
 
-export function extraChunk(type: number, payload: Uint8Array): Chunks {
+export function extraLabel(type: number): Uint8Array {
   const label = new Uint8Array(LABEL_SIZE);
   label.set(LABEL_MAGIC);
   writeUint(label, 8, 4, type);
   writeUint(label, 12, 4, EXTRAS_VERSION);
-  return chunkWithoutRecords(ChunkType.padding, concat([label, payload]));
+  return label;
+}
+
+export function extraChunk(type: number, payload: Uint8Array): Chunks {
+  return chunkWithoutRecords(ChunkType.padding, concat([extraLabel(type), payload]));
 }
 
 /** The payload in a padding chunk's data, if its label is that of this type. */
@@ -82,9 +89,16 @@ export function fingerprintOf(checksumTable: Uint8Array): Uint8Array {
   return fingerprint;
 }
 
-export function encodeSummary({ length, extras, ...rest }: Summary): Uint8Array {
+export function encodeSummary({ length, extras, link, ...rest }: Summary): Uint8Array {
   const versioned = extras.map((extra) => ({ ...extra, version: EXTRAS_VERSION }));
-  return SummaryMessage.encode({ ...rest, version: EXTRAS_VERSION, numRecords: length, extras: versioned }).finish();
+  const shardLink = link && encodeLink(link);
+  return SummaryMessage.encode({
+    ...rest,
+    version: EXTRAS_VERSION,
+    numRecords: length,
+    extras: versioned,
+    shardLink,
+  }).finish();
 }
 
 /** `undefined` if the summary is of another version or makes no sense. The extras lie in `footerOffset..limit`. */
@@ -111,7 +125,8 @@ export function parseSummary(bytes: Uint8Array, footerOffset: number, limit: num
   const { writerOptions } = message;
   const fingerprint = Uint8Array.from(message.fingerprint);
   const recordBytes = toNumber(message.recordBytes);
-  return { length, groupSize, writerOptions, recordBytes, fileSize: toNumber(message.fileSize), fingerprint, extras };
+  const [fileSize, link] = [toNumber(message.fileSize), parseLink(message.shardLink)];
+  return { length, groupSize, writerOptions, recordBytes, fileSize, fingerprint, extras, link };
 }
 
 /** Keys are sorted by their UTF-16 code units, so equal metadata gives equal bytes. */
@@ -147,6 +162,11 @@ export class ChecksumTableBuilder {
   readonly #table = new ByteBuilder();
   #crc = 0;
   #filled = 0;
+
+  /** `earlier` is the table of the whole blocks before the first byte that will be added. */
+  constructor(earlier: Uint8Array = new Uint8Array()) {
+    this.#table.append(earlier);
+  }
 
   add(bytes: Uint8Array): void {
     for (let at = 0; at < bytes.length; ) {

@@ -41,14 +41,16 @@ export function mixSize(digest: number, size: number): number {
   return Math.imul(digest ^ size, 0x9e3779b1) + 1;
 }
 
-/** Collects the footer's records as chunks are written. */
+export function encodeFooterHead(numChunks: number, numRecords: number, writerOptions: string): Uint8Array {
+  return FooterHead.encode({ contents: { version: VERSION, numChunks, numRecords, writerOptions } }).finish();
+}
+
+/** Collects the footer's records. */
 export class FooterBuilder {
-  /** The head comes first but is known last. Space is reserved for it, so that `finish` copies nothing. */
+  /** The head comes first but is known last. Space is reserved for it, so that `take` copies nothing. */
   readonly #entries = new ByteBuilder(2 * OWN_HEAD_BYTES);
   #offsets = new Uint32Array(1024);
   #chunks = 0;
-  records = 0;
-  recordBytes = 0;
 
   constructor() {
     this.#entries.length = this.#offsets[1] = OWN_HEAD_BYTES;
@@ -64,16 +66,18 @@ export class FooterBuilder {
     entries.varint(records);
     if (this.#chunks + 2 === this.#offsets.length) this.#offsets = doubleCapacity(this.#offsets);
     this.#offsets[this.#chunks++ + 2] = entries.length;
-    this.records += records;
-    this.recordBytes += decodedSize;
   }
 
-  finish(writerOptions: string): Records {
-    const contents = { version: VERSION, numChunks: this.#chunks, numRecords: this.records, writerOptions };
-    const head = FooterHead.encode({ contents }).finish();
-    this.#offsets[0] = OWN_HEAD_BYTES - head.length;
-    this.#entries.bytes.set(head, this.#offsets[0]);
-    return { bytes: this.#entries.filled(), offsets: this.#offsets.subarray(0, this.#chunks + 2) };
+  /** Returns `head` and the entries, and starts again. The result is valid until the next `add`. */
+  take(head?: Uint8Array): Records {
+    if (head) {
+      this.#offsets[0] = OWN_HEAD_BYTES - head.length;
+      this.#entries.bytes.set(head, this.#offsets[0]);
+    }
+    const records = { bytes: this.#entries.filled(), offsets: this.#offsets.subarray(head ? 0 : 1, this.#chunks + 2) };
+    this.#entries.length = OWN_HEAD_BYTES;
+    this.#chunks = 0;
+    return records;
   }
 }
 
@@ -102,7 +106,10 @@ function parseEntry(varints: VarintReader, fields: Float64Array): void {
   fields.set([entry?.chunkOffset, entry?.decodedDataSize, entry?.numRecords].map(toNumber));
 }
 
-export function parseFooter({ bytes, offsets: bounds }: Records, begin: number): Footer {
+/** Called for each data chunk, in order. */
+export type OnFooterEntry = (begin: number, records: number, decodedSize: number) => void;
+
+export function parseFooter({ bytes, offsets: bounds }: Records, begin: number, onEntry?: OnFooterEntry): Footer {
   const head = tryDecode(FooterHead, part(bytes, 0, bounds[1]))?.contents;
   if (!head) throw damaged('its first record does not parse', begin);
   if (head.version !== VERSION) {
@@ -132,6 +139,7 @@ export function parseFooter({ bytes, offsets: bounds }: Records, begin: number):
     if (offset < min || end > begin) throw damaged(`chunk ${chunk} lies out of place`, begin);
     min = end;
     offsets[chunk] = offset;
+    onEntry?.(offset, records, fields[1]);
     footer.length += records;
     footer.recordBytes += fields[1];
     footer.sizesDigest = mixSize(footer.sizesDigest, fields[1]);
@@ -141,12 +149,11 @@ export function parseFooter({ bytes, offsets: bounds }: Records, begin: number):
   return footer;
 }
 
-/** A quick test of whether the first record could be a FooterHead, which avoids parsing most chunks. */
-export function beginsLikeFooter({ bytes, offsets }: Records): boolean {
-  const varints = new VarintReader(bytes, 1, offsets[1]);
-  return (
-    bytes[0] === 0x0a && varints.next() < HEAD_BYTES && bytes[varints.at] === 0x08 && bytes[varints.at + 1] === VERSION
-  );
+/** A quick test of whether the record at `at` could be a FooterHead, which avoids parsing most chunks. */
+export function beginsLikeFooter(bytes: Uint8Array, at: number): boolean {
+  if (bytes[at] !== 0x0a) return false;
+  const contents = at + (bytes[at + 1] < 0x80 ? 2 : bytes[at + 2] < 0x80 ? 3 : 4);
+  return bytes[contents] === 0x08 && bytes[contents + 1] === VERSION;
 }
 
 /** Whether the sizes in a header could be those of a footer with `before` bytes ahead of it. */
@@ -156,7 +163,7 @@ export function isPlausibleFooter({ records, decodedSize, dataSize }: ChunkHeade
 }
 
 /** Reads the footer at `begin`. `limit` is where the postscript begins. */
-export function* readFooter(begin: number, limit: number): Reads<Footer> {
+export function* readFooter(begin: number, limit: number, onEntry?: OnFooterEntry): Reads<Footer> {
   const header = yield* readChunkHeader(begin, limit);
   if (header?.type !== ChunkType.simple || header.records === 0) throw damaged('its header fails its check', begin);
   if (!isPlausibleFooter(header, begin)) throw damaged('it claims more than the file can hold', begin);
@@ -164,7 +171,7 @@ export function* readFooter(begin: number, limit: number): Reads<Footer> {
     const reason = `the footer lists ${header.records - 1} chunks, and the limit is ${MAX_CHUNKS}.`;
     throw new ArrayRecordError('LIMIT', reason, { offset: begin });
   }
-  const footer = parseFooter(decodeFooterChunk(yield* readRange(begin, header.end), header), begin);
+  const footer = parseFooter(decodeFooterChunk(yield* readRange(begin, header.end), header), begin, onEntry);
 
   // Only padding may follow. In files joined with `cat`, the last postscript can point at the first footer.
   let next = yield* readChunkHeader(header.end, limit);

@@ -1,3 +1,4 @@
+import { startsWith } from '../base/bytes.js';
 import { ArrayRecordError } from '../base/errors.js';
 import { inOneRead, type Reads, readRange } from '../storage/source.js';
 import { BLOCK_SIZE, offsetInBlock } from './blocks.js';
@@ -5,9 +6,11 @@ import { MAX_CHUNKS, SIGNATURE_SIZE } from './chunk.js';
 import {
   type Extra,
   ExtraType,
+  fingerprintOf,
   type Metadata,
   parseSummary,
   readDescription,
+  readExtra,
   readPreamble,
   type Summary,
 } from './extras.js';
@@ -15,6 +18,7 @@ import { type Footer, joinedError, readFooter } from './footer.js';
 import { ADVICE, HEAD_SIZE, identify } from './identify.js';
 import { type Postscript, parsePostscript } from './postscript.js';
 import { SeekGeometry } from './seek-table.js';
+import type { ShardLink } from './shard-link.js';
 
 export interface SeekTable {
   chunkOffset: number;
@@ -38,6 +42,22 @@ export interface Layout {
 
 export function findExtra(summary: Summary | undefined, type: number): Extra | undefined {
   return summary?.extras.find((extra) => extra.type === type);
+}
+
+/** The CRC32C of each block, as stored, and the bytes that they cover from the start of the file. */
+export interface ChecksumTable {
+  payload: Uint8Array;
+  covered: number;
+}
+
+/** The file's checksum table, if it has one and it is intact. */
+export function* readChecksumTable({ summary }: Layout): Reads<ChecksumTable | undefined> {
+  const extra = findExtra(summary, ExtraType.checksums);
+  if (!summary || !extra || extra.size !== 4 * Math.ceil(extra.chunkOffset / BLOCK_SIZE)) return undefined;
+  const payload = yield* readExtra(extra);
+  return payload && startsWith(summary.fingerprint, fingerprintOf(payload))
+    ? { payload, covered: extra.chunkOffset }
+    : undefined;
 }
 
 function* whyNoPostscript(size: number): Reads<ArrayRecordError> {
@@ -109,4 +129,10 @@ export function* readLayout(size: number): Reads<Layout> {
   const metadata = summaryBytes.length > 0 ? yield* readMetadata(summary, footerOffset) : {};
   const index = seekTable ?? (contents as Footer);
   return { length, groupSize, recordBytes, writerOptions, metadata, footerOffset, postscriptOffset, summary, index };
+}
+
+/** A shard's link, from the last block alone. */
+export function* readLink(size: number): Reads<ShardLink | undefined> {
+  const { footerOffset, summary } = yield* readPostscript(size);
+  return parseSummary(summary, footerOffset, size - BLOCK_SIZE)?.link;
 }

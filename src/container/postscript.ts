@@ -8,7 +8,7 @@ import { arrayrecord } from './generated/layout.js';
 const { Postscript: Message } = arrayrecord;
 
 const MAGIC = { low: 0x4fdae05e, high: 0x71930e70, unsigned: true };
-const COPIES = 3;
+export const POSTSCRIPT_COPIES = 3;
 
 export interface Postscript {
   footerOffset: number;
@@ -17,10 +17,10 @@ export interface Postscript {
 }
 
 function chunkOfCopies(message: Uint8Array): Chunks {
-  const offsets = Uint32Array.from({ length: COPIES + 1 }, (_, i) => i * message.length);
-  const bytes = concat(Array(COPIES).fill(message));
+  const offsets = Uint32Array.from({ length: POSTSCRIPT_COPIES + 1 }, (_, i) => i * message.length);
+  const bytes = concat(Array(POSTSCRIPT_COPIES).fill(message));
   const encoder = new ChunkEncoder({ codec: 'uncompressed', level: 0, windowLog: undefined });
-  encoder.add({ bytes, offsets }, 0, COPIES);
+  encoder.add({ bytes, offsets }, 0, POSTSCRIPT_COPIES);
   return encoder.finish();
 }
 
@@ -38,7 +38,7 @@ function parseMessage(bytes: Uint8Array): Postscript | undefined {
 
 /** The message in a chunk whose data has passed its hash, if the chunk is a postscript. */
 export function parsePostscriptData({ type, records }: ChunkHeader, data: Uint8Array): Postscript | undefined {
-  if (type !== ChunkType.simple || records !== COPIES || data[0] !== 0) return undefined;
+  if (type !== ChunkType.simple || records !== POSTSCRIPT_COPIES || data[0] !== 0) return undefined;
   const varints = new VarintReader(data, 1, data.length);
   const first = varints.next() + varints.at;
   const end = first + varints.next();
@@ -55,14 +55,15 @@ export function parsePostscript(block: Uint8Array, begin: number): Postscript | 
   const start = BLOCK_HEADER_SIZE + CHUNK_HEADER_SIZE;
   const header = parseChunkHeader(part(block, BLOCK_HEADER_SIZE, start), begin);
   if (!header) return hasMagic(part(block, start, start + 64)) ? 'damaged' : undefined;
-  if (header.type !== ChunkType.simple || header.records !== COPIES || start + header.dataSize > BLOCK_SIZE) return;
+  if (header.type !== ChunkType.simple || header.records !== POSTSCRIPT_COPIES || start + header.dataSize > BLOCK_SIZE)
+    return;
   const data = part(block, start, start + header.dataSize);
   if (matchesHeader(data, header)) return parsePostscriptData(header, data);
 
   // The data holds three copies of the message. Rebuild it from each in turn, and let the hash confirm the right one.
-  const size = header.decodedSize / COPIES;
-  if (!Number.isInteger(size) || data.length !== 2 + COPIES * (varintSize(size) + size)) return undefined;
-  for (let end = data.length, tried = 0; tried < COPIES; end -= size, tried++) {
+  const size = header.decodedSize / POSTSCRIPT_COPIES;
+  if (!Number.isInteger(size) || data.length !== 2 + POSTSCRIPT_COPIES * (varintSize(size) + size)) return undefined;
+  for (let end = data.length, tried = 0; tried < POSTSCRIPT_COPIES; end -= size, tried++) {
     const copy = part(data, end - size, end);
     if (matchesHeader(chunkOfCopies(copy).data, header)) return parseMessage(copy);
   }

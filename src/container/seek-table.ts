@@ -1,7 +1,6 @@
 // Pages of chunk offsets: a 64-bit base, the end of each chunk as a distance from it, and a CRC.
 
 import { allocate, part, readUint, writeUint } from '../base/bytes.js';
-import { OffsetList } from '../base/collections.js';
 import { extendCrc } from '../checksum/crc32c.js';
 
 export const PAGE_ENTRIES = 256;
@@ -38,39 +37,23 @@ function pageCrc(bytes: Uint8Array, page: number): number {
   return (extendCrc(part(bytes, 0, bytes.length - CRC_SIZE), 0) ^ page) >>> 0;
 }
 
-/** Collects where chunks begin. */
-export class SeekTableBuilder {
-  readonly #offsets = new OffsetList();
-
-  add(offset: number): void {
-    this.#offsets.add(offset);
-  }
-
-  /** It yields after each page, so that its caller can let the event loop run. */
-  *finish(footerOffset: number): Generator<void, { payload: Uint8Array; geometry: SeekGeometry }, void> {
-    const chunks = this.#offsets.count;
-    const offsets = this.#offsets.finish(footerOffset);
-    let entrySize = 4;
-    for (let first = 0; first < chunks; first += PAGE_ENTRIES) {
-      if (offsets[Math.min(chunks, first + PAGE_ENTRIES)] - offsets[first] >= 2 ** 32) entrySize = 8;
+/** Encodes whole pages from page `first` on. `offsets` has where each of their chunks begins, and where the last ends. */
+export function encodeSeekPages(offsets: Float64Array, first: number, entrySize: number): Uint8Array {
+  const geometry = new SeekGeometry(offsets.length - 1, entrySize, PAGE_ENTRIES);
+  const payload = allocate(geometry.size);
+  for (let page = 0; page < geometry.pages; page++) {
+    const bytes = part(payload, geometry.pageStart(page), geometry.pageStart(page + 1));
+    const words = new DataView(bytes.buffer, bytes.byteOffset, bytes.length);
+    const base = offsets[page * PAGE_ENTRIES];
+    writeUint(bytes, 0, BASE_SIZE, base);
+    for (let at = BASE_SIZE, next = page * PAGE_ENTRIES + 1; at < bytes.length - CRC_SIZE; at += entrySize) {
+      const end = offsets[next++] - base;
+      if (entrySize === 4) words.setUint32(at, end, true);
+      else writeUint(bytes, at, entrySize, end);
     }
-    const geometry = new SeekGeometry(chunks, entrySize, PAGE_ENTRIES);
-    const payload = allocate(geometry.size);
-    for (let page = 0; page < geometry.pages; page++) {
-      const bytes = part(payload, geometry.pageStart(page), geometry.pageStart(page + 1));
-      const words = new DataView(bytes.buffer, bytes.byteOffset, bytes.length);
-      const base = offsets[page * PAGE_ENTRIES];
-      writeUint(bytes, 0, BASE_SIZE, base);
-      for (let at = BASE_SIZE, next = page * PAGE_ENTRIES + 1; at < bytes.length - CRC_SIZE; at += entrySize) {
-        const end = offsets[next++] - base;
-        if (entrySize === 4) words.setUint32(at, end, true);
-        else writeUint(bytes, at, entrySize, end);
-      }
-      writeUint(bytes, bytes.length - CRC_SIZE, CRC_SIZE, pageCrc(bytes, page));
-      yield;
-    }
-    return { payload, geometry };
+    writeUint(bytes, bytes.length - CRC_SIZE, CRC_SIZE, pageCrc(bytes, first + page));
   }
+  return payload;
 }
 
 /**

@@ -1,4 +1,4 @@
-import { mapLimited } from '../base/async.js';
+import { ignore, mapLimited } from '../base/async.js';
 import { ArrayRecordError } from '../base/errors.js';
 import type { Bytes } from '../base/host.js';
 import { checkChoice, checkKeys, checkRunOptions, type Progress, type RunOptions } from '../base/options.js';
@@ -34,13 +34,16 @@ const PROBE_CONCURRENCY = 16;
 async function probeInput(
   location: ResolvedLocation,
   inputReader: InputReader,
-  wantsMetadata: boolean,
-): Promise<{ bytes?: number; isFolder?: boolean; metadata?: Metadata }> {
+  { inheritsMetadata, settings }: Destination,
+): Promise<{ bytes?: number; isFolder?: boolean; metadata?: Metadata; count?: number }> {
   if (await isPipe(location)) return {};
   const { input, format } = await inputReader.open(location);
   try {
-    const metadata = wantsMetadata ? await format.metadata?.(input, inputReader.context) : undefined;
-    return { bytes: input.size, isFolder: input.folder !== undefined, metadata };
+    const metadata = inheritsMetadata ? await format.metadata?.(input, inputReader.context) : undefined;
+    // An input that cannot be counted reports its error when it is read.
+    const count =
+      settings.sharding && !inputReader.context.skipInvalid ? await format.count?.(input).catch(ignore) : undefined;
+    return { bytes: input.size, isFolder: input.folder !== undefined, metadata, count };
   } finally {
     await input.close();
   }
@@ -149,13 +152,16 @@ export async function convert(
   const destination = new Destination(output, options);
   const locations = await filesOf('convert', inputs, options.remote);
   const probes = await mapLimited(locations, PROBE_CONCURRENCY, (location) =>
-    probeInput(location, inputReader, destination.inheritsMetadata),
+    probeInput(location, inputReader, destination),
   );
   const work = probes.reduce((sum, { bytes = NaN, isFolder }) => sum + bytes * (encode && !isFolder ? 2 : 1), 0);
   const tracker = { step, progress: { records: 0, bytes: 0, totalBytes: Number.isNaN(work) ? undefined : work } };
   const batches = encode
     ? asExamples(locations, (i) => probes[i].isFolder === true, inputReader, tracker)
     : readUnchanged(locations, inputReader, tracker);
-  const result = await destination.fill(batches, mergeMetadata(probes.map(({ metadata }) => metadata ?? {})), signal);
+  const total = probes.reduce((sum, { count = NaN }) => sum + count, 0);
+  const inherited = mergeMetadata(probes.map(({ metadata }) => metadata ?? {}));
+  const result = await destination.fill(batches, inherited, signal, Number.isNaN(total) ? undefined : total);
+  await destination.warnIfHidingSet();
   return inputReader.context.skipInvalid ? { ...result, skipped: inputReader.skipped } : result;
 }

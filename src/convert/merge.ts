@@ -1,6 +1,7 @@
 import { checkKeys, checkRunOptions, checkType, type RunOptions } from '../base/options.js';
 import { withRemedy } from '../container/damage.js';
 import { type Layout, readLayout } from '../container/layout.js';
+import { type LinkedFile, warnOfStrangers } from '../container/shard-link.js';
 import { groupSizeOf } from '../container/writer-options.js';
 import type { WriteResult } from '../formats/destination.js';
 import { type Location, openSource, type ResolvedLocation } from '../location/open.js';
@@ -8,7 +9,7 @@ import { openOutput, toPathOrAddress } from '../location/output.js';
 import { filesOf } from '../location/patterns.js';
 import { runReads, type Source } from '../storage/source.js';
 import { ChunkCopier } from '../writer/chunk-copier.js';
-import { writerOn } from '../writer/create.js';
+import { writerOn } from '../writer/container-writer.js';
 import { mergeMetadata, optionsOfFile, type WriterOptions, writerSettings } from '../writer/options.js';
 
 export interface MergeOptions extends RunOptions, Pick<WriterOptions, 'metadata' | 'maxChunkBytes' | 'remote'> {
@@ -55,11 +56,14 @@ export async function merge(
   const path = toPathOrAddress(output, options.remote);
 
   const files: { size: number; own: WriterOptions; metadata: Layout['metadata'] }[] = [];
+  const linked: LinkedFile[] = [];
   for (const location of locations) {
-    await withFile(location, options.signal, async ({ size }, layout) => {
+    await withFile(location, options.signal, async ({ name, size }, layout) => {
+      linked.push({ name, link: layout.summary?.link });
       files.push({ size, metadata: layout.metadata, own: optionsOfFile(layout.writerOptions, groupSizeOf(layout)) });
     });
   }
+  warnOfStrangers(linked);
   const metadata = options.metadata ?? mergeMetadata(files.map((file) => file.metadata ?? {}));
   const settings = writerSettings({ ...files[0].own, metadata, maxChunkBytes: options.maxChunkBytes });
   const totalBytes = files.reduce((sum, file) => sum + file.size, 0);

@@ -133,5 +133,6 @@ export async function writeRecords(
   const { format, signal, force = format !== 'files', ...rest } = options;
   const to = format === undefined ? undefined : checkChoice('format', format, FORMAT_NAMES);
   checkSignal(signal)?.throwIfAborted();
-  return new Destination(location, { ...rest, to, force }).fill(inBatches(records), {}, signal);
+  const total = Array.isArray(records) ? records.length : undefined;
+  return new Destination(location, { ...rest, to, force }).fill(inBatches(records), {}, signal, total);
 }

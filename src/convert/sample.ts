@@ -75,7 +75,7 @@ export async function writeSample(
       );
       await list.write([Buffer.from(lines.join(''))]);
     }
-    const result = await destination.fill(batches, how, signal);
+    const result = await destination.fill(batches, how, signal, sample.length);
     await list?.publish();
     return result;
   } catch (error) {

@@ -3,6 +3,7 @@ import { toHex } from '../base/bytes.js';
 import { ArrayRecordError } from '../base/errors.js';
 import { BLOCK_HEADER_SIZE, CHUNK_HEADER_SIZE } from '../container/blocks.js';
 import type { Layout } from '../container/layout.js';
+import { type LinkedFile, warnOfStrangers } from '../container/shard-link.js';
 import { isPlainTfRecord } from '../formats/tfrecord/format.js';
 import { isPath, type ResolvedLocation, toPath } from '../location/open.js';
 import { checkRange, type DatasetPart, type FileGroup, groupsOf } from '../location/patterns.js';
@@ -22,6 +23,8 @@ export interface Shard {
   path: string | undefined;
   /** Text that changes when the records do. */
   version: string;
+  /** Set for an ArrayRecord file. */
+  linked?: LinkedFile;
 }
 
 /** What the shards of one dataset have in common. */
@@ -57,7 +60,7 @@ function containerShard(opened: Source, path: string | undefined, layout: Layout
   const version = summary
     ? toHex(summary.fingerprint)
     : [opened.size, footer?.sizesDigest, opened.remote?.version ?? opened.modified].join();
-  return { file, path, version };
+  return { file, path, version, linked: { name: opened.name, link: summary?.link } };
 }
 
 /** Opens an ArrayRecord file or a plain TFRecord file. A local one is closed again until it is read. */
@@ -141,6 +144,7 @@ export class ShardSet extends RecordArray {
     const shards = results.flatMap((result) => (result.status === 'fulfilled' ? [result.value] : []));
     try {
       for (const result of results) if (result.status === 'rejected') throw result.reason;
+      warnOfStrangers(shards.flatMap(({ linked }) => linked ?? []));
       const label = groups.length === 1 && locations.length > 1 ? groups[0].label : undefined;
       return new ShardSet(label, shards, rangesOf(groups, shards), settings);
     } catch (error) {

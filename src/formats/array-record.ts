@@ -1,15 +1,13 @@
 import { ignore } from '../base/async.js';
 import { SIGNATURE_SIZE } from '../container/chunk.js';
 import type { Damage } from '../container/damage.js';
-import type { Metadata } from '../container/extras.js';
 import { identify } from '../container/identify.js';
-import { endsWithPostscript, readLayout } from '../container/layout.js';
+import { endsWithPostscript, type Layout, readLayout, readLink } from '../container/layout.js';
 import { countOf, type PackedRecords, viewsOf } from '../container/records.js';
 import { sourceAsLocation } from '../location/open.js';
 import { openReader } from '../reader/reader.js';
 import { runReads } from '../storage/source.js';
-import type { ContainerWriter } from '../writer/container-writer.js';
-import { writerOn } from '../writer/create.js';
+import { type ContainerWriter, writerOn } from '../writer/container-writer.js';
 import type { Format, Input, ParseEvent, ParseFault, ReadContext, RecordOutput } from './common/format.js';
 import { seekableContent } from './common/input.js';
 
@@ -28,6 +26,11 @@ export function hasSignature({ head }: Input): boolean {
 
 export async function hasPostscript({ stored, wrapper }: Input): Promise<boolean> {
   return stored !== undefined && !wrapper && runReads(stored, endsWithPostscript(stored.size));
+}
+
+/** Errors are ignored here, and reported when the file is read. */
+async function layoutOf({ stored, wrapper }: Input): Promise<Layout | undefined> {
+  return stored && !wrapper ? runReads(stored, readLayout(stored.size)).catch(ignore) : undefined;
 }
 
 async function* readPacked(input: Input, context: ReadContext): AsyncGenerator<ParseEvent<PackedRecords>> {
@@ -64,11 +67,9 @@ export const arrayRecord: Format = {
   recognises: async (input) =>
     hasSignature(input) || (['unknown', 'zeros'].includes(identify(input.head)) && hasPostscript(input)),
 
-  /** Errors are ignored here, and reported when the file is read. */
-  async metadata({ stored, wrapper }: Input): Promise<Metadata> {
-    const layout = stored && !wrapper ? await runReads(stored, readLayout(stored.size)).catch(ignore) : undefined;
-    return layout?.metadata ?? {};
-  },
+  metadata: async (input) => (await layoutOf(input))?.metadata ?? {},
+  count: async (input) => (await layoutOf(input))?.length,
+  link: async ({ stored, wrapper }) => (stored && !wrapper ? runReads(stored, readLink(stored.size)) : undefined),
 
   readPacked,
 

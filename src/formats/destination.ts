@@ -1,14 +1,15 @@
 // Where converted records go: a file of any format, a set of shards, or the end of an existing file.
 
 import { checkChoice, checkType } from '../base/options.js';
+import { warn } from '../base/text.js';
 import { compressorFor, WRAPPERS, type Wrapper } from '../compress/wrappers.js';
 import type { Metadata } from '../container/extras.js';
 import { type Batch, countOf, isPacked, releasePacked, sizeOf, toArray } from '../container/records.js';
 import { STANDARD_STREAM } from '../location/open.js';
-import { openOutput, toPathOrAddress } from '../location/output.js';
+import { openOutput, setNamed, toPathOrAddress } from '../location/output.js';
 import type { PathOrAddress } from '../storage/remote/address.js';
 import { counted, decorateSink, type Sink } from '../storage/sink.js';
-import { appendingWriter } from '../writer/create.js';
+import { appendingWriter } from '../writer/append.js';
 import {
   checkAppendOptions,
   WRITER_KEYS,
@@ -16,7 +17,7 @@ import {
   type WriterSettings,
   writerSettings,
 } from '../writer/options.js';
-import { createShardingSink } from '../writer/sharding.js';
+import { shardWriter } from '../writer/shards/set.js';
 import { outputOn } from './array-record.js';
 import { type Format, type FormatOptions, formatOptions, type RecordOutput } from './common/format.js';
 import { FORMAT_NAMES, FORMATS, type FormatName, formatByName, splitName } from './table.js';
@@ -117,14 +118,32 @@ export class Destination {
     }
   }
 
-  /** Writes all batches and publishes the output, or leaves none. It releases those that are packed. */
+  /** Warns if it is a single file beside a set of that name. This lists the folder, so a loop should not call it. */
+  async warnIfHidingSet(): Promise<void> {
+    const mayHide =
+      this.#format === 'array_record' &&
+      !this.settings.sharding &&
+      !this.#writerOptions.append &&
+      this.#target !== STANDARD_STREAM;
+    const set = mayHide && (await setNamed(this.#target));
+    if (set)
+      warn(
+        `The shards ${set} stay as they are, beside the file ${this.#target}. To replace them, pass --shards and --force.`,
+      );
+  }
+
+  /**
+   * Writes all batches and publishes the output, or leaves none. It releases those that are packed. `total` is the number
+   * of records in them, if that is known. With it, a given number of shards needs no spool.
+   */
   async fill(
     batches: AsyncIterable<Batch>,
     inherited: Metadata,
     signal: AbortSignal | undefined,
+    total?: number,
   ): Promise<WriteResult> {
     const result: WriteResult = { records: 0, recordBytes: 0, bytes: 0 };
-    const out = await this.#open(inherited, result, signal);
+    const out = await this.#open(inherited, result, signal, total);
     try {
       for await (const records of batches) {
         await (out.writePacked && isPacked(records) ? out.writePacked(records) : out.write(toArray(records)));
@@ -141,8 +160,12 @@ export class Destination {
     }
   }
 
-  async #open(inherited: Metadata, result: WriteResult, signal: AbortSignal | undefined): Promise<RecordOutput> {
-    const onStep = (): void => signal?.throwIfAborted();
+  async #open(
+    inherited: Metadata,
+    result: WriteResult,
+    signal: AbortSignal | undefined,
+    total?: number,
+  ): Promise<RecordOutput> {
     const adapt = (sink: Sink): Sink => counted(sink, result);
     if (this.#writerOptions.append)
       return outputOn(await appendingWriter(this.#target, this.#writerOptions, { adapt, signal }));
@@ -150,8 +173,9 @@ export class Destination {
       ? writerSettings({ ...this.#writerOptions, metadata: inherited })
       : this.settings;
     const onPublished = (shards: string[], bytes: number): void => void Object.assign(result, { shards, bytes });
+    if (settings.sharding)
+      return outputOn(await shardWriter(this.#target, settings, { replace: this.#force, total, signal, onPublished }));
     const open = async (): Promise<Sink> => {
-      if (settings.sharding) return createShardingSink(this.#target, this.#force, settings, { onStep, onPublished });
       const sink = await openOutput(this.#target, this.#force, result);
       return this.#wrapper ? wrappedSink(sink, this.#wrapper) : sink;
     };

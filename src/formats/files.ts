@@ -83,6 +83,7 @@ async function write({ target, force, written }: WriteContext): Promise<RecordOu
 
 export const files: Format = {
   summary: 'a file in a folder, in the order of their paths',
+  count: async ({ folder }) => folder?.length,
   read: (input, context) => readFiles(input, context, (_, bytes) => bytes),
   rows: (input, context) => readFiles(input, context, rowOf),
   write,

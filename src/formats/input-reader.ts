@@ -1,5 +1,6 @@
 // Reads inputs of any format. It numbers a parser's records, and turns its faults into errors or skips.
 
+import { ignore } from '../base/async.js';
 import { ArrayRecordError, withPath } from '../base/errors.js';
 import type { Bytes } from '../base/host.js';
 import { checkChoice, checkSignal, checkType, describe } from '../base/options.js';
@@ -8,6 +9,8 @@ import { crcMismatches } from '../checksum/crc32c.js';
 import { WrapperError } from '../compress/wrappers.js';
 import type { Damage } from '../container/damage.js';
 import { type Batch, countOf, type Records } from '../container/records.js';
+import { type LinkedFile, warnOfStrangers } from '../container/shard-link.js';
+import { parseShardName } from '../location/shard-names.js';
 import { readerSettings } from '../reader/options.js';
 import type { RemoteOptions } from '../storage/remote/address.js';
 import {
@@ -60,6 +63,8 @@ export class InputReader {
   onDamage: ((damage: Damage) => void) | undefined;
   readonly #from: FormatName | undefined;
   readonly #options: InputOptions;
+  /** The shard that was opened last. It is `false` once a mixed set has been reported. */
+  #lastShard: LinkedFile | undefined | false;
 
   constructor(from: FormatName | undefined, options: InputOptions, formatKey = 'from') {
     const { unwrap, onInvalid = 'throw', maxChunkBytes } = options;
@@ -90,6 +95,7 @@ export class InputReader {
     const input = await openInput(location, { signal: this.context.signal, unwrap: this.#options.unwrap });
     try {
       const name = await formatOfInput(input, this.#from);
+      await this.#checkLink(input, FORMATS[name]);
       return { input, name, format: FORMATS[name] };
     } catch (error) {
       await input.close();
@@ -99,7 +105,20 @@ export class InputReader {
 
   /** A copy for an extra pass over the inputs. It skips the same records, without reporting them. */
   withoutReports(): InputReader {
-    return new InputReader(this.#from, { ...this.#options, onInvalid: this.context.skipInvalid ? 'skip' : 'throw' });
+    const copy = new InputReader(this.#from, {
+      ...this.#options,
+      onInvalid: this.context.skipInvalid ? 'skip' : 'throw',
+    });
+    copy.#lastShard = false;
+    return copy;
+  }
+
+  /** Warns if a shard is of another set than the one before it. Damage is left for the read to report. */
+  async #checkLink(input: Input, format: Format): Promise<void> {
+    if (!format.link || input.wrapper || !parseShardName(input.name)) return;
+    const shard = await format.link(input).then((link) => ({ name: input.name, link }), ignore);
+    if (!shard || this.#lastShard === false) return;
+    this.#lastShard = !(this.#lastShard && warnOfStrangers([this.#lastShard, shard])) && shard;
   }
 
   /** Throws `error`, unless faults are skipped. */

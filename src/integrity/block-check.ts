@@ -1,28 +1,12 @@
 import { allSettledOrThrow } from '../base/async.js';
-import { allocate, part, readUint, startsWith } from '../base/bytes.js';
+import { allocate, part, readUint32 } from '../base/bytes.js';
 import { combineCrcs, extendCrc } from '../checksum/crc32c.js';
 import { BLOCK_SIZE } from '../container/blocks.js';
-import { ExtraType, fingerprintOf, readExtra } from '../container/extras.js';
-import { findExtra, type Layout } from '../container/layout.js';
+import type { ChecksumTable } from '../container/layout.js';
+import { blockCrcs } from '../engine/block-crcs.js';
 import { JobGroup, JobQueue } from '../engine/scheduler.js';
 import { type Range, type Source, salvageRead } from '../storage/source.js';
-import { readUnlessDamaged } from '../walk/salvage-index.js';
 import type { CrcRunner } from './crc-runner.js';
-
-/**
- * The CRC32C of each block in a range of a mapped file, which begins on a block boundary. The addon reads the mapping
- * in place, with no copy. Returns `undefined` if a page could not be read.
- */
-export function blockCrcs(
-  mapping: number,
-  begin: number,
-  end: number,
-  group: JobGroup,
-): Promise<Uint32Array | undefined> {
-  const crcs = new Uint32Array(Math.ceil((end - begin) / BLOCK_SIZE));
-  const listener = { finish: (isRead: number): Uint32Array | undefined => (isRead ? crcs : undefined) };
-  return group.runNative(listener, (native, ...header) => native.blockCrcs(...header, mapping, begin, end, crcs));
-}
 
 /** The blocks of one job or one upload. */
 const SLAB_BLOCKS = 128;
@@ -31,23 +15,6 @@ const SLABS = 3;
 
 /** Computes the CRC32C of each block in a range. `expected` lets a GPU report only the blocks that differ. */
 type SlabCheck = (begin: number, end: number, expected: Uint32Array) => Promise<Uint32Array>;
-
-interface ChecksumTable {
-  crcs: Uint32Array;
-  /** The bytes that it covers, from the start of the file. */
-  covered: number;
-}
-
-/** The file's checksum table, if it has one and it is intact. */
-export async function readChecksumTable(source: Source, { summary }: Layout): Promise<ChecksumTable | undefined> {
-  const extra = findExtra(summary, ExtraType.checksums);
-  if (!summary || !extra || extra.size !== 4 * Math.ceil(extra.chunkOffset / BLOCK_SIZE)) return undefined;
-  const payload = await readUnlessDamaged(source, readExtra(extra));
-  if (!payload || !startsWith(summary.fingerprint, fingerprintOf(payload))) return undefined;
-  const crcs = new Uint32Array(extra.size / 4);
-  for (let i = 0; i < crcs.length; i++) crcs[i] = readUint(payload, 4 * i, 4);
-  return { crcs, covered: extra.chunkOffset };
-}
 
 function checkByCopying(source: Source, crcRunner: CrcRunner): SlabCheck {
   let slab: Uint8Array | undefined;
@@ -72,10 +39,11 @@ function checkInMapping(mapping: number, jobs: JobGroup, fallback: SlabCheck): S
 /** Compares each block with the table. Returns the ranges that differ, and the actual CRC32C of the covered bytes. */
 export async function checkBlocks(
   source: Source,
-  { crcs, covered }: ChecksumTable,
+  { payload, covered }: ChecksumTable,
   crcRunner: CrcRunner,
   onBytes: (count: number) => void,
 ): Promise<{ bad: Range[]; crc: number }> {
+  const crcs = new Uint32Array(payload.length / 4).map((_, i) => readUint32(payload, 4 * i));
   const mapping = crcRunner.onGpu ? 0 : source.mapping?.();
   const jobs = new JobGroup(new JobQueue('auto'));
   const endOf = (block: number): number => Math.min(covered, block * BLOCK_SIZE);

@@ -4,13 +4,13 @@ import { ArrayRecordError } from '../base/errors.js';
 import { extendCrc } from '../checksum/crc32c.js';
 import { retryAfterCodecLoad } from '../compress/codec.js';
 import { addDamage, type Damage, damageReason } from '../container/damage.js';
-import { type Layout, readLayout } from '../container/layout.js';
+import { type Layout, readChecksumTable, readLayout } from '../container/layout.js';
 import type { FormatName } from '../formats/table.js';
 import { type Range, type Source, salvageReads } from '../storage/source.js';
-import { RecordLocator } from '../walk/salvage-chunks.js';
-import { type SalvagedIndex, salvageIndex } from '../walk/salvage-index.js';
+import { RecordLocator } from '../walk/record-locator.js';
+import { readUnlessDamaged, type SalvagedIndex, salvageIndex } from '../walk/salvage-index.js';
 import { type WalkOptions, walk } from '../walk/walker.js';
-import { checkBlocks, readChecksumTable } from './block-check.js';
+import { checkBlocks } from './block-check.js';
 import type { CrcRunner } from './crc-runner.js';
 import { DeepCheck } from './deep-check.js';
 
@@ -29,6 +29,8 @@ export interface FileFindings {
   records: number | null;
   crc: number;
   damage: Damage[];
+  /** Set for an ArrayRecord file that opens. */
+  layout?: Layout;
 }
 
 /** The layout of an ArrayRecord file, or the error if it is too damaged to open. */
@@ -155,7 +157,7 @@ export async function verifyFile(
   const { size } = source;
   const opened = await tryLayout(source);
   const layout = opened instanceof ArrayRecordError ? undefined : opened;
-  const table = layout && (await readChecksumTable(source, layout));
+  const table = layout && (await readUnlessDamaged(source, readChecksumTable(layout)));
   // In a deep check, comparing the blocks takes about this share of the time.
   const share = deep ? 0.2 : 1;
   const blocks: BlockCheckResult = table
@@ -181,7 +183,7 @@ export async function verifyFile(
     const wrong = damage.length === 0 ? await deepCheck?.indexFault() : undefined;
     if (wrong) damage.push({ start: footerOffset, end: size, firstRecord: null, records: 0, reason: wrong });
     const records = found.length ?? layout?.length ?? null;
-    return { format: 'array_record', method: table ? 'crc32c' : 'highwayhash', records, crc, damage };
+    return { format: 'array_record', method: table ? 'crc32c' : 'highwayhash', records, crc, damage, layout };
   } finally {
     deepCheck?.close();
   }

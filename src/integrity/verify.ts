@@ -3,7 +3,9 @@ import { ArrayRecordError, type ErrorCode, withPath } from '../base/errors.js';
 import { checkChoice, checkKeys, checkRunOptions, checkType, type RunOptions } from '../base/options.js';
 import { crcToBase64 } from '../checksum/crc32c.js';
 import type { Damage } from '../container/damage.js';
+import { findStrangers, type LinkedFile } from '../container/shard-link.js';
 import type { FormatName } from '../formats/table.js';
+import type { OnMissing } from '../location/missing-shards.js';
 import { isPath, type Location, openSource, type ResolvedLocation, toPath, uncached } from '../location/open.js';
 import { filesOf } from '../location/patterns.js';
 import { readerSettings } from '../reader/options.js';
@@ -24,6 +26,8 @@ export interface VerifyOptions extends RunOptions {
   from?: FormatName;
   /** Also decode every record, and check the indexes against the chunks. Default false. */
   deep?: boolean;
+  /** Accept a set of which some shards do not exist. Default false. */
+  partialSet?: boolean;
   /** As for a reader. For ArrayRecord it matters only with `deep`. */
   maxChunkBytes?: number | string;
   /** For `https://`, `s3://` and `gs://`. Its cache is not used. */
@@ -51,6 +55,8 @@ export interface FileReport {
 export interface VerifyResult {
   ok: boolean;
   files: FileReport[];
+  /** Present if a set lacks shards (`INCOMPLETE`), or has a shard from another write (`CORRUPT`). */
+  setErrors?: { path: string; code: ErrorCode; message: string }[];
   /** The GPU adapter that was used, if any. The name of a software adapter ends with "(software)". */
   adapter?: string;
 }
@@ -66,14 +72,21 @@ async function sizeOf(location: ResolvedLocation, signal: AbortSignal | undefine
   return size ?? byteLength ?? 0;
 }
 
-async function report(location: ResolvedLocation, check: FileCheck, signal?: AbortSignal): Promise<FileReport> {
+/** An ArrayRecord file that opens is added to `linked`. */
+async function report(
+  location: ResolvedLocation,
+  check: FileCheck,
+  linked: LinkedFile[],
+  signal?: AbortSignal,
+): Promise<FileReport> {
   const used = check.crcRunner.trackBackend();
   let source: Source | undefined;
   try {
     source = await openSource(location, READS_AT_ONCE, signal);
-    const { format, method, damage, records, crc } =
+    const { format, method, damage, records, crc, layout } =
       (await verifyStream(source, check)) ?? (await verifyFile(source, check));
     if (source.hasChanged?.()) throw changedError();
+    if (layout) linked.push({ name: source.name, link: layout.summary?.link });
     const backend = method === 'crc32c' ? used() : 'cpu';
     const [path, bytes, ok] = [source.name, source.size, damage.length === 0];
     return { path, ok, format, method, backend, damage, records, bytes, crc32c: crcToBase64(crc) };
@@ -99,13 +112,31 @@ export async function verify(
   inputs: Location | readonly Location[],
   options: VerifyOptions = {},
 ): Promise<VerifyResult> {
-  checkKeys('verify', options, ['backend', 'from', 'deep', 'maxChunkBytes', 'remote', 'signal', 'onProgress']);
+  checkKeys('verify', options, [
+    'backend',
+    'from',
+    'deep',
+    'partialSet',
+    'maxChunkBytes',
+    'remote',
+    'signal',
+    'onProgress',
+  ]);
   checkType('deep', options.deep, 'boolean');
+  checkType('partialSet', options.partialSet, 'boolean');
   const backend = checkChoice('backend', options.backend ?? 'auto', BACKENDS);
   const from = checkFormat(options.from);
   const { maxChunkBytes } = readerSettings({ maxChunkBytes: options.maxChunkBytes });
   const step = checkRunOptions(options);
-  const locations = (await filesOf('verify', inputs, options.remote)).map(uncached);
+  const setErrors: ArrayRecordError[] = [];
+  const onMissing: OnMissing = ({ code, reason, path }, isPattern) => {
+    if (options.partialSet) return;
+    const advice = 'If the set is partial on purpose, pass --partial-set (`partialSet: true`).';
+    const error = new ArrayRecordError(code, `${reason} ${advice}`, { path });
+    if (isPattern) throw error;
+    setErrors.push(error);
+  };
+  const locations = (await filesOf('verify', inputs, options.remote, onMissing)).map(uncached);
   const sizes = await Promise.all(locations.map((location) => sizeOf(location, options.signal).catch(ignore)));
   const totalBytes = sizes.reduce<number>((sum, size) => sum + (size ?? 0), 0);
 
@@ -118,15 +149,20 @@ export async function verify(
   };
   const { adapter } = crcRunner;
   const check = { crcRunner, from, deep: options.deep ?? false, maxChunkBytes, onBytes };
+  const linked: LinkedFile[] = [];
   const files = await mapLimited(locations, FILES_AT_ONCE, async (location) => {
     options.signal?.throwIfAborted();
-    const file = await report(location, check, options.signal);
+    const file = await report(location, check, linked, options.signal);
     records += file.records ?? 0;
     return file;
   }).finally(() => crcRunner.close());
+  setErrors.push(...findStrangers(linked));
   return {
-    ok: files.every((file) => file.ok),
+    ok: files.every((file) => file.ok) && setErrors.length === 0,
     files,
+    ...(setErrors.length > 0
+      ? { setErrors: setErrors.map(({ path = '', code, message }) => ({ path, code, message })) }
+      : {}),
     ...(files.some((file) => file.backend !== 'cpu') ? { adapter } : {}),
   };
 }

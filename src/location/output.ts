@@ -1,7 +1,10 @@
 // Where an output goes: a local path, or an object in a store.
 
+import fs from 'node:fs/promises';
+import { basename, dirname, join } from 'node:path';
 import { ignore } from '../base/async.js';
-import { failedTo } from '../base/errors.js';
+import { ArrayRecordError, failedTo } from '../base/errors.js';
+import { warn } from '../base/text.js';
 import { statIfPresent } from '../storage/local/paths.js';
 import { createFileSink } from '../storage/local/sink.js';
 import { openFile } from '../storage/local/source.js';
@@ -11,11 +14,13 @@ import {
   type PathOrAddress,
   type RemoteOptions,
   remoteSettings,
+  renamed,
 } from '../storage/remote/address.js';
 import { statusOf } from '../storage/remote/request.js';
 import { counted, type Sink, streamSink } from '../storage/sink.js';
 import type { Source } from '../storage/source.js';
 import { isPath, openSource, type ResolvedLocation, STANDARD_STREAM, toPath } from './open.js';
+import { COUNT_SUFFIX, isShardBackup, parseShardName, shardCountIn } from './shard-names.js';
 
 export function toPathOrAddress(location: unknown, remote?: RemoteOptions): PathOrAddress {
   return addressOf(location, remoteSettings(remote)) ?? toPath(location);
@@ -25,7 +30,49 @@ async function uploadSink(address: Address, version: string | undefined): Promis
   return (await import('../storage/remote/sink.js')).createUploadSink(address, version);
 }
 
+/** `train@4` names a set when it is read, but an output takes that name literally. */
+export function warnOfCountSuffix(target: PathOrAddress): void {
+  const digits = COUNT_SUFFIX.exec(`${target}`)?.[1];
+  if (digits === undefined) return;
+  const stem = `${target}`.slice(0, -digits.length - 1);
+  warn(
+    `${target} is taken as a plain name. To write ${digits} shards, name the output ${stem} and pass --shards ${digits} (\`shards: ${digits}\`).`,
+  );
+}
+
+/** The shards that have this stem, whatever their count, and any backups of them. Each set's first comes first. */
+export async function existingShards<T extends PathOrAddress>(stem: T): Promise<T[]> {
+  const isMember = (name: string, own: string): boolean =>
+    shardCountIn(name, own) !== undefined || (isShardBackup(name) && parseShardName(name)?.stem === own);
+  if (typeof stem === 'string') {
+    const own = basename(stem);
+    const names = (await fs.readdir(dirname(stem))).filter((name) => isMember(name, own));
+    return names.sort().map((name) => join(dirname(stem), name) as T);
+  }
+  const { listObjects } = await import('../storage/remote/buckets.js');
+  const listed = await listObjects(
+    stem.renamed((name) => `${name}-`),
+    false,
+  );
+  return listed.filter(({ name }) => isMember(name, stem.name)) as T[];
+}
+
+/** The name by which to read the set that has this stem, if there is one and its folder can be listed. */
+export async function setNamed(stem: PathOrAddress): Promise<string | undefined> {
+  const [first] = await existingShards(stem).catch(() => []);
+  return first && `${stem}@${parseShardName(`${first}`)?.count}`;
+}
+
+/** Appending to the name of a set would start a separate file, which readers of the set never see. */
+async function refuseSet(target: PathOrAddress): Promise<void> {
+  const set = await setNamed(renamed(target, (name) => name.replace(/@\d+$/, '')));
+  if (!set) return warnOfCountSuffix(target);
+  const reason = `this names a set of shards, and an append extends only one file. Append to its last shard, or write a new set from ${set} and the new records.`;
+  throw new ArrayRecordError('BAD_INPUT', reason, { path: `${target}` });
+}
+
 export function createSink(target: PathOrAddress, replace: boolean): Promise<Sink> {
+  warnOfCountSuffix(target);
   return typeof target === 'string' ? createFileSink(target, replace) : uploadSink(target, replace ? undefined : '');
 }
 
@@ -38,10 +85,12 @@ export async function openForAppend(
     const source = await openSource(target, 1, signal).catch((error: unknown) =>
       statusOf(error) === 404 ? undefined : Promise.reject(error),
     );
+    if (!source) await refuseSet(target);
     return { source, openSink: () => uploadSink(target, source?.remote?.version ?? '') };
   }
   // Stat before opening, so that the commit is refused if the file is replaced in between.
   const earlier = await statIfPresent(target).catch(failedTo('open it', target));
+  if (!earlier) await refuseSet(target);
   return { source: earlier && (await openFile(target)), openSink: () => createFileSink(target, { earlier }) };
 }
 

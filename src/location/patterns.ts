@@ -1,11 +1,10 @@
 // Expands names, globs, `name@N` and ranges to lists of files.
 
-import { ArrayRecordError } from '../base/errors.js';
+import type { ArrayRecordError } from '../base/errors.js';
 import { checkInteger, checkKeys } from '../base/options.js';
 import { warn } from '../base/text.js';
-import { exists, namesBeside } from '../storage/local/paths.js';
+import { exists } from '../storage/local/paths.js';
 import {
-  Address,
   addressOf,
   type PathOrAddress,
   type RemoteOptions,
@@ -13,8 +12,9 @@ import {
   remoteSettings,
   renamed,
 } from '../storage/remote/address.js';
-import { type Location, nameOf, type ResolvedLocation } from './open.js';
-import { parseShardName, shardCountIn, shardName, splitShardSuffix } from './shard-names.js';
+import { checkNamedShards, type OnMissing, refuseShardStem, shardsOnDisk } from './missing-shards.js';
+import { type Location, nameOf, type ResolvedLocation, STANDARD_STREAM } from './open.js';
+import { COUNT_SUFFIX, isPositionIndexName, isShardBackup, shardName } from './shard-names.js';
 
 /** A location or pattern, and which of its records to use. */
 export interface Selection {
@@ -36,101 +36,43 @@ export interface FileGroup {
   take: number | undefined;
 }
 
-/** The files that this library writes beside data. Globs skip them. */
-const NOT_DATA = /\.(partial|keyindex|positions)$/;
-
-export function isPositionIndexName(name: string): boolean {
-  return splitShardSuffix(name).stem.endsWith('.tfindex');
+/** By default, a gap fails a pattern. It only warns if the shell has expanded one, since it may be on purpose. */
+function failOrWarn(error: ArrayRecordError, isPattern: boolean): void {
+  if (isPattern) throw error;
+  warn(error.message);
 }
 
-/** Natural order: by UTF-16 code unit, but runs of digits by value. It is the same in every locale. */
-export function compareNames(a: string, b: string): number {
-  const [left, right] = [a, b].map((name) => name.split(/(\d+)/));
-  for (let i = 0; i < Math.min(left.length, right.length); i++) {
-    const [x, y] = i % 2 ? [BigInt(left[i]), BigInt(right[i])] : [left[i], right[i]];
-    if (x !== y) return x < y ? -1 : 1;
-  }
-  return left.length - right.length || (a < b ? -1 : Number(a > b));
+/** The shards that a name such as `train@8` stands for. In a store, a missing one is found when it is opened. */
+async function expandCount(target: PathOrAddress, digits: string, onMissing: OnMissing): Promise<PathOrAddress[]> {
+  const length = checkInteger(`The count in ${target}`, Number(digits), 1);
+  const stem = renamed(target, (name) => name.slice(0, -digits.length - 1));
+  if (typeof stem === 'string') return shardsOnDisk(stem, length, onMissing);
+  return Array.from({ length }, (_, i) => stem.renamed((name) => shardName(name, i, length)));
 }
 
-function missingError(missing: readonly string[]): ArrayRecordError {
-  const others = missing.length > 1 ? `, and so are ${missing.length - 1} more` : '';
-  const reason = `this shard is missing${others}. Copy or write the set again.`;
-  return new ArrayRecordError('INCOMPLETE', reason, { path: missing[0] });
-}
-
-/** The `-of-` sets that `paths` belong to, each with all of its names. */
-function shardSetsIn(paths: readonly string[]): { stem: string; members: number; names: string[] }[] {
-  const sets = new Map<string, { stem: string; members: number; names: string[] }>();
-  for (const shard of paths.map(parseShardName)) {
-    if (!shard) continue;
-    const { stem, count, suffix, digits } = shard;
-    const first = shardName(stem, 0, count, digits) + suffix;
-    const names = (): string[] => Array.from({ length: count }, (_, i) => shardName(stem, i, count, digits) + suffix);
-    const set = sets.get(first) ?? { stem: stem + suffix, members: 0, names: names() };
-    set.members++;
-    sets.set(first, set);
-  }
-  return [...sets.values()];
-}
-
-async function expandGlob(glob: PathOrAddress): Promise<PathOrAddress[] | undefined> {
-  const matched = await (await import('./glob.js')).matchGlob(glob);
-  if (!matched) return undefined;
-  const pattern = `${glob}`;
-  const found = matched.found
-    .filter((each) => !NOT_DATA.test(`${each}`) && !isPositionIndexName(`${each}`))
-    .sort((a, b) => compareNames(`${a}`, `${b}`));
-  const paths = found.map(String);
-  if (paths.length === 0)
-    throw new ArrayRecordError('IO', 'no file matches this pattern. Check the path.', { path: pattern });
-  const present = new Set(paths);
-  const sets = shardSetsIn(paths);
-  for (const { stem, names } of sets) {
-    const otherSet = sets.find((other) => other.stem === stem && other.names !== names);
-    if (otherSet) {
-      const reason = `it matches two sets of one name, of ${names.length} and of ${otherSet.names.length} shards. Name one, as ${stem}@${names.length}.`;
-      throw new ArrayRecordError('BAD_INPUT', reason, { path: pattern });
-    }
-    // A pattern may choose some shards on purpose.
-    const missing = names.filter((name) => !present.has(name) && matched.matches(name));
-    if (missing.length > 0) throw missingError(missing);
-  }
-  return found;
-}
-
-/** Throws a helpful error if a missing path is the stem of a shard set. Otherwise opening it reports the error. */
-async function refuseShardStem(path: string): Promise<string> {
-  if (path === '-') return path;
-  const { own, all } = await namesBeside(path);
-  const count = all.map((name) => shardCountIn(name, own)).find(Boolean);
-  if (!count) return path;
-  const reason = `no such file, but there are shards of that name. Name them as ${path}@${count}.`;
-  throw new ArrayRecordError('IO', reason, { path });
-}
-
-/** `undefined` unless the name ends with a count, as in `train@8`. */
-function shardsOf(target: PathOrAddress): PathOrAddress[] | undefined {
-  const count = /.@(\d{1,6})$/.exec(`${target}`)?.[1];
-  if (count === undefined) return undefined;
-  const length = checkInteger(`The count in ${target}`, Number(count), 1);
-  return Array.from({ length }, (_, i) =>
-    renamed(target, (name) => shardName(name.slice(0, -count.length - 1), i, length)),
-  );
-}
-
-/** Only a string can be a pattern. In a store, a missing shard is found when it is opened. */
-async function expand(location: Location, remote: RemoteSettings): Promise<ResolvedLocation[]> {
+/** Only a string can be a pattern. */
+async function expand(location: Location, remote: RemoteSettings, onMissing: OnMissing): Promise<ResolvedLocation[]> {
   const address = addressOf(location, remote);
   if (typeof location !== 'string' || (!address && (location.includes('://') || exists(location))))
     return [address ?? location];
-  const shards = shardsOf(address ?? location);
-  const missing = shards?.filter((shard): shard is string => !(shard instanceof Address) && !exists(shard)) ?? [];
-  if (missing.length > 0) throw missingError(missing);
+  const target = address ?? location;
+  const digits = COUNT_SUFFIX.exec(`${target}`)?.[1];
+  if (digits !== undefined) return expandCount(target, digits, onMissing);
   const mayBeGlob = address?.scheme !== 'http' && /[*?[{]/.test(location);
-  return (
-    shards ?? ((mayBeGlob && (await expandGlob(address ?? location))) || [address ?? (await refuseShardStem(location))])
-  );
+  const matched = mayBeGlob && (await (await import('./glob.js')).expandGlob(target, onMissing));
+  if (matched) return matched;
+  if (!address && location !== STANDARD_STREAM) await refuseShardStem(location);
+  return [target];
+}
+
+/** Drops the files that a shell's glob matches beside the data: position indexes, and the backups of shards. */
+function withoutSidecars(parts: readonly DatasetPart[]): readonly DatasetPart[] {
+  const isBackup = (part: DatasetPart): boolean => typeof part === 'string' && isShardBackup(part);
+  const data = parts.filter((part) => !isBackup(part) && (typeof part !== 'string' || !isPositionIndexName(part)));
+  if (data.length === 0) return parts;
+  const backup = parts.find(isBackup);
+  if (backup) warn(`${backup} is a backup that a killed writer left, so it and any others like it are left out.`);
+  return data;
 }
 
 function asSelection(part: DatasetPart): Selection {
@@ -158,26 +100,24 @@ export function checkRange({ label, skip, take }: Omit<FileGroup, 'locations'>, 
 }
 
 /** A file that exists under exactly the given name takes precedence over any pattern. */
-export async function groupsOf(parts: readonly DatasetPart[], options?: RemoteOptions): Promise<FileGroup[]> {
+export async function groupsOf(
+  parts: readonly DatasetPart[],
+  options?: RemoteOptions,
+  onMissing: OnMissing = failOrWarn,
+): Promise<FileGroup[]> {
   const remote = remoteSettings(options);
   const groups: FileGroup[] = [];
-  // Drop position indexes, which a shell's glob for TFRecord files also matches.
-  const data = parts.filter((part) => typeof part !== 'string' || !isPositionIndexName(part));
-  for (const { path, skip = 0, take } of (data.length > 0 ? data : parts).map(asSelection)) {
+  const data = withoutSidecars(parts);
+  for (const { path, skip = 0, take } of data.map(asSelection)) {
     groups.push({
       label: typeof path === 'string' || path instanceof URL ? String(nameOf(path)) : 'The source',
-      locations: await expand(path, remote),
+      locations: await expand(path, remote, onMissing),
       skip: checkInteger('skip', skip, 0),
       take: take === undefined ? take : checkInteger('take', take, 0),
     });
   }
-  // The shell has already expanded an unquoted pattern, so warn if the names leave a gap in a shard set.
-  for (const { members, names } of shardSetsIn(
-    parts.filter((part): part is string => typeof part === 'string' && !part.includes('://')),
-  )) {
-    const absent = members > 1 && members < names.length ? names.filter((name) => !exists(name)) : [];
-    if (absent.length > 0) warn(missingError(absent).message);
-  }
+  const paths = data.filter((part): part is string => typeof part === 'string' && !part.includes('://'));
+  await checkNamedShards(paths, onMissing);
   return groups;
 }
 
@@ -186,8 +126,9 @@ export async function filesOf(
   call: string,
   inputs: Location | readonly Location[],
   remote?: RemoteOptions,
+  onMissing?: OnMissing,
 ): Promise<ResolvedLocation[]> {
-  const groups = await groupsOf(Array.isArray(inputs) ? inputs : [inputs], remote);
+  const groups = await groupsOf(Array.isArray(inputs) ? inputs : [inputs], remote, onMissing);
   if (groups.length === 0) throw new TypeError(`${call} needs at least one input; got an empty array.`);
   const sliced = groups.find(({ skip, take }) => skip > 0 || take !== undefined);
   if (sliced) throw new TypeError(`${call} works on whole files, and cannot take a range of ${sliced.label}.`);

@@ -9,12 +9,19 @@ export interface Sink {
   readonly name: string;
   /** Set if nothing that is written survives before `publish`. */
   readonly isVolatile?: boolean;
+  /** A folder on the same disk, for temporary files. */
+  readonly folder?: string;
   /** Once it resolves, the caller may overwrite the buffers. */
   write(buffers: readonly Uint8Array[]): Promise<void>;
+  /**
+   * Present for a local file. Before the first write, it copies a file in the kernel, and keeps its first `size` bytes.
+   * The caller can work that size out during the copy.
+   */
+  copyFrom?(path: string, size: Promise<number>): Promise<void>;
   /** Makes all that was written survive a crash. */
   sync(): Promise<void>;
-  /** Makes the complete result appear under its name. A sink that splits records into shards needs their count. */
-  publish(records?: number): Promise<void>;
+  /** Makes the complete result appear under its name. */
+  publish(): Promise<void>;
   /** Makes a call that waits for a network fail at once. */
   interrupt?(): void;
   /** Ends without publishing, and removes what was written. It never fails. */
@@ -33,13 +40,14 @@ export function replacedDuringAppend(path: string): ArrayRecordError {
   return new ArrayRecordError('CHANGED', reason, { path });
 }
 
-/** Wraps a sink, and overrides its `write` and optionally its `publish`. */
-export function decorateSink(sink: Sink, own: Pick<Sink, 'write'> & Partial<Pick<Sink, 'publish'>>): Sink {
+/** Wraps a sink, and overrides its `write` and optionally more. */
+export function decorateSink(sink: Sink, own: Pick<Sink, 'write'> & Partial<Pick<Sink, 'publish' | 'copyFrom'>>): Sink {
   return {
     name: sink.name,
     isVolatile: sink.isVolatile,
+    folder: sink.folder,
     sync: () => sink.sync(),
-    publish: (records) => sink.publish(records),
+    publish: () => sink.publish(),
     interrupt: () => sink.interrupt?.(),
     discard: () => sink.discard(),
     abandon: () => sink.abandon(),
@@ -109,5 +117,11 @@ export function counted(sink: Sink, written: { bytes: number }): Sink {
       for (const bytes of buffers) written.bytes += bytes.length;
       return sink.write(buffers);
     },
+    copyFrom:
+      sink.copyFrom &&
+      (async (path, size) => {
+        await sink.copyFrom?.(path, size);
+        written.bytes += await size;
+      }),
   });
 }

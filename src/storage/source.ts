@@ -46,19 +46,11 @@ export function changedError(path?: string, offset?: number): ArrayRecordError {
   return new ArrayRecordError('CHANGED', reason, { path, offset });
 }
 
-/** A source's bytes from `origin` on. Closing it leaves the source open. */
-export function borrowSource(source: Source, origin = 0): Source {
+/** The same bytes. Closing the result leaves the source open. */
+export function borrowSource(source: Source): Source {
   const { name, size, modified, readSync, file, mapping, bytes, remote } = source;
-  const lent: Source = {
-    name,
-    size: size - origin,
-    remote,
-    read: (at, out, signal) => source.read(origin + at, out, signal),
-    close: async () => {},
-  };
-  return origin > 0
-    ? lent
-    : { ...lent, modified, readSync, file, mapping, bytes, hasChanged: source.hasChanged?.bind(source) };
+  const [read, hasChanged] = [source.read.bind(source), source.hasChanged?.bind(source)];
+  return { name, size, modified, read, readSync, file, mapping, bytes, remote, hasChanged, close: async () => {} };
 }
 
 export interface FolderEntry {

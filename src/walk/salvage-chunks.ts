@@ -1,150 +1,186 @@
-import { partitionPoint } from '../base/collections.js';
+// Sorts the steps of a walk over a whole file into the chunks to keep, and losses.
+
 import { ArrayRecordError } from '../base/errors.js';
-import { ChunkType, SIGNATURE_SIZE } from '../container/chunk.js';
+import { offsetInBlock } from '../container/blocks.js';
+import { ChunkType } from '../container/chunk.js';
 import { addDamage, type Damage, damageReason } from '../container/damage.js';
-import { beginsLikeFooter } from '../container/footer.js';
+import { ExtraType, parseDescription, payloadOf } from '../container/extras.js';
 import type { Records } from '../container/records.js';
-import { asFooter, asPostscript, type SalvagedIndex } from './salvage-index.js';
+import type { ChunkRun } from '../container/run.js';
+import type { ShardLink } from '../container/shard-link.js';
+import { RecordLocator } from './record-locator.js';
+import { RepeatFilter } from './repeats.js';
+import type { SalvagedIndex } from './salvage-index.js';
+import { asTrailer, type Trailer } from './trailer.js';
 import { holdsRecords, type IntactChunk, recordsOf, type WalkStep } from './walker.js';
 
-type Affected = Pick<Damage, 'firstRecord' | 'records'>;
+const UNKNOWN = { firstRecord: null, records: null };
 
-const NONE: Affected = { firstRecord: null, records: 0 };
+/** What is known of the file that the walk is in. Files that were joined with `cat` come one after the other. */
+class FileState {
+  readonly repeats = new RepeatFilter();
+  readonly lost: Damage[] = [];
+  /** Gaps that seemed to lie after the last data chunk. They are losses if another follows. */
+  readonly tailGaps: Damage[] = [];
+  kept = 0;
+  /** The number of records that it had, by its footer or postscript. */
+  length: number | undefined;
+  /** Where its latest data chunk begins, counted from `origin`. */
+  lastChunk = -1;
+  hadGap = false;
+  sawTrailer = false;
+  /** Whether chunks were found away from their places, so that the size of a gap says nothing about its records. */
+  isShifted = false;
 
-/** Maps byte ranges to record positions, by an index if one has survived, or else by counting along a walk. */
-export class RecordLocator {
-  readonly #index: SalvagedIndex;
-  /** The position of the next record, until a gap of unknown size makes it unknown. */
-  #position: number | null = 0;
-
-  constructor(salvageIndex: SalvagedIndex) {
-    this.#index = salvageIndex;
-  }
-
-  /** The chunk boundary at or before `position`, or 0 if no index knows one. */
-  boundaryAt(position: number): number {
-    return this.#index.offsets?.[this.#boundariesUpTo(position) - 1] ?? 0;
-  }
-
-  readonly boundaryAfter = (position: number): number | undefined =>
-    this.#index.offsets?.[this.#boundariesUpTo(position)];
-
-  /** The records in a byte range. Without an index, the answer is either none or unknown. */
-  within(begin: number, end: number): Affected {
-    const { offsets, groupSize, length, footerOffset = Infinity } = this.#index;
-    if (begin >= footerOffset || end <= (offsets?.[0] ?? SIGNATURE_SIZE)) return NONE;
-    if (!offsets || groupSize === undefined) return { firstRecord: null, records: null };
-    const chunks = offsets.length - 1;
-    const firstRecord = Math.max(0, this.#boundariesUpTo(begin) - 1) * groupSize;
-    const endChunk = Math.min(chunks, this.#boundariesUpTo(end - 1));
-    const last = endChunk === chunks && groupSize > 1 ? length : endChunk * groupSize;
-    return { firstRecord, records: last === undefined ? null : last - firstRecord };
-  }
-
-  /** The records of a step. Without an index, call it once for each step of a walk, in order. */
-  recordsOfStep(step: WalkStep): Affected {
-    const { header } = step;
-    const { offsets, groupSize = Infinity, footerOffset = Infinity } = this.#index;
-    // A damaged chunk of more records than a group holds is a footer.
-    const isData =
-      holdsRecords(step) && step.begin < footerOffset && (step.data || (header?.records ?? 0) <= groupSize);
-    if (header && !isData) return NONE;
-    const known = this.within(step.begin, step.end);
-    if (known.records === 0) return known;
-    if (offsets) return { ...known, records: header?.records ?? known.records };
-    const firstRecord = this.#position;
-    this.#position = header && firstRecord !== null ? firstRecord + header.records : null;
-    return { firstRecord, records: header?.records ?? null };
-  }
-
-  /** The position after the last record that was passed, if it is known. */
-  get position(): number | null {
-    return this.#position;
-  }
-
-  /** How many boundaries lie at or before `position`. */
-  #boundariesUpTo(position: number): number {
-    const offsets = this.#index.offsets ?? [];
-    return partitionPoint(offsets.length, (i) => offsets[i] > position);
+  constructor(
+    readonly origin: number,
+    readonly index: SalvagedIndex,
+    readonly locator = new RecordLocator(index),
+  ) {
+    this.length = index.length;
   }
 }
 
-/** Sorts the steps of a walk over a whole file into intact chunks of records, and losses. */
 export class ChunkSalvager {
   readonly lost: Damage[] = [];
-  readonly #index: SalvagedIndex;
-  readonly #locator: RecordLocator;
+  /** How many records were lost in all, or `null` if that is unknown. */
+  lostRecords: number | null = 0;
+  /** How many more records were kept than the file had, because repeats went unrecognised. */
+  surplus = 0;
+  /** The file's link to its set of shards, unless several files were joined. */
+  link: ShardLink | undefined;
+  /** What is known of the first file. The walk can add a preamble that was not in its place. */
+  readonly index: SalvagedIndex;
   readonly #maxChunkBytes: number;
-  /** Where the latest signature lies. It is past 0 in files that were joined with `cat`. */
-  #origin = 0;
-  /** The latest chunk of records since then, whole or not, and whether a gap has followed it. */
-  #latest: WalkStep | undefined;
-  #isAfterGap = false;
-  #sawTrailer = false;
+  #file: FileState;
+  #groupSize: number | undefined;
 
-  constructor(salvageIndex: SalvagedIndex, maxChunkBytes: number) {
-    this.#index = salvageIndex;
-    this.#locator = new RecordLocator(salvageIndex);
+  constructor(index: SalvagedIndex, maxChunkBytes: number) {
+    this.index = index;
     this.#maxChunkBytes = maxChunkBytes;
+    this.#file = new FileState(0, index);
+    this.#groupSize = index.groupSize;
   }
 
-  get boundaryAfter(): (position: number) => number | undefined {
-    return this.#locator.boundaryAfter;
+  /** Whether the chunks that come next may go to `acceptRun`. */
+  get acceptsRuns(): boolean {
+    const { repeats, sawTrailer, tailGaps } = this.#file;
+    return !repeats.isWatching && !sawTrailer && tailGaps.length === 0;
   }
 
-  /** Returns true for a chunk of the file's records that has decoded without fault. */
+  /** Takes chunks that have decoded without fault, and of which none may be a trailer. `begin` is their true position. */
+  acceptRun(run: ChunkRun, begin: number): void {
+    const file = this.#file;
+    file.repeats.addRun(run);
+    file.locator.pass(run.records);
+    file.kept += run.records;
+    file.lastChunk = begin + run.begins[run.begins.length - 1] - run.begins[0] - file.origin;
+  }
+
+  /** Returns true for a chunk of the file's records that has decoded without fault, and is no repeat. */
   accept(step: WalkStep): step is IntactChunk {
-    if (step.header?.type === ChunkType.signature) {
-      this.#origin = step.begin;
-      this.#latest = undefined;
-      this.#isAfterGap = this.#sawTrailer = false;
+    if (!step.data) return this.#lose(step, step.fault);
+    if (!holdsRecords(step)) return this.#noteChunkWithoutRecords(step);
+    let records: Records;
+    try {
+      records = recordsOf(step, this.#maxChunkBytes);
+    } catch (error) {
+      if (!(error instanceof ArrayRecordError) || error.code !== 'CORRUPT') throw error;
+      return this.#lose(step, damageReason(error));
     }
-    if (this.#sawTrailer || step.begin >= (this.#index.footerOffset ?? Infinity)) return false;
-    let fault = step.data ? undefined : step.fault;
-    if (step.data && (holdsRecords(step) || step.header.type === ChunkType.simple)) {
-      try {
-        const records = recordsOf(step, this.#maxChunkBytes);
-        this.#sawTrailer = !this.#index.offsets && this.#isTrailer(step, records);
-        if (this.#sawTrailer) return false;
-      } catch (error) {
-        if (!(error instanceof ArrayRecordError) || error.code !== 'CORRUPT') throw error;
-        fault = damageReason(error);
-      }
+    const file = this.#file;
+    const trailer = asTrailer(step, records);
+    if (trailer && !this.#isImitation(step, trailer)) {
+      file.sawTrailer = true;
+      file.length = trailer.length ?? file.length;
+      if (file.origin === 0) this.link = trailer.link;
+      file.repeats.noteGap();
+      return false;
     }
-    const affected = this.#locator.recordsOfStep(step);
-    if (fault && affected.records !== 0)
-      addDamage(this.lost, { start: step.begin, end: step.end, ...affected, reason: fault });
-    if (holdsRecords(step)) this.#latest = step;
-    this.#isAfterGap = !step.header || (this.#isAfterGap && !holdsRecords(step));
-    return !fault && holdsRecords(step);
+    const { offsets, footerOffset = Infinity } = file.index;
+    const isListed = !offsets || file.locator.boundaryAt(step.begin) === step.begin;
+    file.isShifted ||=
+      !isListed || step.begin >= footerOffset || offsetInBlock(step.header.begin - step.begin + file.origin) !== 0;
+    if (file.repeats.isRepeat(step.header)) {
+      file.isShifted = true;
+      return false;
+    }
+    file.lost.push(...file.tailGaps.splice(0));
+    file.sawTrailer = false;
+    file.locator.pass(step.header.records);
+    file.kept += step.header.records;
+    file.lastChunk = step.begin - file.origin;
+    this.#groupSize ??= step.header.records;
+    return true;
   }
 
-  /** Without a footer or a postscript, the file may have had more records, and that is reported as a loss. */
-  finish(size: number): void {
-    const last = this.lost.at(-1);
-    if (this.#sawTrailer || this.#index.footerOffset !== undefined) return;
-    if (last?.end === size) last.records = null;
-    else {
-      const reason = 'the file ends without an index, so more records may have followed';
-      this.lost.push({ start: size, end: size, firstRecord: this.#locator.position, records: null, reason });
+  /** Settles the losses of the file that ends at `end`. If it tells how many records it had, the total is exact. */
+  finish(end: number): void {
+    const { origin, lost, length, kept, index, locator, sawTrailer, isShifted } = this.#file;
+    const missing = length === undefined ? undefined : length - kept;
+    const stated = lost.reduce((sum, { records }) => sum + (records ?? NaN), 0);
+    if (missing === undefined ? isShifted : missing !== stated) {
+      for (const [i, damage] of lost.entries())
+        Object.assign(damage, { records: null }, i > 0 && { firstRecord: null });
     }
+    if (missing === undefined && !sawTrailer && (isShifted || index.footerOffset === undefined))
+      this.#loseRest(end, locator.position);
+    if (missing !== undefined && missing > 0 && lost.length === 0)
+      lost.push({ start: origin, end, ...UNKNOWN, reason: 'whole chunks are missing' });
+    if (missing !== undefined && missing > 0 && lost.length === 1) lost[0].records = missing;
+    if (missing === 0) return;
+    if (missing !== undefined && missing < 0) this.surplus -= missing;
+    for (const damage of lost) this.lost.push(damage);
+    const total =
+      missing !== undefined && missing > 0 ? missing : lost.reduce((sum, { records }) => sum + (records ?? NaN), 0);
+    this.lostRecords = this.lostRecords === null || Number.isNaN(total) ? null : this.lostRecords + total;
+  }
+
+  /** Without a footer or a postscript, the file may have had more records. */
+  #loseRest(end: number, firstRecord: number | null): void {
+    const { lost } = this.#file;
+    const last = lost.at(-1);
+    const reason = 'the file ends without an index, so more records may have followed';
+    if (last?.end === end) last.records = null;
+    else lost.push({ start: end, end, firstRecord, records: null, reason });
+  }
+
+  #lose(step: WalkStep, reason: string): false {
+    const file = this.#file;
+    file.hadGap = true;
+    file.repeats.noteGap();
+    const place = { start: step.begin, end: step.end, reason };
+    const affected = file.sawTrailer ? undefined : file.locator.recordsOfStep(step);
+    if (affected && affected.records !== 0) addDamage(file.lost, { ...place, ...affected });
+    else if (file.kept > 0 && (!step.header || holdsRecords(step))) addDamage(file.tailGaps, { ...place, ...UNKNOWN });
+    return false;
+  }
+
+  #noteChunkWithoutRecords({ begin, header, data }: IntactChunk): false {
+    const file = this.#file;
+    if (header.type === ChunkType.signature && file.sawTrailer) {
+      this.finish(begin);
+      this.#file = new FileState(begin, { guide: 'block headers' });
+      this.link = undefined;
+    } else if (header.type === ChunkType.signature && file.kept > 0) {
+      // Either a download began again, or another file follows one that was cut short.
+      this.#loseRest(begin, file.locator.position);
+      file.hadGap = true;
+      file.repeats.noteGap();
+    }
+    const payload = this.index.writerOptions === undefined ? payloadOf(data, ExtraType.preamble) : undefined;
+    Object.assign(this.index, payload && parseDescription(payload));
+    return false;
   }
 
   /**
-   * Whether a chunk is this file's footer or postscript. A record could hold the bytes of one, but its offsets would
-   * not match this position in the file.
+   * Whether a chunk that parses as a trailer is a group of the user's own records. It is if the index lists it, or if it
+   * is a full group in an undamaged part, and does not describe the chunks before it.
    */
-  #isTrailer(step: WalkStep, records: Records): boolean {
-    const postscript = asPostscript(step);
-    if (postscript)
-      return (
-        this.#origin + postscript.footerOffset >= (this.#latest?.begin ?? 0) &&
-        this.#origin + postscript.footerOffset < step.begin
-      );
-    const listed = beginsLikeFooter(records) ? asFooter(step, this.#origin)?.offsets : undefined;
-    if (!listed) return false;
-    const lastListed = listed.length > 1 ? this.#origin + listed[listed.length - 2] : -1;
-    const lastSeen = this.#latest?.begin ?? -1;
-    return this.#isAfterGap ? lastListed >= lastSeen : lastListed === lastSeen;
+  #isImitation({ begin, header }: IntactChunk, { lastChunk }: Trailer): boolean {
+    const file = this.#file;
+    const { offsets, footerOffset } = file.index;
+    if (offsets && !file.isShifted && begin !== footerOffset && file.locator.boundaryAt(begin) === begin) return true;
+    return header.records === this.#groupSize && !file.hadGap && !file.sawTrailer && lastChunk !== file.lastChunk;
   }
 }

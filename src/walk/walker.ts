@@ -24,8 +24,14 @@ const REMOTE_STEP = 16 * STEP;
 /** Called with every byte of the file once and in order, in pieces that begin on a block boundary. */
 type Tap = (offset: number, bytes: Uint8Array) => void | Promise<void>;
 
+/** Bytes of a file, and the position of the first. */
+export interface FileBytes {
+  bytes: Uint8Array;
+  base: number;
+}
+
 /** A sliding window on a file. While it moves forward, the next part is already being read. */
-class ReadWindow {
+export class ReadWindow {
   /** Never overwritten, so views of it stay good. */
   bytes: Uint8Array = new Uint8Array();
   base = 0;
@@ -121,9 +127,10 @@ export interface WalkOptions {
 }
 
 export const CUT_SHORT = 'the file ends within a chunk';
+export const BAD_HEADER = "a chunk's header fails its check";
 
 /** The chunk that a block header says it interrupts, if the header is intact. */
-function chunkAtBlockHeader(window: ReadWindow, block: number): { begin: number; end: number } | undefined {
+function chunkAtBlockHeader(window: FileBytes, block: number): { begin: number; end: number } | undefined {
   const at = block - window.base;
   if (!hasValidHeaderHash(window.bytes, at, BLOCK_HEADER_SIZE)) return undefined;
   const begin = block - readUint(window.bytes, at + 8, 8);
@@ -146,13 +153,13 @@ async function resync(window: ReadWindow, position: number, size: number): Promi
 }
 
 /** Content of the window, without a copy where no block header interrupts it. */
-function content({ bytes, base }: ReadWindow, position: number, size: number): Uint8Array {
+export function contentIn({ bytes, base }: FileBytes, position: number, size: number): Uint8Array {
   return contentOf(part(bytes, position - base, bytes.length), position, size);
 }
 
-function checkChunk(window: ReadWindow, header: ChunkHeader): WalkStep {
+export function checkChunk(window: FileBytes, header: ChunkHeader): WalkStep {
   const { begin, end } = header;
-  const data = content(window, advance(begin, CHUNK_HEADER_SIZE), header.dataSize);
+  const data = contentIn(window, advance(begin, CHUNK_HEADER_SIZE), header.dataSize);
   if (!matchesHeader(data, header)) return { begin, end, header, fault: "a chunk's data fails its hash" };
   for (let block = Math.ceil(begin / BLOCK_SIZE) * BLOCK_SIZE; block < end; block += BLOCK_SIZE) {
     const stated = chunkAtBlockHeader(window, block);
@@ -160,6 +167,11 @@ function checkChunk(window: ReadWindow, header: ChunkHeader): WalkStep {
       return { begin, end, header, data, fault: 'a block header fails its check' };
   }
   return { begin, end, header, data };
+}
+
+export function checkStoredSize({ begin, end }: ChunkHeader, offset: number): void {
+  if (end - begin <= MAX_BATCH_BYTES - 2 * BLOCK_SIZE) return;
+  throw new ArrayRecordError('LIMIT', `a chunk takes ${end - begin} bytes, which is 4 GiB or more.`, { offset });
 }
 
 /** Every byte from `from` on falls in exactly one step. They come in order, about a megabyte at a time. */
@@ -179,18 +191,16 @@ export async function* walk(source: Source, options: WalkOptions = {}): AsyncGen
     for (let begin = options.lost ? await resync(window, from, size) : from; begin < to; ) {
       const dataBegin = advance(begin, CHUNK_HEADER_SIZE);
       if (dataBegin <= size && !window.holds(begin, dataBegin)) yield* move(begin, dataBegin);
-      const header = dataBegin <= size ? parseChunkHeader(content(window, begin, CHUNK_HEADER_SIZE), begin) : undefined;
+      const header =
+        dataBegin <= size ? parseChunkHeader(contentIn(window, begin, CHUNK_HEADER_SIZE), begin) : undefined;
       let step: WalkStep;
       if (dataBegin > size || (header && header.end > size && boundaryAfter?.(begin) === undefined)) {
         step = { begin, end: size, header, fault: CUT_SHORT };
       } else if (!header || header.end > size) {
         const end = boundaryAfter?.(begin) ?? (await resync(window, begin, size));
-        step = { begin, end, fault: "a chunk's header fails its check" };
+        step = { begin, end, fault: BAD_HEADER };
       } else {
-        if (header.end - begin > MAX_BATCH_BYTES - 2 * BLOCK_SIZE) {
-          const reason = `a chunk takes ${header.end - begin} bytes, which is 4 GiB or more.`;
-          throw new ArrayRecordError('LIMIT', reason, { offset: begin });
-        }
+        checkStoredSize(header, begin);
         if (!window.holds(begin, header.end)) yield* move(begin, header.end);
         step = checkChunk(window, header);
       }

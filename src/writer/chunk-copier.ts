@@ -3,7 +3,8 @@ import { ArrayRecordError } from '../base/errors.js';
 import { withRemedy } from '../container/damage.js';
 import type { Chunks } from '../container/encode.js';
 import type { Layout } from '../container/layout.js';
-import { sliceRecords } from '../container/records.js';
+import { countOf, sizeOf } from '../container/records.js';
+import type { ChunkRun } from '../container/run.js';
 import type { Source } from '../storage/source.js';
 import { holdsRecords, type IntactChunk, recordsOf, walk } from '../walk/walker.js';
 import type { ContainerWriter } from './container-writer.js';
@@ -38,34 +39,47 @@ export class ChunkCopier {
     const run: IntactChunk[] = [];
     for (const chunk of chunks) {
       const { records, decodedSize } = chunk.header;
-      if (records === groupSize && this.records % groupSize === 0 && decodedSize <= maxChunkBytes) {
+      if (records === groupSize && this.isAtGroupStart && decodedSize <= maxChunkBytes) {
         run.push(chunk);
         this.copied += records;
         this.records += records;
         this.recordBytes += decodedSize;
       } else {
         await this.#copy(run.splice(0));
-        await this.addPart(chunk, 0, records);
+        await this.#recompress(chunk);
       }
     }
     await this.#copy(run);
   }
 
-  /** Adds records `start` to `end` of a chunk, compressed again. */
-  async addPart(chunk: IntactChunk, start: number, end: number): Promise<void> {
-    const records = recordsOf(chunk, this.#writer.settings.maxChunkBytes);
-    await this.#writer.writePacked(sliceRecords(records, start, end));
-    this.records += end - start;
-    this.recordBytes += records.offsets[end] - records.offsets[start];
+  /** Whether a group is about to begin, so that `addRun` may be called. */
+  get isAtGroupStart(): boolean {
+    return this.records % this.#writer.settings.groupSize === 0;
   }
 
-  /** Adds a whole file, and checks every chunk's hashes. `onStep` is called with the offset that it has reached. */
-  async addFile(source: Source, { footerOffset, length }: Layout, onStep?: (bytes: number) => void): Promise<void> {
-    const before = this.records;
+  /** Adds full groups, which the caller has checked. */
+  async addRun(run: ChunkRun): Promise<void> {
+    this.copied += run.records;
+    this.records += run.records;
+    for (const size of run.sizes) this.recordBytes += size;
+    await this.#writer.writeRun(run);
+  }
+
+  /**
+   * Adds a file, and checks every chunk's hashes. `onStep` is called with the offset that it has reached. `done` is a
+   * start of the file, in full groups, that the writer has already.
+   */
+  async addFile(
+    source: Source,
+    { footerOffset, length }: Layout,
+    onStep?: (bytes: number) => void,
+    done = { offset: 0, records: 0 },
+  ): Promise<void> {
+    const before = this.records - done.records;
     const refuse = (what: string, offset: number, record?: number): ArrayRecordError =>
       new ArrayRecordError('CORRUPT', `the file is damaged: ${what}.`, { offset, record });
     try {
-      for await (const steps of walk(source, { to: footerOffset })) {
+      for await (const steps of walk(source, { from: done.offset, to: footerOffset })) {
         const gap = steps.find((step) => !step.data && (holdsRecords(step) || !step.header));
         const whole = gap ? steps.slice(0, steps.indexOf(gap)) : steps;
         await this.add(whole.filter(holdsRecords) as IntactChunk[]);
@@ -78,6 +92,13 @@ export class ChunkCopier {
     } catch (error) {
       throw withRemedy(error, source.name);
     }
+  }
+
+  async #recompress(chunk: IntactChunk): Promise<void> {
+    const records = recordsOf(chunk, this.#writer.settings.maxChunkBytes);
+    await this.#writer.writePacked(records);
+    this.records += countOf(records);
+    this.recordBytes += sizeOf(records);
   }
 
   async #copy(run: readonly IntactChunk[]): Promise<void> {

@@ -3,10 +3,14 @@ import { copyOf, isBytes } from '../base/bytes.js';
 import { ArrayRecordError, withPath } from '../base/errors.js';
 import { describe } from '../base/options.js';
 import { warn } from '../base/text.js';
-import { type Chunks, FRAME_WIDTH } from '../container/encode.js';
+import { type Chunks, DECODED_SIZE, FRAME_WIDTH, frame } from '../container/encode.js';
 import { countOf, type Records } from '../container/records.js';
+import type { ChunkRun } from '../container/run.js';
 import type { Sink } from '../storage/sink.js';
+import { Encoder } from './encoder.js';
+import { FileOutput, type Linker } from './file-output.js';
 import type { WriterSettings } from './options.js';
+import type { Output } from './output.js';
 import { Pipeline } from './pipeline.js';
 import { Staging } from './staging.js';
 
@@ -52,7 +56,7 @@ export function checkRecords(call: string, records: unknown): void {
 
 export class ContainerWriter implements Writer {
   readonly settings: WriterSettings;
-  readonly #sink: Sink;
+  readonly #output: Output;
   readonly #pipeline: Pipeline;
   readonly #staging: Staging;
   /** The last queued call, while a `writeAll` or a call behind one is running. It never rejects. */
@@ -61,11 +65,12 @@ export class ContainerWriter implements Writer {
   #aborting: Promise<void> | undefined;
   #failing: Promise<never> | undefined;
 
-  constructor(sink: Sink, settings: WriterSettings) {
-    this.#sink = sink;
-    this.settings = settings;
-    this.#pipeline = new Pipeline(sink, settings);
-    this.#staging = new Staging(sink.name, settings, this.#pipeline.slabs);
+  /** `written` counts the records that the output has already. */
+  constructor(output: Output, encoder: Encoder, written = 0) {
+    this.#output = output;
+    this.settings = encoder.settings;
+    this.#pipeline = new Pipeline(output, encoder);
+    this.#staging = new Staging(output, encoder, written);
   }
 
   write(record: RecordInput): Promise<void> {
@@ -104,23 +109,25 @@ export class ContainerWriter implements Writer {
     }
   }
 
-  /** Adds full groups that are already compressed. No other call may be running, and no group may be partly filled. */
-  async writeChunks(chunks: Chunks): Promise<void> {
-    this.#checkOpen();
-    if (this.#pipeline.failure) return this.#failed();
-    this.#submit(false);
-    this.#staging.skip((chunks.rows.length / FRAME_WIDTH) * this.settings.groupSize);
-    await this.#pipeline.submitChunks(chunks);
-    await this.#pipeline.waitForCapacity()?.catch(() => this.#failed());
+  /** Adds chunks that are already compressed. No other call may be running, and no group may be partly filled. */
+  writeRun(run: ChunkRun): Promise<void> {
+    return this.#copy(run.records, () => run);
+  }
+
+  /** Like `writeRun`, for full groups that have no file position yet. */
+  writeChunks(chunks: Chunks): Promise<void> {
+    const sizes = chunks.rows.filter((_, i) => i % FRAME_WIDTH === DECODED_SIZE);
+    const records = sizes.length * this.settings.groupSize;
+    return this.#copy(records, (position) => ({ ...frame(position, chunks), sizes, records }));
   }
 
   async flush(): Promise<number> {
     this.#checkOpen();
     const flush = async (): Promise<number> => {
-      const { total } = this.#staging;
+      const saved = this.#staging.grouped;
       if (!this.#pipeline.failure) this.#submit(false);
       await this.#pipeline.sync().catch(() => this.#failed());
-      return this.#sink.isVolatile ? 0 : total - (total % this.settings.groupSize);
+      return this.#output.isVolatile ? 0 : saved;
     };
     return this.#queue ? this.#enqueue(flush) : flush();
   }
@@ -138,7 +145,7 @@ export class ContainerWriter implements Writer {
   async [Symbol.asyncDispose](): Promise<void> {
     if (this.#closing || this.#aborting) return (this.#closing ?? this.#aborting)?.catch(ignore);
     if (this.#pipeline.failure) return this.#failed().catch(ignore);
-    warn(`${this.#sink.name} was disposed of without close(), so it was discarded.`);
+    warn(`${this.#output.name} was disposed of without close(), so it was discarded.`);
     await this.abort();
   }
 
@@ -146,6 +153,14 @@ export class ContainerWriter implements Writer {
     if (this.#pipeline.failure) return this.#failed();
     this.#staging.add(record);
     return this.#submitIfReady();
+  }
+
+  async #copy(records: number, runAt: (position: number) => ChunkRun): Promise<void> {
+    this.#checkOpen();
+    if (this.#pipeline.failure) return this.#failed();
+    this.#submit(false);
+    this.#staging.skip(records);
+    await this.#pipeline.submitRun(runAt).catch(() => this.#failed());
   }
 
   #submitIfReady(): Promise<void> | undefined {
@@ -179,25 +194,25 @@ export class ContainerWriter implements Writer {
   async #finish(): Promise<void> {
     await this.#queue;
     if (!this.#pipeline.failure) this.#submit(true);
-    await this.#pipeline.finish(this.#staging.total).catch(() => this.#failed());
+    await this.#pipeline.publish().catch(() => this.#failed());
   }
 
   async #discard(): Promise<void> {
     if (this.#closing) return this.#closing.catch(ignore);
     const stopping = this.#pipeline.stop(this.#closedError());
-    this.#sink.interrupt?.();
+    this.#output.interrupt?.();
     await stopping;
-    await this.#sink.discard();
+    await this.#output.discard();
   }
 
   /** Cleans up once, and gives every caller the same error. */
   #failed(): Promise<never> {
     const { error } = this.#pipeline.failure as { error: unknown };
     this.#failing ??= this.#pipeline.stop(error).then(async () => {
-      const kept = this.#aborting && !this.#closing ? undefined : await this.#sink.abandon();
-      if (!(error instanceof ArrayRecordError) || !kept) throw withPath(error, this.#sink.name);
+      const kept = this.#aborting && !this.#closing ? undefined : await this.#output.abandon();
+      if (!(error instanceof ArrayRecordError) || !kept) throw withPath(error, this.#output.name);
       const { code, reason, offset, cause } = error;
-      const context = { path: this.#sink.name, offset, cause };
+      const context = { path: this.#output.name, offset, cause };
       throw new ArrayRecordError(code, `${reason} What was safely written is kept in ${kept}`, context);
     });
     return this.#failing;
@@ -209,6 +224,16 @@ export class ContainerWriter implements Writer {
 
   #closedError(): ArrayRecordError {
     const reason = this.#closing ? 'the writer is closed.' : 'the writer was aborted.';
-    return new ArrayRecordError('CLOSED', reason, { path: this.#sink.name });
+    return new ArrayRecordError('CLOSED', reason, { path: this.#output.name });
   }
+}
+
+/** Creates a writer of one file on any sink. It fails before opening the sink if the codec does not load. */
+export async function writerOn(
+  openSink: () => Promise<Sink>,
+  settings: WriterSettings,
+  linker?: Linker,
+): Promise<ContainerWriter> {
+  const encoder = new Encoder(settings);
+  return new ContainerWriter(new FileOutput(await openSink(), encoder, { linker }), encoder);
 }

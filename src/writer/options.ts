@@ -51,7 +51,7 @@ export interface WriterSettings {
   maxParallelism: number | 'auto';
   metadata: Metadata;
   maxChunkBytes: number;
-  /** Set for a writer of shards, which first writes a spool without an index. Exactly one of the two is set. */
+  /** Set for a writer of shards. Exactly one of the two is set. */
   sharding: { count?: number; size?: number } | undefined;
 }
 

@@ -3,7 +3,9 @@ import { doubleCapacity, type Pool } from '../base/collections.js';
 import { ArrayRecordError } from '../base/errors.js';
 import { MAX_CHUNK_RECORDS, MAX_CHUNKS } from '../container/chunk.js';
 import type { Records } from '../container/records.js';
+import type { Encoder } from './encoder.js';
 import type { WriterSettings } from './options.js';
+import type { Output } from './output.js';
 
 /** A batch is ready when it reaches any of these limits. */
 const JOB_BYTES = 512 * 1024;
@@ -15,7 +17,7 @@ const TOO_MANY_CHUNKS = `a file holds at most ${MAX_CHUNKS} chunks. Close it and
 export class Staging {
   /** The records taken so far, in this batch and all before it. */
   total = 0;
-  readonly #path: string;
+  readonly #output: Output;
   readonly #settings: WriterSettings;
   readonly #slabs: Pool<ArrayBufferLike>;
   #slab = new ByteBuilder(16 * 1024);
@@ -23,17 +25,27 @@ export class Staging {
   #count = 0;
   /** How many of the staged records are in complete groups. */
   #grouped = 0;
+  /** The total at which the current group must end, because a shard does, and whether the batch ends at such a place. */
+  #cut = Infinity;
+  #isAtCut = false;
 
-  constructor(path: string, settings: WriterSettings, slabs: Pool<ArrayBufferLike>) {
-    this.#path = path;
+  constructor(output: Output, { settings, slabs }: Encoder, written: number) {
+    this.#output = output;
     this.#settings = settings;
     this.#slabs = slabs;
+    this.skip(written);
+  }
+
+  /** The records so far that are in complete groups. */
+  get grouped(): number {
+    return this.total - (this.#count - this.#grouped);
   }
 
   /** Whether there are enough whole groups for a job. */
   get isReady(): boolean {
     const count = this.#grouped;
-    return this.#offsets[count] >= JOB_BYTES || count >= Math.min(JOB_RECORDS, JOB_CHUNKS * this.#settings.groupSize);
+    const isLarge = this.#offsets[count] >= JOB_BYTES;
+    return isLarge || this.#isAtCut || count >= Math.min(JOB_RECORDS, JOB_CHUNKS * this.#settings.groupSize);
   }
 
   /** A record that is refused leaves the batch unchanged. */
@@ -66,8 +78,9 @@ export class Staging {
 
   /** Counts records that bypass staging, because their chunks are copied. */
   skip(records: number): void {
-    if (this.total + records > MAX_CHUNKS * this.#settings.groupSize) this.#refuse(TOO_MANY_CHUNKS);
+    this.#checkChunks(records);
     this.total += records;
+    this.#cut = this.#output.nextCut?.(this.total) ?? Infinity;
   }
 
   /** Removes and returns the complete groups. With `all`, it includes a final partial group. */
@@ -82,6 +95,7 @@ export class Staging {
     this.#slab.append(part(bytes, size, length));
     this.#count -= count;
     this.#grouped = 0;
+    this.#isAtCut = false;
     for (let i = 1; i <= this.#count; i++) this.#offsets[i] = this.#offsets[count + i] - size;
     return records;
   }
@@ -95,7 +109,11 @@ export class Staging {
     if (this.#count + 1 === this.#offsets.length) this.#offsets = doubleCapacity(this.#offsets);
     this.#offsets[++this.#count] = end;
     this.total++;
-    if (this.#count - this.#grouped === this.#settings.groupSize) this.#grouped = this.#count;
+    if (this.total === this.#cut) {
+      this.#isAtCut = true;
+      this.#cut = this.#output.nextCut?.(this.total) ?? Infinity;
+    }
+    if (this.#isAtCut || this.#count - this.#grouped === this.#settings.groupSize) this.#grouped = this.#count;
   }
 
   #checkSize(held: number, size: number): void {
@@ -105,14 +123,19 @@ export class Staging {
     this.#refuse(`its ${size} bytes would make a chunk of more than ${limit}. ${remedy} maxChunkBytes.`);
   }
 
+  #checkChunks(added: number): void {
+    const { sharding, groupSize } = this.#settings;
+    if (!sharding && this.total + added > MAX_CHUNKS * groupSize) this.#refuse(TOO_MANY_CHUNKS);
+  }
+
   #checkCounts(): void {
-    if (!this.#settings.sharding && this.total >= MAX_CHUNKS * this.#settings.groupSize) this.#refuse(TOO_MANY_CHUNKS);
+    this.#checkChunks(1);
     if (this.#count - this.#grouped >= MAX_CHUNK_RECORDS) {
       this.#refuse(`a chunk holds at most ${MAX_CHUNK_RECORDS} records. Use a smaller groupSize.`);
     }
   }
 
   #refuse(reason: string): never {
-    throw new ArrayRecordError('LIMIT', reason, { path: this.#path, record: this.total });
+    throw new ArrayRecordError('LIMIT', reason, { path: this.#output.name, record: this.total });
   }
 }

@@ -2,9 +2,9 @@ import { readFileSync, writeFileSync } from 'node:fs';
 import { dirname } from 'node:path';
 import { gzipSync } from 'node:zlib';
 import { describe, expect, test, vi } from 'vitest';
-import { parseSeekPage, SeekTableBuilder } from '../../src/container/seek-table.js';
-import { runCoroutineSync } from '../../src/engine/scheduler.js';
+import { parseSeekPage } from '../../src/container/seek-table.js';
 import { ArrayRecordError, openReader } from '../../src/index.js';
+import { ChunkIndex } from '../../src/writer/chunk-index.js';
 import { flip, inData, partsOf, rewrite } from '../support/craft.js';
 import {
   CODECS,
@@ -185,10 +185,11 @@ test('a seek table takes 8-byte entries only when a page spans 4 GiB', () => {
     [2 ** 32 - 1, 4],
     [2 ** 32, 8],
   ]) {
-    const builder = new SeekTableBuilder();
-    builder.add(2 ** 40);
-    builder.add(2 ** 40 + 99);
-    const { payload, geometry } = runCoroutineSync(builder.finish(2 ** 40 + span));
+    const index = new ChunkIndex(1);
+    index.add(2 ** 40, 1, 0);
+    index.add(2 ** 40 + 99, 1, 0);
+    index.end(2 ** 40 + span);
+    const [[payload], geometry] = [index.seekPages(), index.seekGeometry];
     const ends = new Float64Array(2);
     expect([geometry.entrySize, parseSeekPage(payload, 0, entrySize, 2 ** 41, ends, 0), ...ends]).toEqual([
       entrySize,

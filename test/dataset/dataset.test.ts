@@ -209,7 +209,8 @@ describe('writing shards', () => {
     let start = 0;
     for (const [i, path] of paths.entries()) {
       const end = start + Math.floor(count / shards) + Number(i < count % shards);
-      expect(readFileSync(path).equals(readFileSync(await writeFile(records.slice(start, end), options)))).toBe(true);
+      const alone = await writeFile(records.slice(start, end), options);
+      expect((await inspect(path)).fingerprint).toBe((await inspect(alone)).fingerprint);
       start = end;
     }
   });

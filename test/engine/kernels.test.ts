@@ -11,10 +11,10 @@ import { isChunkBoundary } from '../../src/container/blocks.js';
 import { MAX_BATCH_BYTES } from '../../src/container/chunk.js';
 import { openChunk } from '../../src/container/decode.js';
 import { ChunkEncoder, frame, frameTwin } from '../../src/container/encode.js';
+import { blockCrcs } from '../../src/engine/block-crcs.js';
 import { decodeSync } from '../../src/engine/decode.js';
 import { encode } from '../../src/engine/encode.js';
 import { addonForJobs, JobGroup, JobQueue } from '../../src/engine/scheduler.js';
-import { blockCrcs } from '../../src/integrity/block-check.js';
 import { CODECS, noise, range, sampleRecords, tempPath } from '../support/helpers.js';
 
 const jobs = new JobGroup(new JobQueue('auto'));

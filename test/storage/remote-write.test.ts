@@ -1,8 +1,19 @@
 import { mkdirSync, readFileSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { Storage } from '@google-cloud/storage';
-import { beforeAll, beforeEach, expect, test } from 'vitest';
-import { convert, createWriter, inspect, openDataset, readRecords, verify, writeRecords } from '../../src/index.js';
+import { beforeAll, beforeEach, expect, test, vi } from 'vitest';
+import {
+  convert,
+  createWriter,
+  inspect,
+  openDataset,
+  readRecords,
+  recover,
+  verify,
+  writeRecords,
+} from '../../src/index.js';
+import { addressOf, remoteSettings } from '../../src/storage/remote/address.js';
+import { listObjects } from '../../src/storage/remote/buckets.js';
 import { s3PartSize } from '../../src/storage/remote/s3.js';
 import { googleRead } from '../support/google.js';
 import {
@@ -122,20 +133,71 @@ function everyStore(start, requests) {
     expect((await inspect(at('grown'))).metadata).toEqual({ a: 'b' });
   });
 
-  test('shards replace their set, and a failure leaves none that opens', async () => {
+  const namesUnder = async (prefix) => (await listObjects(addressOf(at(prefix), remoteSettings()), true)).map(String);
+  const shardsAt = (stem, count) => range(count).map((i) => at(`${stem}-0000${i}-of-0000${count}`));
+  const isCopy = ({ url, headers }) => headers['x-amz-copy-source'] || url.includes('/rewriteTo/');
+
+  test("shards replace their set, have a local set's bytes, and need no local disk", async () => {
     const input = await writeFile(small);
-    expect((await convert(input, at('set'), { shards: 3 })).shards).toEqual(
-      range(3).map((i) => at(`set-0000${i}-of-00003`)),
-    );
+    expect((await convert(input, at('set'), { shards: 3 })).shards).toEqual(shardsAt('set', 3));
     expect((await failure(convert(input, at('set'), { shards: 2 }))).message).toMatch(/already exists/);
-    await convert(input, at('set'), { shards: 2, force: true });
-    expectRecords(await collect(await openDataset(at('set-*'))), small);
-    server.faults.push({
-      ...FAULTS.status(403),
-      when: (request) => isData(request) && request.url.includes('00000-of'),
-    });
-    await failure(convert(input, at('set'), { shards: 2, force: true }));
-    expect((await failure(openDataset(at('set@2')))).code).toBe('IO');
+    const records = large.slice(0, 3);
+    vi.stubEnv('TMPDIR', join(tempPath(), 'missing'));
+    const log = await server.during(() => writeFile(records, { shards: 2 }, at('set'))).finally(vi.unstubAllEnvs);
+    expect([await namesUnder('set'), log.filter(isCopy).length]).toEqual([shardsAt('set', 2), 2]);
+    const local = await writeFile(records, { shards: 2 });
+    expect((await server.get('set-00001-of-00002')).equals(readFileSync(`${local}-00001-of-00002`))).toBe(true);
+    expect((await failure(createWriter(at('set'), { append: true }))).message).toContain('names a set of shards');
+  });
+
+  test('a failure at each request that changes the store leaves the old set, the new set, or advice that works', async () => {
+    const outcomes = new Set();
+    for (let number = 0; !outcomes.has('untouched'); number++) {
+      const stem = at(`fail${number}.set`);
+      await writeRecords(stem, ['old', 'old'], { shards: 1 });
+      let count = 0;
+      const when = (request) =>
+        (request.method === 'PUT' || request.method === 'DELETE' || isCopy(request)) && count++ === number;
+      server.faults.push({ ...FAULTS.status(403), when });
+      const error = await writeRecords(stem, ['new', 'new'], { shards: 2 }).then(
+        () => undefined,
+        (thrown) => thrown,
+      );
+      if (server.faults.splice(0).length > 0) outcomes.add('untouched');
+      const read = () =>
+        collect(readRecords(`${stem}-*`, { format: 'array_record' })).then(
+          (found) => found.join(),
+          (thrown) => thrown.message,
+        );
+      const advice = `arrayrecord recover ${stem}.shards.partial -o ${stem}`;
+      const found = await read();
+      outcomes.add(found.includes(advice) ? 'half' : found);
+      if (found.includes(advice)) {
+        expect(error.message).toContain(advice);
+        await recover(`${stem}.shards.partial`, stem);
+        expect([await read(), await namesUnder(`fail${number}.set`)]).toEqual([
+          'new,new',
+          shardsAt(`fail${number}.set`, 2),
+        ]);
+      } else if (!error) expect(found).toBe('new,new');
+    }
+    expect([...outcomes].sort()).toEqual(['half', 'new,new', 'old,old', 'untouched']);
+  });
+
+  test.each([false, true])('of racing writers of a set, one whole set remains (force: %s)', async (force) => {
+    const stem = at(`race-${force}`);
+    const results = await Promise.allSettled(
+      ['a', 'b'].map((own) => writeRecords(stem, [own, own], { shards: 2, force })),
+    );
+    expect(results.filter(({ status }) => status === 'fulfilled').length).toBe(force ? 2 : 1);
+    expect((await collect(await openDataset(`${stem}@2`))).join()).toMatch(/^(a,a|b,b)$/);
+    expect(await namesUnder(`race-${force}`)).toEqual(shardsAt(`race-${force}`, 2));
+  });
+
+  test('shards are streamed to their names in a store that cannot copy', async () => {
+    server.faults.push({ ...FAULTS.status(501), when: isCopy, lasting: true });
+    await writeRecords(at('streamed'), small, { shards: 2 });
+    expectRecords(await collect(await openDataset(at('streamed@2'))), small);
   });
 
   test('other formats, a folder, a sample and an index go there too', async () => {

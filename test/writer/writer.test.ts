@@ -12,7 +12,7 @@ import { basename, dirname, join } from 'node:path';
 import { pathToFileURL } from 'node:url';
 import { describe, expect, test, vi } from 'vitest';
 import { createWriter, openReader } from '../../src/index.js';
-import { writerOn } from '../../src/writer/create.js';
+import { writerOn } from '../../src/writer/container-writer.js';
 import { writerSettings } from '../../src/writer/options.js';
 import {
   CODECS,

@@ -19,7 +19,7 @@ function checkedBy({ format, method, backend }: FileReport): string {
   return `by its ${what[method ?? 'crc32c']}${method === 'crc32c' ? ` on the ${backend.toUpperCase()}` : ''}`;
 }
 
-function describe(report: FileReport): string[] {
+function describe(report: FileReport, hasChecksums: boolean): string[] {
   const { path, ok, error, format, damage, records, bytes, crc32c } = report;
   if (error) return [`FAILED   ${error.message}`];
   const facts = [
@@ -30,11 +30,16 @@ function describe(report: FileReport): string[] {
     checkedBy(report),
   ];
   if (ok) return [`ok       ${path}: ${facts.join(', ')}`];
+  // Damage to a gzip stream spoils an unknown part of it, and only the format's own checksums can tell which.
+  const isHopeless = !hasChecksums && damage[0].start === 0;
+  const remedy = isHopeless
+    ? 'Copy or download the file again.'
+    : '`arrayrecord recover FILE -o OUT` saves all that is intact.';
   return [
     `DAMAGED  ${path}: ${facts.join(', ')}`,
     ...damage.slice(0, MAX_LINES).map((each) => `  ${describeDamage(each)}`),
     ...(damage.length > MAX_LINES ? [`  and ${damage.length - MAX_LINES} more; --json lists them all`] : []),
-    `  The damage touches ${describeLoss(damage)}. \`arrayrecord recover FILE -o OUT\` saves all that is intact.`,
+    `  The damage touches ${describeLoss(damage)}. ${remedy}`,
   ];
 }
 
@@ -45,10 +50,13 @@ async function run(paths: string[], { json, ...options }: Flags): Promise<void> 
   if (!result.ok) process.exitCode = Exit.failed;
   if (json) return printJson(result);
 
-  const { files, adapter } = result;
-  const lines = files.flatMap(describe);
+  const { files, setErrors = [], adapter } = result;
+  const { FORMATS } = await import('../../formats/table.js');
+  const lines = files.flatMap((file) => describe(file, FORMATS[file.format ?? 'array_record'].checksum !== undefined));
+  lines.push(...setErrors.map(({ message }) => `FAILED   ${message}`));
+  const count = `${files.filter((file) => file.ok).length} of ${formatCount(files.length, 'file')}`;
   if (files.length > 1)
-    lines.push(`${files.filter((file) => file.ok).length} of ${formatCount(files.length, 'file')} ok.`);
+    lines.push(setErrors.length > 0 ? `${count} are intact, but the set is not whole.` : `${count} ok.`);
   if (files.some((file) => file.ok && file.format === 'array_record' && file.method === 'highwayhash')) {
     lines.push('A file that is verified by its HighwayHashes has no checksum table. `arrayrecord convert` adds one.');
   }
@@ -66,6 +74,7 @@ export function verifyCommand(program: Command): void {
     .argument('<file...>', 'files or patterns, or - for standard input')
     .addOption(backendOption())
     .option('--deep', 'also decode every record, and check the indexes against the chunks')
+    .option('--partial-set', 'accept a set of which some shards do not exist')
     .option('--json', 'print one JSON object')
     .addOption(maxChunkOption());
   addFromFlag(command)

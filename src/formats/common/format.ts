@@ -6,6 +6,7 @@ import type { Wrapper } from '../../compress/wrappers.js';
 import { MAX_CHUNK_BYTES } from '../../container/chunk.js';
 import type { Metadata } from '../../container/extras.js';
 import type { PackedRecords, Records } from '../../container/records.js';
+import type { ShardLink } from '../../container/shard-link.js';
 import type { Row } from '../../rows/json.js';
 import type { PathOrAddress } from '../../storage/remote/address.js';
 import type { Sink } from '../../storage/sink.js';
@@ -166,6 +167,10 @@ export interface Format {
   recognises?(input: Input): boolean | Promise<boolean>;
   /** Metadata from the input, for the output to keep. */
   metadata?(input: Input, options: FormatOptions): Metadata | Promise<Metadata>;
+  /** The number of records, where the input states it and that is cheap to read. */
+  count?(input: Input): Promise<number | undefined>;
+  /** What ties a shard to its set. */
+  link?(input: Input): Promise<ShardLink | undefined>;
   /** The records must never be overwritten later. Exceeding a limit throws an error instead of yielding a fault. */
   read(input: Input, context: ReadContext): AsyncIterable<ParseEvent>;
   /** Like `read`, in a format that can give its records packed. */

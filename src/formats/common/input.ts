@@ -1,7 +1,6 @@
-import { createReadStream } from 'node:fs';
-import { type FileHandle, open, unlink } from 'node:fs/promises';
+import { appendFile, close, createReadStream } from 'node:fs';
 import { tmpdir } from 'node:os';
-import { join } from 'node:path';
+import { promisify } from 'node:util';
 import { ignore, unlessAborted } from '../../base/async.js';
 import { copyOf, isBytes } from '../../base/bytes.js';
 import { ioError, withPath } from '../../base/errors.js';
@@ -19,6 +18,7 @@ import {
 } from '../../location/open.js';
 import { listFolder } from '../../storage/local/folder.js';
 import { statInput } from '../../storage/local/paths.js';
+import { openTemporaryFile } from '../../storage/local/scratch.js';
 import { sourceOnDescriptor } from '../../storage/local/source.js';
 import { Address } from '../../storage/remote/address.js';
 import { RangesUnsupportedError } from '../../storage/remote/probe.js';
@@ -150,18 +150,16 @@ export async function openInput(location: InputLocation, options: OpenInputOptio
   }
 }
 
-/** Saves a stream to a temporary file, to read it by position. It is unlinked at once, so it is never left behind. */
-export async function spool(input: Input): Promise<Source> {
-  const path = join(tmpdir(), `arrayrecord-${crypto.randomUUID()}`);
-  let handle: FileHandle | undefined;
+/** Saves a stream to a temporary file, to read it by position. */
+export async function spool(input: Pick<Input, 'name' | 'pieces'>): Promise<Source> {
+  let opened: number | undefined;
   try {
-    const file = await open(path, 'wx+', 0o600);
-    handle = file;
-    await unlink(path);
-    for await (const piece of input.pieces) await file.appendFile(piece);
-    return sourceOnDescriptor(input.name, file.fd, () => file.close());
+    const fd = openTemporaryFile();
+    opened = fd;
+    for await (const piece of input.pieces) await promisify(appendFile)(fd, piece);
+    return sourceOnDescriptor(input.name, fd, () => promisify(close)(fd));
   } catch (error) {
-    await handle?.close().catch(ignore);
+    if (opened !== undefined) close(opened, ignore);
     throw withPath(ioError(error, `save it in ${tmpdir()}`), input.name);
   }
 }

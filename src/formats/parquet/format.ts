@@ -21,6 +21,9 @@ export const parquet: Format = {
 
   recognises: ({ head }) => identify(head) === 'parquet',
 
+  count: async ({ stored, wrapper }) =>
+    stored && !wrapper ? (await import('./rows.js')).countRows(stored) : undefined,
+
   async *read(input: Input, context: ReadContext): AsyncGenerator<ParseEvent> {
     for await (const found of rows(input, context)) {
       yield 'code' in found || 'passed' in found

@@ -138,3 +138,8 @@ export async function* readRows(
     rowStart = rowEnd;
   }
 }
+
+export async function countRows(source: Source): Promise<number> {
+  const { row_groups: groups } = await parquetMetadataAsync(fileOn(source));
+  return groups.reduce((sum, group) => sum + Number(group.num_rows), 0);
+}

@@ -18,15 +18,18 @@ const PARTIAL = '.partial';
 const CLAIM = '.commit.partial';
 const ATTEMPTS = 20;
 
-export function partialPathFor(target: string): string {
-  const random = `.${toHex(crypto.getRandomValues(new Uint8Array(RANDOM_BYTES)))}`;
+/** `target.<id>.partial`. A long name is shortened to fit. */
+export function partialPathFor(
+  target: string,
+  id = toHex(crypto.getRandomValues(new Uint8Array(RANDOM_BYTES))),
+): string {
   const letters = [...basename(target)];
-  while (Buffer.byteLength(letters.join('') + random + CLAIM) > LONGEST_NAME) letters.pop();
-  return join(dirname(target), letters.join('') + random + PARTIAL);
+  while (Buffer.byteLength(`${letters.join('')}.${id}${CLAIM}`) > LONGEST_NAME) letters.pop();
+  return join(dirname(target), `${letters.join('')}.${id}${PARTIAL}`);
 }
 
 /** False if `from` is gone. */
-async function tryRename(from: string, to: string): Promise<boolean> {
+export async function tryRename(from: string, to: string): Promise<boolean> {
   try {
     await fs.rename(from, to);
     return true;
@@ -104,10 +107,14 @@ export async function syncFolder(folder: string): Promise<void> {
   }
 }
 
-/** Writes to `NAME.<random>.partial`, and renames it once it is whole and on disk. */
+/**
+ * Writes to `NAME.<random>.partial`, and renames it once it is whole and on disk. A file in the stage of a set of shards
+ * is its own partial file, and keeps its name.
+ */
 export class FileSink implements Sink {
   readonly name: string;
   readonly partialPath: string;
+  readonly folder: string;
   readonly #target: string;
   readonly #handle: FileHandle;
   readonly #replace: Replace;
@@ -116,6 +123,7 @@ export class FileSink implements Sink {
   #writeBack: Promise<void> = Promise.resolve();
   #writingBack = false;
   #hasSyncedData = false;
+  #isOpen = true;
 
   constructor(name: string, target: string, partialPath: string, handle: FileHandle, replace: Replace) {
     this.name = name;
@@ -123,7 +131,20 @@ export class FileSink implements Sink {
     this.#target = target;
     this.#handle = handle;
     this.#replace = replace;
-    markUnfinished(this, `What reached the disk is in ${partialPath}`);
+    this.folder = dirname(partialPath);
+    if (partialPath !== target) markUnfinished(this, `What reached the disk is in ${partialPath}`);
+  }
+
+  /** The copy shares its blocks with the original where the file system has reflinks. */
+  copyFrom(path: string, size: Promise<number>): Promise<void> {
+    return this.#attempt('copy it', async () => {
+      // The copy opens the partial file again, so that must be writable. It then gives it the mode of the original.
+      await this.#handle.chmod(0o600).catch(ignore);
+      await fs.copyFile(path, this.partialPath, fs.constants.COPYFILE_FICLONE);
+      this.#size = await size;
+      await this.#handle.truncate(this.#size);
+      this.#startWriteBack();
+    });
   }
 
   async write(buffers: readonly Uint8Array[]): Promise<void> {
@@ -172,7 +193,7 @@ export class FileSink implements Sink {
     });
     this.#hasSyncedData = true;
     await this.#attempt('give the finished file its name', () => this.#rename());
-    this.#hasSyncedData = false;
+    this.#hasSyncedData = this.partialPath === this.#target;
     await this.#attempt('sync its folder, so the new file may not survive a power cut', () =>
       syncFolder(dirname(this.#target)),
     );
@@ -180,6 +201,7 @@ export class FileSink implements Sink {
 
   async #rename(): Promise<void> {
     const replace = this.#replace;
+    if (this.partialPath === this.#target) return;
     if (replace === true) return fs.rename(this.partialPath, this.#target);
     const earlier = replace === false ? undefined : replace.earlier;
     if (
@@ -200,12 +222,23 @@ export class FileSink implements Sink {
   }
 
   async #end(): Promise<void> {
-    if (markFinished(this)) await this.#handle.close();
+    markFinished(this);
+    if (this.#isOpen) {
+      this.#isOpen = false;
+      await this.#handle.close();
+    }
   }
 
   #attempt(action: string, work: () => Promise<void>): Promise<void> {
     return work().catch(failedTo(action, this.name));
   }
+}
+
+/** Creates a file with the permissions of `earlier`, or with the default ones. */
+export async function createLike(path: string, earlier: BigIntStats | undefined): Promise<FileHandle> {
+  const handle = await fs.open(path, 'wx', earlier ? Number(earlier.mode) & 0o777 : 0o666);
+  if (earlier) await handle.chmod(Number(earlier.mode) & 0o777).catch(ignore);
+  return handle;
 }
 
 /** A file that is replaced keeps its permissions, and a symbolic link to it stays a link. */
@@ -219,9 +252,7 @@ export async function createFileSink(path: string, replace: Replace): Promise<Fi
     if (earlier && !replace) throw alreadyExists(path);
     const target = earlier ? await fs.realpath(path) : resolve(path);
     const partialPath = partialPathFor(target);
-    const handle = await fs.open(partialPath, 'wx', earlier ? Number(earlier.mode) & 0o777 : 0o666);
-    if (earlier) await handle.chmod(Number(earlier.mode) & 0o777).catch(ignore);
-    return new FileSink(path, target, partialPath, handle, replace);
+    return new FileSink(path, target, partialPath, await createLike(partialPath, earlier), replace);
   } catch (error) {
     throw ioError(error, systemCode(error) === 'ENOENT' ? `create it in ${dirname(path)}` : 'create it', path);
   }

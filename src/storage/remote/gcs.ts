@@ -177,6 +177,18 @@ export async function openGcs({ bucket, key, name, settings }: Address): Promise
         `${origin}/upload${objects}?uploadType=resumable&name=${encodeURIComponent(key)}${condition}`,
       );
     },
+    async copyFrom(from, signal) {
+      const url = `${origin}${objects}/${encodeURIComponent(from)}/rewriteTo/b/${bucket}/o/${encodeURIComponent(key)}`;
+      const init = { method: 'POST', headers: { 'content-type': 'application/json' }, body: '{}', signal };
+      // A large copy can take several calls. Each but the last returns a token for the next.
+      for (let query = ''; ; ) {
+        const { done, rewriteToken = '' } = await jsonOf<{ done: boolean; rewriteToken?: string }>(
+          await call(url + query, init),
+        );
+        if (done) return;
+        query = `?rewriteToken=${encodeURIComponent(rewriteToken)}`;
+      }
+    },
     async remove(signal) {
       const response = await call(object, { method: 'DELETE', signal });
       if (!response.ok) throw httpErrorOf(response);

@@ -137,6 +137,12 @@ export async function openS3({ bucket: Bucket, key: Key, name, settings }: Addre
       return { objects, next: NextContinuationToken };
     },
     upload: (version) => uploadOf(sdk, client, { Bucket, Key }, version),
+    async copyFrom(from, abortSignal) {
+      const CopySource = `${Bucket}/${from.split('/').map(encodeURIComponent).join('/')}`;
+      await client
+        .send(new sdk.CopyObjectCommand({ Bucket, Key, CopySource, ChecksumAlgorithm }), { abortSignal })
+        .catch(translate);
+    },
     remove: async (abortSignal) =>
       void (await client.send(new sdk.DeleteObjectCommand({ Bucket, Key }), { abortSignal }).catch(translate)),
   };

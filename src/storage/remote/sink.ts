@@ -11,15 +11,33 @@ import {
   replacedDuringAppend,
   type Sink,
 } from '../sink.js';
+import { streamBytes } from '../stream.js';
 import type { Address } from './address.js';
 import { listObjects, openBucket, removeObject } from './buckets.js';
-import { request, statusOf } from './request.js';
+import { type Attempt, request, statusOf } from './request.js';
+import { openRemote } from './source.js';
 import type { Bucket, Part, Upload } from './store.js';
 
 /** The bytes of the parts in progress, unless one alone is larger. */
 const MAX_BYTES_IN_FLIGHT = 64 << 20;
 
+/** S3 copies no more than this in one request. */
+const MAX_S3_COPY_BYTES = 5 * 2 ** 30;
+/** How a store that only imitates S3 or GCS says that it cannot copy. */
+const CANNOT_COPY = [400, 404, 405, 501];
+
 let warnedOfNoCrc = false;
+const conflicts = new WeakSet<object>();
+
+function markAsConflict(error: ArrayRecordError): ArrayRecordError {
+  conflicts.add(error);
+  return error;
+}
+
+/** Whether a write failed because the object was not at the version that it required. */
+export function isConflict(error: unknown): boolean {
+  return conflicts.has(error as object);
+}
 
 /** Streams an object in parts. It appears on `publish`, and only if the store's CRC32C of it is ours. */
 class UploadSink implements Sink {
@@ -75,7 +93,7 @@ class UploadSink implements Sink {
       // An attempt may have worked though its answer was lost.
       if (attempts > 1 && (await this.#storedCrc()) === crc) return crc;
       if (statusOf(error) !== 412 || this.#version === undefined) throw error;
-      throw this.#version === '' ? alreadyExists(this.name) : replacedDuringAppend(this.name);
+      throw markAsConflict((this.#version === '' ? alreadyExists : replacedDuringAppend)(this.name));
     });
     markFinished(this);
     await this.#checkStoredCrc(crc, stored ?? (await this.#storedCrc()));
@@ -165,9 +183,39 @@ export async function createUploadSink(address: Address, version: string | undef
       () => true,
       (error: unknown) => (statusOf(error) === 404 || statusOf(error) === 403 ? false : Promise.reject(error)),
     );
-    if (exists) throw alreadyExists(address.name);
+    if (exists) throw markAsConflict(alreadyExists(address.name));
   }
   return new UploadSink(address, bucket, version);
+}
+
+/** Writes a whole object. For `version`, see `createUploadSink`. */
+export async function putObject(
+  address: Address,
+  pieces: Iterable<Uint8Array> | AsyncIterable<Uint8Array>,
+  version?: string,
+): Promise<void> {
+  const sink = await createUploadSink(address, version);
+  try {
+    for await (const piece of pieces) await sink.write([piece]);
+    await sink.publish();
+  } finally {
+    await sink.discard();
+  }
+}
+
+/** Copies an object from a listing to another key of its bucket. The store does that itself where it can. */
+export async function copyObject(from: Address, to: Address): Promise<void> {
+  const bucket = await openBucket(to);
+  const size = from.stat?.size ?? 0;
+  try {
+    const copy = ({ signal }: Attempt): Promise<void> => bucket.copyFrom(from.key, signal);
+    if (to.scheme !== 's3' || size <= MAX_S3_COPY_BYTES)
+      return await request(to, 'write it', copy, { uploadBytes: size });
+  } catch (error) {
+    if (!CANNOT_COPY.includes(statusOf(error) ?? 0)) throw error;
+  }
+  const source = await openRemote(from.uncached(), undefined);
+  await putObject(to, streamBytes(source)).finally(() => source.close());
 }
 
 /**
@@ -185,11 +233,7 @@ export async function createPrefixSink(address: Address, force: boolean): Promis
   return {
     async add(name: string, bytes: Uint8Array): Promise<void> {
       const object = prefix.renamed((folder) => folder + name);
-      const sink = await createUploadSink(object, undefined);
-      await sink
-        .write([bytes])
-        .then(() => sink.publish())
-        .finally(() => sink.discard());
+      await putObject(object, [bytes]);
       if (!earlier.has(object.name)) added.push(object);
     },
     async publish(): Promise<void> {},

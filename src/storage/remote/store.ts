@@ -77,6 +77,8 @@ export interface Bucket extends Store {
   list(deep: boolean, next: string | undefined, signal: AbortSignal): Promise<ListingPage>;
   /** It replaces only the object at `version`. `''` means that none may exist, and `undefined` allows any. */
   upload(version: string | undefined): Upload;
+  /** Replaces the object with a copy of another in the same bucket. */
+  copyFrom(key: string, signal: AbortSignal): Promise<void>;
   remove(signal: AbortSignal): Promise<void>;
 }
 

@@ -1,6 +1,6 @@
 import { ignore } from '../../base/async.js';
 import { formatCount, printable } from '../../base/text.js';
-import { compareNames } from '../../location/patterns.js';
+import { compareNames } from '../../location/shard-names.js';
 import { Corpus, type Entry, namer, shortName } from './corpus.js';
 import { byId, make, problemText } from './dom.js';
 import { Pager } from './pager.js';

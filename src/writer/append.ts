@@ -1,0 +1,138 @@
+// An append writes a new file that starts with the records of the old one, so the old one stays whole until the end.
+
+import { allSettledOrThrow } from '../base/async.js';
+import { part, readUint32, startsWith } from '../base/bytes.js';
+import { ArrayRecordError } from '../base/errors.js';
+import { extendCrc } from '../checksum/crc32c.js';
+import { BLOCK_SIZE } from '../container/blocks.js';
+import { withRemedy } from '../container/damage.js';
+import { ChecksumTableBuilder } from '../container/extras.js';
+import { type OnFooterEntry, readFooter } from '../container/footer.js';
+import { type ChecksumTable, type Layout, readChecksumTable, readLayout } from '../container/layout.js';
+import { groupSizeOf } from '../container/writer-options.js';
+import { blockCrcs } from '../engine/block-crcs.js';
+import type { JobGroup } from '../engine/scheduler.js';
+import { openForAppend } from '../location/output.js';
+import type { PathOrAddress } from '../storage/remote/address.js';
+import type { Sink } from '../storage/sink.js';
+import { fetchRange, runReads, type Source } from '../storage/source.js';
+import { readUnlessDamaged } from '../walk/salvage-index.js';
+import { ChunkCopier } from './chunk-copier.js';
+import { ChunkIndex } from './chunk-index.js';
+import { ContainerWriter, writerOn } from './container-writer.js';
+import { Encoder } from './encoder.js';
+import { type CopiedStart, FileOutput, headOf } from './file-output.js';
+import { optionsOfFile, type WriterOptions, type WriterSettings, writerSettings } from './options.js';
+
+interface AppendHooks {
+  /** Wraps the sink. */
+  adapt?: (sink: Sink) => Sink;
+  signal?: AbortSignal;
+}
+
+/** The blocks that are checked between two looks at the signal. */
+const CHECK_BYTES = 1024 * BLOCK_SIZE;
+
+/** The file's own options and metadata, overridden by those that are given. */
+function settingsFor(layout: Layout, options: WriterOptions): WriterSettings {
+  if (!layout.metadata) throw new ArrayRecordError('CORRUPT', 'both copies of the metadata are damaged.');
+  const own = optionsOfFile(layout.writerOptions, groupSizeOf(layout));
+  const given: WriterOptions = Object.fromEntries(Object.entries(options).filter(([, value]) => value !== undefined));
+  const tuning = given.codec && given.codec !== own.codec ? { level: undefined, windowLog: undefined } : {};
+  return writerSettings({ ...own, ...tuning, ...given, metadata: { ...layout.metadata, ...options.metadata } });
+}
+
+async function matchesTable(
+  source: Source,
+  { payload, covered }: ChecksumTable,
+  jobs: JobGroup,
+  signal?: AbortSignal,
+): Promise<boolean> {
+  for (let begin = 0; begin < covered; begin += CHECK_BYTES) {
+    signal?.throwIfAborted();
+    const end = Math.min(covered, begin + CHECK_BYTES);
+    const mapping = source.mapping?.();
+    const crcs = (mapping && (await blockCrcs(mapping, begin, end, jobs))) || (await readBlockCrcs(source, begin, end));
+    if (crcs.some((crc, i) => crc !== readUint32(payload, 4 * (begin / BLOCK_SIZE + i)))) return false;
+  }
+  return true;
+}
+
+async function readBlockCrcs(source: Source, begin: number, end: number): Promise<Uint32Array> {
+  const crcs = new Uint32Array(Math.ceil((end - begin) / BLOCK_SIZE));
+  for (let i = 0, at = begin; at < end; at += BLOCK_SIZE)
+    crcs[i++] = extendCrc(await fetchRange(source, [at, Math.min(end, at + BLOCK_SIZE)]), 0);
+  return crcs;
+}
+
+/**
+ * Copies the file's full groups in the kernel, and meanwhile checks them and reads their index. Returns `undefined` if
+ * the file is not as this writer would have written it, or is damaged. Its chunks must then be copied one by one.
+ */
+async function copyStart(
+  source: Source,
+  layout: Layout,
+  sink: Sink,
+  encoder: Encoder,
+  signal?: AbortSignal,
+): Promise<CopiedStart | undefined> {
+  const { groupSize, maxChunkBytes } = encoder.settings;
+  const head = headOf(encoder.settings);
+  const table = await readUnlessDamaged(source, readChecksumTable(layout));
+  if (!table || !startsWith(await fetchRange(source, [0, Math.min(source.size, head.length)]), head)) return undefined;
+
+  const index = new ChunkIndex(groupSize, sink.folder);
+  let size = layout.footerOffset;
+  let fits = true;
+  const onEntry: OnFooterEntry = (begin, records, decodedSize) => {
+    fits &&= decodedSize <= maxChunkBytes;
+    if (records === groupSize) index.add(begin, records, decodedSize);
+    else size = Math.min(size, begin);
+  };
+  const footer = readUnlessDamaged(source, readFooter(layout.footerOffset, layout.postscriptOffset, onEntry));
+  const isUsable = allSettledOrThrow([
+    matchesTable(source, table, encoder.jobs, signal),
+    footer.then((read) => fits && read?.length === layout.length),
+  ]).then((checks) => checks.every(Boolean));
+  try {
+    const kept = isUsable.then((usable) => (usable ? size : 0));
+    await allSettledOrThrow<unknown>([kept, (sink as Required<Sink>).copyFrom(source.name, kept)]);
+    if (!(await isUsable)) return void index.close();
+    const wholeBlocks = Math.floor(size / BLOCK_SIZE);
+    const checksums = new ChecksumTableBuilder(part(table.payload, 0, 4 * wholeBlocks));
+    checksums.add(await fetchRange(source, [wholeBlocks * BLOCK_SIZE, size]));
+    return { size, index, checksums };
+  } catch (error) {
+    index.close();
+    throw error;
+  }
+}
+
+/** A writer that starts with the records of the file at `target`, if there is one. A shard stays part of its set. */
+export async function appendingWriter(
+  target: PathOrAddress,
+  options: WriterOptions,
+  { adapt = (sink) => sink, signal }: AppendHooks = {},
+): Promise<ContainerWriter> {
+  const { source, ...earlier } = await openForAppend(target, signal);
+  const openSink = (): Promise<Sink> => earlier.openSink().then(adapt);
+  if (!source) return writerOn(openSink, writerSettings(options));
+  let sink: Sink | undefined;
+  let writer: ContainerWriter | undefined;
+  try {
+    const layout = await runReads(source, readLayout(source.size));
+    const encoder = new Encoder(settingsFor(layout, options));
+    sink = await openSink();
+    const start = sink.copyFrom && (await copyStart(source, layout, sink, encoder, signal));
+    const output = new FileOutput(sink, encoder, { start, linker: () => layout.summary?.link });
+    writer = new ContainerWriter(output, encoder, start?.index.records);
+    const done = { offset: start?.size ?? 0, records: start?.index.records ?? 0 };
+    await new ChunkCopier(writer).addFile(source, layout, () => signal?.throwIfAborted(), done);
+    return writer;
+  } catch (error) {
+    await (writer ? writer.abort() : sink?.discard());
+    throw withRemedy(error, source.name);
+  } finally {
+    await source.close();
+  }
+}
