@@ -96,9 +96,9 @@ async function compareAppend(folder: string): Promise<void> {
 async function compareRecover(folder: string): Promise<void> {
   const rows: Record<string, object> = {};
   const cases = [
-    ['100 bytes, zstd', 1e6, 100, 'zstd'],
-    ['100 bytes, uncompressed', 1e6, 100, 'uncompressed'],
-    ['4 KB, zstd', 5e4, 4096, 'zstd'],
+    ['100 bytes, zstd', 3e5, 100, 'zstd'],
+    ['100 bytes, uncompressed', 5e5, 100, 'uncompressed'],
+    ['4 KB, zstd', 3e4, 4096, 'zstd'],
   ] as const;
   for (const [name, count, size, codec] of cases) {
     const [path, damaged, out] = ['file', 'damaged', 'out'].map((each) => join(folder, `${each}.array_record`));

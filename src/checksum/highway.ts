@@ -1,5 +1,5 @@
 import { addon } from '../base/addon.js';
-import { concat, copyOf, startsWith } from '../base/bytes.js';
+import { concat, copyOf, part, startsWith } from '../base/bytes.js';
 
 // 64-bit HighwayHash under Riegeli's key, in 32-bit arithmetic. Each of the four state vectors
 // has four 64-bit lanes, held as low and high words.
@@ -119,10 +119,14 @@ export class HighwayHasher {
   #rest: Uint8Array = new Uint8Array();
 
   add(piece: Uint8Array): void {
-    const bytes = this.#rest.length > 0 ? concat([this.#rest, piece]) : piece;
-    if (addon) addon.highwayAbsorb(new Uint8Array(this.#state.buffer), bytes);
-    else absorbTwin(this.#state, bytes);
-    this.#rest = copyOf(bytes, bytes.length - (bytes.length % 32));
+    const filling = Math.min(piece.length, 32 - this.#rest.length);
+    this.#rest = concat([this.#rest, part(piece, 0, filling)]);
+    if (this.#rest.length < 32) return;
+    for (const bytes of [this.#rest, part(piece, filling, piece.length)]) {
+      if (addon) addon.highwayAbsorb(new Uint8Array(this.#state.buffer), bytes);
+      else absorbTwin(this.#state, bytes);
+    }
+    this.#rest = copyOf(piece, piece.length - ((piece.length - filling) % 32));
   }
 
   finish(): Uint8Array {

@@ -118,11 +118,12 @@ export function* frameInPieces(
   begin: number,
   fields: ChunkFields,
   { size, hash, data }: { size: number; hash: Uint8Array; data: Iterable<Uint8Array> },
+  allocateOutput: (size: number) => Uint8Array = allocate,
 ): Generator<Uint8Array> {
   const end = chunkEnd(begin, size, fields.records);
   let position = begin;
   function place(content: Uint8Array, until = advance(position, content.length)): Uint8Array {
-    const out = allocate(until - position);
+    const out = allocateOutput(until - position);
     out.set(content, out.length - content.length);
     insertBlockHeaders(out, position, content.length, [begin, end]);
     position = until;

@@ -42,7 +42,7 @@ export function sliceRun(run: ChunkRun, first: number, end: number, groupSize: n
 }
 
 /** Whether a block header lies within the `size` bytes at `position`. */
-function meetsBlockHeader(position: number, size: number): boolean {
+export function meetsBlockHeader(position: number, size: number): boolean {
   const offset = offsetInBlock(position);
   return offset === 0 || offset + size > BLOCK_SIZE;
 }

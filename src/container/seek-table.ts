@@ -1,6 +1,6 @@
 // Pages of chunk offsets: a 64-bit base, the end of each chunk as a distance from it, and a CRC.
 
-import { allocate, part, readUint, writeUint } from '../base/bytes.js';
+import { part, readUint, writeUint } from '../base/bytes.js';
 import { extendCrc } from '../checksum/crc32c.js';
 
 export const PAGE_ENTRIES = 256;
@@ -37,10 +37,10 @@ function pageCrc(bytes: Uint8Array, page: number): number {
   return (extendCrc(part(bytes, 0, bytes.length - CRC_SIZE), 0) ^ page) >>> 0;
 }
 
-/** Encodes whole pages from page `first` on. `offsets` has where each of their chunks begins, and where the last ends. */
-export function encodeSeekPages(offsets: Float64Array, first: number, entrySize: number): Uint8Array {
+/** Encodes pages into `out`, from page `first` on. `offsets` has where each of their chunks begins, and where the last ends. */
+export function encodeSeekPages(offsets: Float64Array, first: number, entrySize: number, out: Uint8Array): Uint8Array {
   const geometry = new SeekGeometry(offsets.length - 1, entrySize, PAGE_ENTRIES);
-  const payload = allocate(geometry.size);
+  const payload = part(out, 0, geometry.size);
   for (let page = 0; page < geometry.pages; page++) {
     const bytes = part(payload, geometry.pageStart(page), geometry.pageStart(page + 1));
     const words = new DataView(bytes.buffer, bytes.byteOffset, bytes.length);

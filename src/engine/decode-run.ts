@@ -31,6 +31,6 @@ export async function decodeRun(
     plan[row + AT] = begins[i] - begins[0];
   }
   const job = { plan, slab: run.bytes, twin: addon ? undefined : openChunk, maxChunkBytes, budget: MAX_BATCH_BYTES };
-  const decoded = await decode(job, jobs, true);
+  const decoded = await decode(job, jobs, false);
   return decoded.needsTwin ? decode({ ...job, twin: openChunk }, jobs, true) : decoded;
 }

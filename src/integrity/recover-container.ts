@@ -8,7 +8,7 @@ import { codecWithId } from '../compress/codecs.js';
 import { MAX_CHUNK_BYTES } from '../container/chunk.js';
 import { ADVICE, identifySource } from '../container/identify.js';
 import { releasePacked } from '../container/records.js';
-import { findRun, sliceRun } from '../container/run.js';
+import { type ChunkRun, findRun, sliceRun } from '../container/run.js';
 import type { ShardLink } from '../container/shard-link.js';
 import { MAX_GROUP_SIZE } from '../container/writer-options.js';
 import { decodeRun } from '../engine/decode-run.js';
@@ -51,6 +51,8 @@ class RunCopier {
   readonly #settings: WriterSettings;
   readonly #jobs = new JobGroup(new JobQueue('auto'));
   #limit = FIRST_RUN_BYTES;
+  /** A run that has been checked. It is written while the next one is checked. */
+  #unwritten: ChunkRun | undefined;
 
   constructor(salvager: ChunkSalvager, copier: ChunkCopier, settings: WriterSettings) {
     this.#salvager = salvager;
@@ -65,7 +67,7 @@ class RunCopier {
     const run = findRun(part(bytes, 0, Math.min(bytes.length, this.#limit)), begin + phase, groupSize);
     this.#limit = Math.min(MAX_CHUNK_BYTES, 2 * this.#limit);
     if (run.records === 0 || run.sizes[0] > maxChunkBytes) return 0;
-    const decoded = await decodeRun(run, groupSize, maxChunkBytes, this.#jobs);
+    const [decoded] = await Promise.all([decodeRun(run, groupSize, maxChunkBytes, this.#jobs), this.flush()]);
     const intact = decoded.faults[0]?.[0] ?? decoded.chunks;
     let good = 0;
     while (good < intact && !mayBeTrailer(decoded, good * groupSize, groupSize)) good++;
@@ -74,8 +76,15 @@ class RunCopier {
     if (good === 0) return 0;
     const kept = sliceRun(run, 0, good, groupSize);
     this.#salvager.acceptRun(kept, begin);
-    await this.#copier.addRun(kept);
+    this.#unwritten = kept;
     return kept.bytes.length;
+  }
+
+  /** Call it before anything else is written. */
+  async flush(): Promise<void> {
+    const run = this.#unwritten;
+    this.#unwritten = undefined;
+    if (run) await this.#copier.addRun(run);
   }
 }
 
@@ -111,11 +120,13 @@ export async function recoverContainer(
     for await (const steps of searchWalk(source, { offsets: found.offsets, takeRun })) {
       const kept = steps.filter((each) => salvager.accept(each));
       if (kept.length > 0) output ??= await start(kept[0]);
+      await output?.runs.flush();
       await output?.copier.add(kept);
     }
     salvager.finish(source.size);
     if (!output && found.writerOptions === undefined) await requireSignature(source);
     output ??= await start();
+    await output.runs.flush();
     const { records, recordBytes } = output.copier;
     step({ records, bytes: source.size, totalBytes: source.size });
     await output.writer.close();

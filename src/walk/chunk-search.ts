@@ -18,7 +18,7 @@ import {
 } from '../container/blocks.js';
 import { type ChunkHeader, Field, parseChunkHeader, SIGNATURE_SIZE } from '../container/chunk.js';
 import { type Source, salvageRead } from '../storage/source.js';
-import { type BlockHeader, HeaderMap, phaseOf } from './header-map.js';
+import { type BlockHeader, HeaderMap, holdsFileNear, phaseOf } from './header-map.js';
 import { checkChunk, checkStoredSize } from './walker.js';
 
 /** A search reads this much at a time, and needs the margin on both sides of a place to judge it. */
@@ -33,13 +33,22 @@ export interface Place {
   phase: number;
 }
 
+interface FoundChunk extends Place {
+  end: number;
+}
+
+function isSignature({ at, begin, end }: BlockHeader): boolean {
+  return begin === at && end === at + SIGNATURE_SIZE;
+}
+
 export class ChunkSearch {
   readonly #source: Source;
   /** Where the index says that each data chunk begins, and then the footer. */
   readonly #offsets: Float64Array | undefined;
   #map = new HeaderMap(new Uint8Array(), 0);
-  /** Whether an intact chunk has been seen with other chunks in its records. */
+  /** Whether chunks have been seen inside records, and whether the search has looked further afield for them. */
   #holdsFiles = false;
+  #hasSurveyed = false;
   /** The bytes of large chunks that were read and found damaged. */
   #wasted = 0;
 
@@ -60,6 +69,8 @@ export class ChunkSearch {
     const end = await this.#endIfInPlace(gap, header);
     if (end !== undefined) return { begin: end, phase: gap.phase };
 
+    this.#holdsFiles ||= !this.#hasSurveyed && (await holdsFileNear(this.#source, gap.begin));
+    this.#hasSurveyed = true;
     const claimedEnd = header ? header.end - gap.phase : gap.begin;
     let floor = gap.begin;
     let isCautious = false;
@@ -74,7 +85,7 @@ export class ChunkSearch {
         if (!place) continue;
         if (isListed) return place;
         isCautious ||= this.#holdsFiles || this.#seemsNested(begin, gap.begin);
-        floor = isCautious ? this.#trustedBoundary(begin, gap) : this.#endOfEnclosedChain(begin, gap.begin, claimedEnd);
+        floor = isCautious ? this.#trustedBoundary(place, gap) : this.#endOfEnclosedChain(begin, gap.begin, claimedEnd);
         if (floor === begin) return place;
       }
       from = limit;
@@ -126,16 +137,15 @@ export class ChunkSearch {
   }
 
   /** Tries the phases that a chunk at `begin` could have. The walk's own is among them if `triesOwn`. */
-  async #intactAt(begin: number, ownPhase: number, triesOwn: boolean): Promise<Place | undefined> {
+  async #intactAt(begin: number, ownPhase: number, triesOwn: boolean): Promise<FoundChunk | undefined> {
     const map = this.#map;
     const phases = new Set([map.phases.get(begin)]);
     if (map.chunks.has(begin)) {
       const [next] = map.blocksIn(begin, begin + BLOCK_SIZE);
+      // The next block header shows the phase, unless it begins a file in a record.
+      if (next && !isSignature(next)) phases.add(phaseOf(next.at));
       // The last choice fits any chunk that no block header interrupts. A later chunk then shows the true phase.
-      phases
-        .add(next && phaseOf(next.at))
-        .add(ownPhase)
-        .add(phaseOf(begin - BLOCK_HEADER_SIZE - 1));
+      phases.add(ownPhase).add(phaseOf(begin - BLOCK_HEADER_SIZE - 1));
     }
     for (const phase of phases) {
       if (phase === undefined || (phase === ownPhase && !triesOwn)) continue;
@@ -144,7 +154,7 @@ export class ChunkSearch {
       if (!header || header.end - phase > this.#source.size || !(await this.isWorthReading(header, phase))) continue;
       checkStoredSize(header, begin);
       if (checkChunk({ bytes: await this.#read(begin, header.end - phase), base: header.begin }, header).data)
-        return { begin, phase };
+        return { begin, end: header.end - phase, phase };
       this.noteDamaged(header);
     }
     return undefined;
@@ -180,18 +190,20 @@ export class ChunkSearch {
     return agrees ? isListed(begin) : undefined;
   }
 
-  /** The outer file's block headers push apart those of a file in a record, so only its own are one block apart. */
-  #isOwn({ at }: BlockHeader): boolean {
-    return at + BLOCK_SIZE === this.#source.size || this.#map.blocksIn(at + BLOCK_SIZE, at + BLOCK_SIZE + 1).length > 0;
+  /**
+   * The outer file's block headers push apart those of a file in a record, so only its own are one block apart. A header
+   * that is followed by a copy of itself shows only that a block was repeated.
+   */
+  #isOwn({ at, begin }: BlockHeader): boolean {
+    const [next] = this.#map.blocksIn(at + BLOCK_SIZE, at + BLOCK_SIZE + 1);
+    return next ? next.begin !== begin + BLOCK_SIZE : at + BLOCK_SIZE === this.#source.size;
   }
 
   /** Whether a chunk begins a file in a record, or a block header after it puts it inside another chunk. */
   #seemsNested(begin: number, gap: number): boolean {
     const map = this.#map;
     const blocks = map.blocksIn(begin, begin + MARGIN);
-    const isSignature =
-      blocks[0]?.at === begin && blocks[0].end === begin + SIGNATURE_SIZE && blocks[0].begin === begin;
-    if (isSignature && gap > 0 && !this.#isOwn(blocks[0])) return true;
+    if (blocks[0]?.at === begin && isSignature(blocks[0]) && gap > 0 && !this.#isOwn(blocks[0])) return true;
     // If the start of a large chunk was removed, its block headers also reach back, but to before the gap.
     return blocks.some(
       (outer) =>
@@ -202,14 +214,15 @@ export class ChunkSearch {
     );
   }
 
-  /** The first chunk boundary from `position` on that one of the file's own block headers gives. */
-  #trustedBoundary(position: number, gap: Place): number {
-    const block = this.#map
+  /** The first chunk boundary, from that of a chunk on, that one of the file's own block headers gives. */
+  #trustedBoundary({ begin: position, end }: FoundChunk, gap: Place): number {
+    const trusted = this.#map
       .blocksIn(gap.begin, position + BLOCK_SIZE + 1)
-      .find((each) => each.end >= position && (phaseOf(each.at) === gap.phase || this.#isOwn(each)));
+      .filter((each) => each.end >= position && (phaseOf(each.at) === gap.phase || this.#isOwn(each)));
+    const block = trusted.findLast(({ begin }) => begin < position) ?? trusted[0];
     // Without one, the next candidate is judged in the same way.
     if (!block) return position + 1;
-    return block.begin >= position ? block.begin : block.end;
+    return block.begin > position || (block.begin === position && block.end === end) ? block.begin : block.end;
   }
 
   /**

@@ -2,8 +2,16 @@
 
 import { readUint, readUint32 } from '../base/bytes.js';
 import { partitionPoint } from '../base/collections.js';
-import { BLOCK_HEADER_SIZE, CHUNK_HEADER_SIZE, hasValidHeaderHash, offsetInBlock } from '../container/blocks.js';
+import {
+  BLOCK_HEADER_SIZE,
+  BLOCK_SIZE,
+  CHUNK_HEADER_SIZE,
+  hasValidHeaderHash,
+  offsetInBlock,
+} from '../container/blocks.js';
 import { ChunkType, Field } from '../container/chunk.js';
+import { signature } from '../container/identify.js';
+import { type Source, salvageRead } from '../storage/source.js';
 import type { FileBytes } from './walker.js';
 
 const CHUNK_TYPES = new Set<number>(Object.values(ChunkType));
@@ -21,6 +29,32 @@ export interface BlockHeader {
  */
 export function phaseOf(blockHeader: number): number {
   return offsetInBlock(-blockHeader);
+}
+
+/** How far on each side of a place `holdsFileNear` looks, and how much it reads at a time. */
+const SURVEY_BYTES = 16 << 20;
+const SURVEY_STEP = 4 << 20;
+
+/** Whether a record near `position` holds a file: a signature whose next block header was pushed on by the outer file's. */
+export async function holdsFileNear(source: Source, position: number): Promise<boolean> {
+  const distance = BLOCK_SIZE + BLOCK_HEADER_SIZE;
+  const start = signature();
+  for (
+    let base = Math.max(0, position - SURVEY_BYTES);
+    base < Math.min(source.size, position + SURVEY_BYTES);
+    base += SURVEY_STEP
+  ) {
+    const bytes = Buffer.alloc(Math.min(SURVEY_STEP + 2 * BLOCK_SIZE, source.size - base));
+    await salvageRead(source, base, bytes);
+    for (
+      let at = bytes.indexOf(start);
+      at >= 0 && at + distance + BLOCK_HEADER_SIZE <= bytes.length;
+      at = bytes.indexOf(start, at + 1)
+    ) {
+      if (hasValidHeaderHash(bytes, at + distance, BLOCK_HEADER_SIZE)) return true;
+    }
+  }
+  return false;
 }
 
 export class HeaderMap implements FileBytes {

@@ -2,9 +2,9 @@
 
 import { part, readUint32 } from '../base/bytes.js';
 import { doubleCapacity } from '../base/collections.js';
-import { advance, contentOf, offsetInBlock } from '../container/blocks.js';
+import { contentOf, offsetInBlock } from '../container/blocks.js';
 import type { ChunkHeader } from '../container/chunk.js';
-import type { ChunkRun } from '../container/run.js';
+import { type ChunkRun, meetsBlockHeader } from '../container/run.js';
 
 /** This many chunks after a gap are looked up among the earlier ones. */
 const LOOKUPS_PER_GAP = 8;
@@ -48,9 +48,10 @@ export class RepeatFilter {
   }
 
   addRun({ bytes, begins }: ChunkRun): void {
-    for (const begin of begins) {
+    for (let i = 0; i < begins.length; i++) {
+      const begin = begins[i];
       const at = begin - begins[0];
-      const isWhole = advance(begin, 4) === begin + 4;
+      const isWhole = !meetsBlockHeader(begin, 4);
       this.#add(
         isWhole ? readUint32(bytes, at) : readUint32(contentOf(part(bytes, at, bytes.length), begin, 4), 0),
         begin,

@@ -81,6 +81,12 @@ export class ChunkSalvager {
   accept(step: WalkStep): step is IntactChunk {
     if (!step.data) return this.#lose(step, step.fault);
     if (!holdsRecords(step)) return this.#noteChunkWithoutRecords(step);
+    const file = this.#file;
+    // A large footer takes long to parse, and one that is where the index puts it has nothing new to tell.
+    const isKnownFooter =
+      step.begin === file.index.offsets?.at(-1) && step.header.records === file.index.offsets.length;
+    if (isKnownFooter && !file.isShifted && file.length !== undefined)
+      return this.#noteTrailer({ length: file.length });
     let records: Records;
     try {
       records = recordsOf(step, this.#maxChunkBytes);
@@ -88,15 +94,8 @@ export class ChunkSalvager {
       if (!(error instanceof ArrayRecordError) || error.code !== 'CORRUPT') throw error;
       return this.#lose(step, damageReason(error));
     }
-    const file = this.#file;
     const trailer = asTrailer(step, records);
-    if (trailer && !this.#isImitation(step, trailer)) {
-      file.sawTrailer = true;
-      file.length = trailer.length ?? file.length;
-      if (file.origin === 0) this.link = trailer.link;
-      file.repeats.noteGap();
-      return false;
-    }
+    if (trailer && !this.#isImitation(step, trailer)) return this.#noteTrailer(trailer);
     const { offsets, footerOffset = Infinity } = file.index;
     const isListed = !offsets || file.locator.boundaryAt(step.begin) === step.begin;
     file.isShifted ||=
@@ -153,6 +152,15 @@ export class ChunkSalvager {
     const affected = file.sawTrailer ? undefined : file.locator.recordsOfStep(step);
     if (affected && affected.records !== 0) addDamage(file.lost, { ...place, ...affected });
     else if (file.kept > 0 && (!step.header || holdsRecords(step))) addDamage(file.tailGaps, { ...place, ...UNKNOWN });
+    return false;
+  }
+
+  #noteTrailer({ length, link }: Trailer): false {
+    const file = this.#file;
+    file.sawTrailer = true;
+    file.length = length ?? file.length;
+    if (file.origin === 0) this.link = link;
+    file.repeats.noteGap();
     return false;
   }
 

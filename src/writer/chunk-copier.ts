@@ -61,7 +61,7 @@ export class ChunkCopier {
   async addRun(run: ChunkRun): Promise<void> {
     this.copied += run.records;
     this.records += run.records;
-    for (const size of run.sizes) this.recordBytes += size;
+    this.recordBytes += run.sizes.reduce((sum, size) => sum + size, 0);
     await this.#writer.writeRun(run);
   }
 

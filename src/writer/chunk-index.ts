@@ -1,13 +1,14 @@
 // What a writer remembers of each chunk, for the footer and the seek table. Its memory does not grow with the file.
 
 import { yieldIfDue } from '../base/async.js';
-import { ByteBuilder, part } from '../base/bytes.js';
+import { allocate, ByteBuilder, part } from '../base/bytes.js';
 import { VarintReader, varintSize } from '../base/protobuf.js';
 import type { CodecName } from '../compress/codec.js';
 import { CODECS } from '../compress/codecs.js';
 import { chunkCompressor } from '../compress/streams.js';
 import { ChunkType } from '../container/chunk.js';
 import type { ChunkFields } from '../container/encode.js';
+import { ExtraType, extraLabel } from '../container/extras.js';
 import { FooterBuilder } from '../container/footer.js';
 import type { Records } from '../container/records.js';
 import { encodeSeekPages, PAGE_ENTRIES, SeekGeometry } from '../container/seek-table.js';
@@ -87,8 +88,9 @@ export class ChunkIndex {
     // Each record is under 128 bytes, except perhaps the head, so its size takes one byte.
     const sizesSize = varintSize(head.length) + this.chunks;
     let decodedSize = 0;
+    const out = new ByteBuilder();
     const sizes = await this.#compress(codec, sizesSize, head, ({ offsets }) => {
-      const out = new ByteBuilder(offsets.length + 8);
+      out.length = 0;
       for (let i = 1; i < offsets.length; i++) out.varint(offsets[i] - offsets[i - 1]);
       decodedSize += offsets[offsets.length - 1] - offsets[0];
       return out.filled();
@@ -113,9 +115,17 @@ export class ChunkIndex {
     return new SeekGeometry(this.chunks, this.#largestPage < 2 ** 32 ? 4 : 8, PAGE_ENTRIES);
   }
 
-  *seekPages(): Generator<Uint8Array> {
-    const { entrySize } = this.seekGeometry;
-    for (const { first, offsets } of this.#pieces()) yield encodeSeekPages(offsets, first / PAGE_ENTRIES, entrySize);
+  /** The seek table as the data of an extra. */
+  async seekTable(): Promise<Iterable<Uint8Array>> {
+    const geometry = this.seekGeometry;
+    const out = allocate(geometry.pageStart(PIECE_CHUNKS / PAGE_ENTRIES));
+    const data = this.#newScratch();
+    data.add(extraLabel(ExtraType.seek));
+    for (const { first, offsets } of this.#pieces()) {
+      data.add(encodeSeekPages(offsets, first / PAGE_ENTRIES, geometry.entrySize, out));
+      await yieldIfDue();
+    }
+    return data;
   }
 
   close(): void {

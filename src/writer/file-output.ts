@@ -13,7 +13,6 @@ import {
   encodeDescription,
   encodeSummary,
   extraChunk,
-  extraLabel,
   fingerprintOf,
 } from '../container/extras.js';
 import { encodeFooterHead } from '../container/footer.js';
@@ -151,11 +150,8 @@ export class FileOutput implements Output {
 
   async #putSeekTable(): Promise<Extra> {
     const [index, chunkOffset] = [this.#index, this.position];
-    function* data(): Generator<Uint8Array> {
-      yield extraLabel(ExtraType.seek);
-      yield* index.seekPages();
-    }
-    await this.#putLarge({ type: ChunkType.padding, records: 0, decodedSize: 0, data });
+    const data = await index.seekTable();
+    await this.#putLarge({ type: ChunkType.padding, records: 0, decodedSize: 0, data: () => data });
     const { size, entrySize, pageEntries } = index.seekGeometry;
     return { type: ExtraType.seek, chunkOffset, size, entrySize, pageEntries };
   }
@@ -169,7 +165,12 @@ export class FileOutput implements Output {
       size += piece.length;
       await yieldIfDue();
     }
-    for (const bytes of frameInPieces(this.position, chunk, { size, hash: hasher.finish(), data: chunk.data() })) {
+    for (const bytes of frameInPieces(
+      this.position,
+      chunk,
+      { size, hash: hasher.finish(), data: chunk.data() },
+      this.#encoder.allocate,
+    )) {
       this.#write(bytes);
       await this.#queue.waitForRoom();
       await yieldIfDue();

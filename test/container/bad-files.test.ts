@@ -180,7 +180,7 @@ describe('chunks with valid hashes that lie', () => {
   });
 });
 
-test('a seek table takes 8-byte entries only when a page spans 4 GiB', () => {
+test('a seek table takes 8-byte entries only when a page spans 4 GiB', async () => {
   for (const [span, entrySize] of [
     [2 ** 32 - 1, 4],
     [2 ** 32, 8],
@@ -189,7 +189,7 @@ test('a seek table takes 8-byte entries only when a page spans 4 GiB', () => {
     index.add(2 ** 40, 1, 0);
     index.add(2 ** 40 + 99, 1, 0);
     index.end(2 ** 40 + span);
-    const [[payload], geometry] = [index.seekPages(), index.seekGeometry];
+    const [[, payload], geometry] = [await index.seekTable(), index.seekGeometry];
     const ends = new Float64Array(2);
     expect([geometry.entrySize, parseSeekPage(payload, 0, entrySize, 2 ** 41, ends, 0), ...ends]).toEqual([
       entrySize,

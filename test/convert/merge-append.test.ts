@@ -1,7 +1,8 @@
-import { readdirSync, readFileSync, writeFileSync } from 'node:fs';
+import { chmodSync, readdirSync, readFileSync, statSync, writeFileSync } from 'node:fs';
+import fs from 'node:fs/promises';
 import { dirname, join } from 'node:path';
 import fc from 'fast-check';
-import { describe, expect, test, vi } from 'vitest';
+import { afterEach, describe, expect, test, vi } from 'vitest';
 import { createWriter, inspect, merge, verify } from '../../src/index.js';
 import { flip, inData, partsOf } from '../support/craft.js';
 import { googleWrite, python } from '../support/google.js';
@@ -14,6 +15,7 @@ import {
   range,
   readAll,
   sampleRecords,
+  saved,
   tempPath,
   writeFile,
 } from '../support/helpers.js';
@@ -175,5 +177,34 @@ needsPython()("with Google's package", () => {
     const path = googleWrite(records.slice(0, count), options);
     await writeFile(records.slice(count, 100), { append: true }, path);
     expect(python([{ job: 'read', path }])[0]).toEqual(digest(records.slice(0, 100)));
+  });
+});
+
+describe('an append to a local file', () => {
+  afterEach(() => vi.restoreAllMocks());
+  const earlier = sampleRecords(1000, 400);
+
+  test.each([1, 7, 250, 2000])(
+    'copies it in the kernel, and gives the bytes of one write (groups of %d)',
+    async (groupSize) => {
+      const options = { groupSize, metadata: { a: 'b' } };
+      const path = await writeFile(earlier, options);
+      chmodSync(path, 0o440);
+      const copyFile = vi.spyOn(fs, 'copyFile');
+      await writeFile(['more', 'and more'], { append: true }, path);
+      const whole = await writeFile([...earlier, 'more', 'and more'], options);
+      expect([copyFile.mock.calls.length, statSync(path).mode & 0o777]).toEqual([1, 0o440]);
+      expect(readFileSync(path).equals(readFileSync(whole))).toBe(true);
+    },
+  );
+
+  test('refuses damage to a record, and repairs damage to the footer', async () => {
+    const bytes = readFileSync(await writeFile(earlier));
+    const { data, footer } = partsOf(bytes);
+    const [lost, repaired] = [data[500], footer].map((chunk) => saved('file', flip(bytes, inData(chunk, 9))));
+    expect(await failure(createWriter(lost, { append: true }))).toMatchObject({ code: 'CORRUPT', record: 500 });
+    expect(readdirSync(dirname(lost))).toEqual(['file']);
+    await writeFile([], { append: true }, repaired);
+    expect(readFileSync(repaired).equals(bytes)).toBe(true);
   });
 });

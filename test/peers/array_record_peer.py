@@ -45,6 +45,11 @@ def read(path):
     return digest(records)
 
 
+def read_some(path, positions):
+    reader = ArrayRecordReader(path, "readahead_buffer_size:0,max_parallelism:0")
+    return [reader.num_records(), *(record.decode() for record in reader.read(positions))]
+
+
 def options(path):
     return ArrayRecordReader(path).writer_options_string()
 
@@ -66,4 +71,4 @@ def serve(*functions):
 
 
 if __name__ == "__main__":
-    serve(write, read, options, grain_read, crc32c, extras.read_extras, sampling.sampling)
+    serve(write, read, read_some, options, grain_read, crc32c, extras.read_extras, sampling.sampling)

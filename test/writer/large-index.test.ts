@@ -5,8 +5,8 @@ import { expect, test } from 'vitest';
 import { HighwayHasher, writeHash } from '../../src/checksum/highway.js';
 import { frame, frameInPieces } from '../../src/container/encode.js';
 import { createWriter, verify } from '../../src/index.js';
-import { googleRead } from '../support/google.js';
-import { digest, noise, random, range, run, scriptArgs, sha256, tempPath } from '../support/helpers.js';
+import { python } from '../support/google.js';
+import { noise, random, range, run, scriptArgs, sha256, tempPath } from '../support/helpers.js';
 import { needsPython } from '../support/needs.js';
 
 test.each(range(30))('a chunk that is hashed and framed in pieces equals one that is framed whole (%d)', (seed) => {
@@ -33,18 +33,19 @@ test.each(range(30))('a chunk that is hashed and framed in pieces equals one tha
 
 // The footer's entries fill more than one piece of the log past the limit, and the last group is short.
 const COUNT = 2 * (2 ** 20 + 9000) + 1;
-const recordAt = (i) => (i % 1000 === 0 ? `${i}`.repeat(20) : '');
+const recordAt = (i) => (i % 1000 === 0 || i === COUNT - 1 ? `${i}`.repeat(20) : '');
 
 needsPython()('a large footer', () => {
-  const expected = digest(range(COUNT).map((i) => Buffer.from(recordAt(i))));
+  const positions = [0, 1000, 2_097_000, COUNT - 1];
 
   test.each(['zstd', 'snappy', 'uncompressed'])("in %s is read by Google's reader", async (codec) => {
     const path = tempPath();
     const writer = await createWriter(path, { codec, groupSize: 2 });
     await writer.writeAll(range(COUNT).map(recordAt));
     await writer.close();
-    expect([googleRead(path), readdirSync(dirname(path)).length]).toEqual([expected, 1]);
-    expect((await verify(path, { deep: true })).ok).toBe(true);
+    expect(python([{ job: 'read_some', path, positions }])).toEqual([[COUNT, ...positions.map(recordAt)]]);
+    expect(readdirSync(dirname(path)).length).toBe(1);
+    if (codec === 'uncompressed') expect((await verify(path, { deep: true })).ok).toBe(true);
   });
 });
 

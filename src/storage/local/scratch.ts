@@ -2,7 +2,7 @@ import fs from 'node:fs';
 import { tmpdir } from 'node:os';
 import { join } from 'node:path';
 import { ignore } from '../../base/async.js';
-import { allocate, copyOf } from '../../base/bytes.js';
+import { ByteBuilder, copyOf, part } from '../../base/bytes.js';
 import { ioError } from '../../base/errors.js';
 import { readFileSync } from './source.js';
 
@@ -46,14 +46,19 @@ export class Scratch {
     this.#pieces.push(fd === undefined ? copyOf(piece) : piece.length);
   }
 
+  /** Each piece is valid until the next is taken. */
   *[Symbol.iterator](): Generator<Uint8Array> {
+    const buffer = new ByteBuilder(0);
     let offset = 0;
     for (const piece of this.#pieces) {
-      const bytes = typeof piece === 'number' ? allocate(piece) : piece;
-      if (bytes !== piece) {
-        readFileSync(this.#fd as number, offset, bytes);
-        offset += bytes.length;
+      if (typeof piece !== 'number') {
+        yield piece;
+        continue;
       }
+      buffer.reserve(piece);
+      const bytes = part(buffer.bytes, 0, piece);
+      readFileSync(this.#fd as number, offset, bytes);
+      offset += piece;
       yield bytes;
     }
   }
