@@ -52,6 +52,14 @@ const common = {
   define: { 'import.meta.url': 'undefined' },
   plugins: [
     {
+      // A browser writes no ArrayRecord file. The generated encoders are assigned to their classes, so they would stay.
+      name: 'no-layout-encoders',
+      setup: (bundler) =>
+        bundler.onResolve({ filter: /generated.layout\.js$/ }, () => ({
+          path: resolve('src/container/generated/decoders.js'),
+        })),
+    },
+    {
       name: 'replacements',
       setup: (bundler) =>
         bundler.onResolve({ filter: /^\..*\.js$/ }, ({ path, resolveDir }) => {

@@ -19,17 +19,29 @@ function run(tool, args) {
   execFileSync(process.execPath, [createRequire(import.meta.url).resolve(tool), ...args], { stdio: 'inherit' });
 }
 
+const layout = { folder: 'container/generated', name: 'layout', protos: ['spec/layout.proto', 'spec/extras.proto'] };
+/** @type {{ folder: string, name: string, protos: string[], flags?: string[] }[]} */
 const modules = [
-  { folder: 'container/generated', name: 'layout', protos: ['spec/layout.proto', 'spec/extras.proto'] },
+  layout,
+  { ...layout, name: 'decoders', flags: ['--no-encode'] },
   { folder: 'rows/generated', name: 'example', protos: ['spec/example.proto'] },
 ];
 const omitted = ['create', 'verify', 'convert', 'delimited', 'typeurl', 'service'].map((part) => `--no-${part}`);
 
 rmSync('dist', { recursive: true, force: true });
-for (const { folder, name, protos } of modules) {
+for (const { folder, name, protos, flags = [] } of modules) {
   mkdirSync(`src/${folder}`, { recursive: true });
   const output = ['--out', `src/${folder}/${name}.js`, '--dts', '--root', `arrayrecord_${name}`];
-  run('protobufjs-cli/bin/pbjs', ['--target', 'static-module', '--wrap', 'esm', ...omitted, ...output, ...protos]);
+  run('protobufjs-cli/bin/pbjs', [
+    '--target',
+    'static-module',
+    '--wrap',
+    'esm',
+    ...omitted,
+    ...flags,
+    ...output,
+    ...protos,
+  ]);
   cpSync(`src/${folder}`, `dist/${folder}`, { recursive: true });
 }
 run('typescript/bin/tsc', []);

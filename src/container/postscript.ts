@@ -1,4 +1,4 @@
-import { concat, part, readUint } from '../base/bytes.js';
+import { concat, part, readUint, startsWith } from '../base/bytes.js';
 import { toNumber, tryDecode, VarintReader, varintSize } from '../base/protobuf.js';
 import { BLOCK_HEADER_SIZE, BLOCK_SIZE, CHUNK_HEADER_SIZE, hasValidHeaderHash } from './blocks.js';
 import { type ChunkHeader, ChunkType, matchesHeader, parseChunkHeader } from './chunk.js';
@@ -8,6 +8,8 @@ import { arrayrecord } from './generated/layout.js';
 const { Postscript: Message } = arrayrecord;
 
 const MAGIC = { low: 0x4fdae05e, high: 0x71930e70, unsigned: true };
+/** The magic number as the message stores it: its tag, and a varint. */
+const MAGIC_FIELD = [0x10, 0xde, 0xc0, 0xeb, 0xfe, 0x84, 0xce, 0xc3, 0xc9, 0x71];
 export const POSTSCRIPT_COPIES = 3;
 
 export interface Postscript {
@@ -71,6 +73,5 @@ export function parsePostscript(block: Uint8Array, begin: number): Postscript | 
 }
 
 function hasMagic(bytes: Uint8Array): boolean {
-  const encoded = Message.encode({ magic: MAGIC } as Parameters<typeof Message.encode>[0]).finish();
-  return bytes.some((_, at) => encoded.every((byte, i) => bytes[at + i] === byte));
+  return bytes.some((_, at) => startsWith(bytes, MAGIC_FIELD, at));
 }

@@ -87,18 +87,19 @@ export interface FolderSink {
 // Outputs that are still open get a warning when the process exits. Holding them here also keeps the garbage collector
 // from closing their files.
 
-const unfinished = new Map<{ name: string }, string>();
+const unfinished = new Map<{ name: string }, string | undefined>();
 
 function report(): void {
   for (const [{ name }, remains] of unfinished) {
+    if (remains === undefined) continue;
     process.stderr.write(
       `ArrayRecordWarning: ${printable(`${name} was never closed, so it was not published. ${remains}`)}\n`,
     );
   }
 }
 
-/** `remains` tells the user what would be left behind. */
-export function markUnfinished(sink: { name: string }, remains: string): void {
+/** `remains` tells the user what would be left behind. Without it, there is no warning. */
+export function markUnfinished(sink: { name: string }, remains: string | undefined): void {
   if (unfinished.size === 0) process.on('exit', report);
   unfinished.set(sink, remains);
 }

@@ -51,6 +51,7 @@ export class ChunkSearch {
   #hasSurveyed = false;
   /** The bytes of large chunks that were read and found damaged. */
   #wasted = 0;
+  #lastGap = -1;
 
   constructor(source: Source, offsets: Float64Array | undefined) {
     this.#source = source;
@@ -64,7 +65,9 @@ export class ChunkSearch {
   async next(gap: Place, header: ChunkHeader | undefined): Promise<Place> {
     const { size } = this.#source;
     await this.#cover(gap.begin);
-    const same = await this.#intactAt(gap.begin, gap.phase, false);
+    // A failing disk can give the walk and the search different bytes, so each place gets only one other phase.
+    const same = gap.begin !== this.#lastGap && (await this.#intactAt(gap.begin, gap.phase, false));
+    this.#lastGap = gap.begin;
     if (same) return same;
     const end = await this.#endIfInPlace(gap, header);
     if (end !== undefined) return { begin: end, phase: gap.phase };

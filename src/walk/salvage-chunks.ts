@@ -2,7 +2,7 @@
 
 import { ArrayRecordError } from '../base/errors.js';
 import { offsetInBlock } from '../container/blocks.js';
-import { ChunkType } from '../container/chunk.js';
+import { ChunkType, MAX_CHUNK_BYTES } from '../container/chunk.js';
 import { addDamage, type Damage, damageReason } from '../container/damage.js';
 import { ExtraType, parseDescription, payloadOf } from '../container/extras.js';
 import type { Records } from '../container/records.js';
@@ -87,16 +87,16 @@ export class ChunkSalvager {
       step.begin === file.index.offsets?.at(-1) && step.header.records === file.index.offsets.length;
     if (isKnownFooter && !file.isShifted && file.length !== undefined)
       return this.#noteTrailer({ length: file.length });
+    const { offsets, footerOffset = Infinity } = file.index;
     let records: Records;
     try {
-      records = recordsOf(step, this.#maxChunkBytes);
+      records = recordsOf(step, step.begin < footerOffset ? this.#maxChunkBytes : MAX_CHUNK_BYTES);
     } catch (error) {
       if (!(error instanceof ArrayRecordError) || error.code !== 'CORRUPT') throw error;
       return this.#lose(step, damageReason(error));
     }
     const trailer = asTrailer(step, records);
     if (trailer && !this.#isImitation(step, trailer)) return this.#noteTrailer(trailer);
-    const { offsets, footerOffset = Infinity } = file.index;
     const isListed = !offsets || file.locator.boundaryAt(step.begin) === step.begin;
     file.isShifted ||=
       !isListed || step.begin >= footerOffset || offsetInBlock(step.header.begin - step.begin + file.origin) !== 0;

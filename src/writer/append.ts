@@ -123,7 +123,15 @@ export async function appendingWriter(
     const layout = await runReads(source, readLayout(source.size));
     const encoder = new Encoder(settingsFor(layout, options));
     sink = await openSink();
-    const start = sink.copyFrom && (await copyStart(source, layout, sink, encoder, signal));
+    let start: CopiedStart | undefined;
+    try {
+      start = sink.copyFrom && (await copyStart(source, layout, sink, encoder, signal));
+    } catch (error) {
+      if (!(error instanceof ArrayRecordError) || error.code !== 'IO') throw error;
+      // Some network file systems refuse the kernel's copy. Any other cause will fail the plain copy too.
+      await sink.discard();
+      sink = await openSink();
+    }
     const output = new FileOutput(sink, encoder, { start, linker: () => layout.summary?.link });
     writer = new ContainerWriter(output, encoder, start?.index.records);
     const done = { offset: start?.size ?? 0, records: start?.index.records ?? 0 };

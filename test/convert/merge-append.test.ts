@@ -198,6 +198,14 @@ describe('an append to a local file', () => {
     },
   );
 
+  test('works where the kernel cannot copy', async () => {
+    const path = await writeFile(earlier);
+    vi.spyOn(fs, 'copyFile').mockRejectedValue(Object.assign(new Error('EPERM'), { code: 'EPERM' }));
+    await writeFile(['more'], { append: true }, path);
+    expectRecords(await readAll(path), [...earlier, 'more']);
+    expect(readdirSync(dirname(path)).length).toBe(1);
+  });
+
   test('refuses damage to a record, and repairs damage to the footer', async () => {
     const bytes = readFileSync(await writeFile(earlier));
     const { data, footer } = partsOf(bytes);

@@ -123,7 +123,6 @@ export class FileSink implements Sink {
   #writeBack: Promise<void> = Promise.resolve();
   #writingBack = false;
   #hasSyncedData = false;
-  #isOpen = true;
 
   constructor(name: string, target: string, partialPath: string, handle: FileHandle, replace: Replace) {
     this.name = name;
@@ -132,7 +131,7 @@ export class FileSink implements Sink {
     this.#handle = handle;
     this.#replace = replace;
     this.folder = dirname(partialPath);
-    if (partialPath !== target) markUnfinished(this, `What reached the disk is in ${partialPath}`);
+    markUnfinished(this, partialPath === target ? undefined : `What reached the disk is in ${partialPath}`);
   }
 
   /** The copy shares its blocks with the original where the file system has reflinks. */
@@ -222,11 +221,7 @@ export class FileSink implements Sink {
   }
 
   async #end(): Promise<void> {
-    markFinished(this);
-    if (this.#isOpen) {
-      this.#isOpen = false;
-      await this.#handle.close();
-    }
+    if (markFinished(this)) await this.#handle.close();
   }
 
   #attempt(action: string, work: () => Promise<void>): Promise<void> {
