@@ -42,12 +42,13 @@ function isSignature({ at, begin, end }: BlockHeader): boolean {
 }
 
 export class ChunkSearch {
+  /** Whether chunks have been seen inside records. */
+  holdsFiles = false;
   readonly #source: Source;
   /** Where the index says that each data chunk begins, and then the footer. */
   readonly #offsets: Float64Array | undefined;
   #map = new HeaderMap(new Uint8Array(), 0);
-  /** Whether chunks have been seen inside records, and whether the search has looked further afield for them. */
-  #holdsFiles = false;
+  /** Whether the search has looked beyond its map for files in records. */
   #hasSurveyed = false;
   /** The bytes of large chunks that were read and found damaged. */
   #wasted = 0;
@@ -72,7 +73,7 @@ export class ChunkSearch {
     const end = await this.#endIfInPlace(gap, header);
     if (end !== undefined) return { begin: end, phase: gap.phase };
 
-    this.#holdsFiles ||= !this.#hasSurveyed && (await holdsFileNear(this.#source, gap.begin));
+    this.holdsFiles ||= !this.#hasSurveyed && (await holdsFileNear(this.#source, gap.begin));
     this.#hasSurveyed = true;
     const claimedEnd = header ? header.end - gap.phase : gap.begin;
     let floor = gap.begin;
@@ -87,7 +88,7 @@ export class ChunkSearch {
         const place = await this.#intactAt(begin, gap.phase, true);
         if (!place) continue;
         if (isListed) return place;
-        isCautious ||= this.#holdsFiles || this.#seemsNested(begin, gap.begin);
+        isCautious ||= this.holdsFiles || this.#seemsNested(begin, gap.begin);
         floor = isCautious ? this.#trustedBoundary(place, gap) : this.#endOfEnclosedChain(begin, gap.begin, claimedEnd);
         if (floor === begin) return place;
       }
@@ -120,7 +121,7 @@ export class ChunkSearch {
       ([at, dataSize], i) => chunks[i + 1]?.[0] < at + dataSize && at + dataSize < this.#map.end,
     );
     for (const [at] of enclosing.slice(0, MAX_NESTING_CHECKS))
-      this.#holdsFiles ||= (await this.#intactAt(at, 0, true)) !== undefined;
+      this.holdsFiles ||= (await this.#intactAt(at, 0, true)) !== undefined;
     return limit();
   }
 
@@ -174,10 +175,12 @@ export class ChunkSearch {
     const next = await this.#headerBytes({ begin: stated - phase, phase });
     if (!next || !parseChunkHeader(next, stated)) return undefined;
     const block = Math.ceil(stated / BLOCK_SIZE) * BLOCK_SIZE - phase;
-    const isAligned =
-      block + BLOCK_HEADER_SIZE > size ||
-      hasValidHeaderHash(await this.#read(block, block + BLOCK_HEADER_SIZE), 0, BLOCK_HEADER_SIZE);
-    return isAligned ? stated - phase : undefined;
+    if (block + BLOCK_HEADER_SIZE > size) return stated - phase;
+    // If whole blocks were removed, a block header is there too, but it can belong to a chunk that began earlier.
+    const blockHeader = await this.#read(block, block + BLOCK_HEADER_SIZE);
+    const agrees =
+      hasValidHeaderHash(blockHeader, 0, BLOCK_HEADER_SIZE) && block - readUint(blockHeader, 8, 8) >= stated - phase;
+    return agrees ? stated - phase : undefined;
   }
 
   /** Whether the index lists a chunk at `begin`. It is `undefined` if the next block header disagrees with the index. */

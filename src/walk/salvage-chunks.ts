@@ -54,6 +54,8 @@ export class ChunkSalvager {
   readonly #maxChunkBytes: number;
   #file: FileState;
   #groupSize: number | undefined;
+  /** A trailer that begins here may be that of a file in a record, so its count of records is not believed. */
+  #doubtful = -1;
 
   constructor(index: SalvagedIndex, maxChunkBytes: number) {
     this.index = index;
@@ -79,6 +81,7 @@ export class ChunkSalvager {
 
   /** Returns true for a chunk of the file's records that has decoded without fault, and is no repeat. */
   accept(step: WalkStep): step is IntactChunk {
+    if (!step.data && step.mayEndInRecord) this.#doubtful = step.end;
     if (!step.data) return this.#lose(step, step.fault);
     if (!holdsRecords(step)) return this.#noteChunkWithoutRecords(step);
     const file = this.#file;
@@ -96,7 +99,8 @@ export class ChunkSalvager {
       return this.#lose(step, damageReason(error));
     }
     const trailer = asTrailer(step, records);
-    if (trailer && !this.#isImitation(step, trailer)) return this.#noteTrailer(trailer);
+    if (trailer && !this.#isImitation(step, trailer))
+      return step.begin !== this.#doubtful && this.#noteTrailer(trailer);
     const isListed = !offsets || file.locator.boundaryAt(step.begin) === step.begin;
     file.isShifted ||=
       !isListed || step.begin >= footerOffset || offsetInBlock(step.header.begin - step.begin + file.origin) !== 0;

@@ -75,7 +75,8 @@ export async function* searchWalk(
         if (next.begin === begin) continue;
         const isCut = next.begin === size && (dataBegin > size || (header !== undefined && end > size));
         if (isCut) step = { begin, end: size, header, fault: CUT_SHORT };
-        else if (!step || next.begin !== end) step = { begin, end: next.begin, fault: header ? SHIFTED : BAD_HEADER };
+        else if (!step || next.begin !== end)
+          step = { begin, end: next.begin, fault: header ? SHIFTED : BAD_HEADER, mayEndInRecord: search.holdsFiles };
       }
       steps.push(step);
       begin = step.end;

@@ -111,6 +111,8 @@ interface Gap {
   header?: ChunkHeader;
   data?: undefined;
   fault: string;
+  /** Set if records hold files, so that the chunk at `end` could belong to one of those. */
+  mayEndInRecord?: boolean;
 }
 
 export type WalkStep = IntactChunk | Gap;

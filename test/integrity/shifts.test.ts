@@ -181,6 +181,15 @@ test('a file in a record stays hidden when an insertion makes a block header poi
   ]);
 });
 
+test('the postscript of a file in a record does not hide a loss', async () => {
+  const inner = readFileSync(await writeFile([noise(100_000)], 'uncompressed'));
+  const bytes = readFileSync(await writeFile(['first', inner, 'last'], 'uncompressed'));
+  // The insertion moves the inner postscript to where the record should end.
+  const damaged = edited(bytes, [{ at: 20_000, end: 20_000, added: noise(BLOCK + 24) }]);
+  const { saved: found, lost } = await recovered(damaged.subarray(0, partsOf(bytes).data[1].end + 7000));
+  expect([found.map(String), lost.at(-1).records]).toEqual([['first'], null]);
+});
+
 test('equal records are not taken for a repeat', async () => {
   const equal = range(9000).map((i) => `label ${i % 2}`);
   const bytes = readFileSync(await writeFile(equal, 'uncompressed'));

@@ -7,7 +7,7 @@ import { ioError } from '../../base/errors.js';
 import { readFileSync } from './source.js';
 
 /** A scratch holds this much in memory before it starts a file. */
-const MEMORY_BYTES = 4 << 20;
+const MEMORY_BYTES = 1 << 20;
 
 /** Opens a new file for reading and writing. It is unlinked at once, so it is never left behind. */
 export function openTemporaryFile(folder = tmpdir()): number {
