@@ -12,13 +12,16 @@
         "native/crc32c.cc",
         "native/decode_job.cc",
         "native/encode_job.cc",
+        "native/example_binding.cc",
+        "native/examples.cc",
         "native/highway.cc",
         "native/job_binding.cc",
         "native/locate.cc",
         "native/mapping.cc",
         "native/pool.cc",
         "native/snappy.cc",
-        "native/transposed.cc"
+        "native/transposed.cc",
+        "native/varints.cc"
       ],
       # scripts/install.mjs copies zstd's sources there from the package zstd-napi.
       "dependencies": ["native/deps/zstd.gyp:libzstd"],

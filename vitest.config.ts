@@ -8,6 +8,7 @@ const ALSO_ON_TWINS = [
   'convert/*',
   'integrity/*',
   'reader/*',
+  'rows/columns',
   'cli/commands',
   'dataset/{dataset,keys,loader,sampling}',
   'formats/{formats,other-writers}',

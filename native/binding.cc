@@ -10,7 +10,7 @@ namespace arrayrecord {
 namespace {
 
 // Raise this number here and in src/base/addon.ts whenever a call's signature or a row's layout changes.
-constexpr double kAbi = 5;
+constexpr double kAbi = 6;
 
 template <size_t kCount>
 Instance& InstanceOf(const Arguments<kCount>& args) {
@@ -245,6 +245,7 @@ napi_value Init(napi_env env, napi_value exports) {
   Export(env, exports, "compress", CompressCall, instance);
   Export(env, exports, "zstdStream", ZstdStreamCall);
   Export(env, exports, "zstdEncoder", ZstdEncoderCall);
+  ExportExamples(env, exports);
   ExportJobs(env, exports, *instance);
   return exports;
 }

@@ -40,4 +40,7 @@ struct Instance {
 // Adds the calls that run jobs; see job_binding.cc.
 void ExportJobs(napi_env env, napi_value exports, Instance& instance);
 
+// Adds the calls for tf.train.Example; see example_binding.cc.
+void ExportExamples(napi_env env, napi_value exports);
+
 }  // namespace arrayrecord

@@ -21,11 +21,7 @@ function run(tool, args) {
 
 const layout = { folder: 'container/generated', name: 'layout', protos: ['spec/layout.proto', 'spec/extras.proto'] };
 /** @type {{ folder: string, name: string, protos: string[], flags?: string[] }[]} */
-const modules = [
-  layout,
-  { ...layout, name: 'decoders', flags: ['--no-encode'] },
-  { folder: 'rows/generated', name: 'example', protos: ['spec/example.proto'] },
-];
+const modules = [layout, { ...layout, name: 'decoders', flags: ['--no-encode'] }];
 const omitted = ['create', 'verify', 'convert', 'delimited', 'typeurl', 'service'].map((part) => `--no-${part}`);
 
 rmSync('dist', { recursive: true, force: true });
@@ -54,7 +50,6 @@ const common = {
     'csv-parse',
     'hyparquet',
     'hyparquet-compressors',
-    'lossless-json',
     'picomatch',
     'stream-chain',
     'stream-json',

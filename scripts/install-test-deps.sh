@@ -24,3 +24,8 @@ if ! cmp -s requirements-dev.txt .venv/requirements-dev.txt; then
   .venv/bin/pip install --quiet --requirement requirements-dev.txt
   cp requirements-dev.txt .venv/
 fi
+
+# The benchmark's peer. Version 7 hands lists to NumPy several times as fast as the version that Beam needs.
+if [ ! -d .venv/protobuf7 ]; then
+  .venv/bin/pip install --quiet --no-deps --target .venv/protobuf7 protobuf==7.37.1
+fi

@@ -45,13 +45,16 @@ export type { BatchOptions } from './reader/batches.js';
 export type { Access, OnDamage, ReaderOptions } from './reader/options.js';
 export { openReader, type Reader } from './reader/reader.js';
 export { decodeExample, decodeSequenceExample, type SequenceExample } from './rows/decode-example.js';
+export { decodeExamples } from './rows/decode-examples.js';
 export { encodeExample, encodeSequenceExample } from './rows/encode-example.js';
 export type {
+  Columns,
   Feature,
   FeatureDescription,
   FeatureInput,
   Features,
   FeatureType,
+  ListColumn,
   SequenceDescription,
 } from './rows/features.js';
 export type { Key } from './rows/fields.js';

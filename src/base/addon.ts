@@ -3,7 +3,7 @@ import { toNamespacedPath } from 'node:path';
 import { messageOf } from './errors.js';
 import { packagePath } from './package.js';
 
-const ABI = 5;
+const ABI = 6;
 
 /** The callbacks of a job, which run on the thread that started it. It must keep every array of the job alive. */
 export interface JobListener<T = void> {
@@ -43,6 +43,23 @@ export interface Addon {
   zstdStream(): ZstdStep;
   /** An empty input ends the frame. Repeat that until `inFrame` is 0. */
   zstdEncoder(level: number, windowLog: number): ZstdStep;
+
+  countVarints(bytes: Uint8Array, start: number, end: number): number;
+  readVarints(bytes: Uint8Array, start: number, end: number, type: number, out: ArrayBufferView, at: number): number;
+  writeVarints(values: ArrayBufferView, type: number, out: Uint8Array, at: number): number;
+  /**
+   * Decodes the Examples that `ranges` mark out in `bytes`; see native/examples.h for the rows. It fills in `offsets`,
+   * which must be zeros, and then calls `allocate` once for an array for each column. Returns 0 to leave the batch to
+   * the twin.
+   */
+  parseExamples(
+    bytes: Uint8Array,
+    ranges: Uint32Array,
+    names: Uint8Array,
+    columns: Uint32Array,
+    offsets: Uint32Array,
+    allocate: () => ArrayBufferView[],
+  ): number;
 
   /** Maps a file, and returns the mapping's number, or 0 if it cannot. */
   map(fd: number, size: number): number;

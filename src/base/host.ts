@@ -63,6 +63,12 @@ export function toBase64(bytes: Uint8Array): string {
   return asBuffer(bytes).toString('base64');
 }
 
+/** Returns `undefined` unless `toBase64` would give the same text again. */
+export function fromBase64(text: string): Uint8Array | undefined {
+  const bytes = Buffer.from(text, 'base64');
+  return bytes.toString('base64') === text ? bytes : undefined;
+}
+
 /** Runs `callback` after pending I/O, timers and messages have had their turn. */
 export function afterTurn(callback: () => void): void {
   setImmediate(callback);

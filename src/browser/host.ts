@@ -31,6 +31,15 @@ export function toLatin1(bytes: Uint8Array): string {
   return text;
 }
 
+export function fromBase64(text: string): Uint8Array | undefined {
+  try {
+    const latin1 = atob(text);
+    return btoa(latin1) === text ? Uint8Array.from(latin1, (char) => char.charCodeAt(0)) : undefined;
+  } catch {
+    return undefined;
+  }
+}
+
 const callbacks: (() => void)[] = [];
 let channel: MessageChannel | undefined;
 

@@ -8,4 +8,5 @@ export { crc32c, crc32cBatch, crc32cCombine, crc32cMask, crc32cUnmask } from '..
 export { verify } from '../integrity/verify.js';
 export { openReader } from '../reader/reader.js';
 export { decodeExample, decodeSequenceExample } from '../rows/decode-example.js';
+export { decodeExamples } from '../rows/decode-examples.js';
 export { encodeExample, encodeSequenceExample } from '../rows/encode-example.js';

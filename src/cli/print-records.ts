@@ -4,7 +4,7 @@ import { ArrayRecordError } from '../base/errors.js';
 import { isUtf8Text } from '../base/sniff.js';
 import { printable } from '../base/text.js';
 import { type Batch, isPacked, sizeOf, toArray } from '../container/records.js';
-import { exampleToJson } from '../rows/json.js';
+import { exampleToJson } from '../rows/example-json.js';
 import { stdout } from './output.js';
 
 const STYLES = ['text', 'example', 'base64', 'hex', 'raw'] as const;

@@ -11,7 +11,7 @@ import { INPUT_KEYS, type InputOptions, InputReader, type PositionedRecords } fr
 import type { FormatName } from '../formats/table.js';
 import type { Location, ResolvedLocation } from '../location/open.js';
 import { filesOf } from '../location/patterns.js';
-import type { Row } from '../rows/json.js';
+import type { Row } from '../rows/values.js';
 import { mergeMetadata } from '../writer/options.js';
 
 /** The writer's options apply to an ArrayRecord output. Without `metadata`, it gets that of its inputs. */

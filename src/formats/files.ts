@@ -6,7 +6,7 @@ import { describe } from '../base/options.js';
 import { mediaOf } from '../base/sniff.js';
 import { readWhole, STANDARD_STREAM } from '../location/open.js';
 import { tryDecodeExample } from '../rows/decode-example.js';
-import type { Row, Value } from '../rows/json.js';
+import { type Row, toObject, type Value } from '../rows/values.js';
 import { createFolderSink, isPlainPath } from '../storage/local/folder.js';
 import type { FolderEntry } from '../storage/source.js';
 import type { Format, Input, ParseEvent, ReadContext, RecordOutput, WriteContext } from './common/format.js';
@@ -42,7 +42,7 @@ async function* readFiles<T>(
 
 /** An Example with only `path` and `bytes`, as `rows` yields, is written to that path. Other records are numbered. */
 function fileOf(record: Uint8Array, position: number): { name: string; bytes: Uint8Array } {
-  const { path, bytes, ...others } = (record[0] === 0x0a && tryDecodeExample(record)) || {};
+  const { path, bytes, ...others } = toObject(tryDecodeExample(record) ?? []);
   const isSingle = (feature: unknown): feature is [Uint8Array] => Array.isArray(feature) && feature.length === 1;
   if (isSingle(path) && isSingle(bytes) && isUtf8(path[0]) && Object.keys(others).length === 0) {
     return { name: Buffer.from(path[0]).toString(), bytes: bytes[0] };

@@ -2,7 +2,8 @@ import type { Token } from 'stream-json/core/parser.js';
 import { startsWith, view } from '../base/bytes.js';
 import { ArrayRecordError, messageOf } from '../base/errors.js';
 import type { Bytes } from '../base/host.js';
-import { jsonProblem, MAX_DEPTH, MAX_LINE_DEPTH, NOT_UTF8, nestsDeeper } from '../rows/json.js';
+import { jsonProblem, MAX_LINE_DEPTH, NOT_UTF8, nestsDeeper } from '../rows/json-check.js';
+import { MAX_DEPTH } from '../rows/json-parser.js';
 import { BufferedStream } from './common/buffered-stream.js';
 import {
   bufferedOutput,
@@ -39,7 +40,7 @@ async function* readJsonLines(
       if (nestsDeeper(line, MAX_LINE_DEPTH)) {
         throw new ArrayRecordError('LIMIT', `line ${number} is nested deeper than ${MAX_LINE_DEPTH}, the limit.`);
       }
-      const problem = jsonProblem(line);
+      const problem = jsonProblem(line, true);
       if (problem) {
         yield found;
         found = { records: [], lines: [] };
@@ -64,7 +65,7 @@ export const jsonl: Format = {
     bufferedOutput(await openSink(), {
       add(record, out, position): string | undefined {
         const rejection = addLine(record, out, position);
-        const problem = rejection ? undefined : jsonProblem(record);
+        const problem = rejection ? undefined : jsonProblem(record, true);
         return problem ? wouldChange(`it is ${problem}`) : rejection;
       },
     }),

@@ -1,20 +1,31 @@
-import protobuf from 'protobufjs/minimal.js';
 import { isBytes } from '../base/bytes.js';
 import { ArrayRecordError } from '../base/errors.js';
 import { checkKeys, describe } from '../base/options.js';
+import {
+  allocateList,
+  countValues,
+  findFeatures,
+  type RawFeature,
+  type RawFeatures,
+  type RawList,
+  readValues,
+} from './example-reader.js';
 import {
   type Described,
   type DescribedLists,
   type Feature,
   type FeatureDescription,
   type Features,
-  type Kind,
+  KIND_NAMES,
+  Kind,
   type ParsedType,
-  parseDescription,
+  parseTypes,
   type SequenceDescription,
   type ViewOf,
 } from './features.js';
-import { tensorflow } from './generated/example.js';
+import { parseJson } from './json-parser.js';
+import { toObject, toPlain } from './values.js';
+import { ListType } from './varints.js';
 
 export interface SequenceExample<B extends Uint8Array = Uint8Array> {
   context: Features<B>;
@@ -23,84 +34,138 @@ export interface SequenceExample<B extends Uint8Array = Uint8Array> {
 
 const utf8 = new TextDecoder('utf-8', { fatal: true, ignoreBOM: true });
 
-function refuseUnknown(): never {
-  throw new Error('unknown field');
-}
-
-/** Unknown fields are refused, because many byte strings would parse as a message that has only those. */
-function parse<T>(type: { decode(reader: protobuf.Reader): T }, record: Uint8Array): T | undefined {
-  if (!isBytes(record)) throw new TypeError(`An Example is decoded from a Uint8Array; got ${describe(record)}.`);
-  try {
-    return type.decode(Object.assign(protobuf.Reader.create(record), { skipType: refuseUnknown }));
-  } catch {
-    return undefined;
-  }
-}
-
-function toFeature(feature: tensorflow.Feature.$Properties | null | undefined): Feature {
-  if (feature?.floatList) return Float32Array.from(feature.floatList.value ?? []);
-  if (!feature?.int64List) return [...(feature?.bytesList?.value ?? [])];
-  const longs = (feature.int64List.value ?? []) as { low: number; high: number }[];
-  const values = new BigInt64Array(longs.length);
-  for (const [i, { low, high }] of longs.entries()) values[i] = (BigInt(high) << 32n) | BigInt(low >>> 0);
-  return values;
-}
-
-function toFeatures(features: tensorflow.Features.$Properties | null | undefined): Features {
-  return Object.fromEntries((features?.pairs ?? []).map(({ name, feature }) => [name ?? '', toFeature(feature)]));
-}
-
-export function tryDecodeExample(record: Uint8Array): Features | undefined {
-  const example = parse(tensorflow.Example, record);
-  return example && toFeatures(example.features);
-}
-
-export function tryDecodeSequenceExample(record: Uint8Array): SequenceExample | undefined {
-  const example = parse(tensorflow.SequenceExample, record);
-  const lists = (example?.featureLists?.pairs ?? []).map(({ name, list }) => [
-    name ?? '',
-    (list?.feature ?? []).map(toFeature),
-  ]);
-  return example && { context: toFeatures(example.context), featureLists: Object.fromEntries(lists) };
+export function notAnExample(type = 'Example'): ArrayRecordError {
+  return new ArrayRecordError('BAD_INPUT', `this is not a tf.train.${type}.`);
 }
 
 function mismatchError(name: string, what: string): ArrayRecordError {
   return new ArrayRecordError('BAD_INPUT', `the feature ${describe(name)} ${what}.`);
 }
 
-function convertFeature(name: string, stored: Feature, { base, kind, isList }: ParsedType): unknown {
-  const actual: Kind = Array.isArray(stored) ? 'bytes' : stored instanceof Float32Array ? 'float' : 'int64';
-  if (stored.length > 0 && actual !== kind)
-    throw mismatchError(name, `holds ${actual} values, and the description says ${base}`);
-  if (!isList && stored.length !== 1)
-    throw mismatchError(name, `holds ${stored.length} values, not one. Describe it as '${base}[]'`);
-  let values: ArrayLike<unknown> = stored;
-  if (base === 'string') {
-    try {
-      values = Array.from(stored as Uint8Array[], (bytes) => utf8.decode(bytes));
-    } catch {
-      throw mismatchError(name, "is not UTF-8. Describe it as 'bytes'");
-    }
-  } else if (base === 'int') {
-    const numbers = Array.from(stored as BigInt64Array, Number);
-    if (!numbers.every(Number.isSafeInteger))
-      throw mismatchError(name, "holds an integer past 2^53. Describe it as 'bigint'");
+function checkExample(record: unknown): void {
+  if (!isBytes(record)) throw new TypeError(`An Example is decoded from a Uint8Array; got ${describe(record)}.`);
+}
+
+function bytesValues(record: Uint8Array, { parts }: RawFeature): Uint8Array[] {
+  const values: Uint8Array[] = [];
+  for (let i = 0; i < parts.length; i += 2) values.push(record.subarray(parts[i], parts[i + 1]));
+  return values;
+}
+
+/** Returns `undefined` if its integers are malformed. */
+function toFeature(record: Uint8Array, raw: RawFeature): Feature | undefined {
+  if (raw.kind !== Kind.float && raw.kind !== Kind.int64) return bytesValues(record, raw);
+  const type = raw.kind === Kind.float ? ListType.float32 : ListType.int64;
+  const values = allocateList(type, countValues(record, raw));
+  return readValues(record, raw, type, values, 0) ? (values as Feature) : undefined;
+}
+
+function toFeatures(record: Uint8Array, found: RawFeatures | undefined): Map<string, Feature> | undefined {
+  const features = new Map<string, Feature>();
+  for (const [name, raw] of found ?? []) {
+    const feature = toFeature(record, raw);
+    if (!feature) return undefined;
+    features.set(name, feature);
+  }
+  return found && features;
+}
+
+/** The features of a record in their stored order, or `undefined` if it is no Example. */
+export function tryDecodeExample(record: Uint8Array): Map<string, Feature> | undefined {
+  return toFeatures(record, findFeatures(record));
+}
+
+export function tryDecodeSequenceExample(record: Uint8Array): SequenceExample | undefined {
+  const found = new Map<string, RawFeature[]>();
+  const context = toFeatures(record, findFeatures(record, 0, record.length, found));
+  const lists = Array.from(found, ([name, steps]) => [name, steps.map((step) => toFeature(record, step))] as const);
+  if (!context || lists.some(([, steps]) => steps.includes(undefined))) return undefined;
+  return { context: toObject(context), featureLists: toObject(lists) as SequenceExample['featureLists'] };
+}
+
+/** The feature of that name, or `undefined` if it is absent and may be. */
+export function featureNamed<T>(
+  found: ReadonlyMap<string, T>,
+  name: string,
+  { isOptional }: ParsedType,
+): T | undefined {
+  const feature = found.get(name);
+  if (feature || isOptional) return feature;
+  throw mismatchError(name, `is missing. The record has ${[...found.keys()].join(', ') || 'none'}`);
+}
+
+/** Returns the number of a feature's values, once their kind and number have been checked against its type. */
+export function checkFeature(
+  bytes: Uint8Array,
+  name: string,
+  raw: RawFeature,
+  { base, kind, isList }: ParsedType,
+): number {
+  const count = countValues(bytes, raw);
+  if (count > 0 && raw.kind !== kind)
+    throw mismatchError(name, `holds ${KIND_NAMES[raw.kind]} values, and the description says ${base}`);
+  if (!isList && count !== 1) throw mismatchError(name, `holds ${count} values, not one. Describe it as '${base}[]'`);
+  return count;
+}
+
+/** Decodes a checked feature to `out`, from value `first` on. */
+export function readFeatureAs(
+  bytes: Uint8Array,
+  name: string,
+  raw: RawFeature,
+  { base, kind, listType }: ParsedType,
+  out: RawList,
+  first: number,
+): void {
+  if (raw.kind !== kind || readValues(bytes, raw, listType, out, first)) return;
+  if (!toFeature(bytes, raw)) throw notAnExample();
+  const limit = base === 'int' ? '2^53' : '2^31';
+  throw mismatchError(name, `holds an integer past ${limit}. Describe it as '${base === 'int' ? 'bigint' : 'int64'}'`);
+}
+
+/** A value of a type that no typed array holds: text, JSON or a boolean. */
+export function convertValue(name: string, base: ParsedType['base'], value: Uint8Array | number): unknown {
+  if (typeof value === 'number') {
+    if (value === 0 || value === 1) return value === 1;
+    throw mismatchError(name, `holds ${value}, which is no boolean. Describe it as 'int'`);
+  }
+  try {
+    return base === 'bytes' ? value : base === 'json' ? toPlain(parseJson(utf8.decode(value))) : utf8.decode(value);
+  } catch {
+    throw mismatchError(name, `is not ${base === 'json' ? 'JSON' : 'UTF-8'}. Describe it as 'bytes'`);
+  }
+}
+
+function convertFeature(record: Uint8Array, name: string, raw: RawFeature, type: ParsedType): unknown {
+  const count = checkFeature(record, name, raw, type);
+  let values: ArrayLike<unknown>;
+  if (type.kind === Kind.bytes) {
+    values = count === 0 ? [] : bytesValues(record, raw).map((value) => convertValue(name, type.base, value));
+  } else {
+    const numbers = allocateList(type.listType, count);
+    readFeatureAs(record, name, raw, type, numbers, 0);
     values = numbers;
-  } else if (actual !== kind) values = { bytes: [], int64: new BigInt64Array(), float: new Float32Array() }[kind];
-  return isList ? values : values[0];
+    if (type.base === 'bool') values = Array.from(numbers as Int32Array, (value) => convertValue(name, 'bool', value));
+    else if (type.base === 'int' && type.isList) {
+      const list: number[] = new Array(count);
+      for (let i = 0; i < count; i++) list[i] = numbers[i] as number;
+      values = list;
+    }
+  }
+  return type.isList ? values : values[0];
 }
 
 function select<V>(
-  stored: Record<string, V>,
+  found: ReadonlyMap<string, V>,
   description: FeatureDescription,
   convert: (name: string, value: V, type: ParsedType) => unknown,
 ): object {
-  const entries = parseDescription(description).map(([name, type]) => {
-    if (Object.hasOwn(stored, name)) return [name, convert(name, stored[name], type)];
-    if (type.isOptional) return [name, undefined];
-    throw mismatchError(name, `is missing. The record has ${Object.keys(stored).join(', ') || 'none'}`);
-  });
-  return Object.fromEntries(entries);
+  return toObject(
+    parseTypes(description).map(([name, type]) => {
+      const value = featureNamed(found, name, type);
+      return [name, value && convert(name, value, type)];
+    }),
+  );
 }
 
 /**
@@ -116,12 +181,16 @@ export function decodeExample<const D extends FeatureDescription, R extends Uint
 export function decodeExample<R extends Uint8Array>(record: R): Features<ViewOf<R>>;
 export function decodeExample(record: Uint8Array): Features;
 export function decodeExample(record: Uint8Array, description?: FeatureDescription): object {
-  const features = tryDecodeExample(record);
-  if (!features) throw new ArrayRecordError('BAD_INPUT', 'this is not a tf.train.Example.');
+  checkExample(record);
   // `array.map(decodeExample)` passes an index here.
-  return description === undefined || typeof description === 'number'
-    ? features
-    : select(features, description, convertFeature);
+  if (description === undefined || typeof description === 'number') {
+    const features = tryDecodeExample(record);
+    if (features) return toObject(features);
+  } else {
+    const found = findFeatures(record);
+    if (found) return select(found, description, (name, raw, type) => convertFeature(record, name, raw, type));
+  }
+  throw notAnExample();
 }
 
 /**
@@ -141,14 +210,20 @@ export function decodeSequenceExample<
 export function decodeSequenceExample<R extends Uint8Array>(record: R): SequenceExample<ViewOf<R>>;
 export function decodeSequenceExample(record: Uint8Array): SequenceExample;
 export function decodeSequenceExample(record: Uint8Array, description?: SequenceDescription): object {
-  const example = tryDecodeSequenceExample(record);
-  if (!example) throw new ArrayRecordError('BAD_INPUT', 'this is not a tf.train.SequenceExample.');
-  if (description === undefined || typeof description === 'number') return example;
+  checkExample(record);
+  if (description === undefined || typeof description === 'number') {
+    const example = tryDecodeSequenceExample(record);
+    if (example) return example;
+    throw notAnExample('SequenceExample');
+  }
+  const lists = new Map<string, RawFeature[]>();
+  const context = findFeatures(record, 0, record.length, lists);
+  if (!context) throw notAnExample('SequenceExample');
   checkKeys('SequenceExample description', description, ['context', 'featureLists']);
   return {
-    context: select(example.context, description.context ?? {}, convertFeature),
-    featureLists: select(example.featureLists, description.featureLists ?? {}, (name, steps, type) =>
-      steps.map((step) => convertFeature(name, step, type)),
+    context: select(context, description.context ?? {}, (name, raw, type) => convertFeature(record, name, raw, type)),
+    featureLists: select(lists, description.featureLists ?? {}, (name, steps, type) =>
+      steps.map((step) => convertFeature(record, name, step, type)),
     ),
   };
 }

@@ -1,96 +1,143 @@
-import { copyOf, isBytes } from '../base/bytes.js';
-import { type Bytes, toUtf8 } from '../base/host.js';
+import { isBytes } from '../base/bytes.js';
+import type { Bytes } from '../base/host.js';
 import { checkKeys, describe } from '../base/options.js';
+import { allocateList } from './example-reader.js';
+import { type ValueList, writeExample } from './example-writer.js';
 import {
+  type DescribedInput,
   type FeatureDescription,
   type FeatureInput,
-  type Kind,
+  KIND_NAMES,
+  Kind,
   type ObjectOf,
   type ParsedType,
-  parseDescription,
+  parseTypes,
   type SequenceDescription,
 } from './features.js';
-import { tensorflow } from './generated/example.js';
+import { toJson } from './json-writer.js';
+import { fromPlain, isInt64 } from './values.js';
+import { ListType } from './varints.js';
 
-type Message = tensorflow.Feature.$Properties;
+/** Typed arrays whose values need no check to be integers of 32 bits. */
+const INT32_ARRAYS = ['Int8Array', 'Uint8ClampedArray', 'Int16Array', 'Uint16Array'];
 
-function listOf(value: unknown): unknown[] {
-  const isList = Array.isArray(value) || (ArrayBuffer.isView(value) && !isBytes(value));
-  return isList ? Array.from(value as ArrayLike<unknown>) : [value];
+/** Unlike `instanceof`, this knows an array from another realm. */
+function arrayType(value: unknown): string {
+  return ArrayBuffer.isView(value) && !isBytes(value) ? (value as Int32Array)[Symbol.toStringTag] : '';
+}
+
+function listOf(value: unknown): ArrayLike<unknown> {
+  return Array.isArray(value) || arrayType(value) ? (value as ArrayLike<unknown>) : [value];
 }
 
 /** Returns `undefined` for an empty array, whose kind cannot be inferred. */
 function kindOf(value: unknown): Kind | undefined {
-  if (ArrayBuffer.isView(value) && !isBytes(value))
-    return value.constructor.name.startsWith('Float') ? 'float' : 'int64';
-  const values = listOf(value);
+  if (arrayType(value)) return arrayType(value).startsWith('Float') ? Kind.float : Kind.int64;
+  const values = listOf(value) as unknown[];
   if (values.length === 0) return undefined;
-  if (typeof values[0] === 'string' || isBytes(values[0])) return 'bytes';
-  return values.some((each) => typeof each === 'number' && !Number.isInteger(each)) ? 'float' : 'int64';
+  if (typeof values[0] === 'string' || isBytes(values[0])) return Kind.bytes;
+  return values.some((each) => typeof each === 'number' && !Number.isInteger(each)) ? Kind.float : Kind.int64;
 }
 
-function toMessage(name: string, values: unknown[], kind: Kind | undefined): Message {
-  const refuse = (value: unknown, Class: ErrorConstructor = TypeError): never => {
-    throw new Class(`The feature ${describe(name)} is a list of ${kind}, which cannot hold ${describe(value)}.`);
-  };
-  const toBytes = (value: unknown): Uint8Array =>
-    typeof value === 'string' ? toUtf8(value) : isBytes(value) ? value : refuse(value);
-  const toFloat = (value: unknown): number => {
-    if (typeof value !== 'number' && typeof value !== 'bigint') return refuse(value);
-    return Number.isFinite(Number(value)) && !Number.isFinite(Math.fround(Number(value)))
-      ? refuse(value, RangeError)
-      : Number(value);
-  };
-  const toLong = (value: unknown): { low: number; high: number } => {
-    if (!['number', 'bigint', 'boolean'].includes(typeof value)) refuse(value);
-    if (typeof value === 'number' && !Number.isSafeInteger(value)) refuse(value, RangeError);
-    const big = BigInt(value as bigint);
-    if (BigInt.asIntN(64, big) !== big) refuse(value, RangeError);
-    return { low: Number(BigInt.asIntN(32, big)), high: Number(big >> 32n) };
-  };
-  if (kind === 'bytes') return { bytesList: { value: values.map(toBytes) } };
-  if (kind === 'float') return { floatList: { value: values.map(toFloat) } };
-  return kind ? ({ int64List: { value: values.map(toLong) } } as Message) : {};
+function refusal(name: string, kind: Kind, value: unknown, Class: ErrorConstructor = TypeError): Error {
+  const isNested = typeof value === 'object' && value !== null && !isBytes(value);
+  return new Class(
+    isNested
+      ? `The feature ${describe(name)} holds ${describe(value)}, and a feature is a flat list. Give each value a feature of its own, or describe it as 'json'.`
+      : `The feature ${describe(name)} is a list of ${KIND_NAMES[kind]}, which cannot hold ${describe(value)}.`,
+  );
 }
 
-function toFeature(name: string, value: unknown, type: ParsedType | undefined, kind = kindOf(value)): Message {
-  const values = listOf(value);
+function toBytesList(name: string, values: ArrayLike<unknown>): (string | Uint8Array)[] {
+  return Array.from(values, (value) => {
+    if (typeof value === 'string' || isBytes(value)) return value;
+    throw refusal(name, Kind.bytes, value);
+  });
+}
+
+function toFloatList(name: string, values: ArrayLike<unknown>): Float32Array {
+  if (values instanceof Float32Array) return values;
+  const floats = allocateList(ListType.float32, values.length) as Float32Array;
+  for (let i = 0; i < floats.length; i++) {
+    const value = values[i];
+    if (typeof value !== 'number' && typeof value !== 'bigint') throw refusal(name, Kind.float, value);
+    floats[i] = Number(value);
+    if (!Number.isFinite(floats[i]) && Number.isFinite(Number(value)))
+      throw refusal(name, Kind.float, value, RangeError);
+  }
+  return floats;
+}
+
+function toInt64(name: string, value: unknown): bigint {
+  if (!['number', 'bigint', 'boolean'].includes(typeof value)) throw refusal(name, Kind.int64, value);
+  const isExact = typeof value === 'number' ? Number.isSafeInteger(value) : isInt64(BigInt(value as bigint));
+  if (!isExact) throw refusal(name, Kind.int64, value, RangeError);
+  return BigInt(value as bigint);
+}
+
+function toIntegerList(name: string, values: ArrayLike<unknown>): Int32Array | BigInt64Array {
+  const type = arrayType(values);
+  if (type === 'Int32Array' || type === 'BigInt64Array') return values as Int32Array;
+  const small = allocateList(ListType.int32, values.length) as Int32Array;
+  if (INT32_ARRAYS.includes(type)) small.set(values as Int16Array);
+  else {
+    for (let i = 0; i < small.length; i++) {
+      const value = values[i];
+      if (typeof value !== 'number' || (value | 0) !== value)
+        return BigInt64Array.from(values, (each) => toInt64(name, each));
+      small[i] = value;
+    }
+  }
+  return small;
+}
+
+/** `inferred` is the kind to use without a description. */
+function toValueList(
+  name: string,
+  value: unknown,
+  type: ParsedType | undefined,
+  inferred: Kind | undefined,
+): ValueList {
+  const isJson = type?.base === 'json';
+  const values = isJson && !type.isList ? [value] : listOf(value);
   if (type && !type.isList && values.length !== 1) {
     throw new TypeError(
       `The feature ${describe(name)} has ${values.length} values, not one. Describe it as '${type.base}[]'.`,
     );
   }
-  return toMessage(name, values, type?.kind ?? kind);
+  if (isJson) return Array.from(values, (each) => toJson(fromPlain(each)));
+  const kind = type?.kind ?? inferred;
+  if (kind === Kind.bytes) return toBytesList(name, values);
+  return kind === Kind.float ? toFloatList(name, values) : kind && toIntegerList(name, values);
 }
 
-/** The features to write, sorted by name so that equal values give equal bytes. */
-function selectFeatures(
-  values: unknown,
+/** Converts each feature that is to be written. */
+function selectFeatures<T>(
+  given: unknown,
   description: FeatureDescription | undefined,
-): [string, unknown, ParsedType | undefined][] {
-  if (Object.prototype.toString.call(values) !== '[object Object]')
-    throw new TypeError(`Features must be a plain object; got ${describe(values)}.`);
-  const given = new Map(Object.entries(values as object).filter(([, value]) => value !== null && value !== undefined));
-  const types = new Map(
+  convert: (name: string, value: unknown, type: ParsedType | undefined) => T,
+): Map<string, T> {
+  if (Object.prototype.toString.call(given) !== '[object Object]')
+    throw new TypeError(`Features must be a plain object; got ${describe(given)}.`);
+  const values = given as Record<string, unknown>;
+  // `array.map(encodeExample)` passes an index as the description.
+  const types: [string, ParsedType?][] =
     description === undefined || typeof description === 'number'
-      ? [...given.keys()].map((name) => [name, undefined])
-      : (parseDescription(description) as [string, ParsedType | undefined][]),
-  );
-  for (const [name, type] of types)
-    if (!given.has(name) && !type?.isOptional) throw new TypeError(`The feature ${describe(name)} is missing.`);
-  return [...types.keys()]
-    .filter((name) => given.has(name))
-    .sort()
-    .map((name) => [name, given.get(name), types.get(name)]);
+      ? Object.keys(values).map((name) => [name])
+      : parseTypes(description);
+  const features = new Map<string, T>();
+  for (const [name, type] of types) {
+    const value = Object.hasOwn(values, name) ? values[name] : undefined;
+    if (value !== null && value !== undefined) features.set(name, convert(name, value, type));
+    else if (type && !type.isOptional) throw new TypeError(`The feature ${describe(name)} is missing.`);
+  }
+  return features;
 }
 
-function toFeatures(values: unknown, description: FeatureDescription | undefined): tensorflow.Features.$Properties {
-  return {
-    pairs: selectFeatures(values, description).map(([name, value, type]) => ({
-      name,
-      feature: toFeature(name, value, type),
-    })),
-  };
+function toValueLists(given: unknown, description: FeatureDescription | undefined): Map<string, ValueList> {
+  return selectFeatures(given, description, (name, value, type) =>
+    toValueList(name, value, type, type ? undefined : kindOf(value)),
+  );
 }
 
 /**
@@ -103,8 +150,10 @@ function toFeatures(values: unknown, description: FeatureDescription | undefined
 export function encodeExample<T extends ObjectOf<T, FeatureInput>>(
   features: T,
   description?: FeatureDescription,
-): Bytes {
-  return copyOf(tensorflow.Example.encode({ features: toFeatures(features, description) }).finish());
+): Bytes;
+export function encodeExample<const D extends FeatureDescription>(features: DescribedInput<D>, description: D): Bytes;
+export function encodeExample(features: object, description?: FeatureDescription): Bytes {
+  return writeExample(toValueLists(features, description));
 }
 
 /**
@@ -118,14 +167,13 @@ export function encodeSequenceExample<
   L extends ObjectOf<L, readonly FeatureInput[] | undefined>,
 >(example: { context?: C; featureLists?: L }, description?: SequenceDescription): Bytes {
   checkKeys('SequenceExample', example, ['context', 'featureLists']);
-  const pairs = selectFeatures(example.featureLists ?? {}, description?.featureLists).map(([name, steps, type]) => {
+  const lists = selectFeatures(example.featureLists ?? {}, description?.featureLists, (name, steps, type) => {
     if (!Array.isArray(steps))
       throw new TypeError(`The feature list ${describe(name)} must be an array of steps; got ${describe(steps)}.`);
     // All steps of a list must be of one kind.
     const kinds = steps.map(kindOf);
-    const kind = kinds.includes('float') ? 'float' : kinds.find(Boolean);
-    return { name, list: { feature: steps.map((step) => toFeature(name, step, type, kind)) } };
+    const kind = kinds.includes(Kind.float) ? Kind.float : kinds.find(Boolean);
+    return steps.map((step) => toValueList(name, step, type, kind));
   });
-  const context = toFeatures(example.context ?? {}, description?.context);
-  return copyOf(tensorflow.SequenceExample.encode({ context, featureLists: { pairs } }).finish());
+  return writeExample(toValueLists(example.context ?? {}, description?.context), lists);
 }

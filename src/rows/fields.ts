@@ -1,10 +1,11 @@
 // Finds a key or a label in a record.
 
-import { parse } from 'lossless-json';
 import { isBytes } from '../base/bytes.js';
 import { toLatin1, toUtf8 } from '../base/host.js';
 import { describe } from '../base/options.js';
 import { tryDecodeExample } from './decode-example.js';
+import { parseJson } from './json-parser.js';
+import { toObject, toPlain } from './values.js';
 
 /** A key or a label. A number stands for its decimal text, so `5` and `'5'` are the same. */
 export type Key = string | number | bigint | boolean | Uint8Array;
@@ -26,22 +27,13 @@ function fieldIn(value: unknown, name: string): unknown {
   return dot < 0 ? undefined : fieldIn(fieldIn(value, name.slice(0, dot)), name.slice(dot + 1));
 }
 
-function isRounded(value: unknown): boolean {
-  if (typeof value === 'number') return Math.abs(value) > Number.MAX_SAFE_INTEGER;
-  return typeof value === 'object' && value !== null && Object.values(value).some(isRounded);
-}
-
 /** A feature of an Example, or a field of a JSON object or of a decoded record. An integer past 2^53 is a bigint. */
 export function fieldOf(record: unknown, name: string): unknown {
   if (!isBytes(record)) return fieldIn(record, name);
   const example = record[0] === 0x0a ? tryDecodeExample(record) : undefined;
-  if (example) return fieldIn(example, name);
+  if (example) return fieldIn(toObject(example), name);
   try {
-    const text = utf8.decode(record);
-    const value = fieldIn(JSON.parse(text), name);
-    if (!isRounded(value)) return value;
-    const exact = parseExactly(text, (digits) => (/^-?\d+$/.test(digits) ? BigInt(digits) : Number(digits)));
-    return fieldIn(exact, name);
+    return fieldIn(toPlain(parseJson(utf8.decode(record))), name);
   } catch {
     return undefined;
   }
@@ -61,11 +53,4 @@ export function keysReader<T>(
   if (typeof by === 'function') return (record) => keysIn(by(record)).map(keyText);
   if (typeof by === 'string' && by !== '') return (record) => keysIn(fieldOf(record, by)).map(keyText);
   throw new TypeError(`${option} must be the name of a field, or a function; got ${describe(by)}.`);
-}
-
-/** Parses JSON, and lets `toNumber` see each number's own digits. */
-export function parseExactly(text: string, toNumber: (digits: string) => unknown): unknown {
-  // lossless-json builds objects by assignment, which would silently drop this key.
-  if (/"__proto__"\s*:/.test(text)) throw new SyntaxError('a field is named __proto__');
-  return parse(text, undefined, toNumber);
 }

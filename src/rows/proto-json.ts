@@ -3,6 +3,8 @@ import { dirname, join, resolve } from 'node:path';
 import protobuf from 'protobufjs';
 import { ArrayRecordError, ioError, messageOf, systemCode } from '../base/errors.js';
 import { describe } from '../base/options.js';
+import { toJson } from './json-writer.js';
+import { fromPlain } from './values.js';
 
 function messagesIn(space: protobuf.NamespaceBase): protobuf.Type[] {
   return space.nestedArray.flatMap((item) => [
@@ -42,8 +44,8 @@ export function messagePrinter(file: string, name: string): (record: Uint8Array)
   }
   return (record) => {
     try {
-      return JSON.stringify(
-        type.toObject(type.decode(record), { longs: String, enums: String, bytes: String, json: true }),
+      return toJson(
+        fromPlain(type.toObject(type.decode(record), { longs: String, enums: String, bytes: String, json: true })),
       );
     } catch {
       return undefined;

@@ -5,8 +5,8 @@ import { ArrayRecordError, messageOf } from '../base/errors.js';
 import type { Bytes } from '../base/host.js';
 import { describe } from '../base/options.js';
 import { encodeExample } from './encode-example.js';
-import { parseExactly } from './fields.js';
-import { Decimal, MAX_DEPTH, nestsDeeper, type Row } from './json.js';
+import { parseJson } from './json-parser.js';
+import { Decimal, FloatText, isList, type Row } from './values.js';
 
 type Scalar = string | Uint8Array | bigint | number;
 type Type = 'bytes' | 'bigint' | 'float';
@@ -24,14 +24,8 @@ function entriesOf(value: unknown): [string, unknown][] | undefined {
     : undefined;
 }
 
-/** A number written without a point or an exponent is a bigint. */
-function toNumber(digits: string): Scalar {
-  if (/^-?\d+$/.test(digits)) return BigInt(digits);
-  if (Number.isFinite(Math.fround(Number(digits)))) return Number(digits);
-  throw new RangeError(`${digits} is too large for a 32-bit float`);
-}
-
 function toScalar(value: unknown, name: string): Scalar {
+  if (value instanceof FloatText) return Number(value.digits);
   if (value instanceof Decimal) return value.digits;
   if (typeof value === 'object' && !isBytes(value))
     throw new TypeError(`the list ${describe(name)} holds a list, an object or null`);
@@ -63,7 +57,7 @@ function flatten(entries: [string, unknown][], prefix: string, fields: Map<strin
   for (const [key, value] of entries) {
     const name = prefix + key;
     const inner = entriesOf(value);
-    const items: unknown[] = Array.isArray(value) ? value : [value];
+    const items: unknown[] = isList(value) ? Array.from(value as unknown[]) : [value];
     if (inner) flatten(inner, `${name}/`, fields);
     else if (entriesOf(items[0])) for (const column of columnsOf(items, name)) add(...column);
     else if (value !== null)
@@ -77,8 +71,7 @@ function flatten(entries: [string, unknown][], prefix: string, fields: Map<strin
 
 function fieldsOf(row: Uint8Array | Row): Map<string, Scalar[]> {
   try {
-    if (isBytes(row) && nestsDeeper(row, MAX_DEPTH)) throw new RangeError(`it is nested deeper than ${MAX_DEPTH}`);
-    const entries = entriesOf(isBytes(row) ? parseExactly(utf8.decode(row), toNumber) : row);
+    const entries = entriesOf(isBytes(row) ? parseJson(utf8.decode(row)) : row);
     if (!entries) throw new TypeError('it is not a JSON object');
     return flatten(entries, '', new Map());
   } catch (error) {

@@ -14,7 +14,7 @@ const filesIn = (folder, pattern) =>
 /** A copy of the package whose addon is built with `flags`. zstd's decoder, which meets hostile input, gets them too. */
 function sanitizedPackage(flags) {
   const root = dirname(tempPath());
-  for (const name of ['dist', 'package.json', 'spec/extras.proto', 'test/fuzz', 'test/support/random.mjs'])
+  for (const name of ['dist', 'package.json', 'spec', 'test/fuzz', 'test/support/random.mjs'])
     cpSync(join(ROOT, name), join(root, name), { recursive: true });
   symlinkSync(join(ROOT, 'node_modules'), join(root, 'node_modules'));
   const folder = join(root, 'prebuilt', `${process.platform}-${process.arch}`);
@@ -56,9 +56,14 @@ const SANITIZERS = [
     name: 'AddressSanitizer and UndefinedBehaviorSanitizer',
     flags: ['-fsanitize=address,undefined,float-cast-overflow', '-fno-sanitize-recover=all'],
     library: 'libasan.so',
-    rounds: { engine: 400, threads: 10 },
+    rounds: { engine: 400, threads: 10, examples: 2000 },
   },
-  { name: 'ThreadSanitizer', flags: ['-fsanitize=thread'], library: 'libtsan.so', rounds: { engine: 60, threads: 10 } },
+  {
+    name: 'ThreadSanitizer',
+    flags: ['-fsanitize=thread'],
+    library: 'libtsan.so',
+    rounds: { engine: 60, threads: 10, examples: 100 },
+  },
 ];
 
 needs('g++ and setarch', hasCommand('g++') && hasCommand('setarch'))('the engine', () => {
@@ -99,6 +104,14 @@ needs('g++ and setarch', hasCommand('g++') && hasCommand('setarch'))('the engine
       const result = fuzz('engine.mjs', rounds.engine);
       expect(result).toMatchObject({ status: 0, stderr: '' });
       expect(result.stdout).toMatch(/^kernels native\n[\s\S]*\nstream /);
+    }, 3_600_000);
+
+    test('it parses seeded Examples, whole and spoiled', () => {
+      expect(fuzz('examples.mjs', rounds.examples)).toMatchObject({
+        status: 0,
+        stderr: '',
+        stdout: expect.stringContaining('native'),
+      });
     }, 3_600_000);
 
     test('it survives close, abort, truncation and exit in mid-job', () => {

@@ -4,7 +4,7 @@
 import { readFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { createWriter, inspect, merge, openReader, recover, verify } from '#internal/index.js';
-import { exampleToJson } from '#internal/rows/json.js';
+import { exampleToJson } from '#internal/rows/example-json.js';
 import { chunksOf, spoilChunk } from './chunks.mjs';
 import { attempt, below, folder, pick, report, rounds } from './support.mjs';
 

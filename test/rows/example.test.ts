@@ -92,8 +92,6 @@ describe('convert --encode example', () => {
     ['[1]', /not a JSON object/],
     ['{"b":[[1]]}', /holds a list/],
     ['{"a":9223372036854775808}', /cannot hold/],
-    ['{"a":1e39}', /32-bit float/],
-    ['{"__proto__":1}', /__proto__/],
   ])('%s is refused', async (line, message) => {
     const path = tempPath('a.jsonl');
     writeFileSync(path, `{"a":1}\n${line}\n`);

@@ -7,7 +7,7 @@ import { MAX_CHUNK_BYTES } from '../../container/chunk.js';
 import type { Metadata } from '../../container/extras.js';
 import type { PackedRecords, Records } from '../../container/records.js';
 import type { ShardLink } from '../../container/shard-link.js';
-import type { Row } from '../../rows/json.js';
+import type { Row } from '../../rows/values.js';
 import type { PathOrAddress } from '../../storage/remote/address.js';
 import type { Sink } from '../../storage/sink.js';
 import type { FolderEntry, Source } from '../../storage/source.js';

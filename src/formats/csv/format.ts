@@ -6,7 +6,9 @@ import { describe } from '../../base/options.js';
 import { formatCount } from '../../base/text.js';
 import { splitWrapper } from '../../compress/wrappers.js';
 import { splitShardSuffix } from '../../location/shard-names.js';
-import { Decimal } from '../../rows/json.js';
+import { parseJson } from '../../rows/json-parser.js';
+import { toText } from '../../rows/json-writer.js';
+import { isList } from '../../rows/values.js';
 import { BufferedStream } from '../common/buffered-stream.js';
 import {
   bufferedOutput,
@@ -142,7 +144,6 @@ async function* read(input: Input, context: ReadContext): AsyncGenerator<ParseEv
 }
 
 async function write({ target, delimiter: stated, openSink }: WriteContext): Promise<RecordOutput> {
-  const { parseExactly } = await import('../../rows/fields.js');
   const delimiter = usualDelimiter(`${target}`) === '\t' ? '\t' : (stated ?? ',');
   const utf8 = new TextDecoder('utf-8', { fatal: true });
   let names: string[] = [];
@@ -155,14 +156,12 @@ async function write({ target, delimiter: stated, openSink }: WriteContext): Pro
     );
   };
   const fieldsOf = (record: Uint8Array): Map<string, string> => {
-    const row = parseExactly(utf8.decode(record), (digits) => new Decimal(digits));
-    if (Object.getPrototypeOf(row ?? 0) !== Object.prototype || Object.keys(row as object).length === 0)
-      throw new Error('it is no JSON object with fields');
+    const row = parseJson(utf8.decode(record), { keepsDigits: true });
+    if (!(row instanceof Map) || row.size === 0) throw new Error('it is no JSON object with fields');
     return new Map(
-      Object.entries(row as object).map(([name, value]) => {
-        if (value instanceof Decimal) return [name, value.digits];
-        if (typeof value === 'object' && value !== null) throw new Error(`its field ${describe(name)} is nested`);
-        return [name, String(value ?? '')];
+      Array.from(row, ([name, value]) => {
+        if (value instanceof Map || isList(value)) throw new Error(`its field ${describe(name)} is nested`);
+        return [name, toText(value ?? '')];
       }),
     );
   };

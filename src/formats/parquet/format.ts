@@ -1,5 +1,6 @@
 import { identify } from '../../container/identify.js';
-import { type Row, toJson } from '../../rows/json.js';
+import { toJson } from '../../rows/json-writer.js';
+import type { Row } from '../../rows/values.js';
 import type { Format, Input, ParseEvent, ReadContext } from '../common/format.js';
 import { seekableContent } from '../common/input.js';
 

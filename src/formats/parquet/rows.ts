@@ -14,7 +14,7 @@ import { allocate } from '../../base/bytes.js';
 import { ArrayRecordError, messageOf } from '../../base/errors.js';
 import type { Codec } from '../../compress/codec.js';
 import { CODECS } from '../../compress/codecs.js';
-import type { Row } from '../../rows/json.js';
+import type { Row } from '../../rows/values.js';
 import { fetchRange, type Source } from '../../storage/source.js';
 import type { ParseEvent, ReadContext } from '../common/format.js';
 import { converterFor } from './values.js';

@@ -4,7 +4,8 @@
 import type { SchemaElement, SchemaTree } from 'hyparquet';
 import { isBytes } from '../../base/bytes.js';
 import { describe } from '../../base/options.js';
-import { Decimal, toJson, type Value } from '../../rows/json.js';
+import { toJson } from '../../rows/json-writer.js';
+import { Decimal, fromPlain, type Value } from '../../rows/values.js';
 
 type Convert = (value: never) => Value;
 
@@ -31,16 +32,6 @@ function timestamp(ticks: bigint, digits: number): string {
   const fraction = ((ticks % unit) + unit) % unit;
   const second = new Date(1000 * Number((ticks - fraction) / unit)).toISOString().slice(0, -5);
   return `${second}.${fraction.toString().padStart(digits, '0')}`;
-}
-
-/** Converts a value that hyparquet has decoded itself, such as a variant or a geometry. */
-function plain(value: unknown): Value {
-  if (value === undefined || value === null) return null;
-  if (value instanceof Date) return value.toISOString();
-  if (typeof value === 'number' && Number.isSafeInteger(value)) return BigInt(value);
-  if (typeof value !== 'object' || isBytes(value)) return value as Value;
-  if (Array.isArray(value)) return value.map(plain);
-  return new Map(Object.entries(value).map(([name, field]) => [name, plain(field)]));
 }
 
 /** Our own conversion for a leaf column, or `undefined` if hyparquet's is exact. */
@@ -75,7 +66,7 @@ function leaf(element: SchemaElement): Convert {
   if (element.logical_type?.type === 'FLOAT16') return (value: number) => value;
   const own = ownConversion(element);
   if (own) element.converted_type = element.logical_type = undefined;
-  return own ?? plain;
+  return own ?? fromPlain;
 }
 
 function orNull(convert: Convert): Convert {
@@ -89,7 +80,7 @@ function listOf(convert: Convert): Convert {
 /** Removes the `LIST` and `MAP` annotations, so that hyparquet returns each group as it is stored. */
 function group({ element, children }: SchemaTree): Convert {
   const kind = element.logical_type?.type ?? element.converted_type;
-  if (kind === 'VARIANT') return plain;
+  if (kind === 'VARIANT') return fromPlain;
   element.converted_type = element.logical_type = undefined;
   const names = children.map((child) => child.element.name);
   const odd = names.find((name, i) => name === '__proto__' || names.indexOf(name) !== i);

@@ -1,11 +1,12 @@
 // Shows one record as what it is. Nothing from it becomes markup, and no SVG is taken for an image.
 
-import { LosslessNumber, stringify } from 'lossless-json';
 import { isUtf8Text, mediaOf } from '../../base/sniff.js';
 import { tryDecodeExample, tryDecodeSequenceExample } from '../../rows/decode-example.js';
+import { featureAsValue } from '../../rows/example-json.js';
 import type { Feature } from '../../rows/features.js';
-import { parseExactly } from '../../rows/fields.js';
-import { featureToJson } from '../../rows/json.js';
+import { parseJson } from '../../rows/json-parser.js';
+import { toJson, toText } from '../../rows/json-writer.js';
+import type { Value } from '../../rows/values.js';
 import { foldedHex, foldedText, grouped, MAX_CHARACTERS, make, terms } from './dom.js';
 
 const MAX_FIELDS = 200;
@@ -51,12 +52,12 @@ function asMedia(bytes: Uint8Array, urlOf: UrlMaker): Shown | undefined {
 function asJson(text: string): Shown | undefined {
   if (!/^\s*[{[]/.test(text) || text.length > MAX_CHARACTERS) return undefined;
   try {
-    const value = parseExactly(text, (digits) => new LosslessNumber(digits)) as object;
-    const show = (field: unknown): HTMLElement => {
-      const line = typeof field === 'string' ? field || '""' : `${stringify(field)}`;
-      return foldedText(typeof field === 'string' || line.length < 100 ? line : `${stringify(field, undefined, 2)}`);
+    const value = parseJson(text, { keepsDigits: true });
+    const show = (field: Value): HTMLElement => {
+      const line = toText(field) || '""';
+      return foldedText(typeof field === 'string' || line.length < 100 ? line : toJson(field, ''));
     };
-    const fields = Array.isArray(value) ? [] : Object.entries(value);
+    const fields = value instanceof Map ? [...value] : [];
     return { kind: 'JSON', body: fields.length > 0 ? table(fields, show) : show(value) };
   } catch {
     return undefined;
@@ -69,7 +70,9 @@ function textOf(bytes: Uint8Array): string | undefined {
 
 function showFeature(feature: Feature, urlOf: UrlMaker): HTMLElement {
   if (!Array.isArray(feature)) {
-    const numbers = featureToJson(feature.subarray(0, MAX_NUMBERS)).slice(1, -1).replaceAll(',', ', ');
+    const numbers = toJson(featureAsValue(feature.subarray(0, MAX_NUMBERS)))
+      .slice(1, -1)
+      .replaceAll(',', ', ');
     return make('div', '', foldedText(numbers, 300), ...rest(feature.length - MAX_NUMBERS));
   }
   return list(feature, (bytes) => {
@@ -80,7 +83,7 @@ function showFeature(feature: Feature, urlOf: UrlMaker): HTMLElement {
 
 function asExample(record: Uint8Array, urlOf: UrlMaker): Shown | undefined {
   const show = (feature: Feature): HTMLElement => showFeature(feature, urlOf);
-  const features = Object.entries(tryDecodeExample(record) ?? {});
+  const features = [...(tryDecodeExample(record) ?? [])];
   if (features.length > 0) return { kind: 'Example', body: table(features, show) };
   const sequence = tryDecodeSequenceExample(record);
   if (!sequence) return undefined;
