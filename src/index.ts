@@ -57,7 +57,7 @@ export type {
   ListColumn,
   SequenceDescription,
 } from './rows/features.js';
-export type { Key } from './rows/fields.js';
+export type { Key } from './rows/keys.js';
 export type { RemoteOptions } from './storage/remote/address.js';
 export type { RangeSource } from './storage/source.js';
 export type { RecordInput, Writer } from './writer/container-writer.js';

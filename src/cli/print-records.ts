@@ -5,7 +5,9 @@ import { isUtf8Text } from '../base/sniff.js';
 import { printable } from '../base/text.js';
 import { type Batch, isPacked, sizeOf, toArray } from '../container/records.js';
 import { exampleToJson } from '../rows/example-json.js';
+import type { Schema } from '../rows/schema.js';
 import { stdout } from './output.js';
+import { FieldPrinter } from './print-field.js';
 
 const STYLES = ['text', 'example', 'base64', 'hex', 'raw'] as const;
 /** A multiple of 3, so that base64 of the parts is base64 of the whole. */
@@ -15,15 +17,22 @@ export interface StyleFlags {
   as?: (typeof STYLES)[number];
   proto?: string;
   type?: string;
+  field?: string;
 }
 
-/** `path` and `positionOf` name a record that does not fit the style. */
-type PrintRecords = (
-  batch: Batch,
-  path: string,
-  positionOf: (index: number) => number | undefined,
-  withPositions?: boolean,
-) => Promise<void>;
+/** Where records come from. `path` and `positionOf` name one that does not fit the style. */
+interface Origin {
+  path: string;
+  positionOf(index: number): number | undefined;
+  /** The description of the records, which is needed only for `--field`. */
+  schema: Schema | undefined;
+}
+
+export interface RecordPrinter {
+  print(batch: Batch, origin: Origin, withPositions?: boolean): Promise<void>;
+  /** Call it after the last batch. */
+  finish(): void;
+}
 
 export function addStyleFlags(command: Command): Command {
   return command
@@ -33,7 +42,8 @@ export function addStyleFlags(command: Command): Command {
       ),
     )
     .addOption(new Option('--proto <file>', 'print records as JSON, by a message in this .proto file').conflicts('as'))
-    .option('--type <name>', 'the name of that message');
+    .option('--type <name>', 'the name of that message')
+    .addOption(new Option('--field <name>', 'print only this field of each Example or JSON row').conflicts('proto'));
 }
 
 /** Encodes in parts, because a record can be longer than the longest string. */
@@ -60,25 +70,38 @@ function render(record: Buffer, style: StyleFlags['as'], out: ByteBuilder): bool
   return true;
 }
 
-export async function recordPrinter({ as: style, proto, type }: StyleFlags): Promise<PrintRecords> {
+function fieldPrinter(name: string, style: StyleFlags['as']): FieldPrinter {
+  if (style === 'example') throw new TypeError('--as example prints whole records, so it cannot go with --field.');
+  return new FieldPrinter(name, (bytes, isBinary, out) => {
+    render(bytes, style ?? (!isBinary ? 'text' : process.stdout.isTTY ? 'base64' : 'raw'), out);
+  });
+}
+
+export async function recordPrinter({ as: style, proto, type, field }: StyleFlags): Promise<RecordPrinter> {
   if ((proto === undefined) !== (type === undefined)) throw new TypeError('--proto and --type need each other.');
-  const toJson = proto && type ? (await import('../rows/proto-json.js')).messagePrinter(proto, type) : undefined;
-  return async (batch, path, positionOf, withPositions = false) => {
-    if (style === 'raw' && isPacked(batch) && !withPositions && !process.stdout.isTTY) {
+  const asMessage = proto && type ? (await import('../rows/proto-json.js')).messagePrinter(proto, type) : undefined;
+  const fields = field === undefined ? undefined : fieldPrinter(field, style);
+  const held: Uint8Array[] = [];
+
+  async function print(batch: Batch, { path, positionOf, schema }: Origin, withPositions = false): Promise<void> {
+    if (style === 'raw' && isPacked(batch) && !fields && !withPositions && !process.stdout.isTTY) {
       return stdout.write([batch.bytes.subarray(batch.offsets[0], batch.offsets.at(-1))]);
     }
     const records = toArray(batch);
-    const out = new ByteBuilder(sizeOf(batch) + records.length);
+    const out = new ByteBuilder((fields ? 0 : sizeOf(batch)) + records.length);
     const unprintable = records.findIndex((record, index) => {
       const start = out.length;
       if (withPositions) out.text(`${positionOf(index)}\t`);
-      if (toJson ? renderJson(toJson(record), out) : render(record, style, out)) return false;
+      fields?.add(record, schema, out);
+      if (fields || (asMessage ? renderJson(asMessage(record), out) : render(record, style, out))) return false;
       out.length = start;
       return true;
     });
-    await stdout.write([out.filled()]);
+    held.push(out.filled());
+    if (!fields || fields.isKnown) await stdout.write(held.splice(0));
     if (unprintable < 0) return;
     const reason = `this is not a ${type ?? 'tf.train.Example'}. Try --as text or --as base64.`;
     throw new ArrayRecordError('BAD_INPUT', reason, { path, record: positionOf(unprintable) });
-  };
+  }
+  return { print, finish: () => fields?.finish() };
 }

@@ -68,6 +68,7 @@ export const MAX_BATCH_BYTES = 2 ** 32 - 1;
 export const MAX_CHUNKS = 100_000_000;
 export const MAX_CHUNK_RECORDS = 2 ** 27;
 export const MAX_METADATA_BYTES = 2 ** 20;
+export const MAX_FIELDS_BYTES = 2 ** 24;
 
 /**
  * The largest stored size of a chunk that decodes to at most `maxChunkBytes`. Incompressible records grow a little,

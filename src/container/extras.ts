@@ -9,6 +9,7 @@ import { BLOCK_SIZE, CHUNK_HEADER_SIZE, chunkEnd, isChunkBoundary } from './bloc
 import {
   ChunkType,
   MAX_CHUNK_BYTES,
+  MAX_FIELDS_BYTES,
   MAX_METADATA_BYTES,
   readChunkHeader,
   readPaddingData,
@@ -21,7 +22,7 @@ import { encodeLink, parseLink, type ShardLink } from './shard-link.js';
 const { Description: DescriptionMessage, Summary: SummaryMessage } = arrayrecord;
 
 const EXTRAS_VERSION = 1;
-export const ExtraType = { checksums: 1, seek: 2, metadata: 3, preamble: 4 } as const;
+export const ExtraType = { checksums: 1, seek: 2, metadata: 3, preamble: 4, fields: 5 } as const;
 
 /** An extra's chunk data is a label, then the payload. */
 export const LABEL_SIZE = 16;
@@ -155,6 +156,23 @@ export function* readPreamble(limit: number): Reads<Description | undefined> {
   if (header?.type !== ChunkType.padding || header.dataSize < LABEL_SIZE) return undefined;
   const size = header.dataSize - LABEL_SIZE;
   return yield* readDescription({ type: ExtraType.preamble, chunkOffset: SIGNATURE_SIZE, size });
+}
+
+/** The description of the fields, as text. This layer does not look into it. */
+export function fieldsIn(payload: Uint8Array | undefined): string | undefined {
+  return payload && new TextDecoder().decode(payload);
+}
+
+export function* readFields(extra: Extra): Reads<string | undefined> {
+  return extra.size <= MAX_FIELDS_BYTES ? fieldsIn(yield* readExtra(extra)) : undefined;
+}
+
+/** The copy of the description that follows the preamble. */
+export function* readFirstFields(limit: number): Reads<string | undefined> {
+  const preamble = yield* readChunkHeader(SIGNATURE_SIZE, limit);
+  const header = preamble && (yield* readChunkHeader(preamble.end, limit));
+  if (header?.type !== ChunkType.padding || header.dataSize < LABEL_SIZE) return undefined;
+  return yield* readFields({ type: ExtraType.fields, chunkOffset: header.begin, size: header.dataSize - LABEL_SIZE });
 }
 
 /** Takes a file's bytes in order, and keeps the CRC32C of each block. */

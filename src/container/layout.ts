@@ -11,6 +11,8 @@ import {
   parseSummary,
   readDescription,
   readExtra,
+  readFields,
+  readFirstFields,
   readPreamble,
   type Summary,
 } from './extras.js';
@@ -33,6 +35,8 @@ export interface Layout {
   writerOptions: string;
   /** `undefined` if both copies are damaged. */
   metadata: Metadata | undefined;
+  /** The description of the fields, if it has one. `null` if both copies are damaged. */
+  fields: string | null | undefined;
   footerOffset: number;
   postscriptOffset: number;
   summary: Summary | undefined;
@@ -127,8 +131,21 @@ export function* readLayout(size: number): Reads<Layout> {
   const contents = summary && seekTable ? summary : yield* readWholeFooter(footerOffset, postscriptOffset);
   const { length, groupSize, recordBytes, writerOptions } = contents;
   const metadata = summaryBytes.length > 0 ? yield* readMetadata(summary, footerOffset) : {};
+  const described = findExtra(summary, ExtraType.fields);
+  const fields = described && ((yield* readFields(described)) ?? (yield* readFirstFields(footerOffset)) ?? null);
   const index = seekTable ?? (contents as Footer);
-  return { length, groupSize, recordBytes, writerOptions, metadata, footerOffset, postscriptOffset, summary, index };
+  return {
+    length,
+    groupSize,
+    recordBytes,
+    writerOptions,
+    metadata,
+    fields,
+    footerOffset,
+    postscriptOffset,
+    summary,
+    index,
+  };
 }
 
 /** A shard's link, from the last block alone. */

@@ -1,16 +1,19 @@
-import { checkKeys, checkRunOptions, checkType, type RunOptions } from '../base/options.js';
+import { checkKeys, checkRunOptions, checkType, pick, type RunOptions } from '../base/options.js';
 import { withRemedy } from '../container/damage.js';
 import { type Layout, readLayout } from '../container/layout.js';
 import { type LinkedFile, warnOfStrangers } from '../container/shard-link.js';
 import { groupSizeOf } from '../container/writer-options.js';
 import type { WriteResult } from '../formats/destination.js';
+import { InputReader } from '../formats/input-reader.js';
 import { type Location, openSource, type ResolvedLocation } from '../location/open.js';
 import { openOutput, toPathOrAddress } from '../location/output.js';
 import { filesOf } from '../location/patterns.js';
+import { storedSchema } from '../rows/schema.js';
 import { runReads, type Source } from '../storage/source.js';
 import { ChunkCopier } from '../writer/chunk-copier.js';
 import { writerOn } from '../writer/container-writer.js';
-import { mergeMetadata, optionsOfFile, type WriterOptions, writerSettings } from '../writer/options.js';
+import { fieldsText, mergeMetadata, optionsOfFile, type WriterOptions, writerSettings } from '../writer/options.js';
+import { type DescribedInput, describeAll } from './describe.js';
 
 export interface MergeOptions extends RunOptions, Pick<WriterOptions, 'metadata' | 'maxChunkBytes' | 'remote'> {
   /** Replace an existing output. Default false. */
@@ -55,17 +58,26 @@ export async function merge(
   const locations = await filesOf('merge', inputs, options.remote);
   const path = toPathOrAddress(output, options.remote);
 
-  const files: { size: number; own: WriterOptions; metadata: Layout['metadata'] }[] = [];
+  const files: (DescribedInput & { size: number; own: WriterOptions; metadata: Layout['metadata'] })[] = [];
   const linked: LinkedFile[] = [];
   for (const location of locations) {
     await withFile(location, options.signal, async ({ name, size }, layout) => {
       linked.push({ name, link: layout.summary?.link });
-      files.push({ size, metadata: layout.metadata, own: optionsOfFile(layout.writerOptions, groupSizeOf(layout)) });
+      files.push({
+        location,
+        name,
+        size,
+        schema: storedSchema(layout.fields, name),
+        metadata: layout.metadata,
+        own: optionsOfFile(layout.writerOptions, groupSizeOf(layout)),
+      });
     });
   }
   warnOfStrangers(linked);
   const metadata = options.metadata ?? mergeMetadata(files.map((file) => file.metadata ?? {}));
   const settings = writerSettings({ ...files[0].own, metadata, maxChunkBytes: options.maxChunkBytes });
+  const inputReader = new InputReader('array_record', pick(options, ['maxChunkBytes', 'remote', 'signal']));
+  if (files.some(({ schema }) => schema)) settings.fields = fieldsText(await describeAll(files, () => inputReader));
   const totalBytes = files.reduce((sum, file) => sum + file.size, 0);
 
   const written = { bytes: 0 };

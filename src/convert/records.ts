@@ -43,12 +43,12 @@ async function* readRange(
     for (;;) {
       const next = await batches.next();
       if (next.done) return Math.min(end, next.value);
-      const { records, first } = next.value;
+      const { records, first, schema } = next.value;
       const count = countOf(records);
       const [from, to] = [Math.max(0, start - first), Math.min(count, end - first)];
       if (from < to) {
         const wanted = isPacked(records) ? sliceRecords(records, from, to) : records.slice(from, to);
-        yield { records: wanted, first: first + from, path: input.name };
+        yield { records: wanted, first: first + from, schema, path: input.name };
       }
       if (first + count >= end) return end;
     }
@@ -134,5 +134,5 @@ export async function writeRecords(
   const to = format === undefined ? undefined : checkChoice('format', format, FORMAT_NAMES);
   checkSignal(signal)?.throwIfAborted();
   const total = Array.isArray(records) ? records.length : undefined;
-  return new Destination(location, { ...rest, to, force }).fill(inBatches(records), {}, signal, total);
+  return new Destination(location, { ...rest, to, force }).fill(inBatches(records), { total }, signal);
 }

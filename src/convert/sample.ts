@@ -1,6 +1,7 @@
 import { existsSync } from 'node:fs';
 import { ArrayRecordError } from '../base/errors.js';
 import type { Bytes } from '../base/host.js';
+import { warn } from '../base/text.js';
 import { identify } from '../container/identify.js';
 import type { Batch } from '../container/records.js';
 import type { Dataset } from '../dataset/dataset.js';
@@ -12,15 +13,28 @@ import { Destination, type OutputOptions, type WriteResult } from '../formats/de
 import type { InputReader } from '../formats/input-reader.js';
 import { openOutput, toPathOrAddress } from '../location/output.js';
 import { readerSettings } from '../reader/options.js';
+import type { Schema } from '../rows/schema.js';
+import { type DescribedBatch, recordsFor } from './example-rows.js';
 
 /** A file without an index is read once for each batch of this many sampled records. */
 const RECORDS_PER_PASS = 100_000;
 
 interface Population {
   data: Dataset;
+  /** The description of its Examples. It fails if two files conflict. */
+  schema(): Schema | undefined;
   /** Reads a sample of `data`, in batches of a size that suits its files. */
   batchesOf(sample: Dataset): AsyncIterable<Batch>;
   close(): Promise<void>;
+}
+
+function schemaOfSet({ schema, ranges }: ShardSet): Schema | undefined {
+  const other = schema && ranges.find(({ shard }) => !shard.schema);
+  if (other)
+    warn(
+      `${other.file.name} has no description of its fields, so its records are taken to fit that of the other inputs.`,
+    );
+  return schema;
 }
 
 /** Opens files of any format as one dataset. Those without an index are counted first. */
@@ -42,6 +56,7 @@ export async function openPopulation(files: readonly string[], inputReader: Inpu
     const data = new DatasetView<Bytes>(set, set.length, 0);
     return {
       data,
+      schema: () => schemaOfSet(set),
       batchesOf: (sample) => (size ? sample.batches({ size }) : sample.packedBatches()),
       close: () => data.close().finally(() => spooler.close()),
     };
@@ -54,7 +69,7 @@ export async function openPopulation(files: readonly string[], inputReader: Inpu
 /** Writes a sample, with `how` as its metadata. `withPositions` also writes `OUTPUT.positions`. */
 export async function writeSample(
   sample: Dataset,
-  batches: AsyncIterable<Batch>,
+  population: Population,
   output: string,
   how: Record<string, string>,
   { withPositions, signal, ...options }: OutputOptions & { withPositions?: boolean; signal?: AbortSignal },
@@ -66,6 +81,10 @@ export async function writeSample(
     throw new ArrayRecordError('IO', reason, { path: listPath });
   }
   const destination = new Destination(output, options);
+  const schema = destination.format.schema || destination.format.rowForm ? population.schema() : undefined;
+  async function* replay(): AsyncGenerator<DescribedBatch> {
+    for await (const records of population.batchesOf(sample)) yield { records, schema };
+  }
   const list = withPositions ? await openOutput(toPathOrAddress(listPath), options.force ?? false) : undefined;
   try {
     for (let start = 0; list && start < sample.length; start += 65_536) {
@@ -75,7 +94,11 @@ export async function writeSample(
       );
       await list.write([Buffer.from(lines.join(''))]);
     }
-    const result = await destination.fill(batches, how, signal, sample.length);
+    const result = await destination.fill(
+      recordsFor(destination, replay(), replay),
+      { metadata: how, schema, total: sample.length },
+      signal,
+    );
     await list?.publish();
     return result;
   } catch (error) {

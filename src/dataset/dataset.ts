@@ -2,7 +2,8 @@ import type { Bytes } from '../base/host.js';
 import type { PackedRecords } from '../container/records.js';
 import type { BatchOptions } from '../reader/batches.js';
 import type { ReaderOptions } from '../reader/options.js';
-import type { Key } from '../rows/fields.js';
+import type { FeatureDescription } from '../rows/features.js';
+import type { Key } from '../rows/keys.js';
 import type { SeedOptions } from './permutation.js';
 
 export type DatasetOptions = Omit<ReaderOptions, 'onDamage'>;
@@ -13,7 +14,7 @@ export interface SampleOptions extends SeedOptions {
 }
 
 export interface StratifiedOptions<T> extends SeedOptions {
-  /** A feature of an Example, a field of a JSON object (`'a.b'` for a nested one), or a function. */
+  /** A field of an Example or a JSON object (`'a.b'` or `'a/b'` for a nested one), or a function. */
   by: string | ((record: T) => Key);
   signal?: AbortSignal;
   onProgress?: (progress: { records: number; totalRecords: number }) => void;
@@ -25,6 +26,8 @@ export interface StratifiedOptions<T> extends SeedOptions {
  */
 export interface Dataset<T = Bytes> extends AsyncIterable<T>, AsyncDisposable {
   readonly length: number;
+  /** As on a `Reader`, for all files together. Getting it throws `BAD_INPUT` if two files give a field different types. */
+  readonly features?: FeatureDescription;
   /** Concurrent calls are read as one batch, and calls for consecutive positions trigger readahead. */
   get(position: number): Promise<T>;
   /** For local files and memory. */

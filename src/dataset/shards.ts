@@ -11,6 +11,8 @@ import { Container, loadLayout, openLocation } from '../reader/container.js';
 import type { ReaderSettings } from '../reader/options.js';
 import { RecordArray, type RecordFile, type Span } from '../reader/record-array.js';
 import { SingleReads } from '../reader/single-reads.js';
+import { mergeSchemas } from '../rows/merge-schemas.js';
+import type { Schema } from '../rows/schema.js';
 import { absolutePath } from '../storage/local/paths.js';
 import { type Fingerprint, ShardSource, sampledFingerprint } from '../storage/local/shard-source.js';
 import { Address } from '../storage/remote/address.js';
@@ -25,6 +27,7 @@ export interface Shard {
   version: string;
   /** Set for an ArrayRecord file. */
   linked?: LinkedFile;
+  schema?: Schema;
 }
 
 /** What the shards of one dataset have in common. */
@@ -60,7 +63,7 @@ function containerShard(opened: Source, path: string | undefined, layout: Layout
   const version = summary
     ? toHex(summary.fingerprint)
     : [opened.size, footer?.sizesDigest, opened.remote?.version ?? opened.modified].join();
-  return { file, path, version, linked: { name: opened.name, link: summary?.link } };
+  return { file, path, version, schema: file.schema, linked: { name: opened.name, link: summary?.link } };
 }
 
 /** Opens an ArrayRecord file or a plain TFRecord file. A local one is closed again until it is read. */
@@ -117,6 +120,7 @@ export class ShardSet extends RecordArray {
   readonly shards: readonly Shard[];
   readonly ranges: readonly ShardRange[];
   readonly singles: SingleReads;
+  #schema: Schema | undefined;
 
   static async open(
     parts: readonly DatasetPart[],
@@ -160,5 +164,18 @@ export class ShardSet extends RecordArray {
     this.singles = new SingleReads(this);
     this.shards = shards;
     this.ranges = ranges;
+  }
+
+  /** The description of the file that holds a record. */
+  schemaAt(position: number): Schema | undefined {
+    return this.ranges[this.spanOf(position)].shard.schema;
+  }
+
+  /** The description of all files that have one. It fails if they conflict, which no read of records does. */
+  get schema(): Schema | undefined {
+    this.#schema ??= mergeSchemas(
+      this.shards.flatMap(({ file, schema }) => (schema ? [{ name: file.name, schema }] : [])),
+    );
+    return this.#schema;
   }
 }

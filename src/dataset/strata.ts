@@ -2,9 +2,18 @@
 
 import { ArrayRecordError } from '../base/errors.js';
 import { checkSignal, checkType } from '../base/options.js';
-import { keysReader } from '../rows/fields.js';
+import { listFieldsOf } from '../rows/fields.js';
+import { keysReader } from '../rows/keys.js';
+import type { Schema } from '../rows/schema.js';
 import type { Dataset, StratifiedOptions } from './dataset.js';
 import { fraction, Purpose, permutation } from './permutation.js';
+
+/** What the files know of the record at a position. */
+interface RecordOrigins {
+  /** Adds the file and the record number to an error. */
+  locate(error: unknown, position: number): unknown;
+  schemaAt(position: number): Schema | undefined;
+}
 
 interface Draw {
   priority: number;
@@ -40,7 +49,7 @@ export async function stratify<T>(
   count: number,
   seed: number,
   { by, signal, onProgress }: StratifiedOptions<T>,
-  locate: (error: unknown, position: number) => unknown,
+  { locate, schemaAt }: RecordOrigins,
 ): Promise<Float64Array> {
   checkType('onProgress', onProgress, 'function');
   checkSignal(signal)?.throwIfAborted();
@@ -50,11 +59,13 @@ export async function stratify<T>(
   let position = 0;
   for await (const records of dataset.batches()) {
     for (const record of records) {
-      const keys = keysOf(record);
+      const keys = keysOf(record, schemaAt(position));
       if (keys.length !== 1) {
         const what = `it has ${keys.length === 0 ? 'no value' : `${keys.length} values`} for ${typeof by === 'string' ? by : 'its label'}`;
+        const fields =
+          keys.length === 0 && typeof by === 'string' ? ` ${listFieldsOf(record, schemaAt(position))}` : '';
         throw locate(
-          new ArrayRecordError('BAD_INPUT', `${what}, and a stratified sample needs exactly one.`),
+          new ArrayRecordError('BAD_INPUT', `${what}, and a stratified sample needs exactly one.${fields}`),
           position,
         );
       }

@@ -1,16 +1,17 @@
 import { copyOf } from '../base/bytes.js';
 import type { Bytes } from '../base/host.js';
-import type { InputReader } from '../formats/input-reader.js';
+import type { InputReader, PositionedRecords } from '../formats/input-reader.js';
 import type { ResolvedLocation } from '../location/open.js';
 import type { SequentialFile } from '../reader/record-array.js';
+import type { Schema } from '../rows/schema.js';
 import { changedError } from '../storage/source.js';
 import type { Shard } from './shards.js';
 
 /** The records that are not skipped, in order. */
-async function* recordsIn(location: ResolvedLocation, inputReader: InputReader): AsyncGenerator<Bytes[]> {
+async function* recordsIn(location: ResolvedLocation, inputReader: InputReader): AsyncGenerator<PositionedRecords> {
   const { input, format } = await inputReader.open(location);
   try {
-    for await (const { records } of inputReader.records(input, format)) yield records;
+    yield* inputReader.records(input, format);
   } finally {
     await input.close();
   }
@@ -26,12 +27,16 @@ export async function openStreamShard(
   inputReader: InputReader,
 ): Promise<Shard> {
   let length = 0;
-  for await (const records of recordsIn(location, inputReader)) length += records.length;
+  let schema: Schema | undefined;
+  for await (const batch of recordsIn(location, inputReader)) {
+    length += batch.records.length;
+    schema = batch.schema;
+  }
   const again = inputReader.withoutReports();
 
   async function* between(start: number, end: number): AsyncGenerator<Bytes[]> {
     let first = 0;
-    for await (const records of start < end ? recordsIn(location, again) : []) {
+    for await (const { records } of start < end ? recordsIn(location, again) : []) {
       if (first + records.length > start) yield records.slice(Math.max(0, start - first), end - first);
       first += records.length;
       if (first >= end) return;
@@ -55,5 +60,5 @@ export async function openStreamShard(
     scan: between,
     close: async () => {},
   };
-  return { file, path: undefined, version: '' };
+  return { file, path: undefined, version: '', schema };
 }

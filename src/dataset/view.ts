@@ -16,6 +16,8 @@ import {
 import { READER_KEYS, readerSettings } from '../reader/options.js';
 import { checkPosition, checkPositions } from '../reader/record-array.js';
 import { getInto, getSync } from '../reader/single-reads.js';
+import type { FeatureDescription } from '../rows/features.js';
+import { featuresOf } from '../rows/schema.js';
 import type { Dataset, DatasetOptions, SampleOptions, StratifiedOptions } from './dataset.js';
 import { checkShare, draw, Purpose, permutation, type SeedOptions, seedOf } from './permutation.js';
 import { ShardSet } from './shards.js';
@@ -47,6 +49,10 @@ export class DatasetView<T> implements Dataset<T> {
   static filesOf(dataset: unknown): ShardSet | undefined {
     const isWhole = dataset instanceof DatasetView && dataset.#order === 0 && !dataset.#transform;
     return isWhole && dataset.length === dataset.#set.length ? dataset.#set : undefined;
+  }
+
+  get features(): FeatureDescription | undefined {
+    return this.#set.schema && featuresOf(this.#set.schema);
   }
 
   get(position: number): Promise<T> {
@@ -135,9 +141,12 @@ export class DatasetView<T> implements Dataset<T> {
   async stratifiedSample(count: number, options: StratifiedOptions<T>): Promise<DatasetView<T>> {
     const seed = seedOf('stratifiedSample', options, ['by', 'signal', 'onProgress']);
     const { stratify } = await import('./strata.js');
-    const positions = await stratify(this, this.#checkCount(count), seed, options, (error, at) =>
-      this.#located(error, this.#sourceOf(at)),
-    );
+    const positions = await stratify(this, this.#checkCount(count), seed, options, {
+      locate: (error, at) => this.#located(error, this.#sourceOf(at)),
+      schemaAt: this.#set.shards.some(({ schema }) => schema)
+        ? (at) => this.#set.schemaAt(this.#sourceOf(at))
+        : () => undefined,
+    });
     return this.#reorder(count, (position) => positions[position]);
   }
 

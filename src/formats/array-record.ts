@@ -5,7 +5,9 @@ import { identify } from '../container/identify.js';
 import { endsWithPostscript, type Layout, readLayout, readLink } from '../container/layout.js';
 import { countOf, type PackedRecords, viewsOf } from '../container/records.js';
 import { sourceAsLocation } from '../location/open.js';
-import { openReader } from '../reader/reader.js';
+import { readerSettings } from '../reader/options.js';
+import { openDescribed } from '../reader/reader.js';
+import { parseSchema } from '../rows/schema.js';
 import { runReads } from '../storage/source.js';
 import { type ContainerWriter, writerOn } from '../writer/container-writer.js';
 import type { Format, Input, ParseEvent, ParseFault, ReadContext, RecordOutput } from './common/format.js';
@@ -28,17 +30,20 @@ export async function hasPostscript({ stored, wrapper }: Input): Promise<boolean
   return stored !== undefined && !wrapper && runReads(stored, endsWithPostscript(stored.size));
 }
 
-/** Errors are ignored here, and reported when the file is read. */
-async function layoutOf({ stored, wrapper }: Input): Promise<Layout | undefined> {
-  return stored && !wrapper ? runReads(stored, readLayout(stored.size)).catch(ignore) : undefined;
+const layouts = new WeakMap<Input, Promise<Layout | undefined>>();
+
+/** It is read once for each input. Errors are ignored here, and reported when the file is read. */
+async function layoutOf(input: Input): Promise<Layout | undefined> {
+  const { stored, wrapper } = input;
+  if (stored && !wrapper && !layouts.has(input))
+    layouts.set(input, runReads(stored, readLayout(stored.size)).catch(ignore));
+  return layouts.get(input);
 }
 
 async function* readPacked(input: Input, context: ReadContext): AsyncGenerator<ParseEvent<PackedRecords>> {
   const { maxRecordBytes, signal, skipInvalid } = context;
-  const reader = await openReader(sourceAsLocation(await seekableContent(input)), {
-    maxChunkBytes: maxRecordBytes,
-    signal,
-  });
+  const settings = readerSettings({ maxChunkBytes: maxRecordBytes, signal });
+  const { reader, schema } = await openDescribed(sourceAsLocation(await seekableContent(input)), settings);
   const faults: ParseFault[] = [];
   const onDamage = (damage: Damage): void => void faults.push({ code: 'CORRUPT', ...damage });
   try {
@@ -49,7 +54,7 @@ async function* readPacked(input: Input, context: ReadContext): AsyncGenerator<P
       done += countOf(records);
       if (input.size) input.consumed = Math.round((input.size * done) / reader.length);
       yield* faults.splice(0);
-      yield { records };
+      yield { records, schema };
     }
     yield* faults;
   } finally {
@@ -68,6 +73,7 @@ export const arrayRecord: Format = {
     hasSignature(input) || (['unknown', 'zeros'].includes(identify(input.head)) && hasPostscript(input)),
 
   metadata: async (input) => (await layoutOf(input))?.metadata ?? {},
+  schema: async (input) => parseSchema((await layoutOf(input))?.fields ?? ''),
   count: async (input) => (await layoutOf(input))?.length,
   link: async ({ stored, wrapper }) => (stored && !wrapper ? runReads(stored, readLink(stored.size)) : undefined),
 
@@ -75,7 +81,7 @@ export const arrayRecord: Format = {
 
   async *read(input: Input, context: ReadContext): AsyncGenerator<ParseEvent> {
     for await (const step of readPacked(input, context))
-      yield 'code' in step || 'passed' in step ? step : { records: viewsOf(step.records) };
+      yield 'code' in step || 'passed' in step ? step : { ...step, records: viewsOf(step.records) };
   },
 
   write: async ({ openSink, settings }) => outputOn(await writerOn(openSink, settings)),

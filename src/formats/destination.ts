@@ -1,17 +1,22 @@
 // Where converted records go: a file of any format, a set of shards, or the end of an existing file.
 
+import { failedTo } from '../base/errors.js';
 import { checkChoice, checkType } from '../base/options.js';
 import { warn } from '../base/text.js';
 import { compressorFor, WRAPPERS, type Wrapper } from '../compress/wrappers.js';
 import type { Metadata } from '../container/extras.js';
 import { type Batch, countOf, isPacked, releasePacked, sizeOf, toArray } from '../container/records.js';
 import { STANDARD_STREAM } from '../location/open.js';
-import { openOutput, setNamed, toPathOrAddress } from '../location/output.js';
+import { existingShards, openOutput, setNamed, toPathOrAddress } from '../location/output.js';
+import { COUNT_SUFFIX } from '../location/shard-names.js';
+import { checkSetReplaceable } from '../location/stage/stage.js';
+import type { Schema } from '../rows/schema.js';
 import type { PathOrAddress } from '../storage/remote/address.js';
 import { counted, decorateSink, type Sink } from '../storage/sink.js';
 import { appendingWriter } from '../writer/append.js';
 import {
   checkAppendOptions,
+  fieldsText,
   WRITER_KEYS,
   type WriterOptions,
   type WriterSettings,
@@ -88,6 +93,17 @@ function wrapperOf(path: string, format: FormatName, stated: OutputOptions['comp
   throw new TypeError(`An ArrayRecord file is compressed inside, and cannot be wrapped in ${chosen}. ${remedy}`);
 }
 
+/** What is known of the records before they are written. */
+export interface Contents {
+  /** The metadata for an output that was given none. */
+  metadata?: Metadata;
+  /** The description of the Examples. For an append it replaces `previousSchema`, the file's own, and must cover that. */
+  schema?: Schema;
+  previousSchema?: Schema;
+  /** The number of records. With it, a given number of shards needs no spool. */
+  total?: number;
+}
+
 /** The constructor checks the output options, and ignores any others. No file is touched until `fill`. */
 export class Destination {
   readonly settings: WriterSettings;
@@ -118,6 +134,25 @@ export class Destination {
     }
   }
 
+  get format(): Format {
+    return FORMATS[this.#format];
+  }
+
+  /** The file that is appended to, which need not exist. */
+  get appendTarget(): PathOrAddress | undefined {
+    return this.#writerOptions.append ? this.#target : undefined;
+  }
+
+  /** Fails if the output cannot be created or may not be replaced, for a caller that has a long pass to make before `fill`. */
+  async check(): Promise<void> {
+    if (this.appendTarget || this.#format === 'files' || COUNT_SUFFIX.test(`${this.#target}`)) return;
+    if (!this.settings.sharding) return (await openOutput(this.#target, this.#force)).discard();
+    checkSetReplaceable(
+      await existingShards(this.#target).catch(failedTo('create it', `${this.#target}`)),
+      this.#force,
+    );
+  }
+
   /** Warns if it is a single file beside a set of that name. This lists the folder, so a loop should not call it. */
   async warnIfHidingSet(): Promise<void> {
     const mayHide =
@@ -132,18 +167,10 @@ export class Destination {
       );
   }
 
-  /**
-   * Writes all batches and publishes the output, or leaves none. It releases those that are packed. `total` is the number
-   * of records in them, if that is known. With it, a given number of shards needs no spool.
-   */
-  async fill(
-    batches: AsyncIterable<Batch>,
-    inherited: Metadata,
-    signal: AbortSignal | undefined,
-    total?: number,
-  ): Promise<WriteResult> {
+  /** Writes all batches and publishes the output, or leaves none. It releases those that are packed. */
+  async fill(batches: AsyncIterable<Batch>, contents: Contents, signal: AbortSignal | undefined): Promise<WriteResult> {
     const result: WriteResult = { records: 0, recordBytes: 0, bytes: 0 };
-    const out = await this.#open(inherited, result, signal, total);
+    const out = await this.#open(contents, result, signal);
     try {
       for await (const records of batches) {
         await (out.writePacked && isPacked(records) ? out.writePacked(records) : out.write(toArray(records)));
@@ -161,17 +188,18 @@ export class Destination {
   }
 
   async #open(
-    inherited: Metadata,
+    { metadata = {}, schema, previousSchema, total }: Contents,
     result: WriteResult,
     signal: AbortSignal | undefined,
-    total?: number,
   ): Promise<RecordOutput> {
     const adapt = (sink: Sink): Sink => counted(sink, result);
+    const schemas = schema && { next: schema, previous: previousSchema };
     if (this.#writerOptions.append)
-      return outputOn(await appendingWriter(this.#target, this.#writerOptions, { adapt, signal }));
-    const settings = this.inheritsMetadata
-      ? writerSettings({ ...this.#writerOptions, metadata: inherited })
-      : this.settings;
+      return outputOn(await appendingWriter(this.#target, this.#writerOptions, { adapt, signal, schemas }));
+    const settings = {
+      ...(this.inheritsMetadata ? writerSettings({ ...this.#writerOptions, metadata }) : this.settings),
+      fields: this.format.schema && fieldsText(schema),
+    };
     const onPublished = (shards: string[], bytes: number): void => void Object.assign(result, { shards, bytes });
     if (settings.sharding)
       return outputOn(await shardWriter(this.#target, settings, { replace: this.#force, total, signal, onPublished }));

@@ -50,7 +50,7 @@ function fileOf(record: Uint8Array, position: number): { name: string; bytes: Ui
   return { name: `${String(position).padStart(DIGITS, '0')}.${mediaOf(record)?.extension ?? 'bin'}`, bytes: record };
 }
 
-function rowOf({ name }: FolderEntry, bytes: Bytes): Row {
+export function fileRow(name: string, bytes: Uint8Array): Row {
   return new Map<string, Value>().set('path', name).set('bytes', bytes);
 }
 
@@ -85,6 +85,6 @@ export const files: Format = {
   summary: 'a file in a folder, in the order of their paths',
   count: async ({ folder }) => folder?.length,
   read: (input, context) => readFiles(input, context, (_, bytes) => bytes),
-  rows: (input, context) => readFiles(input, context, rowOf),
+  rows: (input, context) => readFiles(input, context, ({ name }, bytes) => fileRow(name, bytes)),
   write,
 };

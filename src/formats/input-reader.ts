@@ -19,6 +19,7 @@ import {
   type FormatOptions,
   formatOptions,
   type Input,
+  type ParsedRecords,
   type ParseEvent,
   type ParseFault,
   type ReadContext,
@@ -45,10 +46,8 @@ export interface InputOptions extends FormatOptions {
 export const INPUT_KEYS = [...FORMAT_KEYS, 'unwrap', 'onInvalid', 'maxChunkBytes', 'remote', 'signal'];
 
 /** Consecutive records. `first` is the position of the first, counting lost records where their number is known. */
-export interface PositionedRecords<List = Bytes[]> {
-  records: List;
+export interface PositionedRecords<List = Bytes[]> extends ParsedRecords<List> {
   first: number;
-  lines?: number[];
 }
 
 const RECOVER_ADVICE = '`arrayrecord verify` lists all damage, and `arrayrecord recover` saves the rest.';

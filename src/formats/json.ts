@@ -58,6 +58,7 @@ async function* readJsonLines(
 export const jsonl: Format = {
   summary: 'a line that holds a JSON value',
   extensions: /\.(jsonl|ndjson|jsonlines)$/i,
+  rowForm: 'nested',
 
   read: (input, context) => readJsonLines(asUtf8(input, context.encoding), context),
 
@@ -182,6 +183,7 @@ async function* readAsLines(pieces: AsyncIterable<Uint8Array>, context: ReadCont
 export const json: Format = {
   summary: 'an element of one JSON array',
   extensions: /\.json$/i,
+  rowForm: 'nested',
 
   async *read(input: Input, context: ReadContext): AsyncGenerator<ParseEvent> {
     const [start, pieces] = await new BufferedStream(asUtf8(input, context.encoding)).peek(HEAD_BYTES);

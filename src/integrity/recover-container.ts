@@ -14,6 +14,7 @@ import { MAX_GROUP_SIZE } from '../container/writer-options.js';
 import { decodeRun } from '../engine/decode-run.js';
 import { JobGroup, JobQueue } from '../engine/scheduler.js';
 import { openOutput } from '../location/output.js';
+import { storedSchema } from '../rows/schema.js';
 import type { Source } from '../storage/source.js';
 import type { Place } from '../walk/chunk-search.js';
 import { ChunkSalvager } from '../walk/salvage-chunks.js';
@@ -100,7 +101,11 @@ export async function recoverContainer(
   let output: { writer: ContainerWriter; copier: ChunkCopier; runs: RunCopier } | undefined;
 
   async function start(first?: IntactChunk): Promise<NonNullable<typeof output>> {
-    const settings = writerSettings({ ...optionsFor(found, first), maxChunkBytes });
+    const settings = {
+      ...writerSettings({ ...optionsFor(found, first), maxChunkBytes }),
+      fields: found.fields ?? undefined,
+    };
+    if (found.fields === null) storedSchema(null, source.name);
     // A shard that has lost nothing can go back into its set.
     const linker = (): ShardLink | undefined =>
       salvager.lost.length + salvager.surplus === 0 ? salvager.link : undefined;

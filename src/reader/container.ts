@@ -11,6 +11,7 @@ import { readFooter } from '../container/footer.js';
 import { type Layout, readLayout } from '../container/layout.js';
 import { parseStoredOptions } from '../container/writer-options.js';
 import { openSource, type ResolvedLocation, resolveLocation } from '../location/open.js';
+import { type Schema, storedSchema } from '../rows/schema.js';
 import { type Reads, runReads, type Source } from '../storage/source.js';
 import { IndexedFile, PageCache } from './indexed-file.js';
 import type { ReaderSettings } from './options.js';
@@ -69,6 +70,7 @@ export async function loadLayout(source: Source, { signal }: ReaderSettings): Pr
 /** An open ArrayRecord file. */
 export class Container extends IndexedFile {
   readonly layout: LayoutWithoutIndex;
+  readonly schema: Schema | undefined;
 
   constructor(source: Source, { index, ...layout }: Layout, { maxChunkBytes, seekEntries }: ReaderSettings) {
     const start = 'offsets' in index ? index.offsets : new PageCache(index, layout.footerOffset, seekEntries);
@@ -76,6 +78,7 @@ export class Container extends IndexedFile {
     const twin = CODECS[codecOf(layout)].isNative ? undefined : openChunk;
     super(source, { ...layout, storedBytes: layout.footerOffset, index: start, readOffsets }, twin, maxChunkBytes);
     this.layout = layout;
+    this.schema = storedSchema(layout.fields, source.name);
   }
 
   static async open(location: ResolvedLocation, settings: ReaderSettings): Promise<Container> {

@@ -3,6 +3,8 @@ import type { Bytes } from '../base/host.js';
 import { warn } from '../base/text.js';
 import type { PackedRecords } from '../container/records.js';
 import type { Location } from '../location/open.js';
+import type { FeatureDescription } from '../rows/features.js';
+import { featuresOf, type Schema } from '../rows/schema.js';
 import { getMany, getPacked } from './batch-reads.js';
 import { type BatchOptions, checkBatchOptions, readBatches, readPackedBatches } from './batches.js';
 import { Container } from './container.js';
@@ -21,6 +23,13 @@ export interface Reader extends AsyncIterable<Bytes>, AsyncDisposable {
   readonly length: number;
   /** What the writer was given as `metadata`. */
   readonly metadata: Readonly<Record<string, string>>;
+  /**
+   * The name and type of each feature, if the file stores a description of its Examples, as `convert` does.
+   *
+   * @example
+   * const columns = decodeExamples(await reader.getPacked([9, 2]), reader.features ?? { text: 'string' });
+   */
+  readonly features?: FeatureDescription;
   /** The option string that the file was written with, or `''` if it stores none. */
   readonly writerOptions: string;
 
@@ -79,6 +88,7 @@ class ContainerReader implements Reader {
   readonly length: number;
   readonly metadata: Readonly<Record<string, string>>;
   readonly writerOptions: string;
+  readonly features: FeatureDescription | undefined;
   readonly #array: RecordArray;
   readonly #singles: SingleReads;
 
@@ -87,6 +97,7 @@ class ContainerReader implements Reader {
     if (!layout.metadata) warn(`${name}: both copies of the metadata are damaged. The records do not need it.`);
     this.length = layout.length;
     this.metadata = Object.freeze(layout.metadata ?? {});
+    this.features = container.schema && featuresOf(container.schema);
     this.writerOptions = layout.writerOptions;
     this.#array = RecordArray.of(container, settings);
     this.#singles = new SingleReads(this.#array);
@@ -157,6 +168,14 @@ class ContainerReader implements Reader {
  * await reader.close();
  */
 export async function openReader(location: Location, options: ReaderOptions | string = {}): Promise<Reader> {
-  const settings = readerSettings(options);
-  return new ContainerReader(await Container.open(location, settings), settings);
+  return (await openDescribed(location, readerSettings(options))).reader;
+}
+
+/** Opens a reader, and gives the whole description that its `features` come from. @internal */
+export async function openDescribed(
+  location: Location,
+  settings: ReaderSettings,
+): Promise<{ reader: Reader; schema: Schema | undefined }> {
+  const container = await Container.open(location, settings);
+  return { reader: new ContainerReader(container, settings), schema: container.schema };
 }

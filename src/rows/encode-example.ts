@@ -4,9 +4,9 @@ import { checkKeys, describe } from '../base/options.js';
 import { allocateList } from './example-reader.js';
 import { type ValueList, writeExample } from './example-writer.js';
 import {
-  type DescribedInput,
   type FeatureDescription,
   type FeatureInput,
+  type InputFor,
   KIND_NAMES,
   Kind,
   type ObjectOf,
@@ -151,7 +151,7 @@ export function encodeExample<T extends ObjectOf<T, FeatureInput>>(
   features: T,
   description?: FeatureDescription,
 ): Bytes;
-export function encodeExample<const D extends FeatureDescription>(features: DescribedInput<D>, description: D): Bytes;
+export function encodeExample<const D extends FeatureDescription>(features: InputFor<D>, description: D): Bytes;
 export function encodeExample(features: object, description?: FeatureDescription): Bytes {
   return writeExample(toValueLists(features, description));
 }

@@ -2,8 +2,8 @@
 import { isUtf8 } from '../base/host.js';
 import { tryDecodeExample, tryDecodeSequenceExample } from './decode-example.js';
 import type { Feature } from './features.js';
-import { floatDigits, shortestFloat32, toJson } from './json-writer.js';
-import { Decimal, type Row, type Value } from './values.js';
+import { floatDigits, toJson } from './json-writer.js';
+import { Decimal, type Row, shortestFloat32, type Value } from './values.js';
 
 const utf8 = new TextDecoder('utf-8', { ignoreBOM: true });
 

@@ -80,7 +80,7 @@ export type Columns<D extends FeatureDescription, B = Uint8Array> = {
 };
 
 /** The features to encode, where those that are described as `json` may have any value. */
-export type DescribedInput<D extends FeatureDescription> = {
+export type InputFor<D extends FeatureDescription> = {
   readonly [Name in keyof D]?: D[Name] extends `json${string}` ? unknown : FeatureInput;
 };
 

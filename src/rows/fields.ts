@@ -1,56 +1,85 @@
-// Finds a key or a label in a record.
+// Finds a field by its name, in a row of any form. Dots and slashes both separate the parts of a nested name.
 
 import { isBytes } from '../base/bytes.js';
-import { toLatin1, toUtf8 } from '../base/host.js';
+import { ArrayRecordError } from '../base/errors.js';
 import { describe } from '../base/options.js';
-import { tryDecodeExample } from './decode-example.js';
 import { parseJson } from './json-parser.js';
-import { toObject, toPlain } from './values.js';
+import { RowDecoder } from './row-decoder.js';
+import type { Schema } from './schema.js';
+import { Decimal, type Row } from './values.js';
 
-/** A key or a label. A number stands for its decimal text, so `5` and `'5'` are the same. */
-export type Key = string | number | bigint | boolean | Uint8Array;
-
+const MAX_LISTED = 50;
 const utf8 = new TextDecoder();
 
-/** A key's bytes as a Latin-1 string, so that keys of any type can be compared and used in a `Map`. */
-export function keyText(key: unknown): string {
-  if (isBytes(key)) return toLatin1(key);
-  if (['string', 'number', 'bigint', 'boolean'].includes(typeof key)) return toLatin1(toUtf8(String(key)));
-  throw new TypeError(`A key must be a string, a number, a bigint, a boolean or bytes; got ${describe(key)}.`);
+export function withSlashes(name: string): string {
+  return name.replaceAll('.', '/');
 }
 
-/** The field with exactly that name, or else the nested field that its dots describe. */
-function fieldIn(value: unknown, name: string): unknown {
-  if (typeof value !== 'object' || value === null) return undefined;
-  if (Object.hasOwn(value, name)) return (value as Record<string, unknown>)[name];
-  const dot = name.indexOf('.');
-  return dot < 0 ? undefined : fieldIn(fieldIn(value, name.slice(0, dot)), name.slice(dot + 1));
+function childOf(owner: object, key: string): unknown {
+  return owner instanceof Map ? owner.get(key) : (owner as Record<string, unknown>)[key];
 }
 
-/** A feature of an Example, or a field of a JSON object or of a decoded record. An integer past 2^53 is a bigint. */
-export function fieldOf(record: unknown, name: string): unknown {
-  if (!isBytes(record)) return fieldIn(record, name);
-  const example = record[0] === 0x0a ? tryDecodeExample(record) : undefined;
-  if (example) return fieldIn(toObject(example), name);
+/**
+ * Calls `use` with the object and the key that a name stands for, and returns its result, or `undefined` if there is no
+ * such field. A key with exactly that name wins. A name that leads through a list of objects gives a list of results.
+ */
+export function mapField(value: unknown, name: string, use: (owner: object, key: string) => unknown): unknown {
+  if (typeof value !== 'object' || value === null || value instanceof Decimal) return undefined;
+  if (value instanceof Map ? value.has(name) : Object.hasOwn(value, name)) return use(value, name);
+  if (ArrayBuffer.isView(value)) return undefined;
+  if (Array.isArray(value)) {
+    const [, index, rest] = /^(\d+)[./](.*)$/s.exec(name) ?? [];
+    if (index) return mapField(value[Number(index)], rest, use);
+    const results = value.map((item) => mapField(item, name, use));
+    return results.some((result) => result !== undefined) ? results.map((result) => result ?? null) : undefined;
+  }
+  const wanted = withSlashes(name);
+  for (const key of wanted.includes('/') ? (value instanceof Map ? value.keys() : Object.keys(value)) : []) {
+    if ((wanted[key.length] ?? '/') !== '/' || !wanted.startsWith(withSlashes(key))) continue;
+    const result =
+      key.length === name.length ? use(value, key) : mapField(childOf(value, key), name.slice(key.length + 1), use);
+    if (result !== undefined) return result;
+  }
+  return undefined;
+}
+
+export function fieldIn(value: unknown, name: string): unknown {
+  return mapField(value, name, childOf);
+}
+
+/** A record as a row, whether it is an Example or a JSON object. */
+export function rowOf(record: Uint8Array, schema: Schema | undefined): Row | undefined {
   try {
-    return fieldIn(toPlain(parseJson(utf8.decode(record))), name);
+    const row =
+      RowDecoder.for(schema).decode(record) ?? parseJson(utf8.decode(record), { keepsDigits: true, readsBytes: true });
+    return row instanceof Map ? row : undefined;
   } catch {
     return undefined;
   }
 }
 
-function keysIn(value: unknown): unknown[] {
-  if (Array.isArray(value) || (ArrayBuffer.isView(value) && !isBytes(value)))
-    return Array.from(value as ArrayLike<unknown>).flatMap(keysIn);
-  return value === undefined || value === null || (typeof value === 'object' && !isBytes(value)) ? [] : [value];
+/** The names of the values in a row or a decoded record, with dots for nesting. */
+export function fieldNames(value: unknown, prefix = ''): string[] {
+  if (Array.isArray(value) && value[0] instanceof Map) return fieldNames(value[0], prefix);
+  const entries = value instanceof Map ? [...value] : value?.constructor === Object ? Object.entries(value) : [];
+  if (entries.length === 0) return prefix ? [prefix.slice(0, -1)] : [];
+  return entries.flatMap(([name, field]) => fieldNames(field, `${prefix}${name}.`));
 }
 
-/** Returns a function that gives a record's keys: none if it lacks the field, and several if that is a list. */
-export function keysReader<T>(
-  option: string,
-  by: string | ((record: T) => Key | readonly Key[] | null | undefined),
-): (record: T) => string[] {
-  if (typeof by === 'function') return (record) => keysIn(by(record)).map(keyText);
-  if (typeof by === 'string' && by !== '') return (record) => keysIn(fieldOf(record, by)).map(keyText);
-  throw new TypeError(`${option} must be the name of a field, or a function; got ${describe(by)}.`);
+/** A sentence that lists fields. */
+export function listFields(names: Iterable<string>): string {
+  const all = [...new Set(names)];
+  if (all.length === 0) return 'A field is a feature of an Example or a key of a JSON object, and there are none.';
+  const rest = all.length > MAX_LISTED ? ` and ${all.length - MAX_LISTED} more` : '';
+  return `The fields are ${all.slice(0, MAX_LISTED).join(', ')}${rest}.`;
+}
+
+/** Lists the fields that a description has, or else those of a record. */
+export function listFieldsOf(record: unknown, schema: Schema | undefined): string {
+  const described = [...RowDecoder.for(schema).leaves.keys()];
+  return listFields(described.length > 0 ? described : fieldNames(isBytes(record) ? rowOf(record, schema) : record));
+}
+
+export function unknownFieldError(name: string, names: Iterable<string>): ArrayRecordError {
+  return new ArrayRecordError('BAD_INPUT', `no record has the field ${describe(name)}. ${listFields(names)}`);
 }

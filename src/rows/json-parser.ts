@@ -7,8 +7,11 @@ import { toJson } from './json-writer.js';
 import { FloatText, type NumberList, type Row, type Value } from './values.js';
 
 export interface JsonOptions {
-  /** Keep each float as it is spelled. Otherwise that is done only where a `number` might wrongly seem whole or infinite. */
-  keepsDigits?: boolean;
+  /**
+   * Keep each float as it is spelled, everywhere or in the top-level fields that a function picks. Otherwise that is done
+   * only where a `number` might wrongly seem whole or infinite.
+   */
+  keepsDigits?: boolean | ((field: string) => boolean);
   /** Read `{"base64": ...}` as the bytes that it stands for. */
   readsBytes?: boolean;
 }
@@ -68,6 +71,7 @@ function toInt64s(values: Float64Array, count: number): BigInt64Array {
 class JsonParser {
   readonly #text: string;
   readonly #options: JsonOptions;
+  #keepsDigits: boolean;
   #at = 0;
   /** Of the last number: whether it had no point or exponent, and whether a `number` does for it. */
   #isInteger = false;
@@ -76,6 +80,7 @@ class JsonParser {
   constructor(text: string, options: JsonOptions) {
     this.#text = text;
     this.#options = options;
+    this.#keepsDigits = options.keepsDigits === true;
   }
 
   parse(): Value {
@@ -164,7 +169,7 @@ class JsonParser {
       ? (isNegative ? -mantissa : mantissa) / POWERS_OF_TEN[places]
       : Number(text.slice(start, this.#at));
     this.#isInteger = this.#at === point;
-    this.#isPlain = (isShort || Math.floor(value) !== value) && (this.#isInteger || !this.#options.keepsDigits);
+    this.#isPlain = (isShort || Math.floor(value) !== value) && (this.#isInteger || !this.#keepsDigits);
     return value;
   }
 
@@ -205,6 +210,8 @@ class JsonParser {
     if (this.#take(Char.closeObject)) return row;
     do {
       const name = this.#peek() === Char.quote ? this.#string() : this.#fail();
+      if (depth === 1 && typeof this.#options.keepsDigits === 'function')
+        this.#keepsDigits = this.#options.keepsDigits(name);
       const value = this.#take(Char.colon) ? this.#value(depth) : this.#fail();
       const earlier = row.get(name);
       if (earlier !== undefined && toJson(earlier) !== toJson(value))

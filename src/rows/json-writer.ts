@@ -2,19 +2,7 @@
 
 import { isBytes } from '../base/bytes.js';
 import { toBase64 } from '../base/host.js';
-import { Decimal, type Value } from './values.js';
-
-const MIN_NORMAL_FLOAT32 = 2 ** -126;
-
-/** The number with the fewest digits that gives the same 32-bit float. */
-export function shortestFloat32(value: number): number {
-  if (value === 0 || !Number.isFinite(value)) return value;
-  // Any decimal of up to 6 digits survives in a normal float, so rounding to 6 finds the shorter ones too.
-  for (let digits = Math.abs(value) < MIN_NORMAL_FLOAT32 ? 1 : 6; ; digits++) {
-    const rounded = Number(value.toPrecision(digits));
-    if (digits === 9 || Math.fround(rounded) === value) return rounded;
-  }
-}
+import { Decimal, fromFloat32, type Value } from './values.js';
 
 /** A float has a point or an exponent even if it is whole, so that it is read as a float again. */
 export function floatDigits(value: number): string {
@@ -49,7 +37,13 @@ export function toJson(value: Value, margin?: string): string {
     return enclose('{', items, '}', margin);
   }
   if (value instanceof BigInt64Array && !inner) return `[${value.join(',')}]`;
-  if (value instanceof Float32Array) for (const item of value) items.push(toJson(shortestFloat32(item)));
+  if (value instanceof Float32Array) for (const item of value) items.push(toJson(fromFloat32(item)));
   else for (const item of value) items.push(toJson(item, inner));
   return enclose('[', items, ']', margin);
+}
+
+/** The start of a value, for a message. */
+export function excerpt(value: Value): string {
+  const json = toJson(value);
+  return json.length > 60 ? `${json.slice(0, 60)}...` : json;
 }

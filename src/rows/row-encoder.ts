@@ -1,121 +1,150 @@
-// Encodes rows as Examples. A field's type depends on all rows, so every row is observed before any is encoded.
+// Encodes rows as Examples, by their description. See spec/fields.md.
 
-import { isBytes } from '../base/bytes.js';
-import { ArrayRecordError, messageOf } from '../base/errors.js';
 import type { Bytes } from '../base/host.js';
 import { describe } from '../base/options.js';
-import { encodeExample } from './encode-example.js';
-import { parseJson } from './json-parser.js';
-import { Decimal, FloatText, isList, type Row } from './values.js';
+import { formatCount, warn } from '../base/text.js';
+import { type ValueList, writeExample } from './example-writer.js';
+import { excerpt, toJson } from './json-writer.js';
+import { featureFlag } from './overrides.js';
+import type { RowPlace } from './row-observer.js';
+import { EXACT_SUFFIX, FieldNode, type Schema, type ValueType } from './schema.js';
+import { changedRowError, hasLoneSurrogate, keepsItsType, type Loss, toFeatureList } from './value-lists.js';
+import { isList, type NumberList, type Row, type Scalar, type Value } from './values.js';
 
-type Scalar = string | Uint8Array | bigint | number;
-type Type = 'bytes' | 'bigint' | 'float';
-
-const utf8 = new TextDecoder('utf-8', { fatal: true });
-
-function badRow(what: string): ArrayRecordError {
-  return new ArrayRecordError('BAD_INPUT', `this row cannot become an Example: ${what.replace(/\.$/, '')}.`);
+interface LossReport extends Loss {
+  place: string;
+  count: number;
 }
 
-function entriesOf(value: unknown): [string, unknown][] | undefined {
-  if (value instanceof Map) return [...value];
-  return typeof value === 'object' && Object.getPrototypeOf(value ?? 0) === Object.prototype
-    ? Object.entries(value as object)
-    : undefined;
-}
-
-function toScalar(value: unknown, name: string): Scalar {
-  if (value instanceof FloatText) return Number(value.digits);
-  if (value instanceof Decimal) return value.digits;
-  if (typeof value === 'object' && !isBytes(value))
-    throw new TypeError(`the list ${describe(name)} holds a list, an object or null`);
-  return typeof value === 'boolean' ? BigInt(value) : (value as Scalar);
-}
-
-/** A list of objects becomes a list for each of their fields. Those line up only if each object has each field once. */
-function columnsOf(items: readonly unknown[], name: string): Map<string, Scalar[]> {
-  const columns = new Map<string, Scalar[]>();
-  for (const [i, item] of items.entries()) {
-    const fields = flatten(entriesOf(item) ?? [], `${name}/`, new Map());
-    if (i === 0) for (const key of fields.keys()) columns.set(key, []);
-    const linesUp = [...fields].every(([key, values]) => values.length === 1 && columns.get(key)?.push(values[0]));
-    if (!linesUp || fields.size !== columns.size) {
-      throw new TypeError(
-        `the list ${describe(name)} holds a list, or objects whose fields differ, are null or are lists`,
-      );
-    }
-  }
-  return columns;
-}
-
-/** Nested objects give names such as `a/b`, as in TensorFlow Datasets. A null is left out. */
-function flatten(entries: [string, unknown][], prefix: string, fields: Map<string, Scalar[]>): Map<string, Scalar[]> {
-  const add = (name: string, values: Scalar[]): void => {
-    if (fields.has(name)) throw new TypeError(`two fields have the name ${describe(name)}`);
-    fields.set(name, values);
-  };
-  for (const [key, value] of entries) {
-    const name = prefix + key;
-    const inner = entriesOf(value);
-    const items: unknown[] = isList(value) ? Array.from(value as unknown[]) : [value];
-    if (inner) flatten(inner, `${name}/`, fields);
-    else if (entriesOf(items[0])) for (const column of columnsOf(items, name)) add(...column);
-    else if (value !== null)
-      add(
-        name,
-        items.map((item) => toScalar(item, name)),
-      );
-  }
-  return fields;
-}
-
-function fieldsOf(row: Uint8Array | Row): Map<string, Scalar[]> {
-  try {
-    const entries = entriesOf(isBytes(row) ? parseJson(utf8.decode(row)) : row);
-    if (!entries) throw new TypeError('it is not a JSON object');
-    return flatten(entries, '', new Map());
-  } catch (error) {
-    throw badRow(messageOf(error));
-  }
+/** The part of a text around its first lone surrogate. */
+function aroundSurrogate(text: string): string {
+  const at = text.search(/\p{Surrogate}/u);
+  return [...text.slice(0, at + 1)].slice(-20).join('');
 }
 
 export class RowEncoder {
-  readonly #types = new Map<string, Type>();
+  readonly #root: FieldNode;
+  /** The top-level fields that store the digits of numbers. */
+  readonly #withDigits = new Set<string>();
+  readonly #features: Set<string>;
+  readonly #losses = new Map<string, LossReport>();
+  /** For each field that needed its JSON text beside its features, the first row that did. */
+  readonly #copies = new Map<string, string>();
 
-  /** Updates the fields' types from a row, unless that is refused. A float in any row makes the field a float. */
-  observe(row: Uint8Array | Row): void {
-    for (const [name, type] of this.#typesFor(fieldsOf(row))) this.#types.set(name, type);
+  /** The row in progress. `added` counts the times that values were added to it. */
+  #columns = new Map<FieldNode, ArrayLike<Scalar>>();
+  #lists = new Map<string, ValueList>();
+  #added = 0;
+  #place: RowPlace = () => '';
+
+  constructor(schema: Schema) {
+    this.#root = FieldNode.rootOf(schema);
+    this.#features = new Set(this.#root.leaves().map(({ feature }) => feature));
+    for (const [name, node] of this.#root.children) {
+      const types = [node, ...node.leaves()].map(({ field }) => field.type);
+      if (types.includes('json') || types.includes('decimal')) this.#withDigits.add(name);
+    }
+    for (const { field, feature } of this.#root.descendants())
+      if (hasLoneSurrogate(field.name))
+        warn(`The name of the feature ${describe(feature)} has U+FFFD for a lone surrogate.`);
   }
 
-  encode(row: Uint8Array | Row): Bytes {
-    const fields = fieldsOf(row);
-    const types = this.#typesFor(fields);
-    // A list that is empty in every row has no type of its own.
-    const description = Object.fromEntries(
-      [...fields.keys()].map((name) => [name, `${types.get(name) ?? 'bytes'}[]` as const]),
-    );
-    try {
-      return encodeExample(Object.fromEntries(fields), description);
-    } catch (error) {
-      throw badRow(messageOf(error).replace(/^T/, 't'));
+  needsDigits(field: string): boolean {
+    return this.#withDigits.has(field);
+  }
+
+  /** It throws a `RangeError` for a row that it cannot encode. */
+  encode(row: Row, place: RowPlace): Bytes {
+    this.#place = place;
+    this.#columns = new Map();
+    this.#lists = new Map();
+    this.#addObject(this.#root, row, false);
+    for (const [{ field, feature }, values] of this.#columns) {
+      if (this.#lists.has(feature)) throw new RangeError(`two fields have the feature name ${describe(feature)}`);
+      this.#lists.set(
+        feature,
+        toFeatureList(field.type as ValueType, values, (loss) => this.#noteLoss(feature, loss)),
+      );
+    }
+    return writeExample(this.#lists);
+  }
+
+  /** Warns once for each field whose values were changed, or needed a second feature. */
+  report(isAppend: boolean): void {
+    const how = isAppend ? 'Convert all rows to a new file with' : 'Pass';
+    for (const [feature, { value, stored, place, count }] of this.#losses) {
+      const what =
+        typeof value === 'string'
+          ? `with a lone surrogate, which UTF-8 cannot hold. In ${toJson(aroundSurrogate(value))} it`
+          : `that a 32-bit float cannot hold. ${excerpt(value)}`;
+      warn(
+        `The field ${describe(feature)} has ${formatCount(count, 'value')} ${what} became ${stored} (${place}). ${how} ${featureFlag(feature, 'json')} to keep every value.`,
+      );
+    }
+    for (const [feature, place] of this.#copies) {
+      warn(
+        `The field ${describe(feature)} has values that its features alone would not give back (${place}). Those rows also have it as JSON text, in the feature ${describe(feature + EXACT_SUFFIX)}.`,
+      );
     }
   }
 
-  #typesFor(fields: Map<string, Scalar[]>): Map<string, Type> {
-    const types = new Map<string, Type>();
-    for (const [name, values] of fields) {
-      let known = this.#types.get(name);
-      for (const value of values) {
-        const type = typeof value === 'bigint' ? 'bigint' : typeof value === 'number' ? 'float' : 'bytes';
-        if (known && (known === 'bytes') !== (type === 'bytes')) {
-          throw badRow(
-            `the field ${describe(name)} is ${type === 'bytes' ? 'text here and a number' : 'a number here and text'} before`,
-          );
-        }
-        known = known === 'float' ? known : type;
-      }
-      if (known) types.set(name, known);
+  #noteLoss(feature: string, loss: Loss): void {
+    const report = this.#losses.get(feature);
+    if (report) report.count++;
+    else this.#losses.set(feature, { ...loss, place: this.#place(), count: 1 });
+  }
+
+  /** This and `addField` return whether the features will give the value back. */
+  #addObject(node: FieldNode, row: Row, isInList: boolean): boolean {
+    let isExact = true;
+    const add = (child: FieldNode | undefined, value: Value): void => {
+      if (!child) throw changedRowError();
+      if (this.#addField(child, value, isInList)) return;
+      if (isInList) isExact = false;
+      else this.#addCopy(child.feature, value);
+    };
+    for (const [name, value] of row) add(node.children.get(name), value);
+    if (row.size < node.children.size)
+      for (const child of isInList ? node.children.values() : node.defaulted)
+        if (!row.has(child.field.name)) add(child, null);
+    return isExact;
+  }
+
+  #addField(node: FieldNode, value: Value, isInList: boolean): boolean {
+    const { type, shape, repeated, absent } = node.field;
+    // JSON in a list needs a value for each object, or they would not line up.
+    if (type === 'json' && (value !== null || node.parent?.field.repeated))
+      return this.#addValues(node, [toJson(value)], isInList);
+    if (value === null) return absent !== 'empty';
+    const before = this.#added;
+    if (value instanceof Map)
+      return this.#addObject(node, value, isInList) && (this.#added > before || absent === 'empty');
+    if (repeated && Array.isArray(value) && (value.length === 0 || value[0] instanceof Map)) {
+      const exact = value.map((item) => this.#addObject(node, item as Row, true));
+      if (value.length === 0) for (const leaf of node.leaves()) this.#addValues(leaf, [], isInList);
+      return this.#added > before && !exact.includes(false);
     }
-    return types;
+    const values = (isList(value) ? value : [value]) as NumberList | Scalar[];
+    if (!type) throw changedRowError();
+    this.#addValues(node, values, isInList);
+    if (shape === 'mixed' && values === value && values.length === 1) return false;
+    return !Array.isArray(values) || values.every((each) => keepsItsType(type, each));
+  }
+
+  #addValues(node: FieldNode, values: NumberList | Scalar[], isInList: boolean): true {
+    const column = isInList && (this.#columns.get(node) as Scalar[] | undefined);
+    if (column) column.push(values[0]);
+    else this.#columns.set(node, isInList ? [values[0]] : values);
+    this.#added++;
+    return true;
+  }
+
+  #addCopy(feature: string, value: Value): void {
+    const name = feature + EXACT_SUFFIX;
+    if (this.#features.has(name) || this.#lists.has(name))
+      throw new RangeError(`the feature name ${describe(name)} is needed twice. Pass ${featureFlag(feature, 'json')}`);
+    this.#lists.set(name, [toJson(value)]);
+    this.#added++;
+    if (!this.#copies.has(feature)) this.#copies.set(feature, this.#place());
   }
 }

@@ -25,6 +25,23 @@ export function isInt64(value: bigint): boolean {
   return BigInt.asIntN(64, value) === value;
 }
 
+export const MIN_NORMAL_FLOAT32 = 2 ** -126;
+
+/** The number with the fewest digits that gives the same 32-bit float. */
+export function shortestFloat32(value: number): number {
+  if (value === 0 || !Number.isFinite(value)) return value;
+  // Any decimal of up to 6 digits survives in a normal float, so rounding to 6 finds the shorter ones too.
+  for (let digits = Math.abs(value) < MIN_NORMAL_FLOAT32 ? 1 : 6; ; digits++) {
+    const rounded = Number(value.toPrecision(digits));
+    if (digits === 9 || Math.fround(rounded) === value) return rounded;
+  }
+}
+
+/** A 32-bit float as a row has it. A whole one keeps all its digits, since 1073741800 would be another number than 2^30. */
+export function fromFloat32(value: number): number {
+  return Number.isInteger(value) && Math.abs(value) < 2 ** 63 ? value : shortestFloat32(value);
+}
+
 /** Like `Object.fromEntries`, and several times as fast on a few entries. */
 export function toObject<T>(entries: Iterable<readonly [string, T]>): Record<string, T> {
   const object: Record<string, T> = {};
@@ -55,5 +72,29 @@ export function toPlain(value: Value): unknown {
   if (typeof value === 'bigint') return Number.isSafeInteger(Number(value)) ? Number(value) : value;
   if (value instanceof Decimal) return Number(value.digits);
   if (value instanceof Map) return toObject(Array.from(value, ([name, field]) => [name, toPlain(field)]));
+  if (value instanceof Float32Array) return Array.from(value, fromFloat32);
   return isList(value) ? Array.from(value as Value[], toPlain) : value;
+}
+
+/** Whether it is one of the strings that JSON rows have for floats that JSON lacks. */
+export function isNonFiniteText(text: string): boolean {
+  return text === 'NaN' || text === 'Infinity' || text === '-Infinity';
+}
+
+/**
+ * The integer that a number stands for, with every digit, or `undefined` if it has a fraction or is past any int64. A float
+ * past 2^53 counts by the digits that JSON gives it, so that it has one value whether or not it went through JSON.
+ */
+export function wholeValue(value: number | Decimal): bigint | undefined {
+  if (typeof value === 'number')
+    return Number.isSafeInteger(value) ? BigInt(value) : wholeValue(new Decimal(`${value}`));
+  if (!(Math.abs(Number(value.digits)) < 2 ** 64)) return undefined;
+  const [mantissa, exponent = 0] = value.digits.split(/e/i);
+  const [whole, fraction = ''] = mantissa.split('.');
+  const digits = whole + fraction;
+  let end = digits.length;
+  while (digits[end - 1] === '0') end--;
+  if (end === 0 || digits[end - 1] === '-') return 0n;
+  const zeros = whole.length - end + Number(exponent);
+  return zeros < 0 ? undefined : BigInt(digits.slice(0, end)) * 10n ** BigInt(zeros);
 }

@@ -4,7 +4,7 @@ import { ArrayRecordError } from '../base/errors.js';
 import { offsetInBlock } from '../container/blocks.js';
 import { ChunkType, MAX_CHUNK_BYTES } from '../container/chunk.js';
 import { addDamage, type Damage, damageReason } from '../container/damage.js';
-import { ExtraType, parseDescription, payloadOf } from '../container/extras.js';
+import { ExtraType, fieldsIn, parseDescription, payloadOf } from '../container/extras.js';
 import type { Records } from '../container/records.js';
 import type { ChunkRun } from '../container/run.js';
 import type { ShardLink } from '../container/shard-link.js';
@@ -182,6 +182,7 @@ export class ChunkSalvager {
     }
     const payload = this.index.writerOptions === undefined ? payloadOf(data, ExtraType.preamble) : undefined;
     Object.assign(this.index, payload && parseDescription(payload));
+    this.index.fields ??= fieldsIn(payloadOf(data, ExtraType.fields)) ?? this.index.fields;
     return false;
   }
 

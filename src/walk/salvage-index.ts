@@ -9,11 +9,13 @@ import { BLOCK_SIZE, CHUNK_HEADER_SIZE, offsetInBlock } from '../container/block
 import { type ChunkHeader, ChunkType, Field, MAX_BATCH_BYTES, parseChunkHeader } from '../container/chunk.js';
 import {
   ExtraType,
+  fieldsIn,
   type Metadata,
   parseDescription,
   parseSummary,
   payloadOf,
   readExtra,
+  readFirstFields,
   readPreamble,
 } from '../container/extras.js';
 import { type Footer, isPlausibleFooter, parseFooter, readFooter } from '../container/footer.js';
@@ -79,6 +81,8 @@ export interface SalvagedIndex {
   groupSize?: number;
   writerOptions?: string;
   metadata?: Metadata;
+  /** As in `Layout`. */
+  fields?: string | null;
 }
 
 /** What `reads` gives, or `undefined` if the file is too damaged for it. */
@@ -161,6 +165,7 @@ async function salvageFromTail(source: Source): Promise<SalvagedIndex> {
   if (hidden) Object.assign(salvageIndex, fromFooter(hidden));
   const description = lastExtra(tail, ExtraType.metadata);
   salvageIndex.metadata = description && parseDescription(description)?.metadata;
+  salvageIndex.fields = fieldsIn(lastExtra(tail, ExtraType.fields));
   return salvageIndex;
 }
 
@@ -173,8 +178,8 @@ function fromFooter(footer: Footer): SalvagedIndex {
 }
 
 async function salvageFromLayout(source: Source, layout: Layout): Promise<SalvagedIndex> {
-  const { index, footerOffset, postscriptOffset, metadata } = layout;
-  const known = { ...contentsOf(layout), footerOffset, metadata };
+  const { index, footerOffset, postscriptOffset, metadata, fields } = layout;
+  const known = { ...contentsOf(layout), footerOffset, metadata, fields };
   if ('offsets' in index) return { ...known, offsets: index.offsets, guide: 'footer' };
   const payload = await readUnlessDamaged(
     source,
@@ -193,5 +198,6 @@ export async function salvageIndex(source: Source, known?: Layout): Promise<Salv
   const preamble = await readUnlessDamaged(source, readPreamble(source.size));
   const writerOptions = found.writerOptions || preamble?.writerOptions;
   const groupSize = found.groupSize ?? parseStoredOptions(writerOptions ?? '').groupSize;
-  return { ...found, writerOptions, groupSize, metadata: found.metadata ?? preamble?.metadata };
+  const fields = found.fields ?? (await readUnlessDamaged(source, readFirstFields(source.size))) ?? found.fields;
+  return { ...found, writerOptions, groupSize, fields, metadata: found.metadata ?? preamble?.metadata };
 }

@@ -13,8 +13,9 @@ import { groupSizeOf } from '../container/writer-options.js';
 import { blockCrcs } from '../engine/block-crcs.js';
 import type { JobGroup } from '../engine/scheduler.js';
 import { openForAppend } from '../location/output.js';
+import { formatSchema, parseSchema, type Schema, storedSchema } from '../rows/schema.js';
 import type { PathOrAddress } from '../storage/remote/address.js';
-import type { Sink } from '../storage/sink.js';
+import { replacedDuringAppend, type Sink } from '../storage/sink.js';
 import { fetchRange, runReads, type Source } from '../storage/source.js';
 import { readUnlessDamaged } from '../walk/salvage-index.js';
 import { ChunkCopier } from './chunk-copier.js';
@@ -22,12 +23,23 @@ import { ChunkIndex } from './chunk-index.js';
 import { ContainerWriter, writerOn } from './container-writer.js';
 import { Encoder } from './encoder.js';
 import { type CopiedStart, FileOutput, headOf } from './file-output.js';
-import { optionsOfFile, type WriterOptions, type WriterSettings, writerSettings } from './options.js';
+import { fieldsText, optionsOfFile, type WriterOptions, type WriterSettings, writerSettings } from './options.js';
 
 interface AppendHooks {
   /** Wraps the sink. */
   adapt?: (sink: Sink) => Sink;
   signal?: AbortSignal;
+  /** The description for the result, and the file's own, from which it was made. By default the file keeps its own. */
+  schemas?: { next: Schema; previous: Schema | undefined };
+}
+
+/** The description that the result gets. */
+function fieldsFor({ fields }: Layout, schemas: AppendHooks['schemas'], path: string): string | undefined {
+  if (!schemas) return fields === null ? void storedSchema(fields, path) : fields;
+  const own = fields ? parseSchema(fields) : undefined;
+  if ((own && formatSchema(own)) !== (schemas.previous && formatSchema(schemas.previous)))
+    throw replacedDuringAppend(path);
+  return fieldsText(schemas.next);
 }
 
 /** The blocks that are checked between two looks at the signal. */
@@ -79,7 +91,8 @@ async function copyStart(
   const { groupSize, maxChunkBytes } = encoder.settings;
   const head = headOf(encoder.settings);
   const table = await readUnlessDamaged(source, readChecksumTable(layout));
-  if (!table || !startsWith(await fetchRange(source, [0, Math.min(source.size, head.length)]), head)) return undefined;
+  if (!table || (layout.fields ?? '') !== (encoder.settings.fields ?? '') || layout.fields === null) return undefined;
+  if (!startsWith(await fetchRange(source, [0, Math.min(source.size, head.length)]), head)) return undefined;
 
   const index = new ChunkIndex(groupSize, sink.folder);
   let size = layout.footerOffset;
@@ -112,16 +125,16 @@ async function copyStart(
 export async function appendingWriter(
   target: PathOrAddress,
   options: WriterOptions,
-  { adapt = (sink) => sink, signal }: AppendHooks = {},
+  { adapt = (sink) => sink, signal, schemas }: AppendHooks = {},
 ): Promise<ContainerWriter> {
   const { source, ...earlier } = await openForAppend(target, signal);
   const openSink = (): Promise<Sink> => earlier.openSink().then(adapt);
-  if (!source) return writerOn(openSink, writerSettings(options));
+  if (!source) return writerOn(openSink, { ...writerSettings(options), fields: fieldsText(schemas?.next) });
   let sink: Sink | undefined;
   let writer: ContainerWriter | undefined;
   try {
     const layout = await runReads(source, readLayout(source.size));
-    const encoder = new Encoder(settingsFor(layout, options));
+    const encoder = new Encoder({ ...settingsFor(layout, options), fields: fieldsFor(layout, schemas, source.name) });
     sink = await openSink();
     let start: CopiedStart | undefined;
     try {

@@ -2,6 +2,7 @@
 
 import { yieldIfDue } from '../base/async.js';
 import { concat } from '../base/bytes.js';
+import { toUtf8 } from '../base/host.js';
 import { HighwayHasher } from '../checksum/highway.js';
 import { BLOCK_SIZE, paddingToBoundary } from '../container/blocks.js';
 import { ChunkType, SIGNATURE_SIZE } from '../container/chunk.js';
@@ -38,10 +39,11 @@ export interface CopiedStart {
 /** Gives a shard its link, once its fingerprint is known. */
 export type Linker = (fingerprint: Uint8Array) => ShardLink | undefined | Promise<ShardLink>;
 
-/** What comes before a file's data chunks: the signature and the preamble. */
-export function headOf({ metadata, groupSize, compression }: WriterSettings): Uint8Array {
+/** What comes before a file's data chunks: the signature, the preamble, and any description of the fields. */
+export function headOf({ metadata, groupSize, compression, fields }: WriterSettings): Uint8Array {
   const description = encodeDescription({ metadata, writerOptions: formatWriterOptions(groupSize, compression) });
-  return concat([signature(), frame(SIGNATURE_SIZE, extraChunk(ExtraType.preamble, description)).bytes]);
+  const head = concat([signature(), frame(SIGNATURE_SIZE, extraChunk(ExtraType.preamble, description)).bytes]);
+  return fields ? concat([head, frame(head.length, extraChunk(ExtraType.fields, toUtf8(fields))).bytes]) : head;
 }
 
 export class FileOutput implements Output {
@@ -85,7 +87,7 @@ export class FileOutput implements Output {
 
   /** Writes the indexes and publishes the file. In a large file that takes a while, so the event loop gets turns. */
   async publish(): Promise<void> {
-    const { groupSize, compression, metadata } = this.#encoder.settings;
+    const { groupSize, compression, metadata, fields } = this.#encoder.settings;
     const writerOptions = formatWriterOptions(groupSize, compression);
     const footerOffset = this.position;
     await this.#putFooter(writerOptions);
@@ -95,6 +97,7 @@ export class FileOutput implements Output {
       this.#putExtra(ExtraType.checksums, checksums),
       await this.#putSeekTable(),
       this.#putExtra(ExtraType.metadata, encodeDescription({ metadata })),
+      ...(fields ? [this.#putExtra(ExtraType.fields, toUtf8(fields))] : []),
     ];
     this.#index.close();
     this.#padToBoundary();

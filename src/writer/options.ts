@@ -1,4 +1,5 @@
 import { ArrayRecordError } from '../base/errors.js';
+import { utf8Size } from '../base/host.js';
 import {
   checkChoice,
   checkInteger,
@@ -8,13 +9,14 @@ import {
   checkType,
   describe,
 } from '../base/options.js';
-import { warn } from '../base/text.js';
+import { formatBytes, warn } from '../base/text.js';
 import type { CodecName, Compression } from '../compress/codec.js';
 import { CODEC_NAMES, CODECS } from '../compress/codecs.js';
-import { DEFAULT_CHUNK_BYTES, MAX_CHUNK_BYTES, MAX_METADATA_BYTES } from '../container/chunk.js';
+import { DEFAULT_CHUNK_BYTES, MAX_CHUNK_BYTES, MAX_FIELDS_BYTES, MAX_METADATA_BYTES } from '../container/chunk.js';
 import { encodeDescription, type Metadata } from '../container/extras.js';
 import { MAX_GROUP_SIZE, parseStoredOptions, parseWriterOptions } from '../container/writer-options.js';
 import { MAX_SHARDS } from '../location/shard-names.js';
+import { formatSchema, type Schema } from '../rows/schema.js';
 import type { RemoteOptions } from '../storage/remote/address.js';
 
 export interface WriterOptions {
@@ -50,6 +52,8 @@ export interface WriterSettings {
   compression: Compression;
   maxParallelism: number | 'auto';
   metadata: Metadata;
+  /** The description of the fields, as it is stored. No option sets it. */
+  fields?: string;
   maxChunkBytes: number;
   /** Set for a writer of shards. Exactly one of the two is set. */
   sharding: { count?: number; size?: number } | undefined;
@@ -155,4 +159,14 @@ export function mergeMetadata(all: readonly Metadata[]): Metadata {
   if (disputed.size > 0)
     warn(`The inputs disagree on the metadata ${[...disputed].join(', ')}, so the output has none of that.`);
   return Object.fromEntries([...merged].filter(([key]) => !disputed.has(key)));
+}
+
+/** The text of a description, unless it is too large to store. */
+export function fieldsText(schema: Schema | undefined): string | undefined {
+  const text = schema && formatSchema(schema);
+  if (!text || utf8Size(text) <= MAX_FIELDS_BYTES) return text;
+  warn(
+    `The description of the fields is over ${formatBytes(MAX_FIELDS_BYTES)}, and is not stored. If an object has ids for keys, pass --feature NAME=json for it.`,
+  );
+  return undefined;
 }

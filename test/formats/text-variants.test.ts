@@ -193,7 +193,7 @@ test.each([
 test.each([
   ['a.jsonl', '{"a":1}\n{oops\n\n{"a":2}\n', [], /a.jsonl: line 2 /],
   ['a.csv', 'a,b\n1,2\n3\n4,5\n', [], /a.csv: line 3 /],
-  ['a.jsonl', '{"a":1}\n\n{"b":1.5,"a":"x"}\n{"b":2}\n', ['--encode', 'example'], /a.jsonl: record 1: line 3: /],
+  ['a.jsonl', '{"a":1}\n\n[1.5]\n{"b":2}\n', ['--encode', 'example'], /a.jsonl: record 1: line 3: /],
 ])('a bad row of %s is named, and --skip-invalid goes on (%#)', async (name, content, flags, place) => {
   const args = ['convert', saved(name, content), '-o', tempPath(), ...flags];
   expect(cli(args)).toMatchObject({ status: 1, stderr: expect.stringMatching(place) });

@@ -1,17 +1,18 @@
-import { readFileSync, writeFileSync } from 'node:fs';
+import { readFileSync } from 'node:fs';
 import { dirname, join } from 'node:path';
 import fc from 'fast-check';
-import { describe, expect, test } from 'vitest';
+import { expect, test } from 'vitest';
 import {
-  convert,
   decodeExample,
+  decodeExamples,
   decodeSequenceExample,
   encodeExample,
   encodeSequenceExample,
   openDataset,
 } from '../../src/index.js';
-import { cli, collect, failure, ROOT, readAll, run, tempPath, writeFile } from '../support/helpers.js';
+import { cli, collect, ROOT, run, tempPath, writeFile } from '../support/helpers.js';
 import { needsPython, needsShared, PYTHON, SHARED } from '../support/needs.js';
+import { pack } from '../support/rows.js';
 
 const extremes = BigInt64Array.of(-(2n ** 63n), -1n, 2n ** 63n - 1n);
 
@@ -69,41 +70,6 @@ test('a SequenceExample prints as JSON', async () => {
   );
 });
 
-describe('convert --encode example', () => {
-  test("a field's type is the same in all rows, also from standard input", () => {
-    const out = tempPath();
-    const input =
-      '{"id":9007199254740993,"x":1,"w":2.0,"m":{"ok":true},"tags":[]}\n{"id":-1,"x":0.5,"w":null,"tags":["a"]}\n';
-    expect(cli(['convert', '-', '--from', 'jsonl', '--encode', 'example', '-o', out], { input }).status).toBe(0);
-    return expect(readAll(out).then((records) => records.map(decodeExample))).resolves.toEqual([
-      {
-        id: BigInt64Array.of(9007199254740993n),
-        x: Float32Array.of(1),
-        w: Float32Array.of(2),
-        'm/ok': BigInt64Array.of(1n),
-        tags: [],
-      },
-      { id: BigInt64Array.of(-1n), x: Float32Array.of(0.5), tags: [Buffer.from('a')] },
-    ]);
-  });
-
-  test.each([
-    ['{"a":"x"}', /text here and a number before/],
-    ['[1]', /not a JSON object/],
-    ['{"b":[[1]]}', /holds a list/],
-    ['{"a":9223372036854775808}', /cannot hold/],
-  ])('%s is refused', async (line, message) => {
-    const path = tempPath('a.jsonl');
-    writeFileSync(path, `{"a":1}\n${line}\n`);
-    expect(await failure(convert(path, tempPath(), { encode: 'example' }))).toMatchObject({
-      code: 'BAD_INPUT',
-      path,
-      record: 1,
-      message: expect.stringMatching(message),
-    });
-  });
-});
-
 needsShared()('C4', () => {
   test('decodes to its text', async () => {
     const data = await openDataset(join(SHARED, 'arrayrecord/c4-validation.array_record-*'));
@@ -155,6 +121,36 @@ needsPython()('TensorFlow', () => {
     expect(decodeSequenceExample(Buffer.from(theirs.sequence, 'base64'), description)).toEqual({
       context: { id: 7 },
       featureLists: { frames: [Float32Array.of(1, 2), Float32Array.of(3.5, 4)] },
+    });
+  });
+
+  test('it and decodeExamples read the same columns, from packed lists and others', () => {
+    const result = run(PYTHON, [join(ROOT, 'test/peers/tensorflow_columns.py'), 'write']);
+    expect(result.status, result.stderr).toBe(0);
+    const { records, columns } = JSON.parse(result.stdout);
+    const description = { ids: 'int64[]?', scores: 'float[]?', words: 'string[]?' };
+    const batch = records.map((record) => Buffer.from(record, 'base64'));
+    const ours = Object.entries(decodeExamples(batch, description)).map(([name, { values, offsets }]) => [
+      name,
+      { values: Array.from(values, name === 'ids' ? String : (value) => value), offsets: [...offsets] },
+    ]);
+    expect(columns.ids.values.length).toBeGreaterThan(5000);
+    expect(Object.fromEntries(ours)).toEqual(columns);
+    const input = JSON.stringify(batch.map((record) => encodeExample(decodeExample(record)).toString('base64')));
+    expect(
+      JSON.parse(run(PYTHON, [join(ROOT, 'test/peers/tensorflow_columns.py'), 'read'], { input }).stdout).columns,
+    ).toEqual(columns);
+  });
+
+  test("it parses every record of a file that was appended to with one spec, through Google's reader", async () => {
+    const { path } = await pack(['{"scores":[0.5],"ids":[],"words":[]}']);
+    await pack(['{"scores":[1],"ids":[123456789.0]}', '{"scores":[],"ids":[],"words":["é"]}'], { append: true }, path);
+    const result = run(PYTHON, [join(ROOT, 'test/peers/tensorflow_columns.py'), 'open', path]);
+    expect(result.status, result.stderr).toBe(0);
+    expect(JSON.parse(result.stdout).columns).toEqual({
+      scores: { values: [0.5, 1], offsets: [0, 1, 2, 2] },
+      ids: { values: ['123456789'], offsets: [0, 0, 1, 1] },
+      words: { values: ['é'], offsets: [0, 0, 0, 1] },
     });
   });
 

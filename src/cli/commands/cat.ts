@@ -15,16 +15,17 @@ async function run(paths: string[], flags: Flags): Promise<void> {
     import('../../convert/records.js'),
     import('../../formats/input-reader.js'),
   ]);
-  const print = await recordPrinter(flags);
+  const printer = await recordPrinter(flags);
   const skips = new SkipReporter();
   const inputReader = new InputReader(
     flags.from,
     skips.optionsFor({ ...flags, skipInvalid: flags.skipInvalid ?? flags.skipDamaged }),
   );
-  for await (const { records, first, path } of selectRecords(paths, inputReader, flags.start, flags.limit)) {
-    await print(records, path, (index) => first + index);
+  for await (const { records, first, path, schema } of selectRecords(paths, inputReader, flags.start, flags.limit)) {
+    await printer.print(records, { path, schema, positionOf: (index) => first + index });
     if (isPacked(records)) releasePacked(records);
   }
+  printer.finish();
   skips.finish(inputReader.skipped);
 }
 
@@ -43,7 +44,7 @@ export function catCommand(program: Command): void {
       'after',
       examples(
         'cat corpus.array_record --limit 3',
-        'cat c4.tfrecord-* --as example | jq .text',
+        'cat c4.tfrecord-* --field text',
         'cat reads.gam --proto vg.proto --type Alignment',
       ),
     )

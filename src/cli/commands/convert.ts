@@ -1,4 +1,4 @@
-import type { Command } from 'commander';
+import { type Command, InvalidArgumentError } from 'commander';
 import { pick } from '../../base/options.js';
 import type { ConvertOptions } from '../../convert/convert.js';
 import {
@@ -13,10 +13,17 @@ import {
 import { addFormatFlags, type FormatFlags, SkipReporter } from '../inputs.js';
 import { interruptSignal, noteWritten, printJson, withProgressBar } from '../output.js';
 
-type Flags = { json?: boolean } & WriterFlags &
+type Flags = { json?: boolean; feature?: ConvertOptions['features'] } & WriterFlags &
   OutputFlags &
   FormatFlags &
   Pick<ConvertOptions, 'to' | 'compression' | 'append' | 'encode' | 'shards' | 'shardSize'>;
+
+/** The last `=` counts, since a field's name may have one. */
+function addFeature(text: string, features: Record<string, string> = {}): Record<string, string> {
+  const at = text.lastIndexOf('=');
+  if (at < 0) throw new InvalidArgumentError('Expected NAME=TYPE.');
+  return { ...features, [text.slice(0, at)]: text.slice(at + 1) };
+}
 
 async function run(inputs: string[], flags: Flags): Promise<void> {
   if (flags.json && flags.output === '-') throw new TypeError('--json and `-o -` cannot share standard output.');
@@ -27,6 +34,7 @@ async function run(inputs: string[], flags: Flags): Promise<void> {
     ...skips.optionsFor(flags),
     ...writerOptionsOf(flags),
     ...pick(flags, ['to', 'compression', 'force', 'append', 'encode', 'shards', 'shardSize']),
+    features: flags.feature,
     signal: interruptSignal(),
   };
   const result = await withProgressBar((onProgress) => convert(inputs, output, { ...options, onProgress }));
@@ -46,6 +54,11 @@ export function convertCommand(program: Command): void {
     .option('--shards <n>', 'write this many files, OUT-00000-of-0000N and so on', wholeNumber)
     .option('--shard-size <size>', 'write as many such files as it takes, of about this size, such as 1G')
     .option('--encode <kind>', 'example: turn each row or file into a tf.train.Example')
+    .option(
+      '--feature <name=type>',
+      'with --encode: int, float, string, json or skip for a field; may be repeated',
+      addFeature,
+    )
     .option('--json', 'print the result as one JSON object')
     .option('--to <format>', "the output's format (default: by extension, else array_record)")
     .option('--compression <name>', 'for other formats: gzip, bgzf, zlib, zstd or none (default: by extension)');
@@ -56,6 +69,8 @@ export function convertCommand(program: Command): void {
         'convert corpus.jsonl.gz -o corpus.array_record',
         'convert *.txt -o small.array_record --group-size 1000 --codec brotli:9',
         "convert 'crawl/*.jsonl' -o train.array_record --encode example --shards 8",
+        'convert chat.jsonl -o chat.array_record --encode example --feature id=string',
+        'convert chat.array_record -o chat.jsonl',
         'convert train-*.parquet -o train.array_record',
         'convert photos/ -o photos.array_record --encode example',
         'produce-json | arrayrecord convert - --from jsonl -o out.array_record',

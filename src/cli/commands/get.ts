@@ -1,5 +1,6 @@
 import type { Command } from 'commander';
 import { ArrayRecordError } from '../../base/errors.js';
+import type { Bytes } from '../../base/host.js';
 import type { Dataset } from '../../dataset/dataset.js';
 import { nameOf } from '../../location/open.js';
 import { examples, maxChunkOption, wholeNumber } from '../flags.js';
@@ -23,15 +24,21 @@ function position(text: string): number {
   }
 }
 
-async function printByKey(data: Dataset, path: string, values: string[], key: string, flags: Flags): Promise<void> {
-  const print = await recordPrinter(flags);
+async function printByKey(
+  data: Dataset,
+  path: string,
+  values: string[],
+  key: string,
+  flags: Flags,
+  print: (records: Bytes[]) => Promise<void>,
+): Promise<void> {
   const index = await openKeys(data, key, flags.index);
   try {
     for (const value of values) {
       const records = await index.getAll(value);
       if (records.length === 0)
         report(new ArrayRecordError('BAD_INPUT', `no record has ${key} ${JSON.stringify(value)}.`, { path }));
-      await print(records, path, () => undefined);
+      await print(records);
     }
   } finally {
     await index.close();
@@ -45,8 +52,15 @@ async function run(file: string, values: string[], flags: Flags): Promise<void> 
   const path = nameOf(file);
   const data = await openFiles([file], { maxChunkBytes, signal: key === undefined ? undefined : interruptSignal() });
   try {
-    if (key !== undefined) await printByKey(data, path, values, key, flags);
-    else await (await recordPrinter(flags))(await data.getMany(positions), path, (index) => positions[index]);
+    const printer = await recordPrinter(flags);
+    const { DatasetView } = await import('../../dataset/view.js');
+    const schema = flags.field === undefined ? undefined : DatasetView.filesOf(data)?.schema;
+    const print = (records: Bytes[]): Promise<void> =>
+      printer.print(records, { path, schema, positionOf: (index) => positions[index] });
+    await (key === undefined
+      ? print(await data.getMany(positions))
+      : printByKey(data, path, values, key, flags, print));
+    printer.finish();
   } finally {
     await data.close();
   }
@@ -68,6 +82,7 @@ export function getCommand(program: Command): void {
       examples(
         'get corpus.array_record 0 41',
         'get images.array_record 7 --as raw > 7.png',
+        'get examples.array_record 7 --field image > 7.png',
         'get train.array_record@8 --key id doc-17',
       ),
     )

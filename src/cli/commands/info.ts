@@ -37,6 +37,7 @@ function describe(info: FileInfo): string {
     ...sizeRows(info),
     ...(info.format === 'array_record' ? own : []),
     ...Object.entries(info.metadata).map(([key, value]) => ['metadata', `${key} = ${value}`]),
+    ...Object.entries(info.features ?? {}).map(([name, type]) => ['feature', `${name}: ${type}`]),
   ]);
 }
 

@@ -29,20 +29,21 @@ function metadataFor({ by, withReplacement }: Flags, seed: number, length: numbe
 async function run(paths: string[], flags: Flags): Promise<void> {
   const { count, by, withReplacement, withIndex, output, force, maxChunkBytes } = flags;
   if (by !== undefined && withReplacement) throw new TypeError('--by and --with-replacement cannot be combined.');
-  if ((flags.as ?? flags.proto) !== undefined && output !== undefined) {
-    throw new TypeError('--as and --proto are for printing. With -o, records are written as they are.');
+  if ((flags.as ?? flags.proto ?? flags.field) !== undefined && output !== undefined) {
+    throw new TypeError('--as, --proto and --field are for printing. With -o, whole records are written.');
   }
   const [{ openPopulation, writeSample }, { InputReader }] = await Promise.all([
     import('../../convert/sample.js'),
     import('../../formats/input-reader.js'),
   ]);
-  const print = await recordPrinter(flags);
+  const printer = await recordPrinter(flags);
   const seed = flags.seed ?? crypto.getRandomValues(new Uint32Array(1))[0];
   const skips = new SkipReporter();
   // Without an output there is nothing to clean up.
   const signal = output === undefined ? undefined : interruptSignal();
   const inputReader = new InputReader(flags.from, { ...skips.optionsFor(flags), signal });
-  const { data, batchesOf, close } = await openPopulation(paths, inputReader);
+  const population = await openPopulation(paths, inputReader);
+  const { data, batchesOf, close } = population;
   try {
     const sample =
       by === undefined
@@ -53,14 +54,20 @@ async function run(paths: string[], flags: Flags): Promise<void> {
     if (flags.seed === undefined) note(`Seed ${seed}. Pass --seed ${seed} to draw this sample again.`);
     if (output === undefined) {
       let position = 0;
+      const origin = {
+        path: paths.map(nameOf).join(' '),
+        schema: flags.field === undefined ? undefined : population.schema(),
+        positionOf: (index: number) => sample.sourceIndex(position + index),
+      };
       for await (const records of batchesOf(sample)) {
-        await print(records, paths.map(nameOf).join(' '), (index) => sample.sourceIndex(position + index), withIndex);
+        await printer.print(records, origin, withIndex);
         position += countOf(records);
       }
+      printer.finish();
     } else {
       const options = { force, maxChunkBytes, withPositions: withIndex, signal };
       const metadata = metadataFor(flags, seed, data.length);
-      noteWritten(output, await writeSample(sample, batchesOf(sample), output, metadata, options));
+      noteWritten(output, await writeSample(sample, population, output, metadata, options));
     }
     skips.finish(inputReader.skipped);
   } finally {

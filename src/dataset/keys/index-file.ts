@@ -6,8 +6,11 @@ import type { Bytes } from '../../base/host.js';
 import { formatCount, warn } from '../../base/text.js';
 import { writeHash } from '../../checksum/highway.js';
 import { parseShardName } from '../../location/shard-names.js';
+import { getMany } from '../../reader/batch-reads.js';
 import { readBatches } from '../../reader/batches.js';
 import { openReader, type Reader } from '../../reader/reader.js';
+import { listFieldsOf } from '../../rows/fields.js';
+import type { Schema } from '../../rows/schema.js';
 import { CachedIndex, cacheFolder, digestOf } from '../../storage/local/cache-folder.js';
 import { createWriter } from '../../writer/create.js';
 import type { ShardSet } from '../shards.js';
@@ -74,7 +77,7 @@ export interface KeyIndexSpec {
   set: ShardSet;
   /** `field:` and its name, or `function:` and a digest of its source. */
   key: string;
-  keysOf(record: Bytes): string[];
+  keysOf(record: Bytes, schema: Schema | undefined): string[];
   signal: AbortSignal | undefined;
   onProgress: ((progress: { records: number; totalRecords: number }) => void) | undefined;
 }
@@ -158,7 +161,7 @@ export async function buildKeyIndex(
   let firstMissing = 0;
   for await (const records of readBatches(set, { start: 0, end: set.length, size: undefined, onDamage: 'throw' })) {
     for (const record of records) {
-      const keys = keysOf(record);
+      const keys = keysOf(record, set.schemaAt(position));
       if (keys.length === 0 && missing++ === 0) firstMissing = position;
       for (const each of keys.length > 1 ? new Set(keys) : keys) table.add(each, position);
       position++;
@@ -169,7 +172,7 @@ export async function buildKeyIndex(
 
   const what = key.startsWith('field:') ? `the key ${key.slice('field:'.length)}` : 'a key';
   if (missing > 0 && missing === set.length) {
-    const reason = `no record has ${what}. A key is a feature of an Example, or a field of a JSON object.`;
+    const reason = `no record has ${what}. ${listFieldsOf((await getMany(set, Float64Array.of(0)))[0], set.schemaAt(0))}`;
     throw new ArrayRecordError('BAD_INPUT', reason, { path: set.name });
   }
   if (missing > 0) {

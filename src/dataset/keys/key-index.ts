@@ -3,7 +3,7 @@ import type { Bytes } from '../../base/host.js';
 import { checkKeys, checkSignal, checkType } from '../../base/options.js';
 import { toPathOrAddress } from '../../location/output.js';
 import type { Reader } from '../../reader/reader.js';
-import { fieldOf, type Key, keysReader, keyText } from '../../rows/fields.js';
+import { fieldOf, type Key, keysReader, keyText } from '../../rows/keys.js';
 import { digestOf } from '../../storage/local/cache-folder.js';
 import type { Dataset } from '../dataset.js';
 import { DatasetView } from '../view.js';
@@ -19,7 +19,7 @@ import {
 
 export interface KeyIndexOptions {
   /**
-   * A feature of an Example, a field of a JSON object (`'a.b'` for a nested one), or a function.
+   * A field of an Example or a JSON object (`'a.b'` or `'a/b'` for a nested one), or a function.
    * A list gives a record several keys. A function is known by its source text: if what it depends
    * on changes, call `rebuild`.
    */
@@ -41,7 +41,7 @@ export interface KeyIndex extends AsyncDisposable {
   /** All records with this key, in the dataset's order. */
   getAll(key: Key): Promise<Bytes[]>;
   has(key: Key): Promise<boolean>;
-  /** A feature of the first record with this key, as `decodeExample` gives it, or a field if the record is JSON. */
+  /** A feature of the first record with this key, as `decodeExample` gives it, or else a field that is stored as JSON. */
   getFeature(key: Key, name: string): Promise<unknown>;
   /** Builds the index again, even if the data has not changed. */
   rebuild(): Promise<void>;
@@ -69,18 +69,13 @@ class FileKeyIndex implements KeyIndex {
   }
 
   async get(key: Key): Promise<Bytes | undefined> {
-    const text = keyText(key);
-    for (const position of await this.#candidates(text)) {
-      const record = await this.#dataset.get(position);
-      if (this.#spec.keysOf(record).includes(text)) return record;
-    }
-    return undefined;
+    return (await this.#findFirst(key))?.record;
   }
 
   async getAll(key: Key): Promise<Bytes[]> {
     const text = keyText(key);
-    const records = await this.#dataset.getMany(await this.#candidates(text));
-    return records.filter((record) => this.#spec.keysOf(record).includes(text));
+    const positions = await this.#candidates(text);
+    return (await this.#dataset.getMany(positions)).filter((record, i) => this.#hasKey(record, positions[i], text));
   }
 
   async has(key: Key): Promise<boolean> {
@@ -89,7 +84,10 @@ class FileKeyIndex implements KeyIndex {
 
   async getFeature(key: Key, name: string): Promise<unknown> {
     checkType('name', name ?? null, 'string');
-    return fieldOf(await this.get(key), name);
+    const found = await this.#findFirst(key);
+    if (!found) return undefined;
+    const { stored, inRow } = fieldOf(found.record, name, this.#spec.set.schemaAt(found.position));
+    return stored ?? inRow ?? stored;
   }
 
   async rebuild(): Promise<void> {
@@ -114,6 +112,19 @@ class FileKeyIndex implements KeyIndex {
 
   [Symbol.asyncDispose](): Promise<void> {
     return this.close();
+  }
+
+  #hasKey(record: Bytes, position: number, key: string): boolean {
+    return this.#spec.keysOf(record, this.#spec.set.schemaAt(position)).includes(key);
+  }
+
+  async #findFirst(key: Key): Promise<{ record: Bytes; position: number } | undefined> {
+    const text = keyText(key);
+    for (const position of await this.#candidates(text)) {
+      const record = await this.#dataset.get(position);
+      if (this.#hasKey(record, position, text)) return { record, position };
+    }
+    return undefined;
   }
 
   /** The positions whose key has the same hash. A damaged index is rebuilt from the data. */
@@ -143,7 +154,7 @@ export async function openKeyIndex(dataset: Dataset, options: KeyIndexOptions): 
   checkKeys('key index', options, ['key', 'path', 'signal', 'onProgress']);
   const { key, onProgress } = options;
   checkType('onProgress', onProgress, 'function');
-  const keysOf = keysReader('key', key);
+  const keysOf = keysReader('key', key, true);
   const name = typeof key === 'string' ? `field:${key}` : `function:${digestOf(String(key))}`;
   const spec: KeyIndexSpec = { set, key: name, keysOf, signal: checkSignal(options.signal), onProgress };
   const path = options.path === undefined ? await defaultPath(spec) : `${toPathOrAddress(options.path)}`;

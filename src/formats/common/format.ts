@@ -7,6 +7,7 @@ import { MAX_CHUNK_BYTES } from '../../container/chunk.js';
 import type { Metadata } from '../../container/extras.js';
 import type { PackedRecords, Records } from '../../container/records.js';
 import type { ShardLink } from '../../container/shard-link.js';
+import type { Schema } from '../../rows/schema.js';
 import type { Row } from '../../rows/values.js';
 import type { PathOrAddress } from '../../storage/remote/address.js';
 import type { Sink } from '../../storage/sink.js';
@@ -130,8 +131,16 @@ export interface ParseFault {
   remedy?: string;
 }
 
-/** What a parser yields, in order: records (with line numbers for text), a fault, or a count of unwanted records. */
-export type ParseEvent<List = Bytes[]> = { records: List; lines?: number[] } | ParseFault | { passed: number };
+export interface ParsedRecords<List = Bytes[]> {
+  records: List;
+  /** For text, the line of each. */
+  lines?: number[];
+  /** The description that is stored with Examples, or the types that the format states for typed rows. */
+  schema?: Schema;
+}
+
+/** What a parser yields, in order: records, a fault, or a count of unwanted records. */
+export type ParseEvent<List = Bytes[]> = ParsedRecords<List> | ParseFault | { passed: number };
 
 /** Takes records in batches. Calls must not overlap. */
 export interface RecordOutput {
@@ -161,12 +170,16 @@ export interface Format {
   readonly extensions?: RegExp;
   /** Set if the format protects its records, so that `verify` and `recover` take it. */
   readonly checksum?: 'crc32c' | 'crc32' | 'highwayhash';
+  /** Set if it holds only JSON, so that Examples are written as rows. `flat` rows all have the same fields, and no nesting. */
+  readonly rowForm?: 'nested' | 'flat';
   /** How an output is compressed if neither an option nor its name says. */
   readonly wrapper?: Wrapper;
   /** Whether the input is certainly of this format. */
   recognises?(input: Input): boolean | Promise<boolean>;
   /** Metadata from the input, for the output to keep. */
   metadata?(input: Input, options: FormatOptions): Metadata | Promise<Metadata>;
+  /** The description that is stored with its Examples, where that is cheap to read. */
+  schema?(input: Input): Promise<Schema | undefined>;
   /** The number of records, where the input states it and that is cheap to read. */
   count?(input: Input): Promise<number | undefined>;
   /** What ties a shard to its set. */

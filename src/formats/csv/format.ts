@@ -190,6 +190,7 @@ async function write({ target, delimiter: stated, openSink }: WriteContext): Pro
 export const csv: Format = {
   summary: 'a row of a CSV or TSV table, as a JSON object',
   extensions: /\.(csv|tsv)$/i,
+  rowForm: 'flat',
   read,
   write,
 };

@@ -17,6 +17,7 @@ import { CODECS } from '../../compress/codecs.js';
 import type { Row } from '../../rows/values.js';
 import { fetchRange, type Source } from '../../storage/source.js';
 import type { ParseEvent, ReadContext } from '../common/format.js';
+import { columnsOf } from './columns.js';
 import { converterFor } from './values.js';
 
 const ROWS_AT_ONCE = 256;
@@ -114,6 +115,7 @@ export async function* readRows(
     parquetMetadataAsync(file),
   );
   const schema = await parsing('the Parquet schema', () => parquetSchema(metadata));
+  const columns = columnsOf(schema);
   const convert = await parsing('the Parquet schema', () => converterFor(schema));
   const compressors = compressorsWithin(Math.max(context.maxRecordBytes, 64 << 20));
   const parsers = { timestampFromNanoseconds: (nanoseconds: bigint): bigint => nanoseconds };
@@ -133,7 +135,8 @@ export async function* readRows(
         parquetReadObjects(options as Parameters<typeof parquetReadObjects>[0]),
       );
       onShare((index + 1) / metadata.row_groups.length);
-      yield* convertRows(stored, rowStart, convert);
+      for (const found of convertRows(stored, rowStart, convert))
+        yield 'code' in found ? found : { ...found, schema: columns };
     }
     rowStart = rowEnd;
   }

@@ -77,9 +77,28 @@ function listOf(convert: Convert): Convert {
   return (values: never[]) => Array.from(values, convert);
 }
 
+export function annotationOf({ logical_type: logical, converted_type: old }: SchemaElement): string {
+  return logical?.type ?? old ?? '';
+}
+
+/** Whether a group is a list or a map, whose entries are its one repeated field. */
+export function isCollection({ element, children }: SchemaTree): boolean {
+  return (
+    children.length === 1 &&
+    children[0].element.repetition_type === 'REPEATED' &&
+    /^(LIST|MAP)/.test(annotationOf(element))
+  );
+}
+
+/** In the older forms of a list, the repeated field is the item itself. */
+export function wrapsItem({ element, children: [only] }: SchemaTree): boolean {
+  return only.children.length === 1 && !['array', `${element.name}_tuple`].includes(only.element.name);
+}
+
 /** Removes the `LIST` and `MAP` annotations, so that hyparquet returns each group as it is stored. */
-function group({ element, children }: SchemaTree): Convert {
-  const kind = element.logical_type?.type ?? element.converted_type;
+function group(node: SchemaTree): Convert {
+  const { element, children } = node;
+  const [kind, hasEntries] = [annotationOf(element), isCollection(node)];
   if (kind === 'VARIANT') return fromPlain;
   element.converted_type = element.logical_type = undefined;
   const names = children.map((child) => child.element.name);
@@ -88,9 +107,7 @@ function group({ element, children }: SchemaTree): Convert {
   const fields = children.map(converterFor);
   const struct = (value: Record<string, never>): Map<string, Value> =>
     new Map(names.map((name, i) => [name, fields[i](value[name])]));
-  const [only] = children;
-  if (children.length !== 1 || only.element.repetition_type !== 'REPEATED' || !/^(LIST|MAP)/.test(kind ?? ''))
-    return struct;
+  if (!hasEntries) return struct;
 
   const entries = (value: Record<string, never>): Value[] => (fields[0](value[names[0]]) ?? []) as Value[];
   const parts = (entry: Value): Value[] => [...(entry as Map<string, Value>).values()];
@@ -102,9 +119,7 @@ function group({ element, children }: SchemaTree): Convert {
           .map(([key, item = null]) => [typeof key === 'string' ? key : toJson(key), item]),
       );
   }
-  // In the older forms of a list, the repeated field is the item itself.
-  const wrapsItem = only.children.length === 1 && !['array', `${element.name}_tuple`].includes(names[0]);
-  return wrapsItem ? (value) => entries(value).map((entry) => parts(entry)[0]) : entries;
+  return wrapsItem(node) ? (value) => entries(value).map((entry) => parts(entry)[0]) : entries;
 }
 
 /** Builds the converter for a schema. It mutates the schema's elements, which hyparquet must then be given. */

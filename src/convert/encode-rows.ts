@@ -1,0 +1,122 @@
+// Turns the rows of any inputs into Examples. One pass finds the description, and a second encodes.
+
+import { isBytes } from '../base/bytes.js';
+import { ArrayRecordError } from '../base/errors.js';
+import { type Bytes, isUtf8 } from '../base/host.js';
+import type { Format, Input, ParseEvent } from '../formats/common/format.js';
+import { fileRow } from '../formats/files.js';
+import type { InputReader } from '../formats/input-reader.js';
+import type { ResolvedLocation } from '../location/open.js';
+import { chooseTypes } from '../rows/choose-types.js';
+import { isExample } from '../rows/infer-examples.js';
+import { parseJson } from '../rows/json-parser.js';
+import type { NamedSchema } from '../rows/merge-schemas.js';
+import type { FeatureOverrides } from '../rows/overrides.js';
+import { RowDecoder } from '../rows/row-decoder.js';
+import { RowEncoder } from '../rows/row-encoder.js';
+import { RowObserver, type RowPlace } from '../rows/row-observer.js';
+import type { Schema } from '../rows/schema.js';
+import type { Row } from '../rows/values.js';
+import { type DescribedBatch, hasExamples, surveyExamples } from './example-rows.js';
+import { type ProgressTracker, readAll, readUnchanged } from './passes.js';
+
+export interface EncodeJob {
+  /** They must not be pipes. */
+  locations: readonly ResolvedLocation[];
+  isFolder(index: number): boolean;
+  inputReader: InputReader;
+  tracker: ProgressTracker;
+  overrides: FeatureOverrides;
+  target: NamedSchema | undefined;
+}
+
+type StoredRow = Uint8Array | Row;
+
+const utf8 = new TextDecoder('utf-8', { fatal: true });
+
+function parseRow(record: Uint8Array, keepsDigits: (field: string) => boolean): Row {
+  if (!isUtf8(record)) throw new RangeError('it is neither JSON nor an Example');
+  const row = parseJson(utf8.decode(record), { keepsDigits, readsBytes: true });
+  if (row instanceof Map) return row;
+  throw new RangeError('it is not a JSON object');
+}
+
+/** Reads inputs as rows, whether they hold JSON, typed rows or Examples. */
+class RowReader {
+  readonly #job: EncodeJob;
+  #inferred: Schema | undefined;
+
+  constructor(job: EncodeJob) {
+    this.#job = job;
+  }
+
+  /** Passes each row through `transform`. A row that it throws for is reported as invalid, with its file and position. */
+  async *map<T>(
+    locations: readonly ResolvedLocation[],
+    inputReader: InputReader,
+    keepsDigits: (field: string) => boolean,
+    transform: (row: Row, place: RowPlace) => T,
+    onSchema?: RowObserver['declare'],
+  ): AsyncGenerator<T[]> {
+    const read = (input: Input, format: Format): AsyncIterable<ParseEvent<StoredRow[]>> =>
+      (format.rows ?? format.read)(input, inputReader.context);
+    let declared: Schema | undefined;
+    for await (const batch of readAll(locations, inputReader, this.#job.tracker, read)) {
+      const { records, first, lines, path } = batch;
+      const isTyped = !isBytes(records[0]);
+      const schema = batch.schema ?? (!isTyped && hasExamples(records as Bytes[]) ? await this.#infer() : undefined);
+      if (schema && schema !== declared) onSchema?.(schema, isTyped ? 'columns' : 'examples');
+      declared = schema;
+      const results: T[] = [];
+      for (const [i, record] of records.entries()) {
+        try {
+          const row = isBytes(record)
+            ? (isExample(record) && RowDecoder.for(schema).decode(record)) || parseRow(record, keepsDigits)
+            : record;
+          this.#job.overrides.apply(row);
+          results.push(transform(row, () => `${path}, ${lines ? `line ${lines[i]}` : `record ${first + i}`}`));
+        } catch (error) {
+          if (!(error instanceof RangeError || error instanceof SyntaxError)) throw error;
+          const reason = `${lines ? `line ${lines[i]}: ` : ''}this row cannot become an Example: ${error.message}.`;
+          inputReader.reject(new ArrayRecordError('BAD_INPUT', reason, { path, record: first + i }));
+        }
+      }
+      yield results;
+    }
+  }
+
+  async #infer(): Promise<Schema> {
+    const { locations, inputReader } = this.#job;
+    this.#inferred ??= (await surveyExamples(readUnchanged(locations, inputReader.withoutReports()))).inferred;
+    return this.#inferred;
+  }
+}
+
+/** Makes the first pass, and returns the description and the second pass. */
+export async function encodeRows(job: EncodeJob): Promise<{ schema: Schema; batches: AsyncIterable<DescribedBatch> }> {
+  const { locations, isFolder, inputReader, overrides, target } = job;
+  const reader = new RowReader(job);
+  const observer = new RowObserver(target);
+  // The rows of a folder all have one shape, so its files need not be read twice.
+  const unknown = overrides.isEmpty ? locations.filter((_, i) => !isFolder(i)) : locations;
+  if (unknown.length < locations.length) observer.observe(fileRow('', new Uint8Array()), () => 'the folder');
+  const observe = observer.observe.bind(observer);
+  const isOverridden = overrides.touches.bind(overrides);
+  for await (const _ of reader.map(
+    unknown,
+    inputReader.withoutReports(),
+    isOverridden,
+    observe,
+    observer.declare.bind(observer),
+  ));
+  const schema = chooseTypes(observer, overrides);
+
+  async function* batches(): AsyncGenerator<DescribedBatch> {
+    const encoder = new RowEncoder(schema);
+    const keepsDigits = (field: string): boolean => encoder.needsDigits(field) || isOverridden(field);
+    for await (const records of reader.map(locations, inputReader, keepsDigits, encoder.encode.bind(encoder)))
+      yield { records, schema };
+    encoder.report(target !== undefined);
+  }
+  return { schema, batches: batches() };
+}

@@ -1,0 +1,134 @@
+// Examples as rows, for outputs that hold only JSON and for encoding them again.
+
+import { copyOf } from '../base/bytes.js';
+import { type Batch, isPacked, packRecords, toArray, viewsOf } from '../container/records.js';
+import type { Format } from '../formats/common/format.js';
+import { spool } from '../formats/common/input.js';
+import type { Destination } from '../formats/destination.js';
+import { Tag } from '../rows/features.js';
+import { ExampleObserver, isExample } from '../rows/infer-examples.js';
+import { toJson, toText } from '../rows/json-writer.js';
+import { RowDecoder } from '../rows/row-decoder.js';
+import type { Schema } from '../rows/schema.js';
+import type { Row } from '../rows/values.js';
+import { fetchRange } from '../storage/source.js';
+
+export interface DescribedBatch {
+  records: Batch;
+  schema?: Schema;
+}
+
+/** Starts another pass over the same records. */
+export type Replay = () => AsyncIterable<DescribedBatch>;
+
+/** What a pass over all records finds. */
+export interface Survey {
+  /** The description of the Examples that came without one. */
+  inferred: Schema;
+  /** The top-level fields of all Examples. */
+  columns: string[];
+}
+
+export function hasExamples(records: Batch): boolean {
+  if (!isPacked(records)) return records.some(isExample);
+  return records.offsets.some((at) => records.bytes[at] === Tag.first) && toArray(records).some(isExample);
+}
+
+export async function surveyExamples(batches: AsyncIterable<DescribedBatch>): Promise<Survey> {
+  const observer = new ExampleObserver();
+  const schemas = new Set<Schema>();
+  for await (const { records, schema } of batches) {
+    if (schema) schemas.add(schema);
+    else for (const record of toArray(records)) if (isExample(record)) observer.observe(record);
+  }
+  const inferred = observer.schema;
+  return { inferred, columns: [...new Set([...schemas, inferred].flat().map(({ name }) => name))] };
+}
+
+/** Saves batches in a temporary file, for an input that can be read only once. */
+async function spoolBatches(
+  batches: AsyncIterable<DescribedBatch>,
+): Promise<{ replay: Replay; close(): Promise<void> }> {
+  const saved: { count: number; size: number; schema?: Schema }[] = [];
+  async function* pieces(): AsyncGenerator<Uint8Array> {
+    for await (const { records, schema } of batches) {
+      const { bytes, offsets } = packRecords(toArray(records));
+      saved.push({ count: offsets.length, size: bytes.length, schema });
+      yield* [new Uint8Array(offsets.buffer), bytes];
+    }
+  }
+  const source = await spool({ name: 'the Examples', pieces: pieces() });
+  async function* replay(): AsyncGenerator<DescribedBatch> {
+    let at = 0;
+    for (const { count, size, schema } of saved) {
+      const offsets = new Uint32Array(copyOf(await fetchRange(source, [at, at + 4 * count])).buffer);
+      at += 4 * count + size;
+      yield { records: viewsOf({ bytes: await fetchRange(source, [at - size, at]), offsets }), schema };
+    }
+  }
+  return { replay, close: () => source.close() };
+}
+
+/** A row with a cell for each column, in which lists, objects and bytes are JSON text. */
+function flatRow(row: Row, columns: readonly string[]): Row {
+  const flat: Row = new Map(columns.map((name) => [name, null]));
+  for (const [name, value] of row) flat.set(name, value === null ? null : toText(value));
+  return flat;
+}
+
+/**
+ * Turns Examples into JSON rows, and leaves other records as they are. Examples without a description, and flat rows, take
+ * one more pass, so that all rows have one shape. That uses `replay`, or else a temporary file.
+ */
+export async function* examplesAsJson(
+  batches: AsyncIterable<DescribedBatch>,
+  form: NonNullable<Format['rowForm']>,
+  replay: Replay | undefined,
+): AsyncGenerator<Batch> {
+  const iterator = batches[Symbol.asyncIterator]();
+  const rest = { [Symbol.asyncIterator]: () => iterator };
+  let survey: Survey | undefined;
+  for await (const batch of rest) {
+    const { records, schema } = batch;
+    if (!hasExamples(records)) {
+      yield records;
+      continue;
+    }
+    if (!survey && (!schema || form === 'flat')) {
+      if (!replay) return yield* spooledAsJson(batch, rest, form);
+      survey = await surveyExamples(replay());
+    }
+    const decoder = RowDecoder.for(schema ?? survey?.inferred);
+    yield toArray(records).map((record) => {
+      const row = isExample(record) ? decoder.decode(record) : undefined;
+      return row ? Buffer.from(toJson(form === 'flat' ? flatRow(row, (survey as Survey).columns) : row)) : record;
+    });
+  }
+}
+
+async function* spooledAsJson(
+  first: DescribedBatch,
+  rest: AsyncIterable<DescribedBatch>,
+  form: NonNullable<Format['rowForm']>,
+): AsyncGenerator<Batch> {
+  async function* all(): AsyncGenerator<DescribedBatch> {
+    yield first;
+    yield* rest;
+  }
+  const { replay, close } = await spoolBatches(all());
+  try {
+    yield* examplesAsJson(replay(), form, replay);
+  } finally {
+    await close();
+  }
+}
+
+/** The records of batches, in the form that a destination takes. */
+export async function* recordsFor(
+  { format }: Destination,
+  batches: AsyncIterable<DescribedBatch>,
+  replay: Replay | undefined,
+): AsyncGenerator<Batch> {
+  if (format.rowForm) yield* examplesAsJson(batches, format.rowForm, replay);
+  else for await (const { records } of batches) yield records;
+}

@@ -1,0 +1,48 @@
+// Passes over the inputs of a conversion.
+import type { Progress } from '../base/options.js';
+import { type Batch, countOf, type Records } from '../container/records.js';
+import type { Format, Input, ParseEvent } from '../formats/common/format.js';
+import type { InputReader, PositionedRecords } from '../formats/input-reader.js';
+import type { ResolvedLocation } from '../location/open.js';
+
+export interface ProgressTracker {
+  progress: Progress;
+  step(progress: Progress): void;
+}
+
+/** Records of one input. */
+export type InputBatch<List = Batch> = PositionedRecords<List> & { path: string };
+
+/** Reads each input in turn, in the form that `read` picks. Without a tracker, the pass does not count as progress. */
+export async function* readAll<List extends Records | readonly unknown[]>(
+  locations: readonly ResolvedLocation[],
+  inputReader: InputReader,
+  tracker: ProgressTracker | undefined,
+  read: (input: Input, format: Format) => AsyncIterable<ParseEvent<List>>,
+): AsyncGenerator<InputBatch<List>> {
+  const progress = tracker?.progress ?? { records: 0, bytes: 0, totalBytes: undefined };
+  progress.records = 0;
+  for (const location of locations) {
+    const { input, format } = await inputReader.open(location);
+    try {
+      for await (const batch of inputReader.handleFaults(input, format, read(input, format))) {
+        yield { ...batch, path: input.name };
+        progress.records += countOf(batch.records);
+        tracker?.step({ ...progress, bytes: progress.bytes + input.consumed });
+      }
+      progress.bytes += input.size ?? input.consumed;
+    } finally {
+      await input.close();
+    }
+  }
+}
+
+export function readUnchanged(
+  locations: readonly ResolvedLocation[],
+  inputReader: InputReader,
+  tracker?: ProgressTracker,
+): AsyncGenerator<InputBatch> {
+  return readAll<Batch>(locations, inputReader, tracker, (input, format) =>
+    (format.readPacked ?? format.read)(input, inputReader.context),
+  );
+}
