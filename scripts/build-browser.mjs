@@ -24,6 +24,20 @@ const REPLACEMENTS = new Map(
   }),
 );
 
+/**
+ * The parts of protobufjs's runtime that a browser never uses: the RPC client, the writers, and the arithmetic on `Long`.
+ * @type {[RegExp, string][]}
+ */
+const PROTOBUF_STUBS = [
+  [/protobufjs.src.(rpc|writer_buffer)\.js$/, ''],
+  [/protobufjs.src.writer\.js$/, 'exports._configure = () => {};'],
+  [
+    /node_modules.long.(umd.)?index\.js$/,
+    `function Long(low, high, unsigned) { Object.assign(this, { low, high, unsigned }); }
+     module.exports = Object.assign(Long, { isLong: true, fromBits: (...bits) => new Long(...bits) });`,
+  ],
+];
+
 /** The types for the `browser` condition: those of Node, except that `Bytes` is no `Buffer`. */
 const TYPES = `export * from '../index.js';
 declare module '../base/host.js' {
@@ -68,9 +82,10 @@ const common = {
         }),
     },
     {
-      // protobufjs's runtime always includes its RPC client, which nothing here uses.
-      name: 'no-rpc',
-      setup: (bundler) => bundler.onLoad({ filter: /protobufjs.src.rpc\.js$/ }, () => ({ contents: '' })),
+      name: 'unused-protobufjs',
+      setup: (bundler) => {
+        for (const [filter, contents] of PROTOBUF_STUBS) bundler.onLoad({ filter }, () => ({ contents }));
+      },
     },
   ],
 };
