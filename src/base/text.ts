@@ -28,3 +28,8 @@ export function formatBytes(bytes: number): string {
 export function shellWord(text: string): string {
   return /^[\w@%+=:,./-]+$/.test(text) ? text : `'${text.replaceAll("'", "'\\''")}'`;
 }
+
+/** UTF-8 cannot hold one, so it becomes U+FFFD. `isWellFormed` is far quicker than a search, where it exists. */
+export function hasLoneSurrogate(text: string): boolean {
+  return !((text as { isWellFormed?(): boolean }).isWellFormed?.() ?? !/\p{Surrogate}/u.test(text));
+}

@@ -98,7 +98,7 @@ export async function recordPrinter({ as: style, proto, type, field }: StyleFlag
       return true;
     });
     held.push(out.filled());
-    if (!fields || fields.isKnown) await stdout.write(held.splice(0));
+    if (!fields?.isInDoubt) await stdout.write(held.splice(0));
     if (unprintable < 0) return;
     const reason = `this is not a ${type ?? 'tf.train.Example'}. Try --as text or --as base64.`;
     throw new ArrayRecordError('BAD_INPUT', reason, { path, record: positionOf(unprintable) });

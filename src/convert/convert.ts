@@ -138,7 +138,10 @@ async function planCopy(conversion: Conversion): Promise<Plan> {
       yield batch;
     }
   }
-  const replay = (): AsyncIterable<DescribedBatch> => readUnchanged(locations, inputReader.withoutReports());
+  function replay(): AsyncIterable<DescribedBatch> {
+    if (tracker.progress.totalBytes) tracker.progress.totalBytes *= 2;
+    return readUnchanged(locations, inputReader.withoutReports(), tracker);
+  }
   return { batches: batches(), schema, replay: probes.some((probe) => probe.isPipe) ? undefined : replay };
 }
 

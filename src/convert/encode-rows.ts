@@ -8,7 +8,7 @@ import { fileRow } from '../formats/files.js';
 import type { InputReader } from '../formats/input-reader.js';
 import type { ResolvedLocation } from '../location/open.js';
 import { chooseTypes } from '../rows/choose-types.js';
-import { isExample } from '../rows/infer-examples.js';
+import { mayBeExample } from '../rows/infer-examples.js';
 import { parseJson } from '../rows/json-parser.js';
 import type { NamedSchema } from '../rows/merge-schemas.js';
 import type { FeatureOverrides } from '../rows/overrides.js';
@@ -71,7 +71,7 @@ class RowReader {
       for (const [i, record] of records.entries()) {
         try {
           const row = isBytes(record)
-            ? (isExample(record) && RowDecoder.for(schema).decode(record)) || parseRow(record, keepsDigits)
+            ? (mayBeExample(record) && RowDecoder.for(schema).decode(record)) || parseRow(record, keepsDigits)
             : record;
           this.#job.overrides.apply(row);
           results.push(transform(row, () => `${path}, ${lines ? `line ${lines[i]}` : `record ${first + i}`}`));

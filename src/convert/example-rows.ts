@@ -6,7 +6,7 @@ import type { Format } from '../formats/common/format.js';
 import { spool } from '../formats/common/input.js';
 import type { Destination } from '../formats/destination.js';
 import { Tag } from '../rows/features.js';
-import { ExampleObserver, isExample } from '../rows/infer-examples.js';
+import { ExampleObserver, isExample, mayBeExample } from '../rows/infer-examples.js';
 import { toJson, toText } from '../rows/json-writer.js';
 import { RowDecoder } from '../rows/row-decoder.js';
 import type { Schema } from '../rows/schema.js';
@@ -39,7 +39,8 @@ export async function surveyExamples(batches: AsyncIterable<DescribedBatch>): Pr
   const schemas = new Set<Schema>();
   for await (const { records, schema } of batches) {
     if (schema) schemas.add(schema);
-    else for (const record of toArray(records)) if (isExample(record)) observer.observe(record);
+    else
+      for (const record of toArray(records)) if (record.length === 0 || mayBeExample(record)) observer.observe(record);
   }
   const inferred = observer.schema;
   return { inferred, columns: [...new Set([...schemas, inferred].flat().map(({ name }) => name))] };
@@ -100,7 +101,8 @@ export async function* examplesAsJson(
     }
     const decoder = RowDecoder.for(schema ?? survey?.inferred);
     yield toArray(records).map((record) => {
-      const row = isExample(record) ? decoder.decode(record) : undefined;
+      // TensorFlow writes an Example without features as no bytes.
+      const row = record.length === 0 || mayBeExample(record) ? decoder.decode(record) : undefined;
       return row ? Buffer.from(toJson(form === 'flat' ? flatRow(row, (survey as Survey).columns) : row)) : record;
     });
   }

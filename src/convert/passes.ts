@@ -21,14 +21,14 @@ export async function* readAll<List extends Records | readonly unknown[]>(
   read: (input: Input, format: Format) => AsyncIterable<ParseEvent<List>>,
 ): AsyncGenerator<InputBatch<List>> {
   const progress = tracker?.progress ?? { records: 0, bytes: 0, totalBytes: undefined };
-  progress.records = 0;
+  let records = 0;
   for (const location of locations) {
     const { input, format } = await inputReader.open(location);
     try {
       for await (const batch of inputReader.handleFaults(input, format, read(input, format))) {
         yield { ...batch, path: input.name };
-        progress.records += countOf(batch.records);
-        tracker?.step({ ...progress, bytes: progress.bytes + input.consumed });
+        records += countOf(batch.records);
+        tracker?.step({ ...progress, records, bytes: progress.bytes + input.consumed });
       }
       progress.bytes += input.size ?? input.consumed;
     } finally {

@@ -1,6 +1,7 @@
 import { isBytes } from '../base/bytes.js';
 import type { Bytes } from '../base/host.js';
 import { checkKeys, describe } from '../base/options.js';
+import { hasLoneSurrogate, warn } from '../base/text.js';
 import { allocateList } from './example-reader.js';
 import { type ValueList, writeExample } from './example-writer.js';
 import {
@@ -20,6 +21,9 @@ import { ListType } from './varints.js';
 
 /** Typed arrays whose values need no check to be integers of 32 bits. */
 const INT32_ARRAYS = ['Int8Array', 'Uint8ClampedArray', 'Int16Array', 'Uint16Array'];
+
+/** The features whose lone surrogates have been warned of. */
+const warnedOf = new Set<string>();
 
 /** Unlike `instanceof`, this knows an array from another realm. */
 function arrayType(value: unknown): string {
@@ -50,6 +54,12 @@ function refusal(name: string, kind: Kind, value: unknown, Class: ErrorConstruct
 
 function toBytesList(name: string, values: ArrayLike<unknown>): (string | Uint8Array)[] {
   return Array.from(values, (value) => {
+    if (typeof value === 'string' && hasLoneSurrogate(value) && !warnedOf.has(name)) {
+      warnedOf.add(name);
+      warn(
+        `The feature ${describe(name)} has a lone surrogate, which became U+FFFD. Describe it as 'json' to keep those.`,
+      );
+    }
     if (typeof value === 'string' || isBytes(value)) return value;
     throw refusal(name, Kind.bytes, value);
   });

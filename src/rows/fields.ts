@@ -15,6 +15,11 @@ export function withSlashes(name: string): string {
   return name.replaceAll('.', '/');
 }
 
+/** Whether a name is that of the field `outer`, or of one within it. */
+export function isWithin(name: string, outer: string): boolean {
+  return `${withSlashes(name)}/`.startsWith(`${withSlashes(outer)}/`);
+}
+
 function childOf(owner: object, key: string): unknown {
   return owner instanceof Map ? owner.get(key) : (owner as Record<string, unknown>)[key];
 }
@@ -81,5 +86,8 @@ export function listFieldsOf(record: unknown, schema: Schema | undefined): strin
 }
 
 export function unknownFieldError(name: string, names: Iterable<string>): ArrayRecordError {
-  return new ArrayRecordError('BAD_INPUT', `no record has the field ${describe(name)}. ${listFields(names)}`);
+  return new ArrayRecordError(
+    'BAD_INPUT',
+    `no record that was read has the field ${describe(name)}. ${listFields(names)}`,
+  );
 }

@@ -9,13 +9,13 @@ import { jsonProblem } from './json-check.js';
 import { conflictError, type NamedSchema, typeName } from './merge-schemas.js';
 import { type Field, FieldNode, KINDS, type Schema } from './schema.js';
 
-/** Whether a record is an Example, and not JSON that happens to begin with a line break. */
+/** A quick test, which rules out JSON that begins with a line break. The record may still fail to parse. */
+export function mayBeExample(record: Uint8Array): boolean {
+  return record[0] === Tag.first && (!isText(record) || jsonProblem(record) !== undefined);
+}
+
 export function isExample(record: Uint8Array): boolean {
-  return (
-    record[0] === Tag.first &&
-    findFeatures(record) !== undefined &&
-    (!isText(record) || jsonProblem(record) !== undefined)
-  );
+  return mayBeExample(record) && findFeatures(record) !== undefined;
 }
 
 export interface InferredField extends Field {

@@ -3,7 +3,7 @@
 import { isBytes } from '../base/bytes.js';
 import { checkChoice, describe } from '../base/options.js';
 import { shellWord } from '../base/text.js';
-import { mapField, unknownFieldError, withSlashes } from './fields.js';
+import { isWithin, mapField, unknownFieldError, withSlashes } from './fields.js';
 import { excerpt, toText } from './json-writer.js';
 import { leavesOf, type Schema } from './schema.js';
 import { Decimal, FloatText, isInt64, isList, isNonFiniteText, type Row, type Value, wholeValue } from './values.js';
@@ -83,7 +83,7 @@ export class FeatureOverrides {
 
   /** Whether it concerns this top-level field, or one within it. */
   touches(field: string): boolean {
-    for (const name of this.#types.keys()) if (`${name}/`.startsWith(`${withSlashes(field)}/`)) return true;
+    for (const name of this.#types.keys()) if (isWithin(name, field)) return true;
     return false;
   }
 

@@ -2,13 +2,13 @@
 
 import type { Bytes } from '../base/host.js';
 import { describe } from '../base/options.js';
-import { formatCount, warn } from '../base/text.js';
+import { formatCount, hasLoneSurrogate, warn } from '../base/text.js';
 import { type ValueList, writeExample } from './example-writer.js';
 import { excerpt, toJson } from './json-writer.js';
 import { featureFlag } from './overrides.js';
 import type { RowPlace } from './row-observer.js';
 import { EXACT_SUFFIX, FieldNode, type Schema, type ValueType } from './schema.js';
-import { changedRowError, hasLoneSurrogate, keepsItsType, type Loss, toFeatureList } from './value-lists.js';
+import { changedRowError, keepsItsType, type Loss, toFeatureList } from './value-lists.js';
 import { isList, type NumberList, type Row, type Scalar, type Value } from './values.js';
 
 interface LossReport extends Loss {

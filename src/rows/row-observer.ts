@@ -1,6 +1,14 @@
 // Finds the description of rows. A field's type depends on all rows, so every row is observed before any is encoded.
 
-import { bitsOfNumbers, bitsOfScalar, bitsOfType, type FieldStats, ObjectStats, Seen } from './field-stats.js';
+import {
+  bitsOfNumbers,
+  bitsOfScalar,
+  bitsOfType,
+  type FieldStats,
+  ObjectStats,
+  Seen,
+  typeOfBits,
+} from './field-stats.js';
 import type { NamedSchema } from './merge-schemas.js';
 import type { Schema } from './schema.js';
 import { isList, type NumberList, type Row, type Value } from './values.js';
@@ -35,7 +43,7 @@ export class RowObserver {
 
   /** The file that is appended to counts as one row, so that its fields and the new ones become optional as need be. */
   #declare(object: ObjectStats, schema: Schema, source: 'columns' | 'examples' | 'target'): void {
-    if (source === 'target' && (schema.length > 0 || object !== this.root)) object.count++;
+    if (source === 'target') object.count++;
     for (const field of schema) {
       const stats = object.field(field.name);
       const { type, shape, fields, repeated, absent } = field;
@@ -53,8 +61,9 @@ export class RowObserver {
 
   #see(stats: FieldStats, bits: number): void {
     if ((bits & ~stats.seen) === 0) return;
+    // Once a field needs JSON, the row that caused that is the one to name.
+    if (typeOfBits(stats.seen) && !(stats.seen & Seen.ragged)) stats.place = this.#place();
     stats.seen |= bits;
-    stats.place = this.#place();
   }
 
   /** Returns whether the object has any values. `counts` is set within a list of objects. */

@@ -2,6 +2,7 @@
 
 import { isBytes } from '../base/bytes.js';
 import { isUtf8 } from '../base/host.js';
+import { hasLoneSurrogate } from '../base/text.js';
 import { allocateList } from './example-reader.js';
 import type { ValueList } from './example-writer.js';
 import { Kind } from './features.js';
@@ -67,10 +68,6 @@ function toInt64s(values: ArrayLike<Scalar>): BigInt64Array {
     integers[i] = whole;
   }
   return integers;
-}
-
-export function hasLoneSurrogate(text: string): boolean {
-  return !(text as unknown as { isWellFormed(): boolean }).isWellFormed();
 }
 
 export function changedRowError(): Error {

@@ -9,7 +9,7 @@ import {
   checkType,
   describe,
 } from '../base/options.js';
-import { formatBytes, warn } from '../base/text.js';
+import { formatBytes, hasLoneSurrogate, warn } from '../base/text.js';
 import type { CodecName, Compression } from '../compress/codec.js';
 import { CODEC_NAMES, CODECS } from '../compress/codecs.js';
 import { DEFAULT_CHUNK_BYTES, MAX_CHUNK_BYTES, MAX_FIELDS_BYTES, MAX_METADATA_BYTES } from '../container/chunk.js';
@@ -92,7 +92,7 @@ function checkMetadata(given: unknown): Metadata {
   for (const [key, value] of Object.entries(metadata)) {
     if (typeof value !== 'string')
       throw new TypeError(`metadata[${describe(key)}] must be a string; got ${describe(value)}.`);
-    if (/\p{Surrogate}/u.test(`${key} ${value}`)) {
+    if (hasLoneSurrogate(`${key} ${value}`)) {
       throw new TypeError(`metadata[${describe(key)}] holds a lone surrogate, which UTF-8 cannot store.`);
     }
   }

@@ -1,7 +1,7 @@
 import { copyFileSync, existsSync, readdirSync, readFileSync, statSync } from 'node:fs';
 import { dirname, join } from 'node:path';
 import { expect, test } from 'vitest';
-import { createLoader, inspect, openDataset } from '../../src/index.js';
+import { convert, createLoader, inspect, openDataset } from '../../src/index.js';
 import { expectRecords, ROOT, readAll, sha256, tempPath, writeFile } from '../support/helpers.js';
 
 const folder = join(ROOT, 'spec/conformance');
@@ -65,4 +65,10 @@ test('a stored position index is used as it is', async () => {
   // One that was built again would have replaced it, or gone to the cache.
   expect(statSync(index)).toMatchObject({ ino: before.ino, mtimeMs: before.mtimeMs });
   expect(existsSync(process.env.ARRAYRECORD_CACHE_DIR)).toBe(false);
+});
+
+test('the description of v1-fields gives its rows back', async () => {
+  const rows = tempPath('rows.jsonl');
+  await convert(join(folder, 'v1-fields.array_record'), rows);
+  expect(readFileSync(rows, 'utf8')).toBe(readFileSync(join(folder, 'v1-fields.jsonl'), 'utf8'));
 });

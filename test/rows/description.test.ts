@@ -261,6 +261,15 @@ describe('Examples as rows', () => {
     expect((await pack(jsonl(lines))).records).toEqual(await readAll(path));
   });
 
+  test('a feature that an earlier append gave two kinds gets one when it is encoded again', async () => {
+    const path = await writeFile([encodeExample({ a: 1 }), encodeExample({ a: 0.5 }), new Uint8Array()]);
+    expect(await unpack(path)).toEqual(['{"a":1}', '{"a":0.5}', '{"a":null}']);
+    expect((await pack(await examples([{ a: 1 }, { a: 0.5 }]))).examples).toEqual([
+      { a: Float32Array.of(1) },
+      { a: Float32Array.of(0.5) },
+    ]);
+  });
+
   test('a sample takes its shape from the records that are written', async () => {
     const path = await examples(range(30).map((id) => ({ id, v: id === 0 ? [1, 2] : 7 })));
     const out = tempPath('a.csv');

@@ -1,10 +1,10 @@
 // What `convert` with `encode: 'example'` makes of rows.
 import { readFileSync } from 'node:fs';
 import { describe, expect, test } from 'vitest';
-import { convert, decodeExample } from '../../src/index.js';
+import { convert, decodeExample, encodeExample } from '../../src/index.js';
 import { cli, failure, ROOT, readAll, run, saved, tempPath } from '../support/helpers.js';
 import { needsPython, PYTHON } from '../support/needs.js';
-import { jsonl, pack, unpack } from '../support/rows.js';
+import { jsonl, pack, unpack, withWarnings } from '../support/rows.js';
 
 const ints = (...values) => BigInt64Array.from(values, BigInt);
 const floats = (...values) => Float32Array.from(values);
@@ -159,6 +159,19 @@ test.each([
   });
 });
 
+test('a lone surrogate is reported wherever text becomes UTF-8', async () => {
+  const { warnings } = await withWarnings(async () => {
+    encodeExample({ cut: '\ud83d' });
+    await unpack(jsonl(['{"a":"ok"}', '{"a":"\\ud83d"}', '{"a":"\\ud83d"}']), 'a.csv');
+  });
+  expect(warnings).toEqual([
+    expect.stringMatching(/"cut" has a lone surrogate/),
+    expect.stringMatching(/a\.csv: record 1 .* lone surrogate/),
+  ]);
+  expect(decodeExample(encodeExample({ cut: '\ud83d' }, { cut: 'json' }), { cut: 'json' })).toEqual({ cut: '\ud83d' });
+  expect((await pack(['{"\\ud83d":1}'])).warnings).toEqual([expect.stringMatching(/name of the feature/)]);
+});
+
 test('the deepest row comes back', async () => {
   const lines = [`${'{"a":'.repeat(1000)}1${'}'.repeat(1000)}`];
   expect(await unpack((await pack(lines)).path)).toEqual(lines);
@@ -214,7 +227,11 @@ describe('--feature', () => {
   });
 
   test.each([
-    ['lang=int', 1, /no record has the field "lang"\. The fields are id, n, x, m\/raw, m\/k, turns, none\./],
+    [
+      'lang=int',
+      1,
+      /no record that was read has the field "lang"\. The fields are id, n, x, m\/raw, m\/k, turns, none\./,
+    ],
     ['id=int', 1, /line 1: .*"id" has 1.50, which is no int\. Pass --feature id=json/],
     ['id=text', 2, /must be one of int, float, string, json, skip/],
     ['id', 2, /NAME=TYPE/],

@@ -106,7 +106,7 @@ test.each(['append', 'merge'])(
       outcomes[message ? 'conflict' : 'joined']++;
       expect(parsed(await unpack(out))).toEqual(parsed(lines));
     });
-    await fc.assert(property, { seed, numRuns: numRuns / 2 });
+    await fc.assert(property, { seed, numRuns: numRuns / 2, examples: [[['{}', '{"a":true}', '{"a":{}}'], 0]] });
     expect(Math.min(outcomes.joined, outcomes.conflict)).toBeGreaterThan(20);
   },
   3_600_000,

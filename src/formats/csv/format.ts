@@ -3,7 +3,7 @@ import type { ByteBuilder } from '../../base/bytes.js';
 import { ArrayRecordError, messageOf } from '../../base/errors.js';
 import type { Bytes } from '../../base/host.js';
 import { describe } from '../../base/options.js';
-import { formatCount } from '../../base/text.js';
+import { formatCount, hasLoneSurrogate, warn } from '../../base/text.js';
 import { splitWrapper } from '../../compress/wrappers.js';
 import { splitShardSuffix } from '../../location/shard-names.js';
 import { parseJson } from '../../rows/json-parser.js';
@@ -147,6 +147,7 @@ async function write({ target, delimiter: stated, openSink }: WriteContext): Pro
   const delimiter = usualDelimiter(`${target}`) === '\t' ? '\t' : (stated ?? ',');
   const utf8 = new TextDecoder('utf-8', { fatal: true });
   let names: string[] = [];
+  let hasWarned = false;
   const addRow = (fields: string[], out: ByteBuilder): void => {
     const isBlank = fields.every((field) => field.trim() === '');
     const needsQuotes = (field: string): boolean =>
@@ -169,6 +170,12 @@ async function write({ target, delimiter: stated, openSink }: WriteContext): Pro
     add(record, out, position): string | undefined {
       try {
         const fields = fieldsOf(record);
+        if (!hasWarned && [...fields].flat().some(hasLoneSurrogate)) {
+          warn(
+            `${target}: record ${position} is the first with a lone surrogate, which becomes U+FFFD. JSONL keeps those.`,
+          );
+          hasWarned = true;
+        }
         if (position === 0) names = [...fields.keys()];
         if (position === 0) addRow(names, out);
         if (fields.size !== names.length || !names.every((name) => fields.has(name)))
