@@ -63,7 +63,7 @@ class FragmentAssembler {
   #begun: { start: number; size: number; parts: Bytes[] } | undefined;
   /** The damage in progress, which extends until the next record begins. */
   #damage: { start: number; reason: string } | undefined;
-  /** Where a run of zeros began. It counts as damage unless the file ends with it. */
+  /** Where a run of zeros began. It is padding between records and at the end, and damage within a record. */
   #zeros: number | undefined;
 
   constructor(limit: number) {
@@ -71,8 +71,10 @@ class FragmentAssembler {
   }
 
   fragment(start: number, type: number, data: Bytes): void {
-    if (this.#zeros !== undefined) this.damaged(this.#zeros, '');
-    if (type === Type.full || type === Type.first) {
+    const beginsRecord = type === Type.full || type === Type.first;
+    if (this.#zeros !== undefined && (this.#begun || !beginsRecord)) this.damaged(this.#zeros, '');
+    this.#zeros = undefined;
+    if (beginsRecord) {
       // Old writers left an empty first fragment at the end of a block, and began again.
       if (this.#begun?.size) this.damaged(start, 'a record lacks its last fragment');
       this.#endDamage(start);
@@ -92,7 +94,7 @@ class FragmentAssembler {
     this.#begun = undefined;
   }
 
-  /** App Engine pads a block after a record, and LevelDB may leave whole blocks unused at the end. */
+  /** App Engine pads with the rest of a block and with whole blocks, and LevelDB may leave blocks unused at the end. */
   zeros(start: number): void {
     if (this.#begun || start % BLOCK === 0) this.#zeros ??= start;
   }
@@ -105,7 +107,7 @@ class FragmentAssembler {
 
   /** `torn` is the start of a final, partly written fragment. */
   finish(size: number, torn: number | undefined): void {
-    if (torn !== undefined && this.#zeros !== undefined) this.damaged(torn, '');
+    if (torn !== undefined && this.#zeros !== undefined && this.#begun) this.damaged(torn, '');
     const start = this.#damage ? undefined : (this.#begun?.start ?? torn);
     this.#endDamage(size);
     if (start === undefined) return;

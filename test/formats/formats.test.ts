@@ -237,13 +237,23 @@ describe('LevelDB log', () => {
     expectRecords(await read(Buffer.concat([padded, padded, Buffer.alloc(70_000)])), [...records, ...records]);
   });
 
-  test('a block of zeros amid records is damage', async () => {
+  test('whole blocks of zeros between records are padding', async () => {
+    const padded = Buffer.concat([await bytesOf(format)], 8 * 32_768);
+    expectRecords(await read(Buffer.concat([padded, padded])), [...records, ...records]);
+  });
+
+  test.each([
+    ['first', 32_768],
+    ['middle', 65_536],
+    ['last', 98_304],
+  ])("zeros in place of a record's %s fragment are damage", async (_, start) => {
+    const all = [...quarters.slice(0, 4), noise(3 * (32_768 - 7)), ...quarters.slice(4)];
     const { kept, damage } = await salvage(
-      Buffer.from(await bytesOf(format, quarters)).fill(0, 32_768, 65_536),
+      Buffer.from(await bytesOf(format, all)).fill(0, start, start + 32_768),
       format,
     );
-    expectRecords(kept, [...quarters.slice(0, 4), ...quarters.slice(8)]);
-    expect(damage).toMatchObject([{ start: 32_768, end: 65_536, firstRecord: 4 }]);
+    expectRecords(kept, quarters);
+    expect(damage).toMatchObject([{ start: 32_768, end: 131_072, firstRecord: 4 }]);
   });
 
   test('after damage, reading goes on at the next block', async () => {
