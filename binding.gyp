@@ -16,6 +16,7 @@
         "native/examples.cc",
         "native/highway.cc",
         "native/job_binding.cc",
+        "native/json.cc",
         "native/locate.cc",
         "native/mapping.cc",
         "native/pool.cc",

@@ -4,6 +4,7 @@
 #include "crc32c.h"
 #include "highway.h"
 #include "instance.h"
+#include "json.h"
 #include "locate.h"
 
 namespace arrayrecord {
@@ -54,6 +55,12 @@ napi_value FirstCrcMismatchCall(napi_env env, napi_callback_info info) {
     if (start > end || end > bytes.size || Crc32c(bytes.data + start, end - start, 0) != crc) break;
   }
   return Number(env, double(index));
+}
+
+napi_value SkipJsonValueCall(napi_env env, napi_callback_info info) {
+  Arguments<1> args(env, info);
+  const Bytes text = args.Input(0);
+  return args.ThrowIfInvalid() ? nullptr : Number(env, double(SkipJsonValue(text)));
 }
 
 napi_value FrameCall(napi_env env, napi_callback_info info) {
@@ -233,6 +240,7 @@ napi_value Init(napi_env env, napi_value exports) {
   ExportVariants(env, exports, "crc32c", CrcCall, Crc32cVariants());
   Export(env, exports, "highwayAbsorb", HighwayAbsorbCall);
   Export(env, exports, "firstCrcMismatch", FirstCrcMismatchCall);
+  Export(env, exports, "skipJsonValue", SkipJsonValueCall);
   Export(env, exports, "frame", FrameCall);
   Export(env, exports, "map", MapCall, instance);
   Export(env, exports, "unmap", UnmapCall, instance);

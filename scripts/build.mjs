@@ -46,15 +46,7 @@ run('typescript/bin/tsc', []);
 const common = {
   bundle: true,
   // Most programs never load these, and every program would pay for parsing them.
-  external: [
-    'csv-parse',
-    'hyparquet',
-    'hyparquet-compressors',
-    'picomatch',
-    'stream-chain',
-    'stream-json',
-    'tinyglobby',
-  ],
+  external: ['csv-parse', 'hyparquet', 'hyparquet-compressors', 'picomatch', 'tinyglobby'],
   // Of protobufjs, only the minimal runtime is bundled.
   plugins: [
     {

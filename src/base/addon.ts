@@ -44,6 +44,8 @@ export interface Addon {
   /** An empty input ends the frame. Repeat that until `inFrame` is 0. */
   zstdEncoder(level: number, windowLog: number): ZstdStep;
 
+  /** Returns -1 if the text ends within its value, and 0 to leave it to the twin. */
+  skipJsonValue(text: Uint8Array): number;
   countVarints(bytes: Uint8Array, start: number, end: number): number;
   readVarints(bytes: Uint8Array, start: number, end: number, type: number, out: ArrayBufferView, at: number): number;
   writeVarints(values: ArrayBufferView, type: number, out: Uint8Array, at: number): number;

@@ -19,6 +19,10 @@ export function maxChunkOption(): Option {
   return new Option('--max-chunk-bytes <size>', 'the largest chunk to accept (default: 1G)');
 }
 
+export function spreadsheetOption(): Option {
+  return new Option('--spreadsheet', 'csv output: make text of the cells that a spreadsheet would run as formulas');
+}
+
 export interface OutputFlags {
   output: string;
   force?: boolean;

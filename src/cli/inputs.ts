@@ -26,7 +26,10 @@ export function addFromFlag(command: Command): Command {
 
 /** The flags of a command that reads any format. */
 export function addFormatFlags(command: Command): Command {
-  return addFromFlag(command.optionsGroup('Formats:'))
+  addFromFlag(command.optionsGroup('Formats:'));
+  if (!command.options.some(({ long }) => long === '--field'))
+    command.option('--field <name>', 'json: the array to read, in a file that is one object');
+  return command
     .option('--skip-invalid', 'go on past bad rows and damage, count them, and exit with 3')
     .option('--encoding <label>', 'text: such as windows-1252 or utf-16le (default: by its mark, else UTF-8)')
     .option('--delimiter <character>', 'csv: such as ";" or tab (default: found from the first rows)')
@@ -35,6 +38,7 @@ export function addFormatFlags(command: Command): Command {
     .option('--number-columns <a,b>', 'csv: columns to store as numbers; all others are text', (text) =>
       text.split(','),
     )
+    .option('--keep-empty-rows', 'csv: keep the rows whose fields are all empty')
     .option('--record-size <bytes>', 'fixed: the size of each record')
     .option('--tag <text>', 'protostream: the type tag to recognise or to write')
     .option('--no-unwrap', 'take the bytes as they are, even if they begin like gzip or zstd')
@@ -49,7 +53,15 @@ export class SkipReporter {
   /** The API's options for `flags`. */
   optionsFor(flags: FormatFlags): InputOptions & { from?: FormatName } {
     const onInvalid = flags.skipInvalid ? (error: ArrayRecordError): void => this.#report(error) : undefined;
-    const text = pick(flags, ['encoding', 'delimiter', 'headerRow', 'quotes', 'numberColumns']);
+    const text = pick(flags, [
+      'encoding',
+      'delimiter',
+      'headerRow',
+      'quotes',
+      'numberColumns',
+      'keepEmptyRows',
+      'field',
+    ]);
     return { ...text, ...pick(flags, ['from', 'recordSize', 'tag', 'unwrap', 'maxChunkBytes']), onInvalid };
   }
 

@@ -26,6 +26,8 @@ interface Origin {
   positionOf(index: number): number | undefined;
   /** The description of the records, which is needed only for `--field`. */
   schema: Schema | undefined;
+  /** Set if the input has taken `--field` as its array, so that these records are printed whole. */
+  isField?: boolean;
 }
 
 export interface RecordPrinter {
@@ -43,7 +45,12 @@ export function addStyleFlags(command: Command): Command {
     )
     .addOption(new Option('--proto <file>', 'print records as JSON, by a message in this .proto file').conflicts('as'))
     .option('--type <name>', 'the name of that message')
-    .addOption(new Option('--field <name>', 'print only this field of each Example or JSON row').conflicts('proto'));
+    .addOption(
+      new Option(
+        '--field <name>',
+        'print only this field of each record; of a .json file that is one object, read this array',
+      ).conflicts('proto'),
+    );
 }
 
 /** Encodes in parts, because a record can be longer than the longest string. */
@@ -80,10 +87,15 @@ function fieldPrinter(name: string, style: StyleFlags['as']): FieldPrinter {
 export async function recordPrinter({ as: style, proto, type, field }: StyleFlags): Promise<RecordPrinter> {
   if ((proto === undefined) !== (type === undefined)) throw new TypeError('--proto and --type need each other.');
   const asMessage = proto && type ? (await import('../rows/proto-json.js')).messagePrinter(proto, type) : undefined;
-  const fields = field === undefined ? undefined : fieldPrinter(field, style);
+  const fieldsOfRecords = field === undefined ? undefined : fieldPrinter(field, style);
   const held: Uint8Array[] = [];
 
-  async function print(batch: Batch, { path, positionOf, schema }: Origin, withPositions = false): Promise<void> {
+  async function print(
+    batch: Batch,
+    { path, positionOf, schema, isField }: Origin,
+    withPositions = false,
+  ): Promise<void> {
+    const fields = isField ? undefined : fieldsOfRecords;
     if (style === 'raw' && isPacked(batch) && !fields && !withPositions && !process.stdout.isTTY) {
       return stdout.write([batch.bytes.subarray(batch.offsets[0], batch.offsets.at(-1))]);
     }
@@ -103,5 +115,5 @@ export async function recordPrinter({ as: style, proto, type, field }: StyleFlag
     const reason = `this is not a ${type ?? 'tf.train.Example'}. Try --as text or --as base64.`;
     throw new ArrayRecordError('BAD_INPUT', reason, { path, record: positionOf(unprintable) });
   }
-  return { print, finish: () => fields?.finish() };
+  return { print, finish: () => fieldsOfRecords?.finish() };
 }

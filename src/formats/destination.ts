@@ -27,7 +27,9 @@ import { outputOn } from './array-record.js';
 import { type Format, type FormatOptions, formatOptions, type RecordOutput } from './common/format.js';
 import { FORMAT_NAMES, FORMATS, type FormatName, formatByName, splitName } from './table.js';
 
-export interface OutputOptions extends WriterOptions, Pick<FormatOptions, 'delimiter' | 'recordSize' | 'tag'> {
+export interface OutputOptions
+  extends WriterOptions,
+    Pick<FormatOptions, 'delimiter' | 'spreadsheet' | 'recordSize' | 'tag'> {
   /**
    * Compression of the whole output, for formats other than ArrayRecord. By default a suffix such as `.gz` decides,
    * then the format.
@@ -49,7 +51,16 @@ export interface WriteResult {
   shards?: string[];
 }
 
-export const OUTPUT_KEYS = ['to', 'force', 'compression', 'delimiter', 'recordSize', 'tag', ...WRITER_KEYS];
+export const OUTPUT_KEYS = [
+  'to',
+  'force',
+  'compression',
+  'delimiter',
+  'spreadsheet',
+  'recordSize',
+  'tag',
+  ...WRITER_KEYS,
+];
 const ARRAY_RECORD_OPTIONS = [
   'groupSize',
   'codec',

@@ -4,7 +4,7 @@ import { ignore } from '../base/async.js';
 import { ArrayRecordError, withPath } from '../base/errors.js';
 import type { Bytes } from '../base/host.js';
 import { checkChoice, checkSignal, checkType, describe } from '../base/options.js';
-import { formatCount } from '../base/text.js';
+import { formatCount, warn } from '../base/text.js';
 import { crcMismatches } from '../checksum/crc32c.js';
 import { WrapperError } from '../compress/wrappers.js';
 import type { Damage } from '../container/damage.js';
@@ -25,13 +25,14 @@ import {
   type ReadContext,
 } from './common/format.js';
 import { type InputLocation, openInput } from './common/input.js';
+import { refuseCompressed } from './common/text.js';
 import { FORMAT_NAMES, FORMATS, type FormatName, formatOfInput } from './table.js';
 
 /** What to do at a bad row or a damaged record: fail, skip it, or skip it and tell a function. */
 export type OnInvalid = 'throw' | 'skip' | ((error: ArrayRecordError) => void);
 
 /** The options of every call that reads any format. */
-export interface InputOptions extends FormatOptions {
+export interface InputOptions extends Omit<FormatOptions, 'spreadsheet'> {
   /** False takes the bytes as they are, even if they begin like gzip or zstd. Default true. */
   unwrap?: boolean;
   /** Default `'throw'`. */
@@ -80,6 +81,7 @@ export class InputReader {
       start: 0,
       end: Infinity,
       skipInvalid: onInvalid !== 'throw',
+      warn,
       crcMismatches,
       batchBytes: 0,
     };
@@ -94,6 +96,11 @@ export class InputReader {
     const input = await openInput(location, { signal: this.context.signal, unwrap: this.#options.unwrap });
     try {
       const name = await formatOfInput(input, this.#from);
+      if (this.context.field !== undefined && name !== 'json' && !this.context.onFieldUsed)
+        throw new TypeError(
+          `--field picks an array out of one JSON object, and ${input.name} is read as ${name}. Leave it out, or pass --from json.`,
+        );
+      if (FORMATS[name].isText && this.#options.unwrap !== false) refuseCompressed(input);
       await this.#checkLink(input, FORMATS[name]);
       return { input, name, format: FORMATS[name] };
     } catch (error) {
@@ -109,6 +116,7 @@ export class InputReader {
       onInvalid: this.context.skipInvalid ? 'skip' : 'throw',
     });
     copy.#lastShard = false;
+    Object.assign(copy.context, { warn: ignore, onFieldUsed: this.context.onFieldUsed });
     return copy;
   }
 

@@ -2,7 +2,6 @@ import { isUtf8 } from 'node:buffer';
 import { type ByteBuilder, concat, part, startsWith, view } from '../base/bytes.js';
 import { ArrayRecordError } from '../base/errors.js';
 import type { Bytes } from '../base/host.js';
-import { warn } from '../base/text.js';
 import {
   bufferedOutput,
   type Format,
@@ -79,8 +78,9 @@ export function addLine(record: Uint8Array, out: ByteBuilder, position: number):
 export const lines: Format = {
   summary: 'a line of text, an empty one too',
   extensions: /\.(txt|text|lines|log|md)$/i,
+  isText: true,
 
-  async *read(input: Input, { encoding, maxRecordBytes }: ReadContext): AsyncGenerator<ParseEvent> {
+  async *read(input: Input, { encoding, maxRecordBytes, warn }: ReadContext): AsyncGenerator<ParseEvent> {
     let warned = false;
     for await (const { first, lines: records } of readLines(asUtf8(input, encoding), maxRecordBytes)) {
       const foreign: number = warned ? -1 : records.findIndex((line) => !isUtf8(line));

@@ -32,18 +32,20 @@ const WORDS: [string, Value][] = [
   ['Infinity', Infinity],
   ['-Infinity', -Infinity],
 ];
-const Char = {
+export const Char = {
   quote: 0x22,
   plus: 0x2b,
   comma: 0x2c,
   minus: 0x2d,
   point: 0x2e,
+  slash: 0x2f,
   zero: 0x30,
   colon: 0x3a,
   openList: 0x5b,
   backslash: 0x5c,
   closeList: 0x5d,
   e: 0x65,
+  u: 0x75,
   openObject: 0x7b,
   closeObject: 0x7d,
 } as const;
@@ -51,8 +53,12 @@ const Char = {
 /** Collects a list of numbers until its length is known. */
 let numbers = new Float64Array(1024);
 
-function isDigit(char: number): boolean {
+export function isDigit(char: number): boolean {
   return char >= Char.zero && char <= Char.zero + 9;
+}
+
+export function isSpace(char: number): boolean {
+  return char === 0x20 || char === 0x0a || char === 0x0d || char === 0x09;
 }
 
 function toInt64s(values: Float64Array, count: number): BigInt64Array {
@@ -98,7 +104,7 @@ class JsonParser {
   #peek(): number {
     for (; this.#at < this.#text.length; this.#at++) {
       const char = this.#text.charCodeAt(this.#at);
-      if (char !== 0x20 && char !== 0x0a && char !== 0x0d && char !== 0x09) return char;
+      if (!isSpace(char)) return char;
     }
     return -1;
   }

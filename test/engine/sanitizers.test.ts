@@ -56,13 +56,13 @@ const SANITIZERS = [
     name: 'AddressSanitizer and UndefinedBehaviorSanitizer',
     flags: ['-fsanitize=address,undefined,float-cast-overflow', '-fno-sanitize-recover=all'],
     library: 'libasan.so',
-    rounds: { engine: 400, threads: 10, examples: 2000 },
+    rounds: { engine: 400, threads: 10, records: 2000 },
   },
   {
     name: 'ThreadSanitizer',
     flags: ['-fsanitize=thread'],
     library: 'libtsan.so',
-    rounds: { engine: 60, threads: 10, examples: 100 },
+    rounds: { engine: 60, threads: 10, records: 100 },
   },
 ];
 
@@ -106,13 +106,17 @@ needs('g++ and setarch', hasCommand('g++') && hasCommand('setarch'))('the engine
       expect(result.stdout).toMatch(/^kernels native\n[\s\S]*\nstream /);
     }, 3_600_000);
 
-    test('it parses seeded Examples, whole and spoiled', () => {
-      expect(fuzz('examples.mjs', rounds.examples)).toMatchObject({
-        status: 0,
-        stderr: '',
-        stdout: expect.stringContaining('native'),
-      });
-    }, 3_600_000);
+    test.each(['examples.mjs', 'json.mjs'])(
+      'it parses the seeded records of %s, whole and spoiled',
+      (script) => {
+        expect(fuzz(script, rounds.records)).toMatchObject({
+          status: 0,
+          stderr: '',
+          stdout: expect.stringContaining('native'),
+        });
+      },
+      3_600_000,
+    );
 
     test('it survives close, abort, truncation and exit in mid-job', () => {
       expect(fuzz('threads.mjs', rounds.threads)).toMatchObject({ status: 0, stderr: '', stdout: 'done native\n' });

@@ -162,12 +162,56 @@ describe('JSON', () => {
     await fc.assert(property, { seed: 1, numRuns: 100 });
   });
 
+  test("Python's NaN and Infinity are kept, both ways", async () => {
+    const path = tempPath('b.json');
+    await convert(saved('a.json', '[{"a": NaN}, -Infinity]'), path);
+    expect(await read(path)).toEqual(['{"a":NaN}', '-Infinity']);
+  });
+
+  describe('--field', () => {
+    const wrapper = JSON.stringify(
+      { version: 1, other: [[1], 2], set: { 'a b': [{ q: 'a' }, { q: 'b' }] }, last: {} },
+      undefined,
+      1,
+    );
+    const rows = ['{"q":"a"}', '{"q":"b"}'];
+
+    test('streams an array out of an object, and is advised', async () => {
+      const path = saved('a.json', wrapper);
+      for (const options of [{}, { field: 'version' }])
+        expect((await failure(read(path, options))).message).toContain("Pass --field other or --field 'set.a b' to");
+      expect(await read(dribble(Buffer.from(wrapper)), { format: 'json', field: 'set/a b' })).toEqual(rows);
+      for (const command of [
+        ['cat'],
+        ['convert', '-o', '-', '--to', 'jsonl'],
+        ['sample', '-n', '2'],
+        ['sample', '-n', '2', '-o', tempPath('b.jsonl')],
+      ]) {
+        const { stdout } = cli([...command, path, '--field', 'set.a b']);
+        expect((stdout || readFileSync(command.at(-1), 'utf8')).trim().split('\n').sort()).toEqual(rows);
+      }
+    });
+
+    test('a cut anywhere is an error, also after the array', async () => {
+      for (let end = 0; end < wrapper.length; end++)
+        expect(
+          await failure(read(Buffer.from(wrapper.slice(0, end)), { format: 'json', field: 'other' })),
+        ).toMatchObject({ name: 'ArrayRecordError' });
+    });
+
+    test.each(['a.json', 'a.jsonl'])('of the JSON lines in %s, cat prints the field and convert refuses it', (name) => {
+      const path = saved(name, '{"t":[1]}\n{"t":[2]}\n');
+      expect(cli(['cat', path, '--field', 't']).stdout).toBe('[1]\n[2]\n');
+      expect(cli(['convert', path, '-o', tempPath(), '--field', 't']).stderr).toMatch(/--field picks an array/);
+    });
+  });
+
   test('JSON lines under that name are read as such', async () =>
     expect(await read(saved('a.json', CLEAN.jsonl))).toEqual(expected));
 
   test.each([
-    ['a wrapper', '{"data": [1, 2]}', /one JSON value.*--from jsonl/],
-    ['a wrapper on many lines', '{\n"data": []\n}', /neither one JSON array/],
+    ['a wrapper', '{"data": [1, 2]}', /one JSON value.*--from jsonl.*--field data /],
+    ['a wrapper on many lines', '{\n"data": []\n}', /neither one JSON array.*--field data /],
     ['a missing comma', '[\n1,\n[2 3]\n]', /line 3 is not JSON/],
     ['a comma too many', '[\n1,\n]', /line 3 is not JSON/],
     ['arrays on lines', '[1]\n[2]\n', /line 2.*--from jsonl/],

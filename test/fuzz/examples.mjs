@@ -102,7 +102,7 @@ function compareWithProtobufjs(record) {
   assert.deepEqual(decodeExample(encodeExample(ours)), ours);
 }
 
-const counts = { decoded: 0, refused: 0 };
+const counts = { accepted: 0, refused: 0 };
 for (let round = 0; round < Number(rounds); round++) {
   const [isScalar, isSpoiled, bits] = [below(4) === 0, below(2) === 0, pick([7, 17, 28, 31, 32, 53, 54, 64])];
   const records = times(below(4), () => example(isScalar ? () => 1 : length, bits));
@@ -125,6 +125,6 @@ for (let round = 0; round < Number(rounds); round++) {
   const [twin, native] = [orUndefined(() => parseColumns(batch, types)), parseNatively(batch, types)];
   // The addon may leave a spoiled batch to the twin, but never gives another result.
   if (native || (!isSpoiled && kernels === 'native')) assert.deepEqual(native, twin);
-  counts[twin ? 'decoded' : 'refused']++;
+  counts[twin ? 'accepted' : 'refused']++;
 }
 console.log(JSON.stringify({ kernels, ...counts }));

@@ -20,9 +20,13 @@ test.each([
   3_600_000,
 );
 
-test('the Example parser agrees with its twin and with protobufjs', () => {
-  const result = run(process.execPath, [join(ROOT, 'test/fuzz/examples.mjs'), FUZZ_SEED, `${3000 * FUZZ_SCALE}`]);
-  expect(result).toMatchObject({ status: 0, stderr: '' });
-  const { decoded, refused } = JSON.parse(result.stdout);
-  expect(Math.min(decoded, refused)).toBeGreaterThan(500);
-}, 3_600_000);
+test.each(['examples.mjs', 'json.mjs'])(
+  'in %s, the addon, its twin and another parser agree',
+  (script) => {
+    const result = run(process.execPath, [join(ROOT, 'test/fuzz', script), FUZZ_SEED, `${3000 * FUZZ_SCALE}`]);
+    expect(result).toMatchObject({ status: 0, stderr: '' });
+    const { accepted, refused } = JSON.parse(result.stdout);
+    expect(Math.min(accepted, refused)).toBeGreaterThan(500);
+  },
+  3_600_000,
+);

@@ -21,8 +21,10 @@ async function run(paths: string[], flags: Flags): Promise<void> {
     flags.from,
     skips.optionsFor({ ...flags, skipInvalid: flags.skipInvalid ?? flags.skipDamaged }),
   );
+  const unwrapped = new Set<string>();
+  inputReader.context.onFieldUsed = (path) => void unwrapped.add(path);
   for await (const { records, first, path, schema } of selectRecords(paths, inputReader, flags.start, flags.limit)) {
-    await printer.print(records, { path, schema, positionOf: (index) => first + index });
+    await printer.print(records, { path, schema, isField: unwrapped.has(path), positionOf: (index) => first + index });
     if (isPacked(records)) releasePacked(records);
   }
   printer.finish();

@@ -6,6 +6,7 @@ import {
   addWriterFlags,
   examples,
   type OutputFlags,
+  spreadsheetOption,
   type WriterFlags,
   wholeNumber,
   writerOptionsOf,
@@ -16,7 +17,7 @@ import { interruptSignal, noteWritten, printJson, withProgressBar } from '../out
 type Flags = { json?: boolean; feature?: ConvertOptions['features'] } & WriterFlags &
   OutputFlags &
   FormatFlags &
-  Pick<ConvertOptions, 'to' | 'compression' | 'append' | 'encode' | 'shards' | 'shardSize'>;
+  Pick<ConvertOptions, 'to' | 'compression' | 'spreadsheet' | 'append' | 'encode' | 'shards' | 'shardSize'>;
 
 /** The last `=` counts, since a field's name may have one. */
 function addFeature(text: string, features: Record<string, string> = {}): Record<string, string> {
@@ -33,7 +34,7 @@ async function run(inputs: string[], flags: Flags): Promise<void> {
   const options = {
     ...skips.optionsFor(flags),
     ...writerOptionsOf(flags),
-    ...pick(flags, ['to', 'compression', 'force', 'append', 'encode', 'shards', 'shardSize']),
+    ...pick(flags, ['to', 'compression', 'spreadsheet', 'force', 'append', 'encode', 'shards', 'shardSize']),
     features: flags.feature,
     signal: interruptSignal(),
   };
@@ -60,6 +61,7 @@ export function convertCommand(program: Command): void {
       addFeature,
     )
     .option('--json', 'print the result as one JSON object')
+    .addOption(spreadsheetOption())
     .option('--to <format>', "the output's format (default: by extension, else array_record)")
     .option('--compression <name>', 'for other formats: gzip, bgzf, zlib, zstd or none (default: by extension)');
   addFormatFlags(addWriterFlags(command))

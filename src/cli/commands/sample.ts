@@ -1,7 +1,7 @@
 import type { Command } from 'commander';
 import { countOf } from '../../container/records.js';
 import { nameOf } from '../../location/open.js';
-import { examples, maxChunkOption, wholeNumber } from '../flags.js';
+import { examples, maxChunkOption, spreadsheetOption, wholeNumber } from '../flags.js';
 import { addFormatFlags, type FormatFlags, SkipReporter } from '../inputs.js';
 import { byRecords, interruptSignal, note, noteWritten, withProgressBar } from '../output.js';
 import { addStyleFlags, recordPrinter, type StyleFlags } from '../print-records.js';
@@ -14,6 +14,7 @@ interface Flags extends FormatFlags, StyleFlags {
   withIndex?: boolean;
   output?: string;
   force?: boolean;
+  spreadsheet?: boolean;
 }
 
 /** The metadata that records how a sample was drawn. */
@@ -29,8 +30,8 @@ function metadataFor({ by, withReplacement }: Flags, seed: number, length: numbe
 async function run(paths: string[], flags: Flags): Promise<void> {
   const { count, by, withReplacement, withIndex, output, force, maxChunkBytes } = flags;
   if (by !== undefined && withReplacement) throw new TypeError('--by and --with-replacement cannot be combined.');
-  if ((flags.as ?? flags.proto ?? flags.field) !== undefined && output !== undefined) {
-    throw new TypeError('--as, --proto and --field are for printing. With -o, whole records are written.');
+  if ((flags.as ?? flags.proto) !== undefined && output !== undefined) {
+    throw new TypeError('--as and --proto are for printing. With -o, whole records are written.');
   }
   const [{ openPopulation, writeSample }, { InputReader }] = await Promise.all([
     import('../../convert/sample.js'),
@@ -42,6 +43,11 @@ async function run(paths: string[], flags: Flags): Promise<void> {
   // Without an output there is nothing to clean up.
   const signal = output === undefined ? undefined : interruptSignal();
   const inputReader = new InputReader(flags.from, { ...skips.optionsFor(flags), signal });
+  let isField = false;
+  if (output === undefined)
+    inputReader.context.onFieldUsed = () => {
+      isField = true;
+    };
   const population = await openPopulation(paths, inputReader);
   const { data, batchesOf, close } = population;
   try {
@@ -56,6 +62,7 @@ async function run(paths: string[], flags: Flags): Promise<void> {
       let position = 0;
       const origin = {
         path: paths.map(nameOf).join(' '),
+        isField,
         schema: flags.field === undefined ? undefined : population.schema(),
         positionOf: (index: number) => sample.sourceIndex(position + index),
       };
@@ -65,7 +72,7 @@ async function run(paths: string[], flags: Flags): Promise<void> {
       }
       printer.finish();
     } else {
-      const options = { force, maxChunkBytes, withPositions: withIndex, signal };
+      const options = { force, maxChunkBytes, spreadsheet: flags.spreadsheet, withPositions: withIndex, signal };
       const metadata = metadataFor(flags, seed, data.length);
       noteWritten(output, await writeSample(sample, population, output, metadata, options));
     }
@@ -90,6 +97,7 @@ export function sampleCommand(program: Command): void {
     .option('--with-index', "print each record's position and a tab before it; with -o, list them in OUT.positions")
     .option('-o, --output <file>', 'write the sample to a file instead of printing it')
     .option('-f, --force', 'replace the output if it exists')
+    .addOption(spreadsheetOption())
     .addOption(maxChunkOption());
   addFormatFlags(addStyleFlags(command))
     .addHelpText(

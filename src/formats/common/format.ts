@@ -26,6 +26,12 @@ export interface FormatOptions {
   quotes?: boolean;
   /** For `csv`: the columns whose values become JSON numbers, digit for digit. All others are text. */
   numberColumns?: readonly string[];
+  /** For `csv`: keep the rows whose fields are all empty. Default false. */
+  keepEmptyRows?: boolean;
+  /** For `csv` that is written: put an apostrophe before text that a spreadsheet would run as a formula. Default false. */
+  spreadsheet?: boolean;
+  /** For `json` that is one object: the array within it whose elements are the records. */
+  field?: string;
   /** For `fixed`: the bytes of each record. */
   recordSize?: number;
   /** For `protostream`: a type tag to recognise beside those of vg, or the one to write. */
@@ -38,6 +44,8 @@ export const FORMAT_KEYS = [
   'headerRow',
   'quotes',
   'numberColumns',
+  'keepEmptyRows',
+  'field',
   'recordSize',
   'tag',
 ] as const;
@@ -62,9 +70,10 @@ function checkDelimiter(given: string): string {
 
 /** Returns the format options among `options`, checked. */
 export function formatOptions(options: FormatOptions): FormatOptions {
-  const { encoding, delimiter, headerRow, quotes, numberColumns, recordSize, tag } = options;
-  for (const key of ['encoding', 'delimiter', 'tag'] as const) checkType(key, options[key], 'string');
-  checkType('quotes', quotes, 'boolean');
+  const { encoding, delimiter, headerRow, quotes, numberColumns, keepEmptyRows, spreadsheet, field, recordSize, tag } =
+    options;
+  for (const key of ['encoding', 'delimiter', 'field', 'tag'] as const) checkType(key, options[key], 'string');
+  for (const key of ['quotes', 'keepEmptyRows', 'spreadsheet'] as const) checkType(key, options[key], 'boolean');
   if (tag === '') throw new TypeError('tag cannot be empty.');
   if (
     numberColumns !== undefined &&
@@ -79,6 +88,9 @@ export function formatOptions(options: FormatOptions): FormatOptions {
     recordSize: recordSize === undefined ? undefined : checkSize('recordSize', recordSize, 1, MAX_CHUNK_BYTES),
     quotes,
     numberColumns,
+    keepEmptyRows,
+    spreadsheet,
+    field,
     tag,
   };
 }
@@ -112,6 +124,10 @@ export interface ReadContext extends FormatOptions {
   end: number;
   /** Whether reading goes on after a fault. */
   skipInvalid: boolean;
+  /** Gives a warning, unless another pass over the same input does. */
+  warn(message: string): void;
+  /** Set by a caller that has its own use for `field`. It is called for an input that takes `field` as its array. */
+  onFieldUsed?: (path: string) => void;
   /** Returns the indices of the CRC32C checks that fail. It runs on a GPU for `verify`, and on the CPU otherwise. */
   crcMismatches(bytes: Uint8Array, checks: Uint32Array): number[] | Promise<number[]>;
   /** How many bytes to collect for one call of `crcMismatches`. */
@@ -170,6 +186,8 @@ export interface Format {
   readonly extensions?: RegExp;
   /** Set if the format protects its records, so that `verify` and `recover` take it. */
   readonly checksum?: 'crc32c' | 'crc32' | 'highwayhash';
+  /** Set if it is text, which compressed bytes never are. */
+  readonly isText?: boolean;
   /** Set if it holds only JSON, so that Examples are written as rows. `flat` rows all have the same fields, and no nesting. */
   readonly rowForm?: 'nested' | 'flat';
   /** How an output is compressed if neither an option nor its name says. */

@@ -2,6 +2,8 @@
 
 import { part, startsWith } from '../../base/bytes.js';
 import { ArrayRecordError } from '../../base/errors.js';
+import { toLatin1 } from '../../base/host.js';
+import { shellWord } from '../../base/text.js';
 import type { Input } from './format.js';
 
 /** For a row that is parsed into values: a CSV row, or an element of a JSON array. */
@@ -56,4 +58,32 @@ export async function* asUtf8(input: Input, stated: string | undefined): AsyncGe
     mark -= dropped;
     yield dropped > 0 ? part(piece, dropped, piece.length) : piece;
   }
+}
+
+/** Compressed data by its first bytes as Latin-1, with a command that unwraps it. */
+// biome-ignore-start lint/suspicious/noControlCharactersInRegex: they are magic numbers
+const COMPRESSED: [magic: RegExp, name: string, command: string][] = [
+  [/^\xfd7zXZ\0/, 'xz', 'xz -dc'],
+  [/^BZh[1-9](1AY&SY|\x17rE8P\x90)/, 'bzip2', 'bzip2 -dc'],
+  [/^\x5d\0\0.\0[\s\S]{8}\0/s, 'LZMA', 'xz -dc --format=lzma'],
+  [/^(\x04\x22\x4d\x18|\x02\x21\x4c\x18)/, 'LZ4', 'lz4 -dc'],
+  [/^LZIP\x01/, 'lzip', 'lzip -dc'],
+  [/^\x1f\x9d/, 'compress', 'gzip -dc'],
+  [/^PK\x03\x04/, 'zip', 'unzip -p'],
+  [/^7z\xbc\xaf\x27\x1c/, '7z', '7z x -so'],
+  [/^\xff\x06\0\0sNaPpY/, 'snappy', 'snzip -dc'],
+  [/^\x1f\x8b\x08/, 'gzip', 'gzip -dc'],
+  [/^\x28\xb5\x2f\xfd/, 'zstd', 'zstd -dc'],
+];
+// biome-ignore-end lint/suspicious/noControlCharactersInRegex: see above
+
+/** Fails for bytes that are still compressed, which a text format would cut into meaningless records. */
+export function refuseCompressed({ head, name, wrapper }: Input): void {
+  const start = toLatin1(head.subarray(0, 16));
+  const [, kind, command] = COMPRESSED.find(([magic]) => magic.test(start)) ?? [];
+  if (!kind) return;
+  const reason = wrapper
+    ? `within its ${wrapper}, it is compressed again with ${kind}. Decompress it first.`
+    : `it is compressed with ${kind}, which cannot be unwrapped here. Pipe it in with \`${command} ${shellWord(name)} | arrayrecord convert - --from FORMAT ...\`.`;
+  throw new ArrayRecordError('UNSUPPORTED', reason);
 }

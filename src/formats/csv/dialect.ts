@@ -3,6 +3,8 @@
 import { isUtf8 } from 'node:buffer';
 import { ArrayRecordError } from '../../base/errors.js';
 import { describe } from '../../base/options.js';
+import { splitWrapper } from '../../compress/wrappers.js';
+import { splitShardSuffix } from '../../location/shard-names.js';
 import { NAME_THE_ENCODING } from '../common/text.js';
 import { type CsvRow, type Dialect, MAX_COLUMNS, readCsvRows } from './rows.js';
 
@@ -28,7 +30,7 @@ interface DialectTrial extends Dialect {
 async function rowsIn(sample: Buffer, dialect: Dialect, line: number): Promise<CsvRow[]> {
   const batches: CsvRow[][] = [];
   for await (const rows of readCsvRows([sample], dialect, line, 2 * sample.length + 1)) batches.push(rows);
-  return batches.flat();
+  return batches.flat().filter(({ isEmpty }) => !isEmpty);
 }
 
 async function tryDialect(
@@ -122,4 +124,8 @@ export function columnNames(
   throw badInput(
     `line ${line} names two columns ${describe(twice)}. Rename one, or pass --header-row if that line is no header.`,
   );
+}
+
+export function usualDelimiter(name: string): string {
+  return /\.(tsv|tab)$/i.test(splitShardSuffix(splitWrapper(name).stem).stem) ? '\t' : ',';
 }

@@ -1,36 +1,18 @@
 import { isUtf8 } from 'node:buffer';
-import type { ByteBuilder } from '../../base/bytes.js';
-import { ArrayRecordError, messageOf } from '../../base/errors.js';
+import { ArrayRecordError } from '../../base/errors.js';
 import type { Bytes } from '../../base/host.js';
 import { describe } from '../../base/options.js';
-import { formatCount, hasLoneSurrogate, warn } from '../../base/text.js';
-import { splitWrapper } from '../../compress/wrappers.js';
-import { splitShardSuffix } from '../../location/shard-names.js';
-import { parseJson } from '../../rows/json-parser.js';
-import { toText } from '../../rows/json-writer.js';
-import { isList } from '../../rows/values.js';
+import { formatCount } from '../../base/text.js';
 import { BufferedStream } from '../common/buffered-stream.js';
-import {
-  bufferedOutput,
-  type Format,
-  type Input,
-  type ParseEvent,
-  type ParseFault,
-  type ReadContext,
-  type RecordOutput,
-  type WriteContext,
-  wouldChange,
-} from '../common/format.js';
+import type { Format, Input, ParseEvent, ParseFault, ReadContext } from '../common/format.js';
 import { HEAD_BYTES } from '../common/input.js';
 import { asUtf8, CR, LF, MAX_ROW_BYTES, NAME_THE_ENCODING } from '../common/text.js';
-import { columnNames, findDialect, JSON_NUMBER } from './dialect.js';
-import { type CsvRow, MAX_COLUMNS, readCsvRows } from './rows.js';
+import { columnNames, findDialect, JSON_NUMBER, usualDelimiter } from './dialect.js';
+import { looksLikeData, MergedRowFinder } from './misreads.js';
+import { type CsvRow, type Dialect, MAX_COLUMNS, readCsvRows } from './rows.js';
+import { writeCsv } from './write.js';
 
 const SHAPE_REMEDY = 'If the table is misread, pass --delimiter, --header-row or --no-quotes.';
-
-function usualDelimiter(name: string): string {
-  return /\.(tsv|tab)$/i.test(splitShardSuffix(splitWrapper(name).stem).stem) ? '\t' : ',';
-}
 
 async function* withoutLines(pieces: AsyncIterable<Buffer>, count: number): AsyncGenerator<Buffer> {
   let left = count;
@@ -65,6 +47,12 @@ class RowConverter {
     this.#isNumber = names.map((name) => numberColumns.includes(name));
   }
 
+  /** The row that an empty line or a line of delimiters stands for. A blank line is none in a table of several columns. */
+  emptyRow(row: CsvRow): CsvRow | undefined {
+    if (row.fields.length === 1) return this.#names.length === 1 ? row : undefined;
+    return { ...row, fields: this.#names.map((_, i) => row.fields[i] ?? '') };
+  }
+
   recordOf({ line, fields, problem, span }: CsvRow): Bytes | ParseFault {
     const fault = (what: string, remedy?: string): ParseFault => ({
       code: 'BAD_INPUT',
@@ -94,10 +82,10 @@ class RowConverter {
   }
 }
 
-async function* rowsOf(
+async function openRows(
   input: Input,
   { encoding, delimiter: stated, headerRow, quotes = true, maxRecordBytes }: ReadContext,
-): AsyncGenerator<CsvRow[]> {
+): Promise<{ dialect: Dialect; batches: AsyncIterable<CsvRow[]> }> {
   const [start, whole] = await new BufferedStream(asUtf8(input, encoding)).peek(16);
   // Excel's way to state a delimiter.
   const declared = /^sep=([ -~\t])[\r\n]/i.exec(start.toString('latin1'))?.[1];
@@ -106,24 +94,56 @@ async function* rowsOf(
   const [delimiter, usual] = [stated ?? declared, usualDelimiter(input.name)];
   const hints = { delimiter, usual, quotes, isHeaderKnown: headerRow !== undefined };
   const dialect = await findDialect(sample, sample.length < HEAD_BYTES, line, hints);
-  yield* readCsvRows(pieces, dialect, line, Math.min(maxRecordBytes, MAX_ROW_BYTES));
+  return { dialect, batches: readCsvRows(pieces, dialect, line, Math.min(maxRecordBytes, MAX_ROW_BYTES)) };
 }
 
-async function* read(input: Input, context: ReadContext): AsyncGenerator<ParseEvent> {
-  const { headerRow, numberColumns } = context;
-  let converter: RowConverter | undefined;
-  let waiting: CsvRow[] = [];
-  function* convert(): Generator<ParseEvent> {
-    const [first, second] = waiting;
-    converter ??= new RowConverter(
-      headerRow === 0
-        ? first.fields.map((_, i) => `${i + 1}`)
-        : columnNames(waiting.shift() as CsvRow, headerRow !== undefined, second),
+/** The header is judged by this many rows after it. */
+const FIRST_ROWS = 100;
+
+/** Takes any header off `rows`. */
+function converterFor(
+  rows: CsvRow[],
+  { headerRow, numberColumns }: ReadContext,
+  onDoubt: (message: string) => void,
+): RowConverter {
+  const first = rows.find(({ isEmpty }) => !isEmpty) ?? rows[0];
+  if (headerRow === 0)
+    return new RowConverter(
+      first.fields.map((_, i) => `${i + 1}`),
       first.fields.length,
       numberColumns,
     );
+  rows.shift();
+  const names = columnNames(
+    first,
+    headerRow !== undefined,
+    rows.find(({ isEmpty }) => !isEmpty),
+  );
+  if (headerRow === undefined && looksLikeData(first, rows))
+    onDoubt(
+      `line ${first.line} is taken as the header, but looks like data. If it is, pass --header-row 0; if not, --header-row ${first.line}.`,
+    );
+  return new RowConverter(names, first.fields.length, numberColumns);
+}
+
+async function* read(input: Input, context: ReadContext): AsyncGenerator<ParseEvent> {
+  const { dialect, batches } = await openRows(input, context);
+  const onDoubt = (message: string): void => context.warn(`${input.name}: ${message}`);
+  const merged = new MergedRowFinder(dialect);
+  const dropped = { count: 0, line: 0 };
+  let converter: RowConverter | undefined;
+  const waiting: CsvRow[] = [];
+  function* convert(): Generator<ParseEvent> {
+    converter ??= converterFor(waiting, context, onDoubt);
     let found = { records: [] as Bytes[], lines: [] as number[] };
-    for (const row of waiting.splice(0)) {
+    for (const given of waiting.splice(0)) {
+      const row = given.isEmpty ? converter.emptyRow(given) : given;
+      if (!row) continue;
+      if (row.isEmpty && !context.keepEmptyRows) {
+        if (dropped.count++ === 0) dropped.line = row.line;
+        continue;
+      }
+      merged.add(row);
       const record = converter.recordOf(row);
       if ('code' in record) {
         yield* [found, record];
@@ -135,69 +155,25 @@ async function* read(input: Input, context: ReadContext): AsyncGenerator<ParseEv
     }
     yield found;
   }
-  for await (const rows of rowsOf(input, context)) {
-    waiting = waiting.concat(rows);
-    // The row after the header helps to tell it from a title.
-    if (converter || waiting.length > 1) yield* convert();
+  // Empty lines before a header are no rows.
+  const isStarted = (): boolean => converter !== undefined || waiting.length > 0;
+  for await (const rows of batches) {
+    for (const row of rows) if (!row.isEmpty || isStarted() || context.headerRow === 0) waiting.push(row);
+    if (converter || waiting.length > FIRST_ROWS) yield* convert();
   }
   if (waiting.length > 0) yield* convert();
-}
-
-async function write({ target, delimiter: stated, openSink }: WriteContext): Promise<RecordOutput> {
-  const delimiter = usualDelimiter(`${target}`) === '\t' ? '\t' : (stated ?? ',');
-  const utf8 = new TextDecoder('utf-8', { fatal: true });
-  let names: string[] = [];
-  let hasWarned = false;
-  const addRow = (fields: string[], out: ByteBuilder): void => {
-    const isBlank = fields.every((field) => field.trim() === '');
-    const needsQuotes = (field: string): boolean =>
-      isBlank || /^ |["\r\n,;\t|\ufeff]/.test(field) || field.includes(delimiter);
-    out.text(
-      `${fields.map((field) => (needsQuotes(field) ? `"${field.replaceAll('"', '""')}"` : field)).join(delimiter)}\n`,
+  if (merged.warning) onDoubt(merged.warning);
+  if (dropped.count > 0)
+    onDoubt(
+      `left out ${formatCount(dropped.count, 'empty row')}, the first on line ${dropped.line}. To keep those, pass --keep-empty-rows.`,
     );
-  };
-  const fieldsOf = (record: Uint8Array): Map<string, string> => {
-    const row = parseJson(utf8.decode(record), { keepsDigits: true });
-    if (!(row instanceof Map) || row.size === 0) throw new Error('it is no JSON object with fields');
-    return new Map(
-      Array.from(row, ([name, value]) => {
-        if (value instanceof Map || isList(value)) throw new Error(`its field ${describe(name)} is nested`);
-        return [name, toText(value ?? '')];
-      }),
-    );
-  };
-  return bufferedOutput(await openSink(), {
-    add(record, out, position): string | undefined {
-      try {
-        const fields = fieldsOf(record);
-        if (!hasWarned && [...fields].flat().some(hasLoneSurrogate)) {
-          warn(
-            `${target}: record ${position} is the first with a lone surrogate, which becomes U+FFFD. JSONL keeps those.`,
-          );
-          hasWarned = true;
-        }
-        if (position === 0) names = [...fields.keys()];
-        if (position === 0) addRow(names, out);
-        if (fields.size !== names.length || !names.every((name) => fields.has(name)))
-          throw new Error('its fields are not those of the first record');
-        addRow(
-          names.map((name) => fields.get(name) as string),
-          out,
-        );
-        return undefined;
-      } catch (error) {
-        return wouldChange(
-          error instanceof SyntaxError || error instanceof TypeError ? 'it is not JSON' : messageOf(error),
-        );
-      }
-    },
-  });
 }
 
 export const csv: Format = {
   summary: 'a row of a CSV or TSV table, as a JSON object',
   extensions: /\.(csv|tsv)$/i,
+  isText: true,
   rowForm: 'flat',
   read,
-  write,
+  write: writeCsv,
 };

@@ -16,12 +16,14 @@ export interface CsvRow {
   fields: string[];
   /** Completes "line 3 ...", if the fields cannot be trusted. */
   problem?: string;
+  /** Set if it is blank, or holds only delimiters. */
+  isEmpty?: boolean;
   /** How many lines it takes. */
   span: number;
 }
 
 export const MAX_COLUMNS = 65_536;
-const LINE_END = /\r\n|\r|\n/g;
+export const LINE_END = /\r\n|\r|\n/g;
 
 function optionsFor({ delimiter, quotes, spaced }: Dialect): Options {
   return {
@@ -34,7 +36,7 @@ function optionsFor({ delimiter, quotes, spaced }: Dialect): Options {
   };
 }
 
-/** Rows that are blank, or hold only delimiters, are left out. `line` is the number of the first line in `pieces`. */
+/** `line` is the number of the first line in `pieces`. */
 export async function* readCsvRows(
   pieces: AsyncIterable<Buffer> | Buffer[],
   dialect: Dialect,
@@ -59,14 +61,9 @@ export async function* readCsvRows(
   const onRecord = ({ record: fields, raw }: { record: string[]; raw: string }): null => {
     const span =
       1 + (dialect.quotes ? fields.reduce((sum, field) => sum + (field.match(LINE_END)?.length ?? 0), 0) : 0);
-    const isBlank = !raw.includes('"') && fields.every((field) => /^[ \t]*$/.test(field));
-    if (!isBlank)
-      rows.push({
-        line: next,
-        fields,
-        span,
-        problem: hasStrayQuote(fields, raw) ? 'has text after a closing quotation mark' : undefined,
-      });
+    const isEmpty = !raw.includes('"') && fields.every((field) => /^[ \t]*$/.test(field));
+    const problem = hasStrayQuote(fields, raw) ? 'has text after a closing quotation mark' : undefined;
+    rows.push({ line: next, fields, span, isEmpty, problem });
     next += span;
     return null;
   };

@@ -1,0 +1,127 @@
+import { Readable } from 'node:stream';
+import { ArrayRecordError } from '../../base/errors.js';
+import { describe } from '../../base/options.js';
+import { shellWord } from '../../base/text.js';
+import { withSlashes } from '../../rows/fields.js';
+import { jsonProblem, scanJson, skipSpaces } from '../../rows/json-check.js';
+import { Char, MAX_DEPTH } from '../../rows/json-parser.js';
+import { BufferedStream } from '../common/buffered-stream.js';
+import {
+  bufferedOutput,
+  type Format,
+  type Input,
+  type ParseEvent,
+  type ReadContext,
+  wouldChange,
+} from '../common/format.js';
+import { HEAD_BYTES } from '../common/input.js';
+import { asUtf8, NAME_THE_ENCODING } from '../common/text.js';
+import { JsonDocument } from './document.js';
+import { readJsonLines } from './lines.js';
+
+/** How much is read to tell one object that wraps the rows from JSON lines. */
+const FIRST_VALUE_BYTES = 1 << 20;
+
+function fieldAdvice(arrays: readonly string[]): string {
+  return `Pass ${arrays
+    .slice(0, 5)
+    .map((name) => `--field ${shellWord(name)}`)
+    .join(' or ')} to make each element of that array a record.`;
+}
+
+/** The error for a file that is one value and no array. It names the arrays that the start of the file shows. */
+async function wrapperError(head: Uint8Array, what: string): Promise<ArrayRecordError> {
+  const document = new JsonDocument(Readable.from([head]), Infinity);
+  try {
+    for await (const _ of document.read(''));
+  } catch (error) {
+    if (!(error instanceof ArrayRecordError)) throw error;
+  }
+  const advice =
+    document.arrays.length > 0
+      ? fieldAdvice(document.arrays)
+      : 'If an array within it holds the rows, name that with --field.';
+  return new ArrayRecordError('BAD_INPUT', `${what} ${advice}`);
+}
+
+/** Many `.json` files are really JSON lines. A single value is refused, since it probably wraps the rows. */
+async function* readAsLines(
+  head: Uint8Array,
+  pieces: AsyncIterable<Uint8Array>,
+  context: ReadContext,
+): AsyncGenerator<ParseEvent> {
+  const held: ParseEvent[] = [];
+  let count = 0;
+  for await (const found of readJsonLines(pieces, context)) {
+    if ('code' in found && count === 0 && found.remedy !== NAME_THE_ENCODING)
+      throw await wrapperError(head, 'it is neither one JSON array nor JSON lines.');
+    count += 'code' in found ? 2 : found.records.length;
+    held.push(found);
+    if (count > 1) yield* held.splice(0);
+  }
+  if (count === 0) throw new ArrayRecordError('BAD_INPUT', 'it is empty, and so no JSON array.');
+  if (count === 1)
+    throw await wrapperError(
+      head,
+      'it holds one JSON value, and no array. To make that one record, pass --from jsonl.',
+    );
+}
+
+/** Whether the text begins with an object, and no second value is seen to follow it. */
+function mayBeOneObject(start: Uint8Array): boolean {
+  const end = scanJson(start, MAX_DEPTH);
+  return (
+    start[skipSpaces(start, 0)] === Char.openObject &&
+    (typeof end !== 'number' || skipSpaces(start, end) === start.length)
+  );
+}
+
+async function* readField(
+  name: string,
+  field: string,
+  pieces: AsyncIterable<Uint8Array>,
+  context: ReadContext,
+): AsyncGenerator<ParseEvent> {
+  context.onFieldUsed?.(name);
+  const document = new JsonDocument(pieces, context.maxRecordBytes);
+  yield* document.read(field);
+  const { arrays } = document;
+  if (arrays.some((each) => withSlashes(each) === withSlashes(field))) return;
+  throw new ArrayRecordError(
+    'BAD_INPUT',
+    `it has no array ${describe(field)}. ${arrays.length > 0 ? fieldAdvice(arrays) : 'It has no other.'}`,
+  );
+}
+
+export const json: Format = {
+  summary: 'an element of one JSON array, which --field can pick out of an object',
+  extensions: /\.json$/i,
+  isText: true,
+  rowForm: 'nested',
+
+  async *read(input: Input, context: ReadContext): AsyncGenerator<ParseEvent> {
+    const { field, encoding, maxRecordBytes, onFieldUsed } = context;
+    const stream = new BufferedStream(asUtf8(input, encoding));
+    const [start, pieces] = await stream.peek(field === undefined ? HEAD_BYTES : FIRST_VALUE_BYTES);
+    if (field !== undefined && mayBeOneObject(start)) return yield* readField(input.name, field, pieces, context);
+    if (field !== undefined && !onFieldUsed)
+      throw new ArrayRecordError(
+        'BAD_INPUT',
+        '--field picks an array out of one JSON object, and this file is not one. Leave it out.',
+      );
+    const isArray = start[skipSpaces(start, 0)] === Char.openList;
+    yield* isArray ? new JsonDocument(pieces, maxRecordBytes).read() : readAsLines(start, pieces, context);
+  },
+
+  write: async ({ openSink }) =>
+    bufferedOutput(await openSink(), {
+      add(record, out, position): string | undefined {
+        const problem = jsonProblem(record);
+        if (problem) return wouldChange(`it is ${problem}`);
+        out.text(position === 0 ? '[\n' : ',\n');
+        out.append(record);
+        return undefined;
+      },
+      finish: (out, records) => out.text(records === 0 ? '[]\n' : '\n]\n'),
+    }),
+};
