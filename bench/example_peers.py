@@ -1,4 +1,4 @@
-"""Times Python's ways to decode and encode Examples. It answers each request on standard input with records a second."""
+"""Times Python's decoding and encoding of Examples. Each line of input names a way, and gets its records a second."""
 
 import sys
 import time

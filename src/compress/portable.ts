@@ -22,7 +22,7 @@ interface Frame {
  * Parses the outline of the zstd frame at `start` (RFC 8878, 3.1.1). Returns `undefined` if it is malformed, needs a
  * dictionary, or ends past `limit`.
  */
-function frameAt(input: Uint8Array, start: number, limit = input.length): Frame | undefined {
+export function frameAt(input: Uint8Array, start: number, limit = input.length): Frame | undefined {
   if (limit - start < 9 || !startsWith(input, ZSTD_MAGIC, start)) return undefined;
   const descriptor = input[start + 4];
   const single = (descriptor >> 5) & 1;

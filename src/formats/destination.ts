@@ -75,11 +75,16 @@ const WRITABLE = FORMAT_NAMES.filter((name) => FORMATS[name].write);
 
 function formatOf(path: string, options: OutputOptions): FormatName {
   const named = /[/\\]$/.test(path) ? 'files' : formatByName(path);
-  // An ArrayRecord file is a Riegeli file, and some are named so.
+  // An ArrayRecord file is a Riegeli file, and some are named so. Programs also rely on getting one for the other two.
+  const isArrayRecord = [undefined, 'riegeli', 'bagz', 'webdataset'].includes(named);
   const format =
     options.to === undefined
-      ? ((named === 'riegeli' ? undefined : named) ?? 'array_record')
+      ? isArrayRecord
+        ? 'array_record'
+        : (named as FormatName)
       : checkChoice('to', options.to, FORMAT_NAMES);
+  if (options.to === undefined && (named === 'bagz' || named === 'webdataset'))
+    warn(`${path} is written as array_record, since the format ${named} can only be read.`);
   if (!WRITABLE.includes(format)) {
     throw new TypeError(
       `${path}: the format ${format} can be read, and not written. Pass --to with one of ${WRITABLE.join(', ')}.`,

@@ -6,13 +6,14 @@ import type { Bytes } from '../base/host.js';
 import { checkChoice, checkSignal, checkType, describe } from '../base/options.js';
 import { formatCount, warn } from '../base/text.js';
 import { crcMismatches } from '../checksum/crc32c.js';
-import { WrapperError } from '../compress/wrappers.js';
+import { splitWrapper, WrapperError } from '../compress/wrappers.js';
 import type { Damage } from '../container/damage.js';
 import { type Batch, countOf, type Records } from '../container/records.js';
 import { type LinkedFile, warnOfStrangers } from '../container/shard-link.js';
+import { isPath } from '../location/open.js';
 import { parseShardName } from '../location/shard-names.js';
 import { readerSettings } from '../reader/options.js';
-import type { RemoteOptions } from '../storage/remote/address.js';
+import { Address, type RemoteOptions } from '../storage/remote/address.js';
 import {
   FORMAT_KEYS,
   type Format,
@@ -93,7 +94,13 @@ export class InputReader {
 
   /** The caller closes the input. */
   async open(location: InputLocation): Promise<{ input: Input; name: FormatName; format: Format }> {
-    const input = await openInput(location, { signal: this.context.signal, unwrap: this.#options.unwrap });
+    const mayBeWrapped =
+      this.#from !== 'bagz' ||
+      ((isPath(location) || location instanceof Address) && splitWrapper(`${location}`).wrapper !== undefined);
+    const input = await openInput(location, {
+      signal: this.context.signal,
+      unwrap: mayBeWrapped && this.#options.unwrap,
+    });
     try {
       const name = await formatOfInput(input, this.#from);
       if (this.context.field !== undefined && name !== 'json' && !this.context.onFieldUsed)

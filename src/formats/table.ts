@@ -1,8 +1,10 @@
 import { ArrayRecordError } from '../base/errors.js';
+import { describe } from '../base/options.js';
 import { splitWrapper, type Wrapper } from '../compress/wrappers.js';
 import { ADVICE, identify } from '../container/identify.js';
 import { splitShardSuffix } from '../location/shard-names.js';
 import { arrayRecord } from './array-record.js';
+import { bagz } from './bagz.js';
 import type { Format, Input } from './common/format.js';
 import { refuseCompressed } from './common/text.js';
 import { csv } from './csv/format.js';
@@ -17,15 +19,18 @@ import { pngStream } from './png-stream.js';
 import { protostream } from './protostream.js';
 import { riegeli } from './riegeli.js';
 import { tfrecord } from './tfrecord/format.js';
+import { webdataset } from './webdataset/format.js';
 
 /** Detection tries the formats in this order. */
 const TABLE = {
   riegeli,
   array_record: arrayRecord,
+  bagz,
   tfrecord,
   'leveldb-log': leveldbLog,
   parquet,
   'png-stream': pngStream,
+  webdataset,
   protostream,
   delimited,
   'delimited-u32le': delimitedU32le,
@@ -56,11 +61,21 @@ export function formatByName(name: string): FormatName | undefined {
   return FORMAT_NAMES.find((format) => FORMATS[format].extensions?.test(stem));
 }
 
+/** The formats whose files are also ordinary documents, images or archives. */
+const PLAIN_FILES: readonly (FormatName | undefined)[] = [
+  undefined,
+  'lines',
+  'json',
+  'png-stream',
+  'webdataset',
+  'bagz',
+];
+
 /** A folder of corpus files is refused by default, since the user probably wants the records inside them. */
 function formatOfFolder({ name: path, folder = [] }: Input, stated: FormatName | undefined): FormatName {
-  const corpus = folder.find(({ name }) => ![undefined, 'lines', 'json', 'png-stream'].includes(formatByName(name)));
+  const corpus = folder.find(({ name }) => !PLAIN_FILES.includes(formatByName(name)));
   if (stated ? stated === 'files' : !corpus && folder.length > 0) return 'files';
-  const reason = 'this is a directory. Name the files inside it, or pass --from files to make each of them one record.';
+  const reason = `this is a directory${corpus && !stated ? `, and ${describe(corpus.name)} in it seems to hold records of its own` : ''}. Name the files inside it, or pass --from files to make each of them one record.`;
   throw new ArrayRecordError('BAD_INPUT', reason, { path });
 }
 

@@ -36,6 +36,8 @@ const samples = [
   await written('jsonl', { compression: 'zstd' }),
   { format: 'png-stream', bytes: Buffer.concat([...png, ...png, ...png]) },
   { format: 'riegeli', bytes: stored('transposed.array_record').subarray(0, 3000) },
+  { format: 'bagz', bytes: stored('rows.bagz') },
+  { format: 'webdataset', bytes: stored('names.tar') },
   { format: 'parquet', bytes: stored('nested.parquet') },
 ];
 for (const format of ['tfrecord', 'delimited', 'delimited-u32be', 'delimited-u64le', 'jsonl', 'json', 'csv'])

@@ -5,8 +5,10 @@
 
 import datetime
 import decimal
+import io
 import random
 import shutil
+import tarfile
 import uuid
 from pathlib import Path
 
@@ -150,9 +152,55 @@ def sample_files(folder):
     transposed_write(f"{folder}/transposed.array_record", "uncompressed,group_size:6", 40, 0.2)
     only = ["id", "text", "price", "label", "turns", "counts"]
     parquet_write(f"{folder}/nested.parquet", 3, only, compression="none", store_schema=False, write_statistics=False)
+    webdataset_write(f"{folder}/names.tar", "PAX")
+    import bagz
+
+    with bagz.Writer(f"{folder}/rows.bagz") as writer:
+        for i in range(12):
+            writer.write(b"row " * i)
+
+
+def bagz_write(path, source):
+    import bagz
+
+    with bagz.Writer(path) as writer:
+        for record in load(source):
+            writer.write(record)
+
+
+def webdataset_write(path, kind):
+    """Writes samples with the package's own writer, or odd names with tarfile. Returns what the package reads."""
+    import webdataset
+
+    if kind == "writer":
+        with webdataset.TarWriter(path) as writer:
+            for i in range(40):
+                key = f"{'folder.é/' * (i % 3 * 20)}{i:04}"
+                writer.write(
+                    {"__key__": key, "txt": f"text {i}", "cls": i, "seg.png": random.Random(i).randbytes(300 * i)}
+                )
+    else:
+        names = ["./a.TXT", "./a.b.c", "README", "__meta__", "x/" * 70 + "b.json", "d.x/.hidden", "./a.cls", "empty."]
+        with tarfile.open(path, "w", format=getattr(tarfile, f"{kind}_FORMAT")) as archive:
+            for name, entry in [
+                ("folder", tarfile.DIRTYPE),
+                ("link.txt", tarfile.SYMTYPE),
+                *((n, b"0") for n in names),
+            ]:
+                info = tarfile.TarInfo(name)
+                info.type, info.size = entry, len(name) * (entry == b"0")
+                archive.addfile(info, io.BytesIO(name.encode()))
+    samples = webdataset.WebDataset(path, shardshuffle=False)
+    return [
+        {
+            "__key__": sample["__key__"].encode().hex(),
+            **{k: v.hex() for k, v in sample.items() if not k.startswith("__")},
+        }
+        for sample in samples
+    ]
 
 
 serve(
     *(tf_write, tf_read, package_write, package_read, stream_write, stream_read, leveldb_write, leveldb_read),
-    *(transposed_write, parquet_write, sample_files),
+    *(transposed_write, parquet_write, sample_files, bagz_write, webdataset_write),
 )

@@ -1,4 +1,4 @@
-"""Parses a batch with tf.io.parse_example: its own records (write), those on standard input (read), or a file's (open)."""
+"""Runs tf.io.parse_example on its own records (write), those on standard input (read), or those of a file (open)."""
 
 import base64
 import json

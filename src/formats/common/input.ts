@@ -29,6 +29,8 @@ import type { Input } from './format.js';
 
 /** A whole block of a LevelDB log, and enough rows of a table to tell its delimiter. */
 export const HEAD_BYTES = 32 * 1024;
+/** A Bagz file begins with its first record, whose zstd or gzip is no wrapper of the file. */
+export const BAGZ_NAME = /\.(bagz?)(-\d+-of-\d+)?$/i;
 const READS_AT_ONCE = 4;
 /** A location, a folder, `'-'` for standard input, or a stream of bytes. */
 export type InputLocation = ResolvedLocation | AsyncIterable<Uint8Array>;
@@ -109,7 +111,7 @@ async function peek(pieces: AsyncIterable<Uint8Array>): Promise<[Uint8Array, Asy
  * assumed only around TFRecord, since only TensorFlow writes it.
  */
 function wrapperFor(name: string, head: Uint8Array): Wrapper | undefined {
-  if (identify(head) === 'tfrecord') return undefined;
+  if (identify(head) === 'tfrecord' || BAGZ_NAME.test(name)) return undefined;
   const isEmptyZlib = head.length === 8 && head[0] === 0x78 && head[7] === 1 && head[2] === 3;
   const isZlib = isEmptyZlib || splitWrapper(name).wrapper === 'zlib' || identify(peekZlib(head)) === 'tfrecord';
   return (
