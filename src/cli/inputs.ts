@@ -4,6 +4,7 @@ import { pick } from '../base/options.js';
 import { formatCount } from '../base/text.js';
 import type { Dataset, DatasetOptions } from '../dataset/dataset.js';
 import type { KeyIndex } from '../dataset/keys/key-index.js';
+import { FORMAT_KEYS } from '../formats/common/format.js';
 import type { InputOptions } from '../formats/input-reader.js';
 import type { FormatName } from '../formats/table.js';
 import { type Location, sourceAsLocation } from '../location/open.js';
@@ -31,6 +32,8 @@ export function addFormatFlags(command: Command): Command {
     command.option('--field <name>', 'json: the array to read, in a file that is one object');
   return command
     .option('--skip-invalid', 'go on past bad rows and damage, count them, and exit with 3')
+    .option('--split <name>', 'a folder that is a dataset: the split to read, such as train')
+    .option('--no-partitions', 'leave out the fields that folders such as lang=en give to rows')
     .option('--encoding <label>', 'text: such as windows-1252 or utf-16le (default: by its mark, else UTF-8)')
     .option('--delimiter <character>', 'csv: such as ";" or tab (default: found from the first rows)')
     .option('--header-row <line>', 'csv: the line that names the columns, or 0 for none', wholeNumber)
@@ -53,16 +56,7 @@ export class SkipReporter {
   /** The API's options for `flags`. */
   optionsFor(flags: FormatFlags): InputOptions & { from?: FormatName } {
     const onInvalid = flags.skipInvalid ? (error: ArrayRecordError): void => this.#report(error) : undefined;
-    const text = pick(flags, [
-      'encoding',
-      'delimiter',
-      'headerRow',
-      'quotes',
-      'numberColumns',
-      'keepEmptyRows',
-      'field',
-    ]);
-    return { ...text, ...pick(flags, ['from', 'recordSize', 'tag', 'unwrap', 'maxChunkBytes']), onInvalid };
+    return { ...pick(flags, [...FORMAT_KEYS, 'from', 'unwrap', 'split', 'partitions', 'maxChunkBytes']), onInvalid };
   }
 
   finish(skipped = 0): void {

@@ -40,6 +40,7 @@ interface Probe extends DescribedInput {
   isPipe?: boolean;
   bytes?: number;
   isFolder?: boolean;
+  hasSubfolders?: boolean;
   metadata?: Metadata;
   count?: number;
 }
@@ -63,6 +64,7 @@ async function probeInput(
       name: input.name,
       bytes: input.size,
       isFolder: input.folder !== undefined,
+      hasSubfolders: input.folder?.some(({ name }) => name.includes('/')),
       metadata,
       count,
       schema,
@@ -119,6 +121,10 @@ async function planEncoding(conversion: Conversion, overrides: FeatureOverrides)
 
 async function planCopy(conversion: Conversion): Promise<Plan> {
   const { probes, inputReader, tracker, destination, target, targetReader } = conversion;
+  for (const { name } of probes.filter(({ hasSubfolders }) => hasSubfolders))
+    warn(
+      `${name} has subfolders, and only the contents of its files are kept. To keep their paths too, pass --encode example.`,
+    );
   const all = target ? [target, ...probes] : probes;
   const isDescribed = all.some(({ schema }) => schema);
   if (isDescribed && !all.every(({ schema }) => schema)) await prepareFirstPass(conversion);
@@ -167,7 +173,7 @@ export async function convert(
   const inputReader = new InputReader(from, options);
   const step = checkRunOptions(options);
   const destination = new Destination(output, options);
-  const locations = await filesOf('convert', inputs, options.remote);
+  const [locations] = await inputReader.expand([await filesOf('convert', inputs, options.remote)]);
   const probes = await mapLimited(locations, PROBE_CONCURRENCY, (location) =>
     probeInput(location, inputReader, destination),
   );

@@ -68,9 +68,10 @@ export async function* selectRecords(
   const groups: (Omit<FileGroup, 'locations'> & { locations: InputLocation[] })[] = isStream(inputs)
     ? [{ label: 'The stream', locations: [inputs], skip: 0, take: undefined }]
     : await groupsOf(Array.isArray(inputs) ? inputs : [inputs], inputReader.remote);
+  const lists = await inputReader.expand(groups.map(({ locations }) => locations));
   let before = 0;
-  for (const group of groups) {
-    const { locations, skip, take = Infinity } = group;
+  for (const [i, group] of groups.entries()) {
+    const [locations, { skip, take = Infinity }] = [lists[i], group];
     const [from, to] = [Math.max(0, start - before), start + limit - before].map(
       (bound) => skip + Math.min(take, bound),
     );

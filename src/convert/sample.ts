@@ -52,7 +52,9 @@ export async function openPopulation(files: readonly string[], inputReader: Inpu
     return openStreamShard(location, input.name, inputReader);
   };
   try {
-    const set = await ShardSet.open(files, readerSettings({ maxChunkBytes, signal }), open);
+    const set = await ShardSet.open(files, readerSettings({ maxChunkBytes, signal }), open, (lists) =>
+      inputReader.expand(lists),
+    );
     const data = new DatasetView<Bytes>(set, set.length, 0);
     return {
       data,

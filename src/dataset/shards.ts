@@ -126,8 +126,11 @@ export class ShardSet extends RecordArray {
     parts: readonly DatasetPart[],
     given: ReaderSettings,
     open: ShardOpener = openShard,
+    expand?: (lists: ResolvedLocation[][]) => Promise<ResolvedLocation[][]>,
   ): Promise<ShardSet> {
     const groups = await groupsOf(parts, given.remote);
+    for (const [i, list] of ((await expand?.(groups.map((group) => group.locations))) ?? []).entries())
+      groups[i].locations = list;
     const locations = groups.flatMap((group) => group.locations);
     if (locations.length === 0) throw new TypeError('A dataset needs at least one file; got an empty array.');
     const settings = { ...given, seekEntries: Math.min(given.seekEntries, Math.ceil(SEEK_ENTRIES / locations.length)) };

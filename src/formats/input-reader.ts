@@ -13,7 +13,8 @@ import { type LinkedFile, warnOfStrangers } from '../container/shard-link.js';
 import { isPath } from '../location/open.js';
 import { parseShardName } from '../location/shard-names.js';
 import { readerSettings } from '../reader/options.js';
-import { Address, type RemoteOptions } from '../storage/remote/address.js';
+import type { Row } from '../rows/values.js';
+import { Address, type PathOrAddress, type RemoteOptions } from '../storage/remote/address.js';
 import {
   FORMAT_KEYS,
   type Format,
@@ -27,6 +28,8 @@ import {
 } from './common/format.js';
 import { type InputLocation, openInput } from './common/input.js';
 import { refuseCompressed } from './common/text.js';
+import { expandFolders, ROW_FORMATS } from './folders/expand.js';
+import { withPartitions } from './folders/partitions.js';
 import { FORMAT_NAMES, FORMATS, type FormatName, formatOfInput } from './table.js';
 
 /** What to do at a bad row or a damaged record: fail, skip it, or skip it and tell a function. */
@@ -36,6 +39,10 @@ export type OnInvalid = 'throw' | 'skip' | ((error: ArrayRecordError) => void);
 export interface InputOptions extends Omit<FormatOptions, 'spreadsheet'> {
   /** False takes the bytes as they are, even if they begin like gzip or zstd. Default true. */
   unwrap?: boolean;
+  /** For a folder that is a dataset with several splits: the one to read. */
+  split?: string;
+  /** False leaves out the fields that folders such as `lang=en` give to the rows under them. Default true. */
+  partitions?: boolean;
   /** Default `'throw'`. */
   onInvalid?: OnInvalid;
   /** The largest record to accept. Default 1 GiB. */
@@ -45,7 +52,16 @@ export interface InputOptions extends Omit<FormatOptions, 'spreadsheet'> {
   signal?: AbortSignal;
 }
 
-export const INPUT_KEYS = [...FORMAT_KEYS, 'unwrap', 'onInvalid', 'maxChunkBytes', 'remote', 'signal'];
+export const INPUT_KEYS = [
+  ...FORMAT_KEYS,
+  'unwrap',
+  'split',
+  'partitions',
+  'onInvalid',
+  'maxChunkBytes',
+  'remote',
+  'signal',
+];
 
 /** Consecutive records. `first` is the position of the first, counting lost records where their number is known. */
 export interface PositionedRecords<List = Bytes[]> extends ParsedRecords<List> {
@@ -64,12 +80,16 @@ export class InputReader {
   onDamage: ((damage: Damage) => void) | undefined;
   readonly #from: FormatName | undefined;
   readonly #options: InputOptions;
+  /** The fields to add to the rows of each input, by its name. */
+  #partitions = new Map<string, Row>();
   /** The shard that was opened last. It is `false` once a mixed set has been reported. */
   #lastShard: LinkedFile | undefined | false;
 
   constructor(from: FormatName | undefined, options: InputOptions, formatKey = 'from') {
     const { unwrap, onInvalid = 'throw', maxChunkBytes } = options;
     checkType('unwrap', unwrap, 'boolean');
+    checkType('split', options.split, 'string');
+    checkType('partitions', options.partitions, 'boolean');
     if (onInvalid !== 'throw' && onInvalid !== 'skip' && typeof onInvalid !== 'function') {
       throw new TypeError(`onInvalid must be "throw", "skip" or a function; got ${describe(onInvalid)}.`);
     }
@@ -92,6 +112,14 @@ export class InputReader {
     return this.#options.remote;
   }
 
+  /** Replaces each folder that is a dataset with its files, and finds the partitions. Call it once, with all inputs. */
+  async expand<L extends InputLocation>(lists: readonly (readonly L[])[]): Promise<(L | PathOrAddress)[][]> {
+    const { split, signal, partitions = true } = this.#options;
+    const expanded = await expandFolders(lists, { from: this.#from, split, signal });
+    if (partitions) this.#partitions = expanded.partitions;
+    return expanded.lists;
+  }
+
   /** The caller closes the input. */
   async open(location: InputLocation): Promise<{ input: Input; name: FormatName; format: Format }> {
     const mayBeWrapped =
@@ -109,7 +137,8 @@ export class InputReader {
         );
       if (FORMATS[name].isText && this.#options.unwrap !== false) refuseCompressed(input);
       await this.#checkLink(input, FORMATS[name]);
-      return { input, name, format: FORMATS[name] };
+      const fields = ROW_FORMATS.includes(name) ? this.#partitions.get(input.name) : undefined;
+      return { input, name, format: fields ? withPartitions(FORMATS[name], fields) : FORMATS[name] };
     } catch (error) {
       await input.close();
       throw withPath(error, input.name);
@@ -123,6 +152,7 @@ export class InputReader {
       onInvalid: this.context.skipInvalid ? 'skip' : 'throw',
     });
     copy.#lastShard = false;
+    copy.#partitions = this.#partitions;
     Object.assign(copy.context, { warn: ignore, onFieldUsed: this.context.onFieldUsed });
     return copy;
   }

@@ -49,6 +49,16 @@ export type FormatName = keyof typeof TABLE;
 export const FORMATS: Readonly<Record<FormatName, Format>> = TABLE;
 export const FORMAT_NAMES = Object.keys(FORMATS) as FormatName[];
 
+/** The formats whose files are also ordinary documents, images or archives. A folder of those is packed as files. */
+export const PLAIN_FORMATS: readonly (FormatName | undefined)[] = [
+  undefined,
+  'lines',
+  'json',
+  'png-stream',
+  'webdataset',
+  'bagz',
+];
+
 /** A name without its `.gz` and its shard's number, which tools put in either order. */
 export function splitName(name: string): { stem: string; wrapper?: Wrapper } {
   const outer = splitWrapper(name);
@@ -61,21 +71,12 @@ export function formatByName(name: string): FormatName | undefined {
   return FORMAT_NAMES.find((format) => FORMATS[format].extensions?.test(stem));
 }
 
-/** The formats whose files are also ordinary documents, images or archives. */
-const PLAIN_FILES: readonly (FormatName | undefined)[] = [
-  undefined,
-  'lines',
-  'json',
-  'png-stream',
-  'webdataset',
-  'bagz',
-];
-
-/** A folder of corpus files is refused by default, since the user probably wants the records inside them. */
+/** A folder that is a dataset has been replaced with its files, by a caller that reads several inputs. */
 function formatOfFolder({ name: path, folder = [] }: Input, stated: FormatName | undefined): FormatName {
-  const corpus = folder.find(({ name }) => !PLAIN_FILES.includes(formatByName(name)));
+  const corpus = stated ? undefined : folder.find(({ name }) => !PLAIN_FORMATS.includes(formatByName(name)));
   if (stated ? stated === 'files' : !corpus && folder.length > 0) return 'files';
-  const reason = `this is a directory${corpus && !stated ? `, and ${describe(corpus.name)} in it seems to hold records of its own` : ''}. Name the files inside it, or pass --from files to make each of them one record.`;
+  const cause = corpus ? `, and ${describe(corpus.name)} in it seems to hold records of its own` : '';
+  const reason = `this is a directory${cause}. Name the files inside it, or pass --from files to make each of them one record.`;
   throw new ArrayRecordError('BAD_INPUT', reason, { path });
 }
 

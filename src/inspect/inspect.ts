@@ -20,7 +20,7 @@ import { Address } from '../storage/remote/address.js';
 import type { ObjectStat } from '../storage/remote/store.js';
 import { type FileInfo, infoOf } from './file-info.js';
 
-export interface InspectOptions extends InputOptions, RunOptions {
+export interface InspectOptions extends Omit<InputOptions, 'split' | 'partitions'>, RunOptions {
   /** By default, the content decides, then the extension. */
   from?: FormatName;
 }
@@ -77,7 +77,11 @@ export async function inspectWith(
 export async function inspect(location: Location, options: InspectOptions | number = {}): Promise<FileInfo> {
   // `paths.map(inspect)` passes an index here.
   const given = typeof options === 'number' ? {} : options;
-  checkKeys('inspect', given, ['from', 'onProgress', ...INPUT_KEYS]);
+  checkKeys('inspect', given, [
+    'from',
+    'onProgress',
+    ...INPUT_KEYS.filter((key) => key !== 'split' && key !== 'partitions'),
+  ]);
   return inspectWith(
     resolveLocation(location, given.remote),
     new InputReader(given.from, given),

@@ -3,11 +3,10 @@ import { join, normalize, relative, sep } from 'node:path';
 import picomatch from 'picomatch';
 import { glob } from 'tinyglobby';
 import { ArrayRecordError } from '../base/errors.js';
-import { shellWord } from '../base/text.js';
 import { namesBeside } from '../storage/local/paths.js';
 import type { Address, PathOrAddress } from '../storage/remote/address.js';
 import { listObjects } from '../storage/remote/buckets.js';
-import { lockAdvice, missingError, type OnMissing } from './missing-shards.js';
+import { lockAdvice, missingError, type OnMissing, refuseTwoSets } from './missing-shards.js';
 import {
   compareNames,
   isPositionIndexName,
@@ -86,21 +85,6 @@ function missingIn(members: readonly ShardName[], matches: Matches['matches'], i
   const isMissing = (index: number): boolean => !present.has(index) && matches(siblingName(shard, index));
   if (!isThorough && ![...neighboursOf(members)].some(isMissing)) return [];
   return Array.from({ length: shard.count }, (_, index) => index).filter(isMissing);
-}
-
-function refuseTwoSets(pattern: string, sets: readonly ShardName[][]): void {
-  const seen = new Map<string, ShardName>();
-  for (const [shard] of sets) {
-    const key = `${shard.stem}/${shard.suffix}`;
-    const first = seen.get(key);
-    seen.set(key, shard);
-    if (!first) continue;
-    const { stem, count, digits, suffix } = first;
-    const own = `${stem}-${'?'.repeat(digits)}-of-${`${count}`.padStart(digits, '0')}${suffix}`;
-    const name = suffix === '' && digits === 5 ? `${stem}@${count}` : own;
-    const reason = `it matches two sets of one name, of ${count} and of ${shard.count} shards. Name one, as ${shellWord(name)}.`;
-    throw new ArrayRecordError('BAD_INPUT', reason, { path: pattern });
-  }
 }
 
 /** The names of the sets that are being published in the pattern's folder, and that it asks for. */

@@ -92,3 +92,19 @@ export async function refuseShardStem(path: string): Promise<void> {
   const reason = `no such file, but there are shards of that name. Name them as ${path}@${count}.`;
   throw new ArrayRecordError('IO', reason, { path });
 }
+
+/** `pattern` is the glob or the folder in which the sets were found. */
+export function refuseTwoSets(pattern: string, sets: readonly ShardName[][]): void {
+  const seen = new Map<string, ShardName>();
+  for (const [shard] of sets) {
+    const key = `${shard.stem}/${shard.suffix}`;
+    const first = seen.get(key);
+    seen.set(key, shard);
+    if (!first) continue;
+    const { stem, count, digits, suffix } = first;
+    const own = `${stem}-${'?'.repeat(digits)}-of-${`${count}`.padStart(digits, '0')}${suffix}`;
+    const name = suffix === '' && digits === 5 ? `${stem}@${count}` : own;
+    const reason = `it matches two sets of one name, of ${count} and of ${shard.count} shards. Name one, as ${shellWord(name)}.`;
+    throw new ArrayRecordError('BAD_INPUT', reason, { path: pattern });
+  }
+}

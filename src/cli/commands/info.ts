@@ -49,7 +49,7 @@ async function run(patterns: string[], { json, ...flags }: FormatFlags & { json?
   ]);
   const skips = new SkipReporter();
   const inputReader = new InputReader(flags.from, skips.optionsFor(flags));
-  const paths = await filesOf('info', patterns);
+  const [paths] = await inputReader.expand([await filesOf('info', patterns)]);
   // Remote files are inspected in parallel, to hide their latency. Local ones go one at a time, because they may be
   // read in full and share one progress bar.
   const limiter = pLimit(paths.some((path) => path instanceof Address) ? 32 : 1);

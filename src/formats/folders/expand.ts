@@ -1,0 +1,72 @@
+// Replaces the folders among inputs with the datasets that they are.
+
+import { ignore, mapLimited } from '../../base/async.js';
+import { isPath, STANDARD_STREAM, toPath } from '../../location/open.js';
+import type { Row } from '../../rows/values.js';
+import { statIfPresent } from '../../storage/local/paths.js';
+import { Address, type PathOrAddress } from '../../storage/remote/address.js';
+import type { FolderEntry } from '../../storage/source.js';
+import { type InputLocation, openInput } from '../common/input.js';
+import { type FormatName, formatByName } from '../table.js';
+import { datasetFiles } from './dataset.js';
+import { findPartitions, type PartitionedPath } from './partitions.js';
+
+/** The formats whose records are rows, and so can take the fields of partitions. */
+export const ROW_FORMATS: readonly (FormatName | undefined)[] = ['parquet', 'csv', 'jsonl', 'json'];
+
+export interface ExpandOptions {
+  from: FormatName | undefined;
+  split?: string;
+  signal?: AbortSignal;
+}
+
+export interface ExpandedInputs<L> {
+  /** A list for each of those that were given. */
+  lists: (L | PathOrAddress)[][];
+  /** For each input that has partitions, by its name, their fields. */
+  partitions: Map<string, Row>;
+}
+
+function pathOf(location: InputLocation): string | undefined {
+  if (location instanceof Address) return location.name;
+  return location !== STANDARD_STREAM && isPath(location) ? toPath(location) : undefined;
+}
+
+/** A path that cannot be examined is left for the reader to report. */
+async function isFolder(location: InputLocation): Promise<boolean> {
+  if (location instanceof Address) return location.isFolder;
+  const path = pathOf(location);
+  return path !== undefined && (await statIfPresent(path).catch(ignore))?.isDirectory() === true;
+}
+
+async function filesIn(location: InputLocation, options: ExpandOptions): Promise<FolderEntry[] | undefined> {
+  if (options.from === 'files' || !(await isFolder(location))) return undefined;
+  const input = await openInput(location, { signal: options.signal });
+  await input.close();
+  return datasetFiles(input.name, input.folder ?? [], options);
+}
+
+export async function expandFolders<L extends InputLocation>(
+  given: readonly (readonly L[])[],
+  options: ExpandOptions,
+): Promise<ExpandedInputs<L>> {
+  const paths: PartitionedPath[] = [];
+  const lists: (L | PathOrAddress)[][] = [];
+  let hasDataset = false;
+  for (const locations of given) {
+    const datasets = await mapLimited(locations, 16, (location) => filesIn(location, options));
+    hasDataset ||= datasets.some(Boolean);
+    lists.push(
+      locations.flatMap<L | PathOrAddress>((location, i) => datasets[i]?.map((file) => file.location) ?? [location]),
+    );
+    for (const [i, location] of locations.entries()) {
+      const name = pathOf(location);
+      for (const file of datasets[i] ?? []) paths.push({ name: `${file.location}`, path: file.name, isCertain: true });
+      if (name && !datasets[i])
+        paths.push({ name, path: name, isCertain: (options.from ?? formatByName(name)) === 'parquet' });
+    }
+  }
+  if (options.split !== undefined && !hasDataset)
+    throw new TypeError('--split chooses among the data files of a folder, and no input is such a folder.');
+  return { lists, partitions: findPartitions(paths) };
+}
