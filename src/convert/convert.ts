@@ -2,17 +2,18 @@ import { ignore, mapLimited } from '../base/async.js';
 import { checkChoice, checkKeys, checkRunOptions, pick, type RunOptions } from '../base/options.js';
 import { warn } from '../base/text.js';
 import type { Metadata } from '../container/extras.js';
-import { isPipe, PipeSpooler } from '../formats/common/input.js';
+import { isPipe, type NamedInput, PipeSpooler } from '../formats/common/input.js';
 import { Destination, OUTPUT_KEYS, type OutputOptions, type WriteResult } from '../formats/destination.js';
 import { INPUT_KEYS, type InputOptions, InputReader } from '../formats/input-reader.js';
 import type { FormatName } from '../formats/table.js';
-import { type Location, nameOf, type ResolvedLocation } from '../location/open.js';
+import { type Location, nameOf } from '../location/open.js';
 import { filesOf } from '../location/patterns.js';
 import { FeatureOverrides, type OverrideType } from '../rows/overrides.js';
 import type { Schema } from '../rows/schema.js';
 import { mergeMetadata } from '../writer/options.js';
 import { type DescribedInput, describeAll, describeInput, probeTarget } from './describe.js';
 import { type DescribedBatch, type Replay, recordsFor } from './example-rows.js';
+import { classesIn, FolderLabels } from './labels.js';
 import { type ProgressTracker, readUnchanged } from './passes.js';
 
 /** The writer's options apply to an ArrayRecord output. Without `metadata`, it gets that of its inputs. */
@@ -26,6 +27,8 @@ export interface ConvertOptions extends InputOptions, OutputOptions, RunOptions 
   encode?: 'example';
   /** With `encode`, the types to give to fields in place of those that are found: `{ id: 'int', 'meta.raw': 'skip' }`. */
   features?: Readonly<Record<string, OverrideType>>;
+  /** Give each file the feature `label`: the number of its folder among all. It implies `encode`, and stores their names. */
+  labelFrom?: 'folder';
 }
 
 export interface ConvertResult extends WriteResult {
@@ -33,21 +36,21 @@ export interface ConvertResult extends WriteResult {
   skipped?: number;
 }
 
-const KEYS = [...new Set(['from', 'encode', 'features', 'onProgress', ...INPUT_KEYS, ...OUTPUT_KEYS])];
+const KEYS = [...new Set(['from', 'encode', 'features', 'labelFrom', 'onProgress', ...INPUT_KEYS, ...OUTPUT_KEYS])];
 const PROBE_CONCURRENCY = 16;
 
 interface Probe extends DescribedInput {
   isPipe?: boolean;
   bytes?: number;
-  isFolder?: boolean;
-  hasSubfolders?: boolean;
+  /** For a folder: the names of the folders in which its files lie, apart from itself. */
+  subfolders?: string[];
   metadata?: Metadata;
   count?: number;
 }
 
 /** Opens an input briefly, so that a missing or unrecognised one fails before the conversion starts. */
 async function probeInput(
-  location: ResolvedLocation,
+  location: NamedInput,
   inputReader: InputReader,
   { inheritsMetadata, settings, format: output }: Destination,
 ): Promise<Probe> {
@@ -63,8 +66,7 @@ async function probeInput(
       location,
       name: input.name,
       bytes: input.size,
-      isFolder: input.folder !== undefined,
-      hasSubfolders: input.folder?.some(({ name }) => name.includes('/')),
+      subfolders: input.folder && classesIn(input.folder),
       metadata,
       count,
       schema,
@@ -92,23 +94,29 @@ interface Plan {
 }
 
 /** Gets ready for a pass that must end before the output is opened. Returns the locations of the inputs. */
-async function prepareFirstPass({
-  probes,
-  destination,
-  spooler,
-  inputReader,
-}: Conversion): Promise<ResolvedLocation[]> {
+async function prepareFirstPass({ probes, destination, spooler, inputReader }: Conversion): Promise<NamedInput[]> {
   await destination.check();
   for (const probe of probes) probe.location = await spooler.repeatable(probe.location, inputReader.context.signal);
   return probes.map(({ location }) => location);
 }
 
-async function planEncoding(conversion: Conversion, overrides: FeatureOverrides): Promise<Plan> {
+async function planEncoding(conversion: Conversion, overrides: FeatureOverrides, hasLabels: boolean): Promise<Plan> {
   const { probes, inputReader, tracker, target, targetReader } = conversion;
+  const other = hasLabels && probes.find(({ subfolders }) => !subfolders);
+  if (other)
+    throw new TypeError(
+      `--label-from takes folders of files, and ${other.name} is read as records. Pass --from files to make each file one record.`,
+    );
+  const labels = hasLabels
+    ? new FolderLabels(
+        probes.flatMap(({ subfolders = [] }) => subfolders),
+        target?.schema,
+      )
+    : undefined;
   const locations = await prepareFirstPass(conversion);
   const own = target && (await describeInput(target, targetReader));
   const { encodeRows } = await import('./encode-rows.js');
-  const isFolder = (i: number): boolean => probes[i].isFolder === true;
+  const isFolder = (i: number): boolean => probes[i].subfolders !== undefined;
   return encodeRows({
     locations,
     isFolder,
@@ -116,12 +124,13 @@ async function planEncoding(conversion: Conversion, overrides: FeatureOverrides)
     tracker,
     overrides,
     target: own,
+    labels,
   });
 }
 
 async function planCopy(conversion: Conversion): Promise<Plan> {
   const { probes, inputReader, tracker, destination, target, targetReader } = conversion;
-  for (const { name } of probes.filter(({ hasSubfolders }) => hasSubfolders))
+  for (const { name } of probes.filter(({ subfolders }) => subfolders?.length))
     warn(
       `${name} has subfolders, and only the contents of its files are kept. To keep their paths too, pass --encode example.`,
     );
@@ -165,7 +174,9 @@ export async function convert(
   options: ConvertOptions = {},
 ): Promise<ConvertResult> {
   checkKeys('convert', options, KEYS);
-  const { from, encode, signal } = options;
+  const { from, labelFrom, signal } = options;
+  if (labelFrom !== undefined) checkChoice('labelFrom', labelFrom, ['folder']);
+  const encode = options.encode ?? (labelFrom && 'example');
   if (encode !== undefined) checkChoice('encode', encode, ['example']);
   const overrides = new FeatureOverrides(options.features);
   if (!encode && !overrides.isEmpty)
@@ -173,11 +184,14 @@ export async function convert(
   const inputReader = new InputReader(from, options);
   const step = checkRunOptions(options);
   const destination = new Destination(output, options);
-  const [locations] = await inputReader.expand([await filesOf('convert', inputs, options.remote)]);
+  const [locations] = await inputReader.expand([await filesOf('convert', inputs, options.remote)], {
+    keepsPaths: encode !== undefined,
+    needsParent: labelFrom !== undefined,
+  });
   const probes = await mapLimited(locations, PROBE_CONCURRENCY, (location) =>
     probeInput(location, inputReader, destination),
   );
-  const passesOver = ({ isFolder }: Probe): number => (encode && !(isFolder && overrides.isEmpty) ? 2 : 1);
+  const passesOver = ({ subfolders }: Probe): number => (encode && !(subfolders && overrides.isEmpty) ? 2 : 1);
   const work = probes.reduce((sum, probe) => sum + (probe.bytes ?? NaN) * passesOver(probe), 0);
   const tracker = { step, progress: { records: 0, bytes: 0, totalBytes: Number.isNaN(work) ? undefined : work } };
   const count = probes.reduce((sum, probe) => sum + (probe.count ?? NaN), 0);
@@ -187,7 +201,9 @@ export async function convert(
   const conversion = { probes, inputReader, tracker, destination, spooler: new PipeSpooler(), target, targetReader };
   let result: WriteResult;
   try {
-    const { batches, schema, replay } = await (encode ? planEncoding(conversion, overrides) : planCopy(conversion));
+    const { batches, schema, replay } = await (encode
+      ? planEncoding(conversion, overrides, labelFrom !== undefined)
+      : planCopy(conversion));
     const contents = {
       metadata,
       schema,

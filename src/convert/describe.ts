@@ -3,8 +3,8 @@
 import { ignore } from '../base/async.js';
 import { warn } from '../base/text.js';
 import { toArray } from '../container/records.js';
+import type { NamedInput } from '../formats/common/input.js';
 import type { InputReader } from '../formats/input-reader.js';
-import type { ResolvedLocation } from '../location/open.js';
 import { ExampleObserver, isExample, widenSchema } from '../rows/infer-examples.js';
 import { mergeSchemas, type NamedSchema } from '../rows/merge-schemas.js';
 import type { Schema } from '../rows/schema.js';
@@ -13,7 +13,7 @@ import { readUnchanged } from './passes.js';
 
 /** An input, and the description that it is known to store. */
 export interface DescribedInput {
-  location: ResolvedLocation;
+  location: NamedInput;
   name: string;
   schema?: Schema;
 }

@@ -4,9 +4,9 @@ import { isBytes } from '../base/bytes.js';
 import { ArrayRecordError } from '../base/errors.js';
 import { type Bytes, isUtf8 } from '../base/host.js';
 import type { Format, Input, ParseEvent } from '../formats/common/format.js';
+import type { NamedInput } from '../formats/common/input.js';
 import { fileRow } from '../formats/files.js';
 import type { InputReader } from '../formats/input-reader.js';
-import type { ResolvedLocation } from '../location/open.js';
 import { chooseTypes } from '../rows/choose-types.js';
 import { mayBeExample } from '../rows/infer-examples.js';
 import { parseJson } from '../rows/json-parser.js';
@@ -18,16 +18,19 @@ import { RowObserver, type RowPlace } from '../rows/row-observer.js';
 import type { Schema } from '../rows/schema.js';
 import type { Row } from '../rows/values.js';
 import { type DescribedBatch, hasExamples, surveyExamples } from './example-rows.js';
+import type { FolderLabels } from './labels.js';
 import { type ProgressTracker, readAll, readUnchanged } from './passes.js';
 
 export interface EncodeJob {
   /** They must not be pipes. */
-  locations: readonly ResolvedLocation[];
+  locations: readonly NamedInput[];
   isFolder(index: number): boolean;
   inputReader: InputReader;
   tracker: ProgressTracker;
   overrides: FeatureOverrides;
   target: NamedSchema | undefined;
+  /** Set only if all inputs are folders. */
+  labels: FolderLabels | undefined;
 }
 
 type StoredRow = Uint8Array | Row;
@@ -52,7 +55,7 @@ class RowReader {
 
   /** Passes each row through `transform`. A row that it throws for is reported as invalid, with its file and position. */
   async *map<T>(
-    locations: readonly ResolvedLocation[],
+    locations: readonly NamedInput[],
     inputReader: InputReader,
     keepsDigits: (field: string) => boolean,
     transform: (row: Row, place: RowPlace) => T,
@@ -73,6 +76,7 @@ class RowReader {
           const row = isBytes(record)
             ? (mayBeExample(record) && RowDecoder.for(schema).decode(record)) || parseRow(record, keepsDigits)
             : record;
+          this.#job.labels?.addTo(row);
           this.#job.overrides.apply(row);
           results.push(transform(row, () => `${path}, ${lines ? `line ${lines[i]}` : `record ${first + i}`}`));
         } catch (error) {
@@ -94,12 +98,14 @@ class RowReader {
 
 /** Makes the first pass, and returns the description and the second pass. */
 export async function encodeRows(job: EncodeJob): Promise<{ schema: Schema; batches: AsyncIterable<DescribedBatch> }> {
-  const { locations, isFolder, inputReader, overrides, target } = job;
+  const { locations, isFolder, inputReader, overrides, target, labels } = job;
   const reader = new RowReader(job);
   const observer = new RowObserver(target);
   // The rows of a folder all have one shape, so its files need not be read twice.
   const unknown = overrides.isEmpty ? locations.filter((_, i) => !isFolder(i)) : locations;
-  if (unknown.length < locations.length) observer.observe(fileRow('', new Uint8Array()), () => 'the folder');
+  const shape = fileRow('', new Uint8Array());
+  if (unknown.length < locations.length) observer.observe(labels?.addTo(shape) ?? shape, () => 'the folder');
+  if (labels) observer.declare(labels.schema, 'columns');
   const observe = observer.observe.bind(observer);
   const isOverridden = overrides.touches.bind(overrides);
   for await (const _ of reader.map(

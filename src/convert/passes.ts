@@ -2,8 +2,8 @@
 import type { Progress } from '../base/options.js';
 import { type Batch, countOf, type Records } from '../container/records.js';
 import type { Format, Input, ParseEvent } from '../formats/common/format.js';
+import type { NamedInput } from '../formats/common/input.js';
 import type { InputReader, PositionedRecords } from '../formats/input-reader.js';
-import type { ResolvedLocation } from '../location/open.js';
 
 export interface ProgressTracker {
   progress: Progress;
@@ -15,7 +15,7 @@ export type InputBatch<List = Batch> = PositionedRecords<List> & { path: string 
 
 /** Reads each input in turn, in the form that `read` picks. Without a tracker, the pass does not count as progress. */
 export async function* readAll<List extends Records | readonly unknown[]>(
-  locations: readonly ResolvedLocation[],
+  locations: readonly NamedInput[],
   inputReader: InputReader,
   tracker: ProgressTracker | undefined,
   read: (input: Input, format: Format) => AsyncIterable<ParseEvent<List>>,
@@ -38,7 +38,7 @@ export async function* readAll<List extends Records | readonly unknown[]>(
 }
 
 export function readUnchanged(
-  locations: readonly ResolvedLocation[],
+  locations: readonly NamedInput[],
   inputReader: InputReader,
   tracker?: ProgressTracker,
 ): AsyncGenerator<InputBatch> {

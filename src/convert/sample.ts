@@ -8,9 +8,10 @@ import type { Dataset } from '../dataset/dataset.js';
 import { openShard, type ShardOpener, ShardSet } from '../dataset/shards.js';
 import { openStreamShard } from '../dataset/stream-shard.js';
 import { DatasetView } from '../dataset/view.js';
-import { PipeSpooler } from '../formats/common/input.js';
+import { type NamedInput, PipeSpooler } from '../formats/common/input.js';
 import { Destination, type OutputOptions, type WriteResult } from '../formats/destination.js';
 import type { InputReader } from '../formats/input-reader.js';
+import type { ResolvedLocation } from '../location/open.js';
 import { openOutput, toPathOrAddress } from '../location/output.js';
 import { readerSettings } from '../reader/options.js';
 import type { Schema } from '../rows/schema.js';
@@ -42,19 +43,19 @@ export async function openPopulation(files: readonly string[], inputReader: Inpu
   const { maxRecordBytes: maxChunkBytes, signal } = inputReader.context;
   const spooler = new PipeSpooler();
   let size: number | undefined;
-  const open: ShardOpener = async (given, shared) => {
+  const open: ShardOpener<NamedInput>['open'] = async (given, shared) => {
     const location = await spooler.repeatable(given, signal);
     const { input, name } = await inputReader.open(location);
     await input.close();
     const hasIndex = name === 'array_record' || (name === 'tfrecord' && identify(input.head) === name);
-    if (hasIndex && !input.wrapper && !inputReader.context.skipInvalid) return openShard(location, shared);
+    if (hasIndex && !input.wrapper && !inputReader.context.skipInvalid)
+      return openShard(location as ResolvedLocation, shared);
     size = RECORDS_PER_PASS;
     return openStreamShard(location, input.name, inputReader);
   };
   try {
-    const set = await ShardSet.open(files, readerSettings({ maxChunkBytes, signal }), open, (lists) =>
-      inputReader.expand(lists),
-    );
+    const expand = (lists: ResolvedLocation[][]): Promise<NamedInput[][]> => inputReader.expand(lists);
+    const set = await ShardSet.open(files, readerSettings({ maxChunkBytes, signal }), { expand, open });
     const data = new DatasetView<Bytes>(set, set.length, 0);
     return {
       data,

@@ -4,6 +4,7 @@ import type { BatchOptions } from '../reader/batches.js';
 import type { ReaderOptions } from '../reader/options.js';
 import type { FeatureDescription } from '../rows/features.js';
 import type { Key } from '../rows/keys.js';
+import type { ClassNames } from '../rows/schema.js';
 import type { SeedOptions } from './permutation.js';
 
 export type DatasetOptions = Omit<ReaderOptions, 'onDamage'>;
@@ -28,6 +29,7 @@ export interface Dataset<T = Bytes> extends AsyncIterable<T>, AsyncDisposable {
   readonly length: number;
   /** As on a `Reader`, for all files together. Getting it throws `BAD_INPUT` if two files give a field different types. */
   readonly features?: FeatureDescription;
+  readonly classNames?: ClassNames;
   /** Concurrent calls are read as one batch, and calls for consecutive positions trigger readahead. */
   get(position: number): Promise<T>;
   /** For local files and memory. */

@@ -37,7 +37,14 @@ interface SharedShardState {
   footerBytes: number;
 }
 
-export type ShardOpener = (location: ResolvedLocation, shared: SharedShardState) => Promise<Shard>;
+/** How a set that is not of indexed files alone finds and opens its shards. */
+export interface ShardOpener<L> {
+  /** Gives the inputs that each group's locations stand for. */
+  expand(lists: ResolvedLocation[][]): Promise<L[][]>;
+  open(location: L, shared: SharedShardState): Promise<Shard>;
+}
+
+export const INDEXED_FILES: ShardOpener<ResolvedLocation> = { expand: async (lists) => lists, open: openShard };
 
 /**
  * A chunk header contains the hash of the chunk's data. So the postscript's header identifies a file that has a
@@ -95,12 +102,12 @@ interface ShardRange extends Span {
   shard: Shard;
 }
 
-function rangesOf(groups: readonly FileGroup[], shards: readonly Shard[]): ShardRange[] {
+function rangesOf(groups: readonly FileGroup[], counts: readonly number[], shards: readonly Shard[]): ShardRange[] {
   const ranges: ShardRange[] = [];
   let next = 0;
-  for (const group of groups) {
-    const { locations, skip } = group;
-    const own = shards.slice(next, next + locations.length);
+  for (const [i, group] of groups.entries()) {
+    const { skip } = group;
+    const own = shards.slice(next, next + counts[i]);
     next += own.length;
     const length = own.reduce((sum, { file }) => sum + file.length, 0);
     const stop = checkRange(group, length);
@@ -122,23 +129,21 @@ export class ShardSet extends RecordArray {
   readonly singles: SingleReads;
   #schema: Schema | undefined;
 
-  static async open(
+  static async open<L>(
     parts: readonly DatasetPart[],
     given: ReaderSettings,
-    open: ShardOpener = openShard,
-    expand?: (lists: ResolvedLocation[][]) => Promise<ResolvedLocation[][]>,
+    { expand, open }: ShardOpener<L>,
   ): Promise<ShardSet> {
     const groups = await groupsOf(parts, given.remote);
-    for (const [i, list] of ((await expand?.(groups.map((group) => group.locations))) ?? []).entries())
-      groups[i].locations = list;
-    const locations = groups.flatMap((group) => group.locations);
+    const lists = await expand(groups.map((group) => group.locations));
+    const locations = lists.flat() as L[];
     if (locations.length === 0) throw new TypeError('A dataset needs at least one file; got an empty array.');
     const settings = { ...given, seekEntries: Math.min(given.seekEntries, Math.ceil(SEEK_ENTRIES / locations.length)) };
     const shared = { settings, footerBytes: FOOTER_BYTES };
     const [local, remote] = [OPEN_CONCURRENCY, REMOTE_OPEN_CONCURRENCY].map((limit) => pLimit(limit));
     let failure: { error: unknown } | undefined;
     // After one failure, skip the shards that are still queued, so that each does not go through its own retries.
-    const openOne = async (location: ResolvedLocation): Promise<Shard> => {
+    const openOne = async (location: L): Promise<Shard> => {
       if (failure) throw failure.error;
       return open(location, shared).catch((error: unknown) => {
         failure ??= { error };
@@ -153,7 +158,16 @@ export class ShardSet extends RecordArray {
       for (const result of results) if (result.status === 'rejected') throw result.reason;
       warnOfStrangers(shards.flatMap(({ linked }) => linked ?? []));
       const label = groups.length === 1 && locations.length > 1 ? groups[0].label : undefined;
-      return new ShardSet(label, shards, rangesOf(groups, shards), settings);
+      return new ShardSet(
+        label,
+        shards,
+        rangesOf(
+          groups,
+          lists.map((list) => list.length),
+          shards,
+        ),
+        settings,
+      );
     } catch (error) {
       await Promise.all(shards.map(({ file }) => file.close()));
       throw error;

@@ -1,14 +1,14 @@
 import { copyOf } from '../base/bytes.js';
 import type { Bytes } from '../base/host.js';
+import type { NamedInput } from '../formats/common/input.js';
 import type { InputReader, PositionedRecords } from '../formats/input-reader.js';
-import type { ResolvedLocation } from '../location/open.js';
 import type { SequentialFile } from '../reader/record-array.js';
 import type { Schema } from '../rows/schema.js';
 import { changedError } from '../storage/source.js';
 import type { Shard } from './shards.js';
 
 /** The records that are not skipped, in order. */
-async function* recordsIn(location: ResolvedLocation, inputReader: InputReader): AsyncGenerator<PositionedRecords> {
+async function* recordsIn(location: NamedInput, inputReader: InputReader): AsyncGenerator<PositionedRecords> {
   const { input, format } = await inputReader.open(location);
   try {
     yield* inputReader.records(input, format);
@@ -21,11 +21,7 @@ async function* recordsIn(location: ResolvedLocation, inputReader: InputReader):
  * Opens a file of any format as a shard. It reads the file once to count its records, and once more for each call, so
  * it suits only a few large batches. Only the first pass reports skipped records.
  */
-export async function openStreamShard(
-  location: ResolvedLocation,
-  name: string,
-  inputReader: InputReader,
-): Promise<Shard> {
+export async function openStreamShard(location: NamedInput, name: string, inputReader: InputReader): Promise<Shard> {
   let length = 0;
   let schema: Schema | undefined;
   for await (const batch of recordsIn(location, inputReader)) {

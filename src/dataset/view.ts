@@ -17,10 +17,10 @@ import { READER_KEYS, readerSettings } from '../reader/options.js';
 import { checkPosition, checkPositions } from '../reader/record-array.js';
 import { getInto, getSync } from '../reader/single-reads.js';
 import type { FeatureDescription } from '../rows/features.js';
-import { featuresOf } from '../rows/schema.js';
+import { type ClassNames, classNamesOf, featuresOf } from '../rows/schema.js';
 import type { Dataset, DatasetOptions, SampleOptions, StratifiedOptions } from './dataset.js';
 import { checkShare, draw, Purpose, permutation, type SeedOptions, seedOf } from './permutation.js';
-import { ShardSet } from './shards.js';
+import { INDEXED_FILES, ShardSet } from './shards.js';
 
 /** A view that is out of order is read this many records at a time, unless the caller says otherwise. */
 const BATCH_SIZE = 256;
@@ -53,6 +53,10 @@ export class DatasetView<T> implements Dataset<T> {
 
   get features(): FeatureDescription | undefined {
     return this.#set.schema && featuresOf(this.#set.schema);
+  }
+
+  get classNames(): ClassNames | undefined {
+    return classNamesOf(this.#set.schema);
   }
 
   get(position: number): Promise<T> {
@@ -296,6 +300,6 @@ export async function openDataset(
   options: DatasetOptions | string = {},
 ): Promise<Dataset> {
   if (typeof options !== 'string') checkKeys('dataset', options, DATASET_KEYS);
-  const set = await ShardSet.open(Array.isArray(parts) ? parts : [parts], readerSettings(options));
+  const set = await ShardSet.open(Array.isArray(parts) ? parts : [parts], readerSettings(options), INDEXED_FILES);
   return new DatasetView<Bytes>(set, set.length, 0);
 }

@@ -14,7 +14,7 @@ import { isPath } from '../location/open.js';
 import { parseShardName } from '../location/shard-names.js';
 import { readerSettings } from '../reader/options.js';
 import type { Row } from '../rows/values.js';
-import { Address, type PathOrAddress, type RemoteOptions } from '../storage/remote/address.js';
+import { Address, type RemoteOptions } from '../storage/remote/address.js';
 import {
   FORMAT_KEYS,
   type Format,
@@ -26,9 +26,10 @@ import {
   type ParseFault,
   type ReadContext,
 } from './common/format.js';
-import { type InputLocation, openInput } from './common/input.js';
+import { type InputLocation, type NamedInput, openInput } from './common/input.js';
 import { refuseCompressed } from './common/text.js';
 import { expandFolders, ROW_FORMATS } from './folders/expand.js';
+import type { FileUse } from './folders/file-lists.js';
 import { withPartitions } from './folders/partitions.js';
 import { FORMAT_NAMES, FORMATS, type FormatName, formatOfInput } from './table.js';
 
@@ -112,10 +113,16 @@ export class InputReader {
     return this.#options.remote;
   }
 
-  /** Replaces each folder that is a dataset with its files, and finds the partitions. Call it once, with all inputs. */
-  async expand<L extends InputLocation>(lists: readonly (readonly L[])[]): Promise<(L | PathOrAddress)[][]> {
+  /**
+   * Replaces each folder that is a dataset with its files, groups the files that are records themselves, and finds the
+   * partitions. Call it once, with all inputs.
+   */
+  async expand<L extends InputLocation>(
+    lists: readonly (readonly L[])[],
+    use: FileUse = {},
+  ): Promise<(L | NamedInput)[][]> {
     const { split, signal, partitions = true } = this.#options;
-    const expanded = await expandFolders(lists, { from: this.#from, split, signal });
+    const expanded = await expandFolders(lists, { ...use, from: this.#from, split, signal });
     if (partitions) this.#partitions = expanded.partitions;
     return expanded.lists;
   }

@@ -7,7 +7,7 @@ import { groupSizeOf, parseStoredOptions } from '../container/writer-options.js'
 import type { FormatName } from '../formats/table.js';
 import type { Container } from '../reader/container.js';
 import type { FeatureDescription } from '../rows/features.js';
-import { featuresOf } from '../rows/schema.js';
+import { type ClassNames, classNamesOf, featuresOf } from '../rows/schema.js';
 
 export interface FileInfo {
   path: string;
@@ -30,6 +30,8 @@ export interface FileInfo {
   metadata: Record<string, string>;
   /** The name and type of each feature, if the file stores a description of its Examples. */
   features?: FeatureDescription;
+  /** For each feature that is a label, the names of its classes. */
+  classNames?: ClassNames;
   /** Which of this library's extras the file lists. Google's writer adds none. */
   extras: ('checksums' | 'seek' | 'metadata')[];
   /** 16 hex digits that change when the records or options do; `null` without extras. */
@@ -51,7 +53,7 @@ export function infoOf(container: Container): FileInfo {
     codec: stored.codec ?? null,
     writerOptions: layout.writerOptions,
     metadata: { ...layout.metadata },
-    ...(container.schema ? { features: featuresOf(container.schema) } : {}),
+    ...(container.schema ? { features: featuresOf(container.schema), classNames: classNamesOf(container.schema) } : {}),
     extras: (['checksums', 'seek', 'metadata'] as const).filter((name) => findExtra(layout.summary, ExtraType[name])),
     fingerprint: layout.summary ? toHex(layout.summary.fingerprint) : null,
   };

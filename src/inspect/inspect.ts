@@ -1,17 +1,10 @@
 import { allSettledOrThrow } from '../base/async.js';
 import { checkKeys, checkRunOptions, type Progress, type RunOptions } from '../base/options.js';
 import type { Input } from '../formats/common/format.js';
-import { seekableContent } from '../formats/common/input.js';
+import { type NamedInput, seekableContent } from '../formats/common/input.js';
 import { INPUT_KEYS, type InputOptions, InputReader } from '../formats/input-reader.js';
 import type { FormatName } from '../formats/table.js';
-import {
-  type Location,
-  openSource,
-  type ResolvedLocation,
-  resolveLocation,
-  sourceAsLocation,
-  toPath,
-} from '../location/open.js';
+import { type Location, openSource, resolveLocation, sourceAsLocation, toPath } from '../location/open.js';
 import { filesOf } from '../location/patterns.js';
 import { Container } from '../reader/container.js';
 import { readerSettings } from '../reader/options.js';
@@ -32,7 +25,7 @@ async function fromIndex(input: Input): Promise<FileInfo> {
 }
 
 export async function inspectWith(
-  location: ResolvedLocation,
+  location: NamedInput,
   inputReader: InputReader,
   step: (progress: Progress) => void,
 ): Promise<FileInfo> {

@@ -4,7 +4,7 @@ import { warn } from '../base/text.js';
 import type { PackedRecords } from '../container/records.js';
 import type { Location } from '../location/open.js';
 import type { FeatureDescription } from '../rows/features.js';
-import { featuresOf, type Schema } from '../rows/schema.js';
+import { type ClassNames, classNamesOf, featuresOf, type Schema } from '../rows/schema.js';
 import { getMany, getPacked } from './batch-reads.js';
 import { type BatchOptions, checkBatchOptions, readBatches, readPackedBatches } from './batches.js';
 import { Container } from './container.js';
@@ -30,6 +30,8 @@ export interface Reader extends AsyncIterable<Bytes>, AsyncDisposable {
    * const columns = decodeExamples(await reader.getPacked([9, 2]), reader.features ?? { text: 'string' });
    */
   readonly features?: FeatureDescription;
+  /** For each feature that is a label, the name of the class that each of its values stands for. */
+  readonly classNames?: ClassNames;
   /** The option string that the file was written with, or `''` if it stores none. */
   readonly writerOptions: string;
 
@@ -89,6 +91,7 @@ class ContainerReader implements Reader {
   readonly metadata: Readonly<Record<string, string>>;
   readonly writerOptions: string;
   readonly features: FeatureDescription | undefined;
+  readonly classNames: ClassNames | undefined;
   readonly #array: RecordArray;
   readonly #singles: SingleReads;
 
@@ -98,6 +101,7 @@ class ContainerReader implements Reader {
     this.length = layout.length;
     this.metadata = Object.freeze(layout.metadata ?? {});
     this.features = container.schema && featuresOf(container.schema);
+    this.classNames = classNamesOf(container.schema);
     this.writerOptions = layout.writerOptions;
     this.#array = RecordArray.of(container, settings);
     this.#singles = new SingleReads(this.#array);

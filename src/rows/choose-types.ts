@@ -128,6 +128,7 @@ class TypeChooser {
       field.type = type;
       if (shapeOf(bits)) field.shape = shapeOf(bits);
     }
+    if (type === 'int64' && stats.classes) field.classes = stats.classes;
     if (object) field.fields = this.fieldsOf(object, feature, this.#unevenIn(stats, feature));
     if (object && stats.items) field.repeated = true;
     return field;

@@ -128,6 +128,7 @@ export class FieldStats {
   /** Where it was an object, and where it was a list of objects. */
   object: ObjectStats | undefined;
   items: ObjectStats | undefined;
+  classes: Field['classes'];
   /** Its description in the file that is appended to. */
   stored: Field | undefined;
 

@@ -38,6 +38,14 @@ export function conflictError(feature: string, first: string, second: string): A
   return new ArrayRecordError('BAD_INPUT', `the field ${describe(feature)} is ${first}, and ${second}. ${remedy}`);
 }
 
+/** The longer of two lists of classes, which must begin with the other. */
+export function mergeClasses(feature: string, a: Field['classes'], b: Field['classes']): Field['classes'] {
+  const at = a?.findIndex((name, i) => name !== (b?.[i] ?? name)) ?? -1;
+  if (at < 0) return (a?.length ?? 0) > (b?.length ?? 0) ? a : b;
+  const reason = `the field ${describe(feature)} has ${at} for ${describe(a?.[at])} in one input, and for ${describe(b?.[at])} in another. Pack their folders in one run, or add one with --append.`;
+  throw new ArrayRecordError('BAD_INPUT', reason);
+}
+
 class SchemaMerger {
   /** The file in which each field of the result first had its type. */
   readonly #origins = new Map<Field, string>();
@@ -69,6 +77,7 @@ class SchemaMerger {
       const shape = typed.shape ?? (other.type === 'unknown' && typed.type !== 'json' ? 'mixed' : undefined);
       Object.assign(known, { type: typed.type, shape });
     }
+    known.classes = mergeClasses(feature, known.classes, added.classes);
     if (added.fields)
       Object.assign(known, { fields: this.merge(known.fields, added.fields, path, feature), repeated: added.repeated });
     if (added.absent) this.#setAbsent(known, added.absent, parent);

@@ -9,7 +9,7 @@ import {
   Seen,
   typeOfBits,
 } from './field-stats.js';
-import type { NamedSchema } from './merge-schemas.js';
+import { mergeClasses, type NamedSchema } from './merge-schemas.js';
 import type { Schema } from './schema.js';
 import { isList, type NumberList, type Row, type Value } from './values.js';
 
@@ -50,6 +50,7 @@ export class RowObserver {
       if (type)
         stats.declared |=
           bitsOfType(type, source !== 'columns') | (shape ? Seen.list : 0) | (shape === 'list' ? 0 : Seen.scalar);
+      stats.classes = mergeClasses(field.name, stats.classes, field.classes);
       if (fields && repeated) stats.items ??= new ObjectStats();
       else if (fields) stats.object ??= new ObjectStats();
       if (fields) this.#declare((repeated ? stats.items : stats.object) as ObjectStats, fields, source);

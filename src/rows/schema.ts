@@ -26,6 +26,8 @@ export interface Field {
   type?: ValueType;
   /** Unset for a scalar. `mixed` is a scalar where the feature has one value, and otherwise a list. */
   shape?: 'list' | 'mixed';
+  /** For a label: the name of the class that each integer stands for. */
+  classes?: readonly string[];
   /** The fields of an object, or with `repeated` those of each object in a list. */
   fields?: Schema;
   repeated?: true;
@@ -120,6 +122,16 @@ export function featuresOf(schema: Schema): FeatureDescription {
   return Object.freeze(toObject(leavesOf(schema).map((leaf) => [leaf.feature, leaf.featureType])));
 }
 
+/** For each feature that is a label, the names of its classes. */
+export type ClassNames = Readonly<Record<string, readonly string[]>>;
+
+export function classNamesOf(schema: Schema | undefined): ClassNames | undefined {
+  const labels = leavesOf(schema ?? []).filter(({ field }) => field.classes);
+  return labels.length > 0
+    ? toObject(labels.map(({ feature, field }) => [feature, [...(field.classes ?? [])]]))
+    : undefined;
+}
+
 export function formatSchema(fields: Schema): string {
   return JSON.stringify({ fields });
 }
@@ -130,6 +142,7 @@ function isSchema(fields: unknown, depth: number): fields is Schema {
     [undefined, ...VALUE_TYPES].includes(field.type) &&
     [undefined, 'list', 'mixed'].includes(field.shape) &&
     [undefined, 'missing', 'null', 'empty'].includes(field.absent) &&
+    (field.classes ?? []).every((name) => typeof name === 'string') &&
     [undefined, true].includes(field.repeated) &&
     (field.fields === undefined || isSchema(field.fields, depth + 1));
   return depth <= MAX_DEPTH && Array.isArray(fields) && fields.every(isField);

@@ -3,7 +3,7 @@ import { mkdirSync, readFileSync, rmSync, writeFileSync } from 'node:fs';
 import { dirname, join } from 'node:path';
 import { gzipSync } from 'node:zlib';
 import { describe, expect, test } from 'vitest';
-import { convert, encodeExample, readRecords, writeRecords } from '../../src/index.js';
+import { convert, encodeExample, openDataset, readRecords, writeRecords } from '../../src/index.js';
 import { cli, collect, failure, range, run, tempPath } from '../support/helpers.js';
 import { needsPython, PYTHON } from '../support/needs.js';
 import { pack, unpack, withWarnings } from '../support/rows.js';
@@ -102,6 +102,47 @@ test('a TFDS folder states its splits and their shards', async () => {
   expect(cli(['convert', root, '--split', 'test_hard', '-o', '-', '--to', 'jsonl']).stdout).toBe('{"id":3}\n');
   rmSync(shards[0]);
   expect(await failure(read(root, { split: 'test_hard' }))).toMatchObject({ code: 'INCOMPLETE' });
+});
+
+describe('images', () => {
+  const files = { 'dog/1.jpg': 'd1', 'cat/2.png': 'c2', 'cat/1.jpg': 'c1' };
+  const rowsOf = (...rows) => rows.map(([path, label]) => ({ path, label }));
+  const labelled = async (path) =>
+    (await unpack(path)).map((line) => JSON.parse(line)).map(({ path, label }) => ({ path, label }));
+
+  test('a pattern works as a folder does', async () => {
+    const root = folderOf(files);
+    expect((await pack(join(root, '*/*'))).records).toEqual((await pack(root)).records);
+    expect(await read(join(root, '*/*.jpg'))).toEqual(['c1', 'd1']);
+    expect(await read(join(root, 'cat/*'), { format: 'files' })).toEqual(['c1', 'c2']);
+    expect(cli(['sample', join(root, 'dog/*'), '-n', '1']).stdout).toBe('d1\n');
+  });
+
+  test('--label-from folder numbers the folders, and an append and a sample keep their names', async () => {
+    const [out, sample] = [tempPath(), tempPath()];
+    expect(cli(['convert', folderOf(files), '-o', out, '--label-from', 'folder']).status).toBe(0);
+    await convert(join(folderOf({ 'ant/1.jpg': 'a' }), 'ant/*'), out, { labelFrom: 'folder', append: true });
+    expect(await labelled(out)).toEqual(rowsOf(['cat/1.jpg', 0], ['cat/2.png', 0], ['dog/1.jpg', 1], ['ant/1.jpg', 2]));
+    cli(['sample', out, '-n', '3', '--by', 'label', '-o', sample]);
+    expect(cli(['info', sample]).stdout).toMatch(/classes +label: cat, dog, ant\n/);
+    await using data = await openDataset([out, (await pack(out)).path]);
+    expect(data.classNames).toEqual({ label: ['cat', 'dog', 'ant'] });
+  });
+
+  test('labels that cannot be given or joined are refused', async () => {
+    const labelFrom = 'folder';
+    const root = folderOf({ ...files, 'notes.txt': 'x' });
+    expect((await failure(pack(root, { labelFrom }))).message).toMatch(/"notes.txt" lies in no folder.*--skip-invalid/);
+    const [first, second] = [
+      await pack(root, { labelFrom, onInvalid: 'skip' }),
+      await pack(folderOf({ 'dog/1.jpg': 'd' }), { labelFrom }),
+    ];
+    for (const encode of [undefined, 'example'])
+      expect((await failure(convert([first.path, second.path], tempPath(), { encode }))).message).toMatch(
+        /has 0 for "cat" in one input, and for "dog"/,
+      );
+    expect((await failure(pack(first.path, { labelFrom }))).message).toMatch(/takes folders of files/);
+  });
 });
 
 describe('Hive partitions', () => {

@@ -17,7 +17,10 @@ import { interruptSignal, noteWritten, printJson, withProgressBar } from '../out
 type Flags = { json?: boolean; feature?: ConvertOptions['features'] } & WriterFlags &
   OutputFlags &
   FormatFlags &
-  Pick<ConvertOptions, 'to' | 'compression' | 'spreadsheet' | 'append' | 'encode' | 'shards' | 'shardSize'>;
+  Pick<
+    ConvertOptions,
+    'to' | 'compression' | 'spreadsheet' | 'append' | 'encode' | 'labelFrom' | 'shards' | 'shardSize'
+  >;
 
 /** The last `=` counts, since a field's name may have one. */
 function addFeature(text: string, features: Record<string, string> = {}): Record<string, string> {
@@ -34,7 +37,17 @@ async function run(inputs: string[], flags: Flags): Promise<void> {
   const options = {
     ...skips.optionsFor(flags),
     ...writerOptionsOf(flags),
-    ...pick(flags, ['to', 'compression', 'spreadsheet', 'force', 'append', 'encode', 'shards', 'shardSize']),
+    ...pick(flags, [
+      'to',
+      'compression',
+      'spreadsheet',
+      'force',
+      'append',
+      'encode',
+      'labelFrom',
+      'shards',
+      'shardSize',
+    ]),
     features: flags.feature,
     signal: interruptSignal(),
   };
@@ -60,6 +73,10 @@ export function convertCommand(program: Command): void {
       'with --encode: int, float, string, json or skip for a field; may be repeated',
       addFeature,
     )
+    .option(
+      '--label-from <source>',
+      'folder: give each file the number of its folder as a label; implies --encode example',
+    )
     .option('--json', 'print the result as one JSON object')
     .addOption(spreadsheetOption())
     .option('--to <format>', "the output's format (default: by extension, else array_record)")
@@ -74,7 +91,7 @@ export function convertCommand(program: Command): void {
         'convert chat.jsonl -o chat.array_record --encode example --feature id=string',
         'convert chat.array_record -o chat.jsonl',
         'convert train-*.parquet -o train.array_record',
-        'convert photos/ -o photos.array_record --encode example',
+        'convert photos/ -o photos.array_record --label-from folder',
         'produce-json | arrayrecord convert - --from jsonl -o out.array_record',
         'convert corpus.array_record -o corpus.tfrecord.gz',
       ),

@@ -38,6 +38,7 @@ function describe(info: FileInfo): string {
     ...(info.format === 'array_record' ? own : []),
     ...Object.entries(info.metadata).map(([key, value]) => ['metadata', `${key} = ${value}`]),
     ...Object.entries(info.features ?? {}).map(([name, type]) => ['feature', `${name}: ${type}`]),
+    ...Object.entries(info.classNames ?? {}).map(([name, classes]) => ['classes', `${name}: ${classes.join(', ')}`]),
   ]);
 }
 

@@ -32,8 +32,18 @@ export const HEAD_BYTES = 32 * 1024;
 /** A Bagz file begins with its first record, whose zstd or gzip is no wrapper of the file. */
 export const BAGZ_NAME = /\.(bagz?)(-\d+-of-\d+)?$/i;
 const READS_AT_ONCE = 4;
-/** A location, a folder, `'-'` for standard input, or a stream of bytes. */
-export type InputLocation = ResolvedLocation | AsyncIterable<Uint8Array>;
+
+/** Files that were named one by one or by a pattern, and are read as if they were a folder. */
+export class NamedFiles {
+  constructor(
+    readonly name: string,
+    readonly entries: FolderEntry[],
+  ) {}
+}
+
+/** A location, a folder, a list of files, or `'-'` for standard input. */
+export type NamedInput = ResolvedLocation | NamedFiles;
+export type InputLocation = NamedInput | AsyncIterable<Uint8Array>;
 
 interface OpenInputOptions {
   signal?: AbortSignal;
@@ -76,6 +86,7 @@ function folderInput(name: string, folder: FolderEntry[]): RawInput {
 async function openRaw(given: InputLocation, signal: AbortSignal | undefined): Promise<RawInput> {
   if (given === STANDARD_STREAM)
     return { name: '(standard input)', pieces: process.stdin, close: () => process.stdin.destroy() };
+  if (given instanceof NamedFiles) return folderInput(given.name, given.entries);
   if (isStream(given)) return streamInput('(stream)', copies(given));
   const location = resolveLocation(given);
   if (location instanceof Address && location.isFolder) {
@@ -173,7 +184,7 @@ export async function seekableContent(input: Input): Promise<Source> {
 }
 
 /** Whether it can be read only once, as a pipe can. It fails for a path that is missing. */
-export async function isPipe(location: ResolvedLocation): Promise<boolean> {
+export async function isPipe(location: NamedInput): Promise<boolean> {
   if (location === STANDARD_STREAM) return true;
   const stats = isPath(location) ? await statInput(toPath(location)) : undefined;
   return stats !== undefined && !stats.isFile() && !stats.isDirectory();
@@ -183,7 +194,7 @@ export async function isPipe(location: ResolvedLocation): Promise<boolean> {
 export class PipeSpooler {
   readonly #sources: Source[] = [];
 
-  async repeatable(location: ResolvedLocation, signal?: AbortSignal): Promise<ResolvedLocation> {
+  async repeatable(location: NamedInput, signal?: AbortSignal): Promise<NamedInput> {
     if (!(await isPipe(location))) return location;
     const input = await openInput(location, { signal, unwrap: false });
     const source = await spool(input).finally(input.close);

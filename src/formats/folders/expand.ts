@@ -1,20 +1,20 @@
 // Replaces the folders among inputs with the datasets that they are.
 
 import { ignore, mapLimited } from '../../base/async.js';
-import { isPath, STANDARD_STREAM, toPath } from '../../location/open.js';
 import type { Row } from '../../rows/values.js';
 import { statIfPresent } from '../../storage/local/paths.js';
-import { Address, type PathOrAddress } from '../../storage/remote/address.js';
+import { Address } from '../../storage/remote/address.js';
 import type { FolderEntry } from '../../storage/source.js';
-import { type InputLocation, openInput } from '../common/input.js';
+import { type InputLocation, type NamedInput, openInput } from '../common/input.js';
 import { type FormatName, formatByName } from '../table.js';
 import { datasetFiles } from './dataset.js';
+import { type FileUse, pathOf, withFileLists } from './file-lists.js';
 import { findPartitions, type PartitionedPath } from './partitions.js';
 
 /** The formats whose records are rows, and so can take the fields of partitions. */
 export const ROW_FORMATS: readonly (FormatName | undefined)[] = ['parquet', 'csv', 'jsonl', 'json'];
 
-export interface ExpandOptions {
+interface ExpandOptions extends FileUse {
   from: FormatName | undefined;
   split?: string;
   signal?: AbortSignal;
@@ -22,14 +22,9 @@ export interface ExpandOptions {
 
 export interface ExpandedInputs<L> {
   /** A list for each of those that were given. */
-  lists: (L | PathOrAddress)[][];
+  lists: (L | NamedInput)[][];
   /** For each input that has partitions, by its name, their fields. */
   partitions: Map<string, Row>;
-}
-
-function pathOf(location: InputLocation): string | undefined {
-  if (location instanceof Address) return location.name;
-  return location !== STANDARD_STREAM && isPath(location) ? toPath(location) : undefined;
 }
 
 /** A path that cannot be examined is left for the reader to report. */
@@ -51,14 +46,15 @@ export async function expandFolders<L extends InputLocation>(
   options: ExpandOptions,
 ): Promise<ExpandedInputs<L>> {
   const paths: PartitionedPath[] = [];
-  const lists: (L | PathOrAddress)[][] = [];
+  const lists: (L | NamedInput)[][] = [];
   let hasDataset = false;
   for (const locations of given) {
     const datasets = await mapLimited(locations, 16, (location) => filesIn(location, options));
     hasDataset ||= datasets.some(Boolean);
-    lists.push(
-      locations.flatMap<L | PathOrAddress>((location, i) => datasets[i]?.map((file) => file.location) ?? [location]),
+    const files = locations.flatMap<L | NamedInput>(
+      (location, i) => datasets[i]?.map((file) => file.location) ?? [location],
     );
+    lists.push(await withFileLists(files, options.from, options));
     for (const [i, location] of locations.entries()) {
       const name = pathOf(location);
       for (const file of datasets[i] ?? []) paths.push({ name: `${file.location}`, path: file.name, isCertain: true });

@@ -1,5 +1,5 @@
 import type { Dataset } from '../../dataset/dataset.js';
-import { ShardSet } from '../../dataset/shards.js';
+import { INDEXED_FILES, ShardSet } from '../../dataset/shards.js';
 import { DatasetView } from '../../dataset/view.js';
 import { type FileInfo, infoOf } from '../../inspect/file-info.js';
 import type { Container } from '../../reader/container.js';
@@ -24,7 +24,7 @@ export class Corpus {
   static async open(entries: readonly Entry[]): Promise<Corpus> {
     const settings = readerSettings({ access: 'random', maxParallelism: 'auto', remote: { retries: 1 } });
     const locations = entries.map(({ location }) => location);
-    return new Corpus(entries, await ShardSet.open(locations, settings));
+    return new Corpus(entries, await ShardSet.open(locations, settings, INDEXED_FILES));
   }
 
   private constructor(
