@@ -8,16 +8,14 @@ import type { NamedInput } from '../formats/common/input.js';
 import { fileRow } from '../formats/files.js';
 import type { InputReader } from '../formats/input-reader.js';
 import { chooseTypes } from '../rows/choose-types.js';
-import { mayBeExample } from '../rows/infer-examples.js';
 import { parseJson } from '../rows/json-parser.js';
 import type { NamedSchema } from '../rows/merge-schemas.js';
 import type { FeatureOverrides } from '../rows/overrides.js';
-import { RowDecoder } from '../rows/row-decoder.js';
 import { RowEncoder } from '../rows/row-encoder.js';
 import { RowObserver, type RowPlace } from '../rows/row-observer.js';
 import type { Schema } from '../rows/schema.js';
 import type { Row } from '../rows/values.js';
-import { type DescribedBatch, hasExamples, surveyExamples } from './example-rows.js';
+import { type DescribedBatch, exampleAsRow, hasExamples, surveyExamples } from './example-rows.js';
 import type { FolderLabels } from './labels.js';
 import { type ProgressTracker, readAll, readUnchanged } from './passes.js';
 
@@ -74,7 +72,7 @@ class RowReader {
       for (const [i, record] of records.entries()) {
         try {
           const row = isBytes(record)
-            ? (mayBeExample(record) && RowDecoder.for(schema).decode(record)) || parseRow(record, keepsDigits)
+            ? (schema && exampleAsRow(record, schema)) || parseRow(record, keepsDigits)
             : record;
           this.#job.labels?.addTo(row);
           this.#job.overrides.apply(row);

@@ -34,13 +34,22 @@ export function hasExamples(records: Batch): boolean {
   return records.offsets.some((at) => records.bytes[at] === Tag.first) && toArray(records).some(isExample);
 }
 
+/** Among Examples, a record of no bytes is one too, since that is how TensorFlow writes one without features. */
+function isAmongExamples(record: Uint8Array): boolean {
+  return record.length === 0 || mayBeExample(record);
+}
+
+/** For a record of a batch that has Examples. Returns `undefined` if this one is none. */
+export function exampleAsRow(record: Uint8Array, schema: Schema | undefined): Row | undefined {
+  return isAmongExamples(record) ? RowDecoder.for(schema).decode(record) : undefined;
+}
+
 export async function surveyExamples(batches: AsyncIterable<DescribedBatch>): Promise<Survey> {
   const observer = new ExampleObserver();
   const schemas = new Set<Schema>();
   for await (const { records, schema } of batches) {
     if (schema) schemas.add(schema);
-    else
-      for (const record of toArray(records)) if (record.length === 0 || mayBeExample(record)) observer.observe(record);
+    else for (const record of toArray(records)) if (isAmongExamples(record)) observer.observe(record);
   }
   const inferred = observer.schema;
   return { inferred, columns: [...new Set([...schemas, inferred].flat().map(({ name }) => name))] };
@@ -99,10 +108,9 @@ export async function* examplesAsJson(
       if (!replay) return yield* spooledAsJson(batch, rest, form);
       survey = await surveyExamples(replay());
     }
-    const decoder = RowDecoder.for(schema ?? survey?.inferred);
+    const described = schema ?? survey?.inferred;
     yield toArray(records).map((record) => {
-      // TensorFlow writes an Example without features as no bytes.
-      const row = record.length === 0 || mayBeExample(record) ? decoder.decode(record) : undefined;
+      const row = exampleAsRow(record, described);
       return row ? Buffer.from(toJson(form === 'flat' ? flatRow(row, (survey as Survey).columns) : row)) : record;
     });
   }

@@ -39,7 +39,11 @@ export function mapField(value: unknown, name: string, use: (owner: object, key:
     return results.some((result) => result !== undefined) ? results.map((result) => result ?? null) : undefined;
   }
   const wanted = withSlashes(name);
-  for (const key of wanted.includes('/') ? (value instanceof Map ? value.keys() : Object.keys(value)) : []) {
+  if (!wanted.includes('/')) return undefined;
+  // The name's first part is tried first, so that plain nesting wins over a key that has a dot or a slash in it.
+  const first = wanted.slice(0, wanted.indexOf('/'));
+  const keys = value instanceof Map ? [...value.keys()] : Object.keys(value);
+  for (const key of keys.sort((a, b) => Number(b === first) - Number(a === first))) {
     if ((wanted[key.length] ?? '/') !== '/' || !wanted.startsWith(withSlashes(key))) continue;
     const result =
       key.length === name.length ? use(value, key) : mapField(childOf(value, key), name.slice(key.length + 1), use);

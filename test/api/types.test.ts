@@ -45,6 +45,13 @@ const EVERYWHERE = `
   // @ts-expect-error
   ar.encodeSequenceExample({ featureLists: { frames: 1 } });
 
+  const batch = ar.decodeExamples(await reader.getPacked([0]), { n: 'int32', ids: 'int64[]', x: 'int', t: 'string?', doc: 'json' });
+  const columns: [Int32Array, ar.ListColumn<BigInt64Array>, Float64Array, (string | undefined)[]] = [batch.n, batch.ids, batch.x, batch.t];
+  ar.encodeExample({ doc: { any: [[1]] }, n: 1 }, { doc: 'json', n: 'int' });
+  if (reader.features) ar.decodeExamples([record], reader.features);
+  // @ts-expect-error
+  batch.n.offsets;
+
   // Programs that say Uint8Array still compile.
   const plain: Uint8Array[] = await reader.getMany([0]);
   const wider: ar.Dataset<Uint8Array> = data;

@@ -97,7 +97,7 @@ needsPython()('WebDataset', () => {
     const { result, warnings } = await withWarnings(() => samplesIn(paths[i]));
     expect(result).toEqual(theirs[i]);
     expect(result.length).toBeGreaterThan(3);
-    expect(warnings).toEqual(i === 0 ? [] : [expect.stringMatching(/left out 2 files, such as "link.txt"/)]);
+    expect(warnings).toEqual(i === 0 ? [] : [expect.stringMatching(/left out 3 files, such as "link.txt"/)]);
   });
 
   test('it may be wrapped, streamed or joined, and comes back as rows', async () => {

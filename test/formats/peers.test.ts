@@ -204,7 +204,8 @@ needsPython()('with other implementations', () => {
     expect(cli(['cat', out, '--limit', '2', '--as', 'example']).stdout.split('\n', 2)).toEqual([
       '{"blob":[{"base64":"/wA="}],"id":[9223372036854775807],"image/bytes":[{"base64":"iQ=="}],"image/path":["a.png"],"price":["12345678901234567890.10"],' +
         '"score":[1],"tokens":[1,9007199254740993],"turns/n":[1,2],"turns/role":["user","bot"]}',
-      '{"blob":["abc"],"id":[-9223372036854775808],"price":["-0.05"],"score":["NaN"],"tokens":[],"turns/n":[],"turns/role":[]}',
+      '{"blob":["abc"],"id":[-9223372036854775808],"image#json":["{\\"bytes\\":null,\\"path\\":null}"],' +
+        '"price":["-0.05"],"score":["NaN"],"tokens":[],"turns/n":[],"turns/role":[]}',
     ]);
   });
 });

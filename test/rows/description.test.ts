@@ -216,6 +216,11 @@ describe('names of fields', () => {
     expect(await index.getFeature(values[0], 'meta.lang')).toEqual([expect.any(Buffer)]);
   });
 
+  test('an exact key wins, and then plain nesting', async () => {
+    const path = await writeFile(['{"a/b":1,"a":{"b":2}}', '{"a":{"b":2},"a.b":3}', '{"a/b":1}']);
+    expect(cli(['cat', path, '--field', 'a.b']).stdout).toBe('2\n3\n1\n');
+  });
+
   test('a name leads through lists, and into JSON text', async () => {
     const rows = ['{"turns":[{"role":"user"},{"role":"tool","id":"c1"}]}', '{"turns":[{"role":"user"}]}'];
     for (const path of [await writeFile(rows), (await pack(rows)).path]) {
@@ -264,10 +269,7 @@ describe('Examples as rows', () => {
   test('a feature that an earlier append gave two kinds gets one when it is encoded again', async () => {
     const path = await writeFile([encodeExample({ a: 1 }), encodeExample({ a: 0.5 }), new Uint8Array()]);
     expect(await unpack(path)).toEqual(['{"a":1}', '{"a":0.5}', '{"a":null}']);
-    expect((await pack(await examples([{ a: 1 }, { a: 0.5 }]))).examples).toEqual([
-      { a: Float32Array.of(1) },
-      { a: Float32Array.of(0.5) },
-    ]);
+    expect((await pack(path)).examples).toEqual([{ a: Float32Array.of(1) }, { a: Float32Array.of(0.5) }, {}]);
   });
 
   test('a sample takes its shape from the records that are written', async () => {

@@ -86,7 +86,7 @@ test('any rows come back as they went in, and fit their description', async () =
 }, 3_600_000);
 
 test.each(['append', 'merge'])(
-  'an %s keeps all rows, or names a conflict whose remedy does',
+  '%s keeps all rows, or names a conflict whose remedy does',
   async (how) => {
     const outcomes = { joined: 0, conflict: 0 };
     const property = fc.asyncProperty(corpus, fc.nat(), async (lines, cut) => {
