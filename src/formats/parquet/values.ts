@@ -1,38 +1,19 @@
 // From a Parquet schema to functions that give its values exactly. The library's own conversions
-// round decimals and times, take binary for text, and fold maps into objects by their keys' text.
+// round decimals and times, take binary for text, fold maps into objects by their keys' text, and guess the shredding of
+// a variant from the names of its keys.
 
 import type { SchemaElement, SchemaTree } from 'hyparquet';
 import { isBytes } from '../../base/bytes.js';
 import { describe } from '../../base/options.js';
 import { toJson } from '../../rows/json-writer.js';
-import { Decimal, fromPlain, type Value } from '../../rows/values.js';
+import { fromPlain, type Value } from '../../rows/values.js';
+import { dateText, decimalOf, signedBigEndian, timestampText, timeText } from './scalars.js';
+import { unshred } from './variant.js';
 
 type Convert = (value: never) => Value;
 
 const utf8 = new TextDecoder('utf-8', { fatal: true, ignoreBOM: true });
 const FRACTION_DIGITS = { MILLIS: 3, MICROS: 6, NANOS: 9 } as const;
-
-function signedBigEndian(bytes: Uint8Array): bigint {
-  return BigInt.asIntN(
-    8 * bytes.length,
-    bytes.reduce((sum, byte) => (sum << 8n) | BigInt(byte), 0n),
-  );
-}
-
-function decimal(unscaled: bigint, scale: number): Decimal {
-  const digits = (unscaled < 0n ? -unscaled : unscaled).toString().padStart(scale + 1, '0');
-  return new Decimal(
-    `${unscaled < 0n ? '-' : ''}${scale > 0 ? `${digits.slice(0, -scale)}.${digits.slice(-scale)}` : digits}`,
-  );
-}
-
-/** ISO 8601, with every digit of the fraction. */
-function timestamp(ticks: bigint, digits: number): string {
-  const unit = 10n ** BigInt(digits);
-  const fraction = ((ticks % unit) + unit) % unit;
-  const second = new Date(1000 * Number((ticks - fraction) / unit)).toISOString().slice(0, -5);
-  return `${second}.${fraction.toString().padStart(digits, '0')}`;
-}
 
 /** Our own conversion for a leaf column, or `undefined` if hyparquet's is exact. */
 function ownConversion({
@@ -47,22 +28,22 @@ function ownConversion({
   if (kind === 'DECIMAL') {
     const places = logical?.type === 'DECIMAL' ? logical.scale : scale;
     return (value: Uint8Array | number | bigint) =>
-      decimal(isBytes(value) ? signedBigEndian(value) : BigInt(value), places);
+      decimalOf(isBytes(value) ? signedBigEndian(value) : BigInt(value), places);
   }
-  if (kind === 'DATE') return (days: number) => new Date(days * 86_400_000).toISOString().split('T')[0];
+  if (kind === 'DATE') return dateText;
   if (logical?.type === 'TIMESTAMP' || logical?.type === 'TIME') {
     const digits = FRACTION_DIGITS[logical.unit];
-    if (logical.type === 'TIME') return (ticks: number | bigint) => timestamp(BigInt(ticks), digits).split('T')[1];
-    return (ticks: bigint) => timestamp(ticks, digits) + (logical.isAdjustedToUTC ? 'Z' : '');
+    if (logical.type === 'TIME') return (ticks: number | bigint) => timeText(BigInt(ticks), digits);
+    return (ticks: bigint) => timestampText(ticks, digits, logical.isAdjustedToUTC);
   }
   if (old === 'TIMESTAMP_MILLIS' || old === 'TIMESTAMP_MICROS')
-    return (ticks: bigint) => `${timestamp(ticks, old === 'TIMESTAMP_MILLIS' ? 3 : 6)}Z`;
+    return (ticks: bigint) => timestampText(ticks, old === 'TIMESTAMP_MILLIS' ? 3 : 6, true);
   if (kind === 'BSON' || kind === 'INTERVAL') return (bytes: Uint8Array) => bytes;
   return type === 'FLOAT' || type === 'DOUBLE' ? (value: number) => value : undefined;
 }
 
 function leaf(element: SchemaElement): Convert {
-  if (element.type === 'INT96') return (nanoseconds: bigint) => timestamp(nanoseconds, 9);
+  if (element.type === 'INT96') return (nanoseconds: bigint) => timestampText(nanoseconds, 9, false);
   if (element.logical_type?.type === 'FLOAT16') return (value: number) => value;
   const own = ownConversion(element);
   if (own) element.converted_type = element.logical_type = undefined;
@@ -95,11 +76,10 @@ export function wrapsItem({ element, children: [only] }: SchemaTree): boolean {
   return only.children.length === 1 && !['array', `${element.name}_tuple`].includes(only.element.name);
 }
 
-/** Removes the `LIST` and `MAP` annotations, so that hyparquet returns each group as it is stored. */
+/** Removes the `LIST`, `MAP` and `VARIANT` annotations, so that hyparquet returns each group as it is stored. */
 function group(node: SchemaTree): Convert {
   const { element, children } = node;
   const [kind, hasEntries] = [annotationOf(element), isCollection(node)];
-  if (kind === 'VARIANT') return fromPlain;
   element.converted_type = element.logical_type = undefined;
   const names = children.map((child) => child.element.name);
   const odd = names.find((name, i) => name === '__proto__' || names.indexOf(name) !== i);
@@ -107,6 +87,7 @@ function group(node: SchemaTree): Convert {
   const fields = children.map(converterFor);
   const struct = (value: Record<string, never>): Map<string, Value> =>
     new Map(names.map((name, i) => [name, fields[i](value[name])]));
+  if (kind === 'VARIANT') return (value) => unshred(struct(value));
   if (!hasEntries) return struct;
 
   const entries = (value: Record<string, never>): Value[] => (fields[0](value[names[0]]) ?? []) as Value[];
