@@ -80,8 +80,9 @@ needsPython()('the code blocks', () => {
     await s3.put('crawl/0.parquet', readFileSync(at('train-0.parquet')));
     for (const name of readdirSync(files)) await http.put(name, readFileSync(at(name)));
 
-    // The viewer serves until it is stopped. npx would only find this same command.
-    const command = `[ "$1" = view ] && set -- timeout --preserve-status 3 '${CLI}' "$@" || set -- '${CLI}' "$@"; exec "$@"`;
+    // The viewer serves until it is stopped. Without --foreground it would get two signals, and the second ends it at once.
+    // npx would only find this same command.
+    const command = `[ "$1" = view ] && set -- timeout --foreground --preserve-status 6 '${CLI}' "$@" || set -- '${CLI}' "$@"; exec "$@"`;
     for (const [name, body] of Object.entries({
       arrayrecord: command,
       npx: 'exec "$@"',

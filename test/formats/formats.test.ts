@@ -418,8 +418,8 @@ describe('files', () => {
     expect([readdirSync(elsewhere), existsSync(join(out, 'link/c'))]).toEqual([[], true]);
   });
 
-  test('a folder of shards needs --from', async () => {
-    expect((await failure(read(dirname(await writeFile(records))))).message).toMatch(/--from files/);
+  test('a folder of shards is read as their records', async () => {
+    expectRecords(await read(dirname(await writeFile(records))), records);
   });
 });
 
