@@ -46,7 +46,15 @@ run('typescript/bin/tsc', []);
 const common = {
   bundle: true,
   // Most programs never load these, and every program would pay for parsing them.
-  external: ['csv-parse', 'hyparquet', 'hyparquet-compressors', 'picomatch', 'tinyglobby'],
+  external: [
+    'csv-parse',
+    'hyparquet',
+    'hyparquet-compressors',
+    'hyparquet-writer',
+    'lz4-napi',
+    'picomatch',
+    'tinyglobby',
+  ],
   // Of protobufjs, only the minimal runtime is bundled.
   plugins: [
     {

@@ -2,7 +2,7 @@
 
 import { isBytes } from '../base/bytes.js';
 import { toBase64 } from '../base/host.js';
-import { Decimal, fromFloat32, type Value } from './values.js';
+import { Decimal, FloatColumn, fromFloat32, type Value } from './values.js';
 
 /** A float has a point or an exponent even if it is whole, so that it is read as a float again. */
 export function floatDigits(value: number): string {
@@ -37,7 +37,8 @@ export function toJson(value: Value, margin?: string): string {
     return enclose('{', items, '}', margin);
   }
   if (value instanceof BigInt64Array && !inner) return `[${value.join(',')}]`;
-  if (value instanceof Float32Array) for (const item of value) items.push(toJson(fromFloat32(item)));
+  if (value instanceof Float32Array && !(value instanceof FloatColumn))
+    for (const item of value) items.push(toJson(fromFloat32(item)));
   else for (const item of value) items.push(toJson(item, inner));
   return enclose('[', items, ']', margin);
 }

@@ -10,6 +10,9 @@ export class Decimal {
 /** A number as JSON spelled it, with a point or an exponent. */
 export class FloatText extends Decimal {}
 
+/** A list from a table's column of 32-bit floats. Its JSON has all the digits that the column's single values have. */
+export class FloatColumn extends Float32Array {}
+
 export type NumberList = BigInt64Array | Float64Array | Float32Array;
 export type Scalar = string | bigint | number | boolean | Uint8Array | Decimal;
 

@@ -1,10 +1,25 @@
-// The types that a Parquet schema states for the values that values.ts gives.
-
+// What a Parquet schema says of its columns: which groups are lists and maps, and the types of their values.
 import type { SchemaElement, SchemaTree } from 'hyparquet';
-import type { Field, Schema, ValueType } from '../../rows/schema.js';
-import { annotationOf, isCollection, wrapsItem } from './values.js';
+import type { Schema, ValueType } from '../../rows/schema.js';
+import { type ColumnType, listTypeOf } from '../common/table-rows.js';
 
-type ColumnType = Omit<Field, 'name'>;
+export function annotationOf({ logical_type: logical, converted_type: old }: SchemaElement): string {
+  return logical?.type ?? old ?? '';
+}
+
+/** Whether a group is a list or a map, whose entries are its one repeated field. */
+export function isCollection({ element, children }: SchemaTree): boolean {
+  return (
+    children.length === 1 &&
+    children[0].element.repetition_type === 'REPEATED' &&
+    /^(LIST|MAP)/.test(annotationOf(element))
+  );
+}
+
+/** In the older forms of a list, the repeated field is the item itself. */
+export function wrapsItem({ element, children: [only] }: SchemaTree): boolean {
+  return only.children.length === 1 && !['array', `${element.name}_tuple`].includes(only.element.name);
+}
 
 function leafType(element: SchemaElement): ValueType | undefined {
   const { type, logical_type: logical } = element;
@@ -17,26 +32,19 @@ function leafType(element: SchemaElement): ValueType | undefined {
   return type === 'BOOLEAN' ? 'bool' : type === 'INT32' || type === 'INT64' ? 'int64' : 'bytes';
 }
 
-/** A list of lists is left to its values, which show whether it needs JSON. */
-function listOf({ type, shape, fields, repeated }: ColumnType): ColumnType {
-  if (shape || repeated) return {};
-  return fields ? { fields, repeated: true } : type ? { type, shape: 'list' } : {};
-}
-
 /** The keys of a map and the content of a variant are known only from the values. */
 function singleType(node: SchemaTree): ColumnType {
   const { element, children } = node;
   if (children.length === 0) return { type: leafType(element) };
   if (!isCollection(node)) return annotationOf(element) === 'VARIANT' ? {} : { fields: columnsOf(node) };
   if (annotationOf(element) !== 'LIST') return {};
-  return wrapsItem(node) ? listOf(columnType(children[0].children[0])) : columnType(children[0]);
+  return wrapsItem(node) ? listTypeOf(columnType(children[0].children[0])) : columnType(children[0]);
 }
 
 function columnType(node: SchemaTree): ColumnType {
-  return node.element.repetition_type === 'REPEATED' ? listOf(singleType(node)) : singleType(node);
+  return node.element.repetition_type === 'REPEATED' ? listTypeOf(singleType(node)) : singleType(node);
 }
 
-/** Call it before `converterFor`, which removes the annotations. */
 export function columnsOf({ children }: SchemaTree): Schema {
   return children.map((child) => ({ name: child.element.name, ...columnType(child) }));
 }

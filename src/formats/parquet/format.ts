@@ -1,8 +1,8 @@
 import { identify } from '../../container/identify.js';
-import { toJson } from '../../rows/json-writer.js';
 import type { Row } from '../../rows/values.js';
 import type { Format, Input, ParseEvent, ReadContext } from '../common/format.js';
 import { seekableContent } from '../common/input.js';
+import { readAsJson } from '../common/table-rows.js';
 
 async function* rows(input: Input, context: ReadContext): AsyncGenerator<ParseEvent<Row[]>> {
   const { readRows } = await import('./rows.js');
@@ -25,13 +25,6 @@ export const parquet: Format = {
   count: async ({ stored, wrapper }) =>
     stored && !wrapper ? (await import('./rows.js')).countRows(stored) : undefined,
 
-  async *read(input: Input, context: ReadContext): AsyncGenerator<ParseEvent> {
-    for await (const found of rows(input, context)) {
-      yield 'code' in found || 'passed' in found
-        ? found
-        : { records: found.records.map((row) => Buffer.from(toJson(row))) };
-    }
-  },
-
+  read: readAsJson(rows),
   rows,
 };

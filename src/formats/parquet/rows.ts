@@ -1,148 +1,144 @@
-import { gunzipSync } from 'node:zlib';
+// Reads the rows of a Parquet file. hyparquet parses the footer, the page headers and most encodings. Its own reader is not
+// used, because it holds a whole row group, with a JavaScript value for each item.
+
 import {
-  type AsyncBuffer,
-  type Compressors,
+  type ColumnMetaData,
+  type FileMetaData,
   parquetMetadataAsync,
-  parquetReadObjects,
   parquetSchema,
   type RowGroup,
   type SchemaTree,
 } from 'hyparquet';
-import { decompressLz4, decompressLz4Raw } from 'hyparquet-compressors';
-import { ignore } from '../../base/async.js';
-import { allocate } from '../../base/bytes.js';
-import { ArrayRecordError, messageOf } from '../../base/errors.js';
-import type { Codec } from '../../compress/codec.js';
-import { CODECS } from '../../compress/codecs.js';
+import { mapLimited } from '../../base/async.js';
+import { part } from '../../base/bytes.js';
 import type { Row } from '../../rows/values.js';
-import { fetchRange, type Source } from '../../storage/source.js';
+import { borrowSource, fetchRange, type Range, type Source } from '../../storage/source.js';
+import { streamBytes } from '../../storage/stream.js';
+import { BufferedStream } from '../common/buffered-stream.js';
 import type { ParseEvent, ReadContext } from '../common/format.js';
+import { parsing, RowBatcher } from '../common/table-rows.js';
+import { RowAssembler } from './assemble.js';
 import { columnsOf } from './columns.js';
-import { converterFor } from './values.js';
+import { type ColumnCursor, misalignedError } from './cursor.js';
+import { ChunkReader } from './pages.js';
 
-const ROWS_AT_ONCE = 256;
-/** The library holds a row group's values all at once, in arrays. */
-const MAX_GROUP_VALUES = 50_000_000;
+/** A row group of up to this size is fetched in one read, which spares a remote file a request for each column. */
+const SMALL_GROUP_BYTES = 8 << 20;
+const MIN_PAGE_LIMIT = 64 << 20;
 
-function compressorsWithin(limit: number): Compressors {
-  const bounded =
-    (decompress: (input: Uint8Array, size: number) => Uint8Array) =>
-    (input: Uint8Array, size: number): Uint8Array => {
-      if (size === 0) return new Uint8Array();
-      if (size <= limit) return decompress(input, size);
-      throw new ArrayRecordError('LIMIT', `a page claims ${size} bytes, and the limit (maxChunkBytes) is ${limit}.`);
-    };
-  const own = (codec: Codec): ReturnType<typeof bounded> =>
-    bounded((input, size) => {
-      const out = new Uint8Array(allocate(size).buffer);
-      codec.decompress(input, out);
-      return out;
-    });
-  return {
-    SNAPPY: own(CODECS.snappy),
-    ZSTD: own(CODECS.zstd),
-    BROTLI: own(CODECS.brotli),
-    GZIP: bounded((input, size) => new Uint8Array(gunzipSync(input, { maxOutputLength: size + 1 }))),
-    LZ4: bounded(decompressLz4),
-    LZ4_RAW: bounded(decompressLz4Raw),
-  };
+function checkWithin(source: Source, [start, end]: Range): Range {
+  if (start >= 0 && start <= end && end <= source.size) return [start, end];
+  throw new Error('it points outside the file');
 }
 
-async function parsing<T>(what: string, work: () => T | Promise<T>): Promise<T> {
-  try {
-    return await work();
-  } catch (cause) {
-    if (cause instanceof ArrayRecordError) throw cause;
-    const code = /unsupported|not supported|is named/.test(messageOf(cause)) ? 'UNSUPPORTED' : 'CORRUPT';
-    throw new ArrayRecordError(code, `${what} cannot be read (${messageOf(cause)}).`, { cause });
-  }
+function readFooter(source: Source): Promise<FileMetaData> {
+  const slice = async (start: number, end = source.size): Promise<ArrayBuffer> =>
+    (await fetchRange(source, checkWithin(source, [start, end]))).buffer as ArrayBuffer;
+  return parsing('the Parquet footer, which a file that was cut short lacks,', () =>
+    parquetMetadataAsync({ byteLength: source.size, slice }),
+  );
 }
 
-function fileOn(source: Source): AsyncBuffer {
-  return {
-    byteLength: source.size,
-    slice(start: number, end = source.size): Promise<ArrayBuffer> {
-      const read = async (): Promise<ArrayBuffer> => {
-        if (!(start >= 0 && start <= end && end <= source.size)) throw new Error('it points outside the file');
-        return (await fetchRange(source, [start, end])).buffer as ArrayBuffer;
-      };
-      // The library reads ahead, and does not await all that it has asked for.
-      const reading = read();
-      reading.catch(ignore);
-      return reading;
-    },
-  };
+function rowsIn(groups: readonly RowGroup[]): number {
+  return groups.reduce((sum, group) => sum + Number(group.num_rows), 0);
 }
 
-function leavesOf({ path, children }: SchemaTree): string[][] {
-  return children.length > 0 ? children.flatMap(leavesOf) : [path];
+function leafPaths({ path, children }: SchemaTree): string[][] {
+  return children.length > 0 ? children.flatMap(leafPaths) : [path];
 }
 
-/** The library leaves a rejection unhandled if it meets a column that the schema lacks. */
-function checkColumns({ columns }: RowGroup, leaves: string[][]): void {
+function chunksOf({ columns, num_rows: rows }: RowGroup, schema: SchemaTree): ColumnMetaData[] {
   const paths = columns.map((column) => column.meta_data?.path_in_schema);
-  if (JSON.stringify(paths) !== JSON.stringify(leaves)) throw new Error('its columns are not those of the schema');
+  if (JSON.stringify(paths) !== JSON.stringify(schema.children.flatMap(leafPaths)))
+    throw new Error('its columns are not those of the schema');
+  if (columns.some((column) => column.file_path)) throw new Error('columns in other files are not supported');
+  if (!(rows >= 0)) throw new Error('its number of rows is malformed');
+  return columns.map((column) => column.meta_data as ColumnMetaData);
 }
 
-function* convertRows(stored: object[], first: number, convert: (row: never) => unknown): Generator<ParseEvent<Row[]>> {
-  for (let at = 0; at < stored.length; at += ROWS_AT_ONCE) {
-    let records: Row[] = [];
-    for (const [i, row] of stored.slice(at, at + ROWS_AT_ONCE).entries()) {
-      try {
-        records.push(convert(row as never) as Row);
-      } catch (error) {
-        yield { records };
-        records = [];
-        yield {
-          code: 'BAD_INPUT',
-          records: 1,
-          reason: `row ${first + at + i} has a value that does not fit its type (${messageOf(error)})`,
-        };
-      }
-    }
-    yield { records };
+async function* only(bytes: Uint8Array): AsyncGenerator<Uint8Array> {
+  yield bytes;
+}
+
+/** The bytes of each column chunk, as a stream and its offset. */
+async function openChunks(
+  source: Source,
+  chunks: readonly ColumnMetaData[],
+): Promise<[AsyncGenerator<Uint8Array>, number][]> {
+  const ranges = chunks.map((chunk) => {
+    const start = Number(chunk.dictionary_page_offset || chunk.data_page_offset);
+    return checkWithin(source, [start, start + Number(chunk.total_compressed_size)]);
+  });
+  const first = ranges.reduce((least, [start]) => Math.min(least, start), source.size);
+  const last = ranges.reduce((most, [, end]) => Math.max(most, end), first);
+  const whole = last - first <= SMALL_GROUP_BYTES ? await fetchRange(source, [first, last]) : undefined;
+  return ranges.map(([start, end]) => [
+    whole ? only(part(whole, start - first, end - first)) : streamBytes({ ...borrowSource(source), size: end }, start),
+    start,
+  ]);
+}
+
+/** Reads on in the columns that need it, and returns how many rows of the group all of them have whole. */
+async function fillAll(cursors: readonly ColumnCursor[], done: number): Promise<number> {
+  const behind = cursors.filter((cursor) => cursor.wholeRows <= done);
+  await mapLimited(behind, 16, (cursor) => cursor.fill(done));
+  return cursors.reduce((least, cursor) => Math.min(least, cursor.wholeRows), Infinity);
+}
+
+async function* readGroup(
+  rows: number,
+  assembler: RowAssembler,
+  batcher: RowBatcher,
+): AsyncGenerator<ParseEvent<Row[]>> {
+  const { cursors } = assembler;
+  for (let done = 0; done < rows; ) {
+    const whole = Math.min(rows, await fillAll(cursors, done));
+    if (whole <= done) throw misalignedError();
+    yield* batcher.batches(whole - done, () => assembler.nextRow());
+    done = whole;
   }
+  await fillAll(cursors, rows);
+  if (cursors.some((cursor) => cursor.definition >= 0)) throw misalignedError();
 }
 
-/** Reads one row group at a time. `onShare` is called with the fraction of the file that is done. */
+/** `onShare` is called with the fraction of the rows that is done. */
 export async function* readRows(
   source: Source,
   context: ReadContext,
   onShare: (share: number) => void,
 ): AsyncGenerator<ParseEvent<Row[]>> {
-  const file = fileOn(source);
-  const metadata = await parsing('the Parquet footer, which a file that was cut short lacks,', () =>
-    parquetMetadataAsync(file),
-  );
-  const schema = await parsing('the Parquet schema', () => parquetSchema(metadata));
-  const columns = columnsOf(schema);
-  const convert = await parsing('the Parquet schema', () => converterFor(schema));
-  const compressors = compressorsWithin(Math.max(context.maxRecordBytes, 64 << 20));
-  const parsers = { timestampFromNanoseconds: (nanoseconds: bigint): bigint => nanoseconds };
-  let rowStart = 0;
+  const metadata = await readFooter(source);
+  const [schema, batcher, assembler] = await parsing('the Parquet schema', () => {
+    const tree = parquetSchema(metadata);
+    const rows = new RowBatcher(source.name, columnsOf(tree), context);
+    return [tree, rows, new RowAssembler(tree, rows)] as const;
+  });
+  const [total, maxPageBytes] = [rowsIn(metadata.row_groups), Math.max(context.maxRecordBytes, MIN_PAGE_LIMIT)];
   for (const [index, group] of metadata.row_groups.entries()) {
-    await parsing(`row group ${index}`, () => checkColumns(group, leavesOf(schema)));
-    const rowEnd = rowStart + Number(group.num_rows);
-    const values = group.columns.reduce((sum, column) => sum + Number(column.meta_data?.num_values ?? 0), 0);
-    if (!(Math.max(values, rowEnd - rowStart) <= MAX_GROUP_VALUES)) {
-      const reason = `row group ${index} holds ${values} values, and the limit is ${MAX_GROUP_VALUES}. Write the file with a smaller row_group_size.`;
-      throw new ArrayRecordError('LIMIT', reason);
+    const chunks = await parsing(`row group ${index}`, () => chunksOf(group, schema));
+    const rows = Number(group.num_rows);
+    if (rows === 0 || batcher.position + rows <= context.start) {
+      yield batcher.pass(rows);
+      continue;
     }
-    if (rowEnd <= Math.max(rowStart, context.start)) yield { passed: Math.max(0, rowEnd - rowStart) };
-    else {
-      const options = { file, metadata, rowStart, rowEnd, compressors, parsers, utf8: false };
-      const stored = await parsing(`row group ${index}`, () =>
-        parquetReadObjects(options as Parameters<typeof parquetReadObjects>[0]),
+    const streams = await parsing(`row group ${index}`, () => openChunks(source, chunks));
+    for (const [i, cursor] of assembler.cursors.entries()) {
+      const [pieces, offset] = streams[i];
+      cursor.startGroup(
+        new ChunkReader(Object.assign(new BufferedStream(pieces), { offset }), chunks[i], cursor.column, maxPageBytes),
       );
-      onShare((index + 1) / metadata.row_groups.length);
-      for (const found of convertRows(stored, rowStart, convert))
-        yield 'code' in found ? found : { ...found, schema: columns };
     }
-    rowStart = rowEnd;
+    try {
+      for await (const found of readGroup(rows, assembler, batcher)) {
+        onShare(batcher.position / total);
+        yield found;
+      }
+    } finally {
+      await Promise.allSettled(streams.map(([pieces]) => pieces.return(undefined)));
+    }
   }
 }
 
 export async function countRows(source: Source): Promise<number> {
-  const { row_groups: groups } = await parquetMetadataAsync(fileOn(source));
-  return groups.reduce((sum, group) => sum + Number(group.num_rows), 0);
+  return rowsIn((await readFooter(source)).row_groups);
 }

@@ -2,10 +2,17 @@
 import { isBytes, part, readUint } from '../../base/bytes.js';
 import { MAX_DEPTH } from '../../rows/json-parser.js';
 import type { Row, Value } from '../../rows/values.js';
-import { dateText, decimalOf, signedBigEndian, timestampText, timeText } from './scalars.js';
+import {
+  dateText,
+  decimalOf,
+  exactText,
+  signedBigEndian,
+  timestampText,
+  timeText,
+  uuidText,
+} from '../common/scalars.js';
 
 const BasicType = { primitive: 0, shortString: 1, object: 2, array: 3 } as const;
-const utf8 = new TextDecoder('utf-8', { fatal: true, ignoreBOM: true });
 
 function malformed(): never {
   throw new RangeError('its variant is malformed');
@@ -25,7 +32,7 @@ function keyAt(metadata: Uint8Array, id: number): string {
   const size = (metadata[0] >> 6) + 1;
   const count = unsignedAt(metadata, 1, size);
   const [start, end] = id < count ? [1, 2].map((k) => unsignedAt(metadata, 1 + (id + k) * size, size)) : malformed();
-  return utf8.decode(rangeOf(metadata, 1 + (count + 2) * size + start, end - start));
+  return exactText(rangeOf(metadata, 1 + (count + 2) * size + start, end - start));
 }
 
 /** The primitive of that type whose data begins at `at`. */
@@ -60,16 +67,14 @@ function primitive(type: number, bytes: Uint8Array, at: number): Value {
     case 15:
       return sized();
     case 16:
-      return utf8.decode(sized());
+      return exactText(sized());
     case 17:
       return timeText(integer(8), 6);
     case 18:
     case 19:
       return timestampText(integer(8), 9, type === 18);
     case 20:
-      return data(16)
-        .toString('hex')
-        .replace(/^(.{8})(.{4})(.{4})(.{4})/, '$1-$2-$3-$4-');
+      return uuidText(data(16));
     default:
       throw new RangeError(`its variant has the unknown type ${type}`);
   }
@@ -82,7 +87,7 @@ export function decodeVariant(bytes: Uint8Array, metadata: Uint8Array): Value {
     if (budget-- === 0 || depth > MAX_DEPTH) malformed();
     const [type, header] = [unsignedAt(bytes, at, 1) & 3, bytes[at] >> 2];
     if (type === BasicType.primitive) return primitive(header, bytes, at + 1);
-    if (type === BasicType.shortString) return utf8.decode(rangeOf(bytes, at + 1, header));
+    if (type === BasicType.shortString) return exactText(rangeOf(bytes, at + 1, header));
     const isObject = type === BasicType.object;
     const [offsetSize, idSize] = [(header & 3) + 1, isObject ? ((header >> 2) & 3) + 1 : 0];
     const countSize = header & (isObject ? 0x10 : 0x04) ? 4 : 1;

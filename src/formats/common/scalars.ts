@@ -1,4 +1,6 @@
-// Decimals, dates and times, from the integers that store them. Times are ISO 8601, with every digit of the fraction.
+// Decimals, dates, times and UUIDs, from the integers and bytes that store them.
+// Times are ISO 8601, with every digit of the fraction.
+import { toHex } from '../../base/bytes.js';
 import { Decimal } from '../../rows/values.js';
 
 const DAY_MS = 86_400_000;
@@ -7,6 +9,17 @@ const CYCLE_DAYS = 146_097;
 /** DuckDB and PostgreSQL store an infinite date or timestamp as the largest integer of its size. */
 const INFINITE_DAYS = 2 ** 31 - 1;
 const INFINITE_TICKS = 2n ** 63n - 1n;
+const MAX_SCALE = 10_000;
+const utf8 = new TextDecoder('utf-8', { fatal: true, ignoreBOM: true });
+
+/** It throws for bytes that are not UTF-8, and keeps a byte-order mark. */
+export function exactText(bytes: Uint8Array): string {
+  return utf8.decode(bytes);
+}
+
+export function uuidText(bytes: Uint8Array): string {
+  return toHex(bytes).replace(/^(.{8})(.{4})(.{4})(.{4})/, '$1-$2-$3-$4-');
+}
 
 export function signedBigEndian(bytes: Uint8Array): bigint {
   return BigInt.asIntN(
@@ -16,6 +29,8 @@ export function signedBigEndian(bytes: Uint8Array): bigint {
 }
 
 export function decimalOf(unscaled: bigint, scale: number): Decimal {
+  if (Math.abs(scale) > MAX_SCALE) throw new RangeError(`a decimal has the scale ${scale}`);
+  if (scale < 0) return new Decimal(`${unscaled * 10n ** BigInt(-scale)}`);
   const digits = (unscaled < 0n ? -unscaled : unscaled).toString().padStart(scale + 1, '0');
   return new Decimal(
     `${unscaled < 0n ? '-' : ''}${scale > 0 ? `${digits.slice(0, -scale)}.${digits.slice(-scale)}` : digits}`,
@@ -48,7 +63,8 @@ export function timeText(ticks: bigint, digits: number): string {
   if (ticks < 0n || ticks > 86_400n * unit) throw new RangeError('a time lies outside its day');
   const seconds = Number(ticks / unit);
   const parts = [Math.floor(seconds / 3600), Math.floor(seconds / 60) % 60, seconds % 60];
-  return `${parts.map((part) => `${part}`.padStart(2, '0')).join(':')}.${`${ticks % unit}`.padStart(digits, '0')}`;
+  const fraction = digits > 0 ? `.${`${ticks % unit}`.padStart(digits, '0')}` : '';
+  return parts.map((part) => `${part}`.padStart(2, '0')).join(':') + fraction;
 }
 
 /** In nanoseconds the largest integer is an ordinary time in 2262, which pandas uses as one. */
