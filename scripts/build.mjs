@@ -47,11 +47,11 @@ const common = {
   bundle: true,
   // Most programs never load these, and every program would pay for parsing them.
   external: [
+    '@openpgp/unbzip2-stream',
     'csv-parse',
     'hyparquet',
     'hyparquet-compressors',
     'hyparquet-writer',
-    'lz4-napi',
     'picomatch',
     'tinyglobby',
   ],

@@ -12,12 +12,12 @@ import { type CodecName, type Compression, checkDecodedSize, type Decoder, type 
 import { checkedSnappy, snappyDecoder, zstdDecoder } from './portable.js';
 
 /** A codec's package, loaded on first use. One that does not load is not tried again. */
-class LazyPackage<T> {
+export class LazyPackage<T> {
   #outcome: { loaded?: T; cause?: unknown } | undefined;
 
   constructor(
     readonly id: string,
-    readonly codec: CodecName,
+    readonly codec: string,
     readonly remedy: string,
   ) {}
 

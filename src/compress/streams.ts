@@ -8,7 +8,7 @@ import { varintSize } from '../base/protobuf.js';
 import type { CodecName } from './codec.js';
 import { CODECS } from './codecs.js';
 import { type BuiltIn, zstdBinding } from './libraries.js';
-import { compressorOn, type StreamCompressor } from './wrappers.js';
+import { compressorOn, type StreamCompressor } from './wrap.js';
 
 /** Fixed settings keep the encoder small, whatever level and window the file's records have. */
 const LEVEL = 3;

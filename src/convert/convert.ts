@@ -61,7 +61,7 @@ async function probeInput(
     // An input that cannot be counted reports its error when it is read.
     const count =
       settings.sharding && !inputReader.context.skipInvalid ? await format.count?.(input).catch(ignore) : undefined;
-    const schema = output.schema && (await format.schema?.(input));
+    const schema = output.schema || output.writesTypes ? await format.schema?.(input) : undefined;
     return {
       location,
       name: input.name,
@@ -162,8 +162,8 @@ async function planCopy(conversion: Conversion): Promise<Plan> {
 
 /**
  * Copies the records of `inputs`, in order, to a new file or set of shards. An input may be of any format, a
- * pattern, or compressed with gzip or zstd, and `'-'` is standard input or output.
- * Examples that are written as JSONL, JSON or CSV become rows. If anything fails, no output appears.
+ * pattern, or compressed with gzip, zstd, xz or bzip2, and `'-'` is standard input or output.
+ * Examples that are written as JSONL, JSON, CSV or Parquet become rows. If anything fails, no output appears.
  *
  * @example
  * const { records } = await convert('crawl/*.jsonl.gz', 'train.array_record', { level: 9, shards: 8 });

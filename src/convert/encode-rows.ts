@@ -94,30 +94,39 @@ class RowReader {
   }
 }
 
-/** Makes the first pass, and returns the description and the second pass. */
-export async function encodeRows(job: EncodeJob): Promise<{ schema: Schema; batches: AsyncIterable<DescribedBatch> }> {
+/** The first pass. `typesOnly` lets a format leave out rows that it knows to be like the others. */
+async function observeRows(job: EncodeJob, reader: RowReader, typesOnly: boolean): Promise<RowObserver> {
   const { locations, isFolder, inputReader, overrides, target, labels } = job;
-  const reader = new RowReader(job);
   const observer = new RowObserver(target);
   // The rows of a folder all have one shape, so its files need not be read twice.
   const unknown = overrides.isEmpty ? locations.filter((_, i) => !isFolder(i)) : locations;
   const shape = fileRow('', new Uint8Array());
   if (unknown.length < locations.length) observer.observe(labels?.addTo(shape) ?? shape, () => 'the folder');
   if (labels) observer.declare(labels.schema, 'columns');
-  const observe = observer.observe.bind(observer);
-  const isOverridden = overrides.touches.bind(overrides);
-  for await (const _ of reader.map(
-    unknown,
-    inputReader.withoutReports(),
-    isOverridden,
-    observe,
-    observer.declare.bind(observer),
-  ));
-  const schema = chooseTypes(observer, overrides);
+  const quiet = inputReader.withoutReports();
+  let isPartial = false;
+  if (typesOnly)
+    quiet.context.onRowsLeftOut = () => {
+      isPartial = true;
+    };
+  const [observe, declare] = [observer.observe.bind(observer), observer.declare.bind(observer)];
+  const before = job.tracker.progress.bytes;
+  for await (const _ of reader.map(unknown, quiet, overrides.touches.bind(overrides), observe, declare));
+  if (!isPartial || !observer.root.hasWholeFloats()) return observer;
+  const { progress } = job.tracker;
+  if (progress.totalBytes) progress.totalBytes += progress.bytes - before;
+  return observeRows(job, reader, false);
+}
+
+/** Makes the first pass, and returns the description and the second pass. */
+export async function encodeRows(job: EncodeJob): Promise<{ schema: Schema; batches: AsyncIterable<DescribedBatch> }> {
+  const { locations, inputReader, overrides, target } = job;
+  const reader = new RowReader(job);
+  const schema = chooseTypes(await observeRows(job, reader, overrides.isEmpty), overrides);
 
   async function* batches(): AsyncGenerator<DescribedBatch> {
     const encoder = new RowEncoder(schema);
-    const keepsDigits = (field: string): boolean => encoder.needsDigits(field) || isOverridden(field);
+    const keepsDigits = (field: string): boolean => encoder.needsDigits(field) || overrides.touches(field);
     for await (const records of reader.map(locations, inputReader, keepsDigits, encoder.encode.bind(encoder)))
       yield { records, schema };
     encoder.report(target !== undefined);

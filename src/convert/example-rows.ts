@@ -1,9 +1,8 @@
 // Examples as rows, for outputs that hold only JSON and for encoding them again.
 
-import { copyOf } from '../base/bytes.js';
-import { type Batch, isPacked, packRecords, toArray, viewsOf } from '../container/records.js';
+import { type Batch, isPacked, toArray } from '../container/records.js';
 import type { Format } from '../formats/common/format.js';
-import { spool } from '../formats/common/input.js';
+import { BatchSpool } from '../formats/common/spool.js';
 import type { Destination } from '../formats/destination.js';
 import { Tag } from '../rows/features.js';
 import { ExampleObserver, isExample, mayBeExample } from '../rows/infer-examples.js';
@@ -11,7 +10,6 @@ import { toJson, toText } from '../rows/json-writer.js';
 import { RowDecoder } from '../rows/row-decoder.js';
 import type { Schema } from '../rows/schema.js';
 import type { Row } from '../rows/values.js';
-import { fetchRange } from '../storage/source.js';
 
 export interface DescribedBatch {
   records: Batch;
@@ -53,30 +51,6 @@ export async function surveyExamples(batches: AsyncIterable<DescribedBatch>): Pr
   }
   const inferred = observer.schema;
   return { inferred, columns: [...new Set([...schemas, inferred].flat().map(({ name }) => name))] };
-}
-
-/** Saves batches in a temporary file, for an input that can be read only once. */
-async function spoolBatches(
-  batches: AsyncIterable<DescribedBatch>,
-): Promise<{ replay: Replay; close(): Promise<void> }> {
-  const saved: { count: number; size: number; schema?: Schema }[] = [];
-  async function* pieces(): AsyncGenerator<Uint8Array> {
-    for await (const { records, schema } of batches) {
-      const { bytes, offsets } = packRecords(toArray(records));
-      saved.push({ count: offsets.length, size: bytes.length, schema });
-      yield* [new Uint8Array(offsets.buffer), bytes];
-    }
-  }
-  const source = await spool({ name: 'the Examples', pieces: pieces() });
-  async function* replay(): AsyncGenerator<DescribedBatch> {
-    let at = 0;
-    for (const { count, size, schema } of saved) {
-      const offsets = new Uint32Array(copyOf(await fetchRange(source, [at, at + 4 * count])).buffer);
-      at += 4 * count + size;
-      yield { records: viewsOf({ bytes: await fetchRange(source, [at - size, at]), offsets }), schema };
-    }
-  }
-  return { replay, close: () => source.close() };
 }
 
 /** A row with a cell for each column, in which lists, objects and bytes are JSON text. */
@@ -121,15 +95,16 @@ async function* spooledAsJson(
   rest: AsyncIterable<DescribedBatch>,
   form: NonNullable<Format['rowForm']>,
 ): AsyncGenerator<Batch> {
-  async function* all(): AsyncGenerator<DescribedBatch> {
-    yield first;
-    yield* rest;
+  const saved = new BatchSpool<Schema | undefined>('the Examples');
+  async function* replay(): AsyncGenerator<DescribedBatch> {
+    for await (const [records, schema] of saved.replay()) yield { records, schema };
   }
-  const { replay, close } = await spoolBatches(all());
   try {
+    await saved.add(toArray(first.records), first.schema);
+    for await (const { records, schema } of rest) await saved.add(toArray(records), schema);
     yield* examplesAsJson(replay(), form, replay);
   } finally {
-    await close();
+    await saved.close();
   }
 }
 

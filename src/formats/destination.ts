@@ -3,7 +3,8 @@
 import { failedTo } from '../base/errors.js';
 import { checkChoice, checkType } from '../base/options.js';
 import { warn } from '../base/text.js';
-import { compressorFor, WRAPPERS, type Wrapper } from '../compress/wrappers.js';
+import { compressorFor } from '../compress/wrap.js';
+import { isReadOnly, WRAPPERS, type WritableWrapper } from '../compress/wrappers.js';
 import type { Metadata } from '../container/extras.js';
 import { type Batch, countOf, isPacked, releasePacked, sizeOf, toArray } from '../container/records.js';
 import { STANDARD_STREAM } from '../location/open.js';
@@ -34,7 +35,7 @@ export interface OutputOptions
    * Compression of the whole output, for formats other than ArrayRecord. By default a suffix such as `.gz` decides,
    * then the format.
    */
-  compression?: Wrapper | 'none';
+  compression?: WritableWrapper | 'none';
   /** By default, the output's extension decides; any other name gets `array_record`. */
   to?: FormatName;
   /** Replace an existing output. Default false. */
@@ -71,19 +72,18 @@ const ARRAY_RECORD_OPTIONS = [
   'shards',
   'shardSize',
 ] as const;
+/** Programs rely on getting an ArrayRecord file for an output that has the extension of one of these. */
+const ONLY_READ: readonly FormatName[] = ['bagz', 'webdataset', 'arrow'];
 const WRITABLE = FORMAT_NAMES.filter((name) => FORMATS[name].write);
 
 function formatOf(path: string, options: OutputOptions): FormatName {
-  const named = /[/\\]$/.test(path) ? 'files' : formatByName(path);
-  // An ArrayRecord file is a Riegeli file, and some are named so. Programs also rely on getting one for the other two.
-  const isArrayRecord = [undefined, 'riegeli', 'bagz', 'webdataset'].includes(named);
-  const format =
-    options.to === undefined
-      ? isArrayRecord
-        ? 'array_record'
-        : (named as FormatName)
-      : checkChoice('to', options.to, FORMAT_NAMES);
-  if (options.to === undefined && (named === 'bagz' || named === 'webdataset'))
+  const byName = isReadOnly(splitName(path).wrapper) ? undefined : formatByName(path);
+  const named = /[/\\]$/.test(path) ? 'files' : byName;
+  const isOnlyRead = named !== undefined && ONLY_READ.includes(named);
+  // An ArrayRecord file is a Riegeli file, and some are named so.
+  const usual = named === undefined || named === 'riegeli' || isOnlyRead ? 'array_record' : named;
+  const format = options.to === undefined ? usual : checkChoice('to', options.to, FORMAT_NAMES);
+  if (options.to === undefined && isOnlyRead)
     warn(`${path} is written as array_record, since the format ${named} can only be read.`);
   if (!WRITABLE.includes(format)) {
     throw new TypeError(
@@ -97,11 +97,18 @@ function formatOf(path: string, options: OutputOptions): FormatName {
   return format;
 }
 
-function wrapperOf(path: string, format: FormatName, stated: OutputOptions['compression']): Wrapper | undefined {
-  const chosen =
-    stated === undefined
-      ? (splitName(path).wrapper ?? FORMATS[format].wrapper)
-      : checkChoice('compression', stated, [...WRAPPERS, 'none']);
+function wrapperOf(
+  path: string,
+  format: FormatName,
+  stated: OutputOptions['compression'],
+): WritableWrapper | undefined {
+  const { wrapper: named } = splitName(path);
+  if (isReadOnly(named))
+    warn(
+      `${path} is written as ${format} without ${named}, which can only be read. The suffixes .gz and .zst compress an output.`,
+    );
+  const usual = (isReadOnly(named) ? undefined : named) ?? FORMATS[format].wrapper;
+  const chosen = stated === undefined ? usual : checkChoice('compression', stated, [...WRAPPERS, 'none']);
   if (chosen === undefined || chosen === 'none') return undefined;
   if (format === 'files') throw new TypeError(`A folder of files cannot be wrapped in ${chosen}.`);
   if (format !== 'array_record') return chosen;
@@ -127,7 +134,7 @@ export class Destination {
   readonly inheritsMetadata: boolean;
   readonly #target: PathOrAddress;
   readonly #format: FormatName;
-  readonly #wrapper: Wrapper | undefined;
+  readonly #wrapper: WritableWrapper | undefined;
   readonly #formatOptions: FormatOptions;
   readonly #force: boolean;
   readonly #writerOptions: WriterOptions;
@@ -224,13 +231,21 @@ export class Destination {
       return this.#wrapper ? wrappedSink(sink, this.#wrapper) : sink;
     };
     const { write } = FORMATS[this.#format] as Required<Format>;
-    const output = { target: this.#target, force: this.#force, settings, openSink: open, written: result };
+    const output = {
+      target: this.#target,
+      force: this.#force,
+      settings,
+      schema,
+      signal,
+      openSink: open,
+      written: result,
+    };
     return write({ ...this.#formatOptions, ...output });
   }
 }
 
 /** A sink that compresses all that is written as one file. */
-function wrappedSink(sink: Sink, wrapper: Wrapper): Sink {
+function wrappedSink(sink: Sink, wrapper: WritableWrapper): Sink {
   const { add, finish } = compressorFor(wrapper);
   return decorateSink(sink, {
     async write(buffers: readonly Uint8Array[]): Promise<void> {

@@ -1,9 +1,10 @@
 import { ArrayRecordError } from '../base/errors.js';
 import { describe } from '../base/options.js';
-import { splitWrapper, type Wrapper } from '../compress/wrappers.js';
+import { isReadOnly, splitWrapper, type Wrapper } from '../compress/wrappers.js';
 import { ADVICE, identify } from '../container/identify.js';
 import { splitShardSuffix } from '../location/shard-names.js';
 import { arrayRecord } from './array-record.js';
+import { arrow } from './arrow/format.js';
 import { bagz } from './bagz.js';
 import type { Format, Input } from './common/format.js';
 import { refuseCompressed } from './common/text.js';
@@ -29,6 +30,7 @@ const TABLE = {
   tfrecord,
   'leveldb-log': leveldbLog,
   parquet,
+  arrow,
   'png-stream': pngStream,
   webdataset,
   protostream,
@@ -50,7 +52,7 @@ export const FORMATS: Readonly<Record<FormatName, Format>> = TABLE;
 export const FORMAT_NAMES = Object.keys(FORMATS) as FormatName[];
 
 /** The formats whose files are also ordinary documents, images or archives. A folder of those is packed as files. */
-export const PLAIN_FORMATS: readonly (FormatName | undefined)[] = [
+const PLAIN_FORMATS: readonly (FormatName | undefined)[] = [
   undefined,
   'lines',
   'json',
@@ -71,9 +73,19 @@ export function formatByName(name: string): FormatName | undefined {
   return FORMAT_NAMES.find((format) => FORMATS[format].extensions?.test(stem));
 }
 
+/** Whether a file's name makes its folder a dataset. */
+export function isDataFileName(name: string): boolean {
+  return !PLAIN_FORMATS.includes(formatByName(name));
+}
+
+/** Whether a file keeps a folder of several kinds from being packed as files. Programs rely on Arrow, xz and bzip2 not doing so. */
+export function barsPackingAsFiles(name: string): boolean {
+  return isDataFileName(name) && formatByName(name) !== 'arrow' && !isReadOnly(splitName(name).wrapper);
+}
+
 /** A folder that is a dataset has been replaced with its files, by a caller that reads several inputs. */
 function formatOfFolder({ name: path, folder = [] }: Input, stated: FormatName | undefined): FormatName {
-  const corpus = stated ? undefined : folder.find(({ name }) => !PLAIN_FORMATS.includes(formatByName(name)));
+  const corpus = stated ? undefined : folder.find(({ name }) => barsPackingAsFiles(name));
   if (stated ? stated === 'files' : !corpus && folder.length > 0) return 'files';
   const cause = corpus ? `, and ${describe(corpus.name)} in it seems to hold records of its own` : '';
   const reason = `this is a directory${cause}. Name the files inside it, or pass --from files to make each of them one record.`;

@@ -2,7 +2,7 @@ import { ignore } from '../base/async.js';
 import { withPath } from '../base/errors.js';
 import type { Bytes } from '../base/host.js';
 import { checkChoice, checkKeys, checkRunOptions, checkType } from '../base/options.js';
-import { WrapperError } from '../compress/wrappers.js';
+import { WrapperError } from '../compress/unwrap.js';
 import type { Damage } from '../container/damage.js';
 import { hasSignature } from '../formats/array-record.js';
 import { openInput, spool } from '../formats/common/input.js';

@@ -113,6 +113,16 @@ export class ObjectStats {
     }
     return stats;
   }
+
+  /** Whether a field has had floats and no fraction. Only then can the values of more numbers change its type. */
+  hasWholeFloats(): boolean {
+    return [...this.fields.values()].some(
+      ({ seen, declared, object, items }) =>
+        ((seen | declared) & (Seen.float | Seen.fraction)) === Seen.float ||
+        object?.hasWholeFloats() ||
+        items?.hasWholeFloats(),
+    );
+  }
 }
 
 export class FieldStats {

@@ -90,18 +90,13 @@ test('text that is compressed twice is not stored as lines', async () => {
   expect((await failure(read(path))).message).toMatch(/compressed again with gzip/);
 });
 
-needs('xz and bzip2', hasCommand('xz') && hasCommand('bzip2'))('compression that cannot be unwrapped', () => {
-  test.each([['xz'], ['xz', '--format=lzma'], ['bzip2']])(
-    '%s %s is refused, and the advice works',
-    async (program, ...flags) => {
-      const path = saved('a b.txt.packed', execFileSync(program, flags, { input: 'hello\nworld\n' }));
-      expect((await failure(read(path))).code).toBe('UNSUPPORTED');
-      const [, advice] = /`(.*) \| arrayrecord convert - /.exec(
-        (await failure(read(path, { format: 'lines' }))).message,
-      );
-      expect(
-        run('sh', ['-c', `${advice} | "$0" "$1" convert - --from lines -o - --to lines`, process.execPath, CLI]).stdout,
-      ).toBe('hello\nworld\n');
-    },
-  );
+needs('xz', hasCommand('xz'))('compression that cannot be unwrapped', () => {
+  test.each([['xz', '--format=lzma']])('%s %s is refused, and the advice works', async (program, ...flags) => {
+    const path = saved('a b.txt.packed', execFileSync(program, flags, { input: 'hello\nworld\n' }));
+    expect((await failure(read(path))).code).toBe('UNSUPPORTED');
+    const [, advice] = /`(.*) \| arrayrecord convert - /.exec((await failure(read(path, { format: 'lines' }))).message);
+    expect(
+      run('sh', ['-c', `${advice} | "$0" "$1" convert - --from lines -o - --to lines`, process.execPath, CLI]).stdout,
+    ).toBe('hello\nworld\n');
+  });
 });

@@ -39,6 +39,8 @@ const samples = [
   { format: 'bagz', bytes: stored('rows.bagz') },
   { format: 'webdataset', bytes: stored('names.tar') },
   { format: 'parquet', bytes: stored('nested.parquet') },
+  { format: 'arrow', bytes: stored('types.arrows') },
+  { format: 'arrow', bytes: stored('types.feather') },
 ];
 for (const format of ['tfrecord', 'delimited', 'delimited-u32be', 'delimited-u64le', 'jsonl', 'json', 'csv'])
   samples.push(await written(format));

@@ -1,4 +1,4 @@
-import { concat, part, view } from '../../base/bytes.js';
+import { allocate, concat, part, view } from '../../base/bytes.js';
 import { ArrayRecordError } from '../../base/errors.js';
 import type { Bytes } from '../../base/host.js';
 import type { ParseFault } from './format.js';
@@ -44,6 +44,19 @@ export class BufferedStream {
       held += taken;
     }
     this.bytes = parts.length === 1 ? parts[0] : concat(parts);
+  }
+
+  /** Consumes `size` bytes into a buffer of their own, without holding them twice. It is `undefined` if the stream ends first. */
+  async take(size: number): Promise<Uint8Array | undefined> {
+    const out = allocate(size);
+    for (let at = 0; at < size; ) {
+      if (!(await this.ensure(1))) return undefined;
+      const length = Math.min(this.bytes.length, size - at);
+      out.set(part(this.bytes, 0, length), at);
+      this.consume(length);
+      at += length;
+    }
+    return out;
   }
 
   /** Consumes `size` bytes without buffering them all. Returns false if the stream ends first. */

@@ -2,7 +2,7 @@ import { ByteBuilder } from '../../base/bytes.js';
 import { ArrayRecordError } from '../../base/errors.js';
 import type { Bytes } from '../../base/host.js';
 import { checkInteger, checkSize, checkType, describe } from '../../base/options.js';
-import type { Wrapper } from '../../compress/wrappers.js';
+import type { Wrapper, WritableWrapper } from '../../compress/wrappers.js';
 import { MAX_CHUNK_BYTES } from '../../container/chunk.js';
 import type { Metadata } from '../../container/extras.js';
 import type { PackedRecords, Records } from '../../container/records.js';
@@ -95,7 +95,7 @@ export function formatOptions(options: FormatOptions): FormatOptions {
   };
 }
 
-/** An open input: bytes to read once from the start, already decompressed from any gzip, zlib or zstd. */
+/** An open input: bytes to read once from the start, already taken out of any wrapper. */
 export interface Input {
   readonly name: string;
   /** The first `HEAD_BYTES`, or all there are. */
@@ -124,6 +124,11 @@ export interface ReadContext extends FormatOptions {
   end: number;
   /** Whether reading goes on after a fault. */
   skipInvalid: boolean;
+  /**
+   * Set for a pass that only finds the description of typed rows. A format may then stop after its first rows, if the rest can
+   * differ from those in nothing but the values of their numbers. It calls this if it does.
+   */
+  onRowsLeftOut?: () => void;
   /** Gives a warning, unless another pass over the same input does. */
   warn(message: string): void;
   /** Set by a caller that has its own use for `field`. It is called for an input that takes `field` as its array. */
@@ -172,6 +177,9 @@ export interface WriteContext extends FormatOptions {
   target: PathOrAddress;
   force: boolean;
   settings: WriterSettings;
+  /** The description of the Examples that the records were made from. */
+  schema: Schema | undefined;
+  signal: AbortSignal | undefined;
   /** Opens the file at `target`. The sink applies any gzip, zlib or zstd compression. */
   openSink(): Promise<Sink>;
   /** A format that creates its own files adds their sizes here. */
@@ -190,8 +198,10 @@ export interface Format {
   readonly isText?: boolean;
   /** Set if it holds only JSON, so that Examples are written as rows. `flat` rows all have the same fields, and no nesting. */
   readonly rowForm?: 'nested' | 'flat';
+  /** Set if its `write` uses the description, though the output does not store it. */
+  readonly writesTypes?: boolean;
   /** How an output is compressed if neither an option nor its name says. */
-  readonly wrapper?: Wrapper;
+  readonly wrapper?: WritableWrapper;
   /** Whether the input is certainly of this format. */
   recognises?(input: Input): boolean | Promise<boolean>;
   /** Metadata from the input, for the output to keep. */

@@ -5,7 +5,8 @@ import { ignore, unlessAborted } from '../../base/async.js';
 import { copyOf, isBytes } from '../../base/bytes.js';
 import { ioError, withPath } from '../../base/errors.js';
 import { describe } from '../../base/options.js';
-import { peekZlib, splitWrapper, unwrap, type Wrapper, WrapperError, wrapperOf } from '../../compress/wrappers.js';
+import { peekZlib, unwrap, WrapperError } from '../../compress/unwrap.js';
+import { splitWrapper, type Wrapper, wrapperOf } from '../../compress/wrappers.js';
 import { identify } from '../../container/identify.js';
 import {
   isPath,

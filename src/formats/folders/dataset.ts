@@ -9,7 +9,7 @@ import { jsonProblem } from '../../rows/json-check.js';
 import { parseJson } from '../../rows/json-parser.js';
 import { toPlain } from '../../rows/values.js';
 import type { FolderEntry } from '../../storage/source.js';
-import { type FormatName, formatByName, PLAIN_FORMATS } from '../table.js';
+import { barsPackingAsFiles, type FormatName, formatByName, isDataFileName } from '../table.js';
 
 /** What tools put beside a dataset's records. */
 const SIDECAR =
@@ -20,6 +20,13 @@ const SPLIT_IN_NAME = /(?:^|[/_.-])(train|test|validation|valid|val|dev|eval)(?=
 interface TfdsInfo {
   name: string;
   splits: { name: string; shardLengths?: unknown[] }[];
+}
+
+/** The part of a saved Hugging Face dataset's `state.json` that says which files it has. */
+interface SavedState {
+  _data_files: { filename: string }[];
+  _indices_data_files: unknown[] | null;
+  _split: string | null;
 }
 
 function badFolder(reason: string, path: string): ArrayRecordError {
@@ -33,12 +40,71 @@ function dataFiles(
   stated: FormatName | undefined,
 ): FolderEntry[] | undefined {
   const files = entries.filter(({ name }) => !SIDECAR.test(name) && !isPositionIndexName(name));
-  const first = stated ? files[0] : files.find(({ name }) => !PLAIN_FORMATS.includes(formatByName(name)));
+  const first = stated ? files[0] : files.find(({ name }) => isDataFileName(name));
   if (stated === 'files' || !first) return undefined;
   const other = files.find(({ name }) => formatByName(name) !== formatByName(first.name));
   if (!other) return files;
-  const reason = `this is a directory with files of several kinds, such as ${describe(first.name)} and ${describe(other.name)}. Name the files to read with a pattern, or pass --from files to make each file one record.`;
-  throw badFolder(reason, path);
+  const kinds = `files of several kinds, such as ${describe(first.name)} and ${describe(other.name)}`;
+  if (stated || files.some(({ name }) => barsPackingAsFiles(name)))
+    throw badFolder(
+      `this is a directory with ${kinds}. Name the files to read with a pattern, or pass --from files to make each file one record.`,
+      path,
+    );
+  warn(
+    `${path} has ${kinds}, so each file becomes one record. To read the records in them, name the files with a pattern.`,
+  );
+  return undefined;
+}
+
+/** The content of a JSON file that describes a dataset, or `undefined` if it is none. */
+async function readDescriptor<T>(
+  entry: FolderEntry | undefined,
+  signal: AbortSignal | undefined,
+): Promise<Partial<T> | undefined> {
+  const bytes = entry && (await readWhole(entry.location, signal));
+  return !bytes || jsonProblem(bytes)
+    ? undefined
+    : ((toPlain(parseJson(String(bytes))) as Partial<T> | null) ?? undefined);
+}
+
+/** Fails unless `split` is one of `names`, or is unset where there is no choice. */
+function checkSplit(path: string, names: readonly string[], split: string | undefined): void {
+  if (split === undefined ? names.length <= 1 : names.includes(split)) return;
+  const choice =
+    names.length > 0 ? `Pass --split with one of ${names.join(', ')}.` : 'Its files name none, so leave out --split.';
+  throw badFolder(
+    `${split === undefined ? 'it has several splits' : `it has no split ${describe(split)}`}. ${choice}`,
+    path,
+  );
+}
+
+/**
+ * The files that Hugging Face's `save_to_disk` lists, if it wrote the folder. Others, such as the caches that `map` puts
+ * beside them, are not part of the dataset.
+ */
+async function savedDatasetFiles(
+  path: string,
+  entries: readonly FolderEntry[],
+  split: string | undefined,
+  signal: AbortSignal | undefined,
+): Promise<FolderEntry[] | undefined> {
+  const entryAt = (wanted: string): FolderEntry | undefined => entries.find(({ name }) => name === wanted);
+  const { splits } = (await readDescriptor<{ splits: string[] }>(entryAt('dataset_dict.json'), signal)) ?? {};
+  if (Array.isArray(splits)) checkSplit(path, splits, split);
+  const folder = Array.isArray(splits) ? `${split ?? splits[0]}/` : '';
+  const lacks = (name: string): never => {
+    throw new ArrayRecordError(
+      'INCOMPLETE',
+      `this saved dataset lacks its file ${describe(folder + name)}. Copy it again.`,
+      { path },
+    );
+  };
+  const state = await readDescriptor<SavedState>(entryAt(`${folder}state.json`), signal);
+  if (!Array.isArray(state?._data_files)) return folder ? lacks('state.json') : undefined;
+  if (!folder) checkSplit(path, typeof state._split === 'string' ? [state._split] : [], split);
+  if (state._indices_data_files?.length)
+    throw badFolder('it stores its order of rows apart from them. Load it with `datasets`, and save it again.', path);
+  return state._data_files.map((file) => entryAt(folder + file?.filename) ?? lacks(file?.filename));
 }
 
 async function readTfdsInfo(
@@ -48,8 +114,7 @@ async function readTfdsInfo(
 ): Promise<TfdsInfo | undefined> {
   const found: [FolderEntry, TfdsInfo][] = [];
   for (const entry of entries.filter(({ name }) => /(^|\/)dataset_info\.json$/.test(name))) {
-    const bytes = await readWhole(entry.location, signal);
-    const info = jsonProblem(bytes) ? undefined : (toPlain(parseJson(String(bytes))) as Partial<TfdsInfo> | null);
+    const info = await readDescriptor<TfdsInfo>(entry, signal);
     // Hugging Face has a file of this name too, whose splits are no list.
     if (Array.isArray(info?.splits) && info.splits.every((split) => typeof split?.name === 'string'))
       found.push([entry, info as TfdsInfo]);
@@ -89,19 +154,14 @@ export async function datasetFiles(
   entries: readonly FolderEntry[],
   { from, split, signal }: { from?: FormatName; split?: string; signal?: AbortSignal },
 ): Promise<FolderEntry[] | undefined> {
+  const saved = (from ?? 'arrow') === 'arrow' && (await savedDatasetFiles(path, entries, split, signal));
+  if (saved) return saved;
   const files = dataFiles(path, entries, from)?.sort((a, b) => compareNames(a.name, b.name));
   if (!files) return undefined;
   const info = await readTfdsInfo(path, entries, signal);
   const splits = files.map((file) => splitOf(file, info));
   const names = [...new Set(info?.splits.map(({ name }) => name) ?? splits.filter((name) => name !== undefined))];
-  if (split === undefined ? names.length > 1 : !names.includes(split)) {
-    const choice =
-      names.length > 0 ? `Pass --split with one of ${names.join(', ')}.` : 'Its files name none, so leave out --split.';
-    throw badFolder(
-      `${split === undefined ? 'it has several splits' : `it has no split ${describe(split)}`}. ${choice}`,
-      path,
-    );
-  }
+  checkSplit(path, names, split);
   const chosen = files.filter((_, i) => split === undefined || splits[i] === split);
   const stray = split !== undefined && files.find((_, i) => splits[i] === undefined);
   if (stray) warn(`${path}: files that belong to no split are left out, such as ${describe(stray.name)}.`);

@@ -12,7 +12,7 @@ import { type FileUse, pathOf, withFileLists } from './file-lists.js';
 import { findPartitions, type PartitionedPath } from './partitions.js';
 
 /** The formats whose records are rows, and so can take the fields of partitions. */
-export const ROW_FORMATS: readonly (FormatName | undefined)[] = ['parquet', 'csv', 'jsonl', 'json'];
+export const ROW_FORMATS: readonly (FormatName | undefined)[] = ['parquet', 'arrow', 'csv', 'jsonl', 'json'];
 
 interface ExpandOptions extends FileUse {
   from: FormatName | undefined;

@@ -48,3 +48,11 @@ function columnType(node: SchemaTree): ColumnType {
 export function columnsOf({ children }: SchemaTree): Schema {
   return children.map((child) => ({ name: child.element.name, ...columnType(child) }));
 }
+
+/** Whether the description of these columns follows from their types, if they have no nulls. */
+export function isFullyTyped(schema: Schema, isInList = false): boolean {
+  return schema.every(({ type, shape, fields, repeated }) => {
+    if (isInList && (shape || repeated)) return false;
+    return fields ? isFullyTyped(fields, isInList || repeated) : type !== undefined;
+  });
+}

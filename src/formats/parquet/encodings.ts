@@ -18,21 +18,30 @@ export interface ValueColumn extends ValueConverter {
   element: SchemaElement;
 }
 
-/** Looks up 32-bit words, since a bigint would be allocated and a float could change its NaN. */
-function gatherNumbers(dictionary: NumberList, indices: Int32Array): NumberList {
-  const { length, BYTES_PER_ELEMENT: size } = dictionary;
-  const from = new Int32Array(dictionary.buffer, dictionary.byteOffset, (length * size) / 4);
-  const to = new Int32Array(allocate(size * indices.length).buffer);
+function unknownIndex(): never {
+  throw new Error('it names a value that its dictionary lacks');
+}
+
+// There are two loops, since each is much quicker for seeing one type of array. Integers keep the bits of a NaN.
+function gather32(from: Int32Array, indices: Int32Array, to: Int32Array): void {
+  for (let i = 0; i < indices.length; i++) to[i] = from[indices[i]] ?? unknownIndex();
+}
+
+function gather64(from: BigInt64Array, indices: Int32Array, to: BigInt64Array): void {
+  const { length } = from;
   for (let i = 0; i < indices.length; i++) {
     const index = indices[i];
-    if (index >>> 0 >= length) throw new Error('it names a value that its dictionary lacks');
-    if (size === 4) to[i] = from[index];
-    else {
-      to[2 * i] = from[2 * index];
-      to[2 * i + 1] = from[2 * index + 1];
-    }
+    if (index < 0 || index >= length) unknownIndex();
+    to[i] = from[index];
   }
-  return new (dictionary.constructor as new (buffer: ArrayBufferLike) => NumberList)(to.buffer);
+}
+
+function gatherNumbers(dictionary: NumberList, indices: Int32Array): NumberList {
+  const { buffer, byteOffset, length, BYTES_PER_ELEMENT: size } = dictionary;
+  const out = allocate(size * indices.length).buffer;
+  if (size === 4) gather32(new Int32Array(buffer, byteOffset, length), indices, new Int32Array(out));
+  else gather64(new BigInt64Array(buffer, byteOffset, length), indices, new BigInt64Array(out));
+  return new (dictionary.constructor as new (buffer: ArrayBufferLike) => NumberList)(out);
 }
 
 function dictionaryDecoder(bytes: Uint8Array, dictionary: StoredValues | undefined, hasNumbers: boolean): ValueDecoder {
@@ -45,8 +54,7 @@ function dictionaryDecoder(bytes: Uint8Array, dictionary: StoredValues | undefin
     decoder.read(indices);
     if (hasNumbers) return gatherNumbers(dictionary as NumberList, indices);
     const values: unknown[] = [];
-    for (const index of indices) values.push(dictionary[index]);
-    if (values.includes(undefined)) throw new Error('it names a value that its dictionary lacks');
+    for (let i = 0; i < count; i++) values.push(dictionary[indices[i]] ?? unknownIndex());
     return values;
   };
 }

@@ -19,6 +19,8 @@ async function* rows(input: Input, context: ReadContext): AsyncGenerator<ParseEv
 export const parquet: Format = {
   summary: 'a row of a Parquet table, as a JSON object',
   extensions: /\.(parquet|parq)$/i,
+  rowForm: 'nested',
+  writesTypes: true,
 
   recognises: ({ head }) => identify(head) === 'parquet',
 
@@ -27,4 +29,5 @@ export const parquet: Format = {
 
   read: readAsJson(rows),
   rows,
+  write: async (context) => (await import('./write.js')).writeParquet(context),
 };

@@ -1,6 +1,25 @@
 // Parquet's mix of run-length encoding and bit packing, which holds levels and dictionary indices.
 import { readUint } from '../../base/bytes.js';
 
+/** Room for unpacked levels. `unpack` is twice as quick if it only ever sees one type of array. */
+const unpacked = new Int32Array(512);
+
+function unpack(view: DataView, firstBit: number, width: number, out: Int32Array, start: number, end: number): void {
+  const first = Math.floor(firstBit / 8) | 0;
+  let bit = (firstBit % 8) | 0;
+  let i = start;
+  // One load of 32 bits has a whole value of up to 25, except at the end of the bytes.
+  const loadable =
+    width > 25 ? start : Math.min(end, start + Math.floor((8 * (view.byteLength - first - 4)) / width)) | 0;
+  const mask = (1 << width) - 1;
+  for (; i < loadable; i++, bit += width) out[i] = (view.getInt32(first + (bit >> 3), true) >> (bit & 7)) & mask;
+  for (; i < end; i++, bit += width) {
+    let word = 0;
+    for (let at = (bit + width - 1) >> 3; at >= bit >> 3; at--) word = 256 * word + view.getUint8(first + at);
+    out[i] = Math.floor(word / (1 << (bit & 7))) % 2 ** width;
+  }
+}
+
 /** Decodes in steps, since a few bytes can stand for more values than fit in memory. */
 export class HybridDecoder {
   readonly #bytes: Uint8Array;
@@ -20,19 +39,26 @@ export class HybridDecoder {
     this.#width = width;
   }
 
-  /** Fills `out`, and returns how many of its values are `counted`. */
+  /** Fills `out`. For levels, which are bytes, it returns how many equal `counted`. */
   read(out: Uint8Array | Int32Array, counted?: number): number {
     let count = 0;
     for (let at = 0; at < out.length; ) {
       while (this.#left === 0) this.#startRun();
-      const end = Math.min(out.length, at + this.#left);
-      if (this.#bit === undefined) {
+      const bit = this.#bit;
+      const end = Math.min(out.length, at + this.#left, bit === undefined ? Infinity : at + unpacked.length) | 0;
+      if (bit === undefined) {
         out.fill(this.#value, at, end);
         if (this.#value === counted) count += end - at;
       } else {
-        this.#unpack(this.#bit, out, at, end);
-        this.#bit += (end - at) * this.#width;
-        if (counted !== undefined) for (let i = at; i < end; i++) if (out[i] === counted) count++;
+        if (out instanceof Int32Array) unpack(this.#view, bit, this.#width, out, at, end);
+        else {
+          unpack(this.#view, bit, this.#width, unpacked, 0, end - at);
+          for (let i = at; i < end; i++) {
+            out[i] = unpacked[i - at];
+            if (out[i] === counted) count++;
+          }
+        }
+        this.#bit = bit + (end - at) * this.#width;
       }
       this.#left -= end - at;
       at = end;
@@ -66,19 +92,5 @@ export class HybridDecoder {
     if (!(this.#value < 2 ** width)) throw new Error('a run of its values is malformed');
     [this.#left, this.#bit] = [length, undefined];
     this.#next += size;
-  }
-
-  #unpack(firstBit: number, out: Uint8Array | Int32Array, start: number, end: number): void {
-    const [bytes, view, width] = [this.#bytes, this.#view, this.#width];
-    const first = Math.floor(firstBit / 8);
-    let [bit, i] = [firstBit % 8, start];
-    // One load of 32 bits has a whole value of up to 25, except at the end of the bytes.
-    const loadable = width > 25 ? start : Math.min(end, start + Math.floor((8 * (bytes.length - first - 4)) / width));
-    const mask = (1 << width) - 1;
-    for (; i < loadable; i++, bit += width) out[i] = (view.getInt32(first + (bit >> 3), true) >> (bit & 7)) & mask;
-    for (; i < end; i++, bit += width) {
-      const at = first + (bit >> 3);
-      out[i] = Math.floor(readUint(bytes, at, Math.min(5, bytes.length - at)) / (1 << (bit & 7))) % 2 ** width;
-    }
   }
 }

@@ -121,11 +121,27 @@ export class ChunkReader {
   async next(): Promise<ColumnSlice | undefined> {
     for (;;) {
       const { done, value } = await parsing(this.#label, () => this.#slices.next(), this.#pageOffset);
-      if (!done) return value;
-      if (!(this.#unread > 0)) return undefined;
-      this.#pageOffset = this.#stream.offset;
-      await parsing(this.#label, () => this.#readPage(), this.#pageOffset);
+      const page = done && (await this.#nextDataPage());
+      if (!page) return value;
+      this.#slices = this.#slicesOf(page);
     }
+  }
+
+  /** Reads the levels alone, in place of `next`, to tell whether there is a null or an empty list. */
+  async hasGaps(): Promise<boolean> {
+    for (let page = await this.#nextDataPage(); page; page = await this.#nextDataPage()) {
+      if ((await parsing(this.#label, () => this.#countValues(page), this.#pageOffset)) < page.entries) return true;
+    }
+    return false;
+  }
+
+  async #nextDataPage(): Promise<DataPage | undefined> {
+    let page: DataPage | undefined;
+    while (!page && this.#unread > 0) {
+      this.#pageOffset = this.#stream.offset;
+      page = await parsing(this.#label, () => this.#readPage(), this.#pageOffset);
+    }
+    return page;
   }
 
   #checkSize(size: number): void {
@@ -147,7 +163,8 @@ export class ChunkReader {
     }
   }
 
-  async #readPage(): Promise<void> {
+  /** Returns `undefined` after a page that is not data. */
+  async #readPage(): Promise<DataPage | undefined> {
     const header = await this.#readHeader();
     const { compressed_page_size: stored, uncompressed_page_size: size, crc } = header;
     if (!(stored >= 0 && size >= 0)) throw new Error('its header is incomplete');
@@ -166,8 +183,9 @@ export class ChunkReader {
       const page = splitPage(header, body, this.#codec, this.#column);
       if (!(page.entries >= 0 && page.entries <= this.#unread)) throw new Error('it has more values than its column');
       this.#unread -= page.entries;
-      this.#slices = this.#slicesOf(page);
+      return page;
     }
+    return undefined;
   }
 
   /** The levels decide, since pyarrow can miscount the nulls in the header of a version 2 page. */
@@ -177,7 +195,6 @@ export class ChunkReader {
     let count = 0;
     for (let at = 0; at < entries; at += levels.length)
       count += decoder.read(levels.subarray(0, entries - at), maxDefinition);
-    this.#checkSize(8 * count);
     return count;
   }
 
@@ -187,16 +204,18 @@ export class ChunkReader {
     const defines = levelDecoder(page.definitions, maxDefinition);
     const step = maxRepetition > 0 ? SLICE_ITEMS : SLICE_ROWS;
     const levels = new Uint8Array(Math.min(step, page.entries));
+    const countAll = (): number => {
+      const count = this.#countValues(page);
+      this.#checkSize(8 * count);
+      return count;
+    };
     let decode: ValueDecoder | undefined;
     for (let at = 0; at < page.entries; at += step) {
       const length = Math.min(step, page.entries - at);
       const repetitions = maxRepetition > 0 ? Buffer.allocUnsafe(length) : undefined;
       const rows = repetitions ? repeats.read(repetitions, 0) : length;
       const count = defines.read(levels.subarray(0, length), maxDefinition);
-      if (count > 0)
-        decode ??= valueDecoder(page.values, page.encoding, this.#column, this.#dictionary, () =>
-          this.#countValues(page),
-        );
+      if (count > 0) decode ??= valueDecoder(page.values, page.encoding, this.#column, this.#dictionary, countAll);
       const values = decode && count > 0 ? decode(count) : [];
       yield { length, definitions: count < length ? levels.slice(0, length) : undefined, repetitions, values, rows };
     }

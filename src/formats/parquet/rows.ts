@@ -18,12 +18,14 @@ import { BufferedStream } from '../common/buffered-stream.js';
 import type { ParseEvent, ReadContext } from '../common/format.js';
 import { parsing, RowBatcher } from '../common/table-rows.js';
 import { RowAssembler } from './assemble.js';
-import { columnsOf } from './columns.js';
+import { columnsOf, isFullyTyped } from './columns.js';
 import { type ColumnCursor, misalignedError } from './cursor.js';
 import { ChunkReader } from './pages.js';
+import { isUnsigned } from './values.js';
 
 /** A row group of up to this size is fetched in one read, which spares a remote file a request for each column. */
 const SMALL_GROUP_BYTES = 8 << 20;
+const COLUMNS_AT_ONCE = 16;
 const MIN_PAGE_LIMIT = 64 << 20;
 
 function checkWithin(source: Source, [start, end]: Range): Range {
@@ -81,7 +83,7 @@ async function openChunks(
 /** Reads on in the columns that need it, and returns how many rows of the group all of them have whole. */
 async function fillAll(cursors: readonly ColumnCursor[], done: number): Promise<number> {
   const behind = cursors.filter((cursor) => cursor.wholeRows <= done);
-  await mapLimited(behind, 16, (cursor) => cursor.fill(done));
+  await mapLimited(behind, COLUMNS_AT_ONCE, (cursor) => cursor.fill(done));
   return cursors.reduce((least, cursor) => Math.min(least, cursor.wholeRows), Infinity);
 }
 
@@ -101,6 +103,76 @@ async function* readGroup(
   if (cursors.some((cursor) => cursor.definition >= 0)) throw misalignedError();
 }
 
+class ParquetFile {
+  readonly #source: Source;
+  readonly #groups: readonly RowGroup[];
+  readonly #schema: SchemaTree;
+  readonly #context: ReadContext;
+  readonly #batcher: RowBatcher;
+  readonly #assembler: RowAssembler;
+
+  constructor(source: Source, metadata: FileMetaData, context: ReadContext) {
+    this.#source = source;
+    this.#groups = metadata.row_groups;
+    this.#schema = parquetSchema(metadata);
+    this.#context = context;
+    this.#batcher = new RowBatcher(source.name, columnsOf(this.#schema), context);
+    this.#assembler = new RowAssembler(this.#schema, this.#batcher);
+  }
+
+  async *rows(onShare: (share: number) => void): AsyncGenerator<ParseEvent<Row[]>> {
+    const [batcher, total] = [this.#batcher, rowsIn(this.#groups)];
+    const needsOneBatch = this.#context.onRowsLeftOut && (await this.#isUniform());
+    for (const [index, group] of this.#groups.entries()) {
+      const rows = Number(group.num_rows);
+      if (rows === 0 || (rows > 0 && batcher.position + rows <= this.#context.start)) {
+        yield batcher.pass(rows);
+        continue;
+      }
+      const { readers, close } = await this.#openGroup(index);
+      try {
+        for (const [i, cursor] of this.#assembler.cursors.entries()) cursor.startGroup(readers[i]);
+        for await (const found of readGroup(rows, this.#assembler, batcher)) {
+          onShare(batcher.position / total);
+          yield found;
+          if (needsOneBatch && 'schema' in found && found.records.length > 0) return this.#context.onRowsLeftOut?.();
+        }
+      } finally {
+        await close();
+      }
+    }
+  }
+
+  /** Whether all rows have the same types. The footer's counts of nulls are not relied on, since writers get them wrong. */
+  async #isUniform(): Promise<boolean> {
+    const mayPassInt64 = ({ column: { element } }: ColumnCursor): boolean =>
+      element.type === 'INT64' && isUnsigned(element);
+    if (!isFullyTyped(columnsOf(this.#schema)) || this.#assembler.cursors.some(mayPassInt64)) return false;
+    if (this.#groups.some(({ columns }) => columns.some((column) => column.meta_data?.statistics?.null_count)))
+      return false;
+    for (const index of this.#groups.keys()) {
+      const { readers, close } = await this.#openGroup(index);
+      this.#context.signal?.throwIfAborted();
+      if ((await mapLimited(readers, COLUMNS_AT_ONCE, (reader) => reader.hasGaps()).finally(close)).includes(true))
+        return false;
+    }
+    return true;
+  }
+
+  #openGroup(index: number): Promise<{ readers: ChunkReader[]; close(): Promise<unknown> }> {
+    return parsing(`row group ${index}`, async () => {
+      const chunks = chunksOf(this.#groups[index], this.#schema);
+      const streams = await openChunks(this.#source, chunks);
+      const readers = streams.map(([pieces, offset], i) => {
+        const stream = Object.assign(new BufferedStream(pieces), { offset });
+        const maxPageBytes = Math.max(this.#context.maxRecordBytes, MIN_PAGE_LIMIT);
+        return new ChunkReader(stream, chunks[i], this.#assembler.cursors[i].column, maxPageBytes);
+      });
+      return { readers, close: () => Promise.allSettled(streams.map(([pieces]) => pieces.return(undefined))) };
+    });
+  }
+}
+
 /** `onShare` is called with the fraction of the rows that is done. */
 export async function* readRows(
   source: Source,
@@ -108,35 +180,7 @@ export async function* readRows(
   onShare: (share: number) => void,
 ): AsyncGenerator<ParseEvent<Row[]>> {
   const metadata = await readFooter(source);
-  const [schema, batcher, assembler] = await parsing('the Parquet schema', () => {
-    const tree = parquetSchema(metadata);
-    const rows = new RowBatcher(source.name, columnsOf(tree), context);
-    return [tree, rows, new RowAssembler(tree, rows)] as const;
-  });
-  const [total, maxPageBytes] = [rowsIn(metadata.row_groups), Math.max(context.maxRecordBytes, MIN_PAGE_LIMIT)];
-  for (const [index, group] of metadata.row_groups.entries()) {
-    const chunks = await parsing(`row group ${index}`, () => chunksOf(group, schema));
-    const rows = Number(group.num_rows);
-    if (rows === 0 || batcher.position + rows <= context.start) {
-      yield batcher.pass(rows);
-      continue;
-    }
-    const streams = await parsing(`row group ${index}`, () => openChunks(source, chunks));
-    for (const [i, cursor] of assembler.cursors.entries()) {
-      const [pieces, offset] = streams[i];
-      cursor.startGroup(
-        new ChunkReader(Object.assign(new BufferedStream(pieces), { offset }), chunks[i], cursor.column, maxPageBytes),
-      );
-    }
-    try {
-      for await (const found of readGroup(rows, assembler, batcher)) {
-        onShare(batcher.position / total);
-        yield found;
-      }
-    } finally {
-      await Promise.allSettled(streams.map(([pieces]) => pieces.return(undefined)));
-    }
-  }
+  yield* (await parsing('the Parquet schema', () => new ParquetFile(source, metadata, context))).rows(onShare);
 }
 
 export async function countRows(source: Source): Promise<number> {

@@ -38,7 +38,7 @@ function int96Text(stored: bigint): string {
   );
 }
 
-function isUnsigned({ converted_type: old, logical_type: logical }: SchemaElement): boolean {
+export function isUnsigned({ converted_type: old, logical_type: logical }: SchemaElement): boolean {
   return logical?.type === 'INTEGER' ? !logical.isSigned : old?.startsWith('UINT') === true;
 }
 
