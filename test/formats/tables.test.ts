@@ -226,6 +226,10 @@ needsPython()('Parquet output', () => {
     expect(warnings.join('\n')).toMatch(
       /"b" has a lone surrogate.*\n.*"c" has a number.*\n.*"a" has a number .*9007199254740993 \(record 1/,
     );
+    expect((await written(jsonl(['{"a":0.10000000000000001,"b":1.50e3,"c":-0.0}']))).warnings).toEqual([]);
+    expect((await written(jsonl(['{"a":12345678901234567.89}']))).warnings).toEqual([
+      expect.stringContaining('567.89'),
+    ]);
     const out = tempPath('a.parquet');
     await expect(convert(jsonl(['{"a":1}', '5']), out)).rejects.toMatchObject({ code: 'BAD_INPUT', record: 1 });
     expect(existsSync(out)).toBe(false);

@@ -61,7 +61,9 @@ export function convertCommand(program: Command): void {
   const command = program
     .command('convert')
     .summary('pack records into a file, or unpack them')
-    .description('Copy the records of the inputs, in order, to a new file. Inputs may be compressed with gzip or zstd.')
+    .description(
+      'Copy the records of the inputs, in order, to a new file. Inputs may be compressed with gzip, zstd, xz or bzip2.',
+    )
     .argument('<input...>', 'files, patterns or folders, or - for standard input');
   addOutputFlags(command)
     .option('--append', 'add to the output, keeping its records, options and metadata')

@@ -26,15 +26,33 @@ function leafColumn(name: string, type: LeafType, encode: (value: never) => unkn
   return { elements: [{ name, repetition_type: 'OPTIONAL', ...type }], encode: encode as OutputColumn['encode'] };
 }
 
-function listColumn(name: string, item: OutputColumn): OutputColumn {
+function listColumn(name: string, item: OutputColumn, counter: { items: number }): OutputColumn {
   return {
     elements: [
       { name, repetition_type: 'OPTIONAL', converted_type: 'LIST', num_children: 1 },
       { name: 'list', repetition_type: 'REPEATED', num_children: 1 },
       ...item.elements,
     ],
-    encode: (list) => Array.from(list as Value[], item.encode),
+    encode(list: Value): unknown {
+      counter.items += (list as Value[]).length;
+      return Array.from(list as Value[], item.encode);
+    },
   };
+}
+
+function significantDigits(text: string): string {
+  return text.replace(/e.*|[-.]/gi, '').replace(/^0+|0+$/g, '');
+}
+
+/** Whether a 64-bit float gives back all digits of the number that it was read from. */
+function isSameNumber(value: bigint | Decimal, float: number): boolean {
+  if (!Number.isFinite(float)) return false;
+  if (typeof value === 'bigint') return BigInt(float) === value;
+  if (`${float}` === value.digits) return true;
+  const digits = significantDigits(value.digits);
+  return [`${float}`, float.toPrecision(Math.min(100, digits.length || 1))].some(
+    (text) => significantDigits(text) === digits,
+  );
 }
 
 export function encodeOrNull({ encode }: OutputColumn, value: Value | undefined): unknown {
@@ -45,6 +63,8 @@ export function encodeOrNull({ encode }: OutputColumn, value: Value | undefined)
 export class ColumnChooser {
   /** The position of the row that is being encoded. */
   position = 0;
+  /** Counts the items of the lists that are encoded. */
+  items = 0;
   readonly #path: string;
   readonly #warned = new Set<string>();
 
@@ -81,7 +101,7 @@ export class ColumnChooser {
         : bits & ANY_VALUE
           ? undefined
           : this.#struct(inner, field, group);
-    if (item) return hasLists ? listColumn(name, item) : item;
+    if (item) return hasLists ? listColumn(name, item, this) : item;
     if (!(declared & Seen.json))
       this.#warnOnce(
         field,
@@ -120,11 +140,10 @@ export class ColumnChooser {
       return bits & Seen.pastInt64 ? undefined : leafColumn(name, { type: 'INT64' }, (value) => value);
     if (!hasOnly(ANY_NUMBER | Seen.nonFiniteText)) return undefined;
     const isNarrow = (declared & Seen.float) !== 0;
-    return leafColumn(name, { type: isNarrow ? 'FLOAT' : 'DOUBLE' }, (value: bigint | string | Decimal) => {
+    return leafColumn(name, { type: isNarrow ? 'FLOAT' : 'DOUBLE' }, (value: bigint | number | string | Decimal) => {
       const number = Number(value instanceof Decimal ? value.digits : value);
-      if (typeof value === 'string') return number;
-      const isKept =
-        typeof value === 'bigint' ? Number.isFinite(number) && BigInt(number) === value : Number.isFinite(number);
+      if (typeof value === 'string' || typeof value === 'number') return number;
+      const isKept = isSameNumber(value, number);
       if (!isKept || (isNarrow && Math.fround(number) !== number && fromFloat32(Math.fround(number)) !== number))
         this.#warnOfChange(field, `a number that a ${isNarrow ? 32 : 64}-bit float cannot hold, ${excerpt(value)}`);
       return number;

@@ -13,8 +13,9 @@ import { exactText } from '../common/scalars.js';
 import { BatchSpool } from '../common/spool.js';
 import { ColumnChooser, encodeOrNull } from './write-columns.js';
 
-/** The JSON of one row group. The library holds a JavaScript value for each of its numbers. */
+/** A row group has about this much JSON. Each value counts extra, since the library holds several objects for it. */
 const GROUP_BYTES = 8 << 20;
+const VALUE_BYTES = 12;
 
 function parseOutputRow(record: Uint8Array, path: string, position: number): Row {
   let row: Value = null;
@@ -73,7 +74,7 @@ class ParquetOutput implements RecordOutput {
       if (isLast) writer.finish();
       await this.#sink.write([copyOf(bytes.getBytes())]);
       for (const { data } of columnData) data.length = 0;
-      bytes.index = size = 0;
+      bytes.index = size = chooser.items = 0;
       this.#signal?.throwIfAborted();
     };
     for await (const [records] of this.#spool.replay()) {
@@ -82,8 +83,8 @@ class ParquetOutput implements RecordOutput {
         for (const [i, [name, column]] of columns.entries())
           columnData[i].data.push(encodeOrNull(column, row.get(name)));
         chooser.position++;
-        size += record.length + columns.length;
-        if (size >= GROUP_BYTES) await flush(false);
+        size += record.length + VALUE_BYTES * columns.length;
+        if (size + VALUE_BYTES * chooser.items >= GROUP_BYTES) await flush(false);
       }
     }
     await flush(true);
