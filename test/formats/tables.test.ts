@@ -157,6 +157,15 @@ describe('Arrow', () => {
     },
   );
 
+  test('a batch that is too large is refused from its header, with its place', async () => {
+    const bytes = Buffer.from(sample('types.arrows'));
+    const second = 8 + bytes.readUInt32LE(4);
+    const message = second + 8 + bytes.readUInt32LE(second + 8);
+    const bodySize = message + bytes.readUInt16LE(message - bytes.readInt32LE(message) + 10);
+    bytes.writeBigInt64LE(2n ** 31n, bodySize);
+    await expect(read(bytes)).rejects.toMatchObject({ code: 'LIMIT', offset: second });
+  });
+
   test('streams end to end are all read, and skipping saves the rows before a cut', async () => {
     const bytes = sample('types.arrows');
     expect(await read(Buffer.concat([bytes, bytes]))).toEqual([...ROWS, ...ROWS]);

@@ -23,6 +23,8 @@ const MIN_BATCH_LIMIT = 64 << 20;
 /** The footer's size, then the magic number. */
 const TRAILER_BYTES = 4 + ARROW_MAGIC.length;
 
+type RowEvents = Iterable<ParseEvent<Row[]>> | AsyncIterable<ParseEvent<Row[]>>;
+
 interface IpcMessage {
   type: number;
   header: FlatTable;
@@ -69,7 +71,7 @@ class TableDecoder {
     this.batcher = new RowBatcher(name, describeArrowFields(this.#fields), context);
   }
 
-  decode({ type, header, body }: IpcMessage): Iterable<ParseEvent<Row[]>> {
+  decode({ type, header, body }: IpcMessage): RowEvents {
     const batch = type === MessageType.batch ? header : type === MessageType.dictionary && header.table(1);
     if (!batch) throw new Error('it is neither a record batch nor a dictionary');
     const buffers = new BatchBuffers(batch, body, batchLimit(this.#context));
@@ -142,7 +144,7 @@ export async function* readArrowFile(
   for (const [start, metadataSize, bodySize] of blocks) {
     const end = start + metadataSize + bodySize;
     let rows = 0;
-    const read = async (): Promise<Iterable<ParseEvent<Row[]>>> => {
+    const read = async (): Promise<RowEvents> => {
       if (!(start >= 0 && start <= end && end <= source.size)) throw new Error('it lies outside the file');
       const pieces = streamBytes({ ...borrowSource(source), size: end }, start);
       const message = await readMessage(new BufferedStream(pieces), batchLimit(context)).finally(() =>
@@ -153,7 +155,7 @@ export async function* readArrowFile(
       return table.decode(message);
     };
     const first = table.batcher.position;
-    for (const found of await parsing('an Arrow message', read, start)) {
+    for await (const found of await parsing('an Arrow message', read, start)) {
       onOffset(start + ((end - start) * (table.batcher.position - first)) / (rows || 1));
       yield found;
     }

@@ -1,8 +1,10 @@
 // What the columnar formats share: building rows in batches of bounded size.
 
+import { yieldIfDue } from '../../base/async.js';
 import { allocate } from '../../base/bytes.js';
-import { ArrayRecordError, messageOf } from '../../base/errors.js';
+import { ArrayRecordError, messageOf, withPlace } from '../../base/errors.js';
 import { describe } from '../../base/options.js';
+import { WrapperError } from '../../compress/unwrap.js';
 import { toJson } from '../../rows/json-writer.js';
 import type { Field, Schema } from '../../rows/schema.js';
 import type { Row, Value } from '../../rows/values.js';
@@ -76,7 +78,7 @@ export class RowBatcher {
   }
 
   /** Calls `read` for each of the next `count` rows. An `ArrayRecordError` from it ends the input; any other costs the row. */
-  *batches(count: number, read: (index: number) => Row): Generator<ParseEvent<Row[]>> {
+  async *batches(count: number, read: (index: number) => Row): AsyncGenerator<ParseEvent<Row[]>> {
     for (let i = 0; i < count; ) {
       const records: Row[] = [];
       let fault: ParseFault | undefined;
@@ -97,6 +99,8 @@ export class RowBatcher {
       }
       yield { records, schema: this.#schema };
       if (fault) yield fault;
+      // Millions of rows can follow one read, and Ctrl-C needs a turn of the event loop.
+      await yieldIfDue();
     }
   }
 }
@@ -106,6 +110,12 @@ export async function parsing<T>(what: string, work: () => T | Promise<T>, offse
   try {
     return await work();
   } catch (cause) {
+    if (
+      cause instanceof ArrayRecordError &&
+      !(cause instanceof WrapperError) &&
+      (cause.path ?? cause.offset) === undefined
+    )
+      throw withPlace(cause, { offset });
     if (cause instanceof ArrayRecordError || (cause as Error).name === 'AbortError') throw cause;
     const code = /unsupported|not supported|is named/.test(messageOf(cause)) ? 'UNSUPPORTED' : 'CORRUPT';
     throw new ArrayRecordError(code, `${what} cannot be read (${messageOf(cause)}).`, { cause, offset });

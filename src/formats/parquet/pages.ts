@@ -169,9 +169,8 @@ export class ChunkReader {
     const { compressed_page_size: stored, uncompressed_page_size: size, crc } = header;
     if (!(stored >= 0 && size >= 0)) throw new Error('its header is incomplete');
     this.#checkSize(Math.max(stored, size));
-    if (!(await this.#stream.ensure(stored))) throw new Error('it runs past the end of its column');
-    const body = part(this.#stream.bytes, 0, stored);
-    this.#stream.consume(stored);
+    const body = await this.#stream.take(stored);
+    if (!body) throw new Error('it runs past the end of its column');
     if (crc !== undefined && stored > 0 && crc32(body) !== crc >>> 0) throw new Error('it fails its checksum');
     if (header.type === 'DICTIONARY_PAGE') {
       const count = header.dictionary_page_header?.num_values ?? 0;
