@@ -105,6 +105,20 @@ needsPython()('tables from pyarrow and DuckDB', () => {
     });
   });
 
+  test("an INT96 time survives Spark's overflow", async () => {
+    const path = tempPath('a.parquet');
+    peer([{ job: 'int96', path }]);
+    const [bytes, day] = [readFileSync(path), 86_400_000_000n];
+    const overflowed = BigInt.asIntN(64, 9_089_380_393_200_000_000n + 2_440_588n * day);
+    const at = bytes.indexOf(Buffer.from('00000000000000008c3d2500', 'hex'));
+    bytes.writeBigInt64LE(1000n * (overflowed % day), at);
+    bytes.writeInt32LE(Number(overflowed / day), at + 8);
+    expect(await read(bytes)).toEqual([
+      '{"t":"1969-12-31T23:59:59.999999999"}',
+      '{"t":"+290000-12-30T23:00:00.000000000"}',
+    ]);
+  });
+
   test('an Arrow dictionary can grow or be replaced, and Feather 1 is refused', async () => {
     const jobs = [true, false].map((deltas) => ({ job: 'changing_dictionary', path: tempPath('a'), deltas }));
     peer(jobs);

@@ -93,6 +93,12 @@ def columns(path, how, values, types=None, repeat=1, **options):
     save(table, path, how, **options)
 
 
+def int96(path):
+    times = pa.array([-1, 0], pa.timestamp("ns"))
+    options = {"compression": "none", "use_dictionary": False, "write_statistics": False}
+    pq.write_table(pa.table({"t": times}), path, use_deprecated_int96_timestamps=True, **options)
+
+
 def many_nulls(path, rows):
     pq.write_table(pa.table({"a": pa.nulls(rows, pa.int8())}), path, row_group_size=rows)
 
@@ -188,5 +194,5 @@ def parquet_read(path):
 
 serve(
     *(random_table, long_lists, columns, many_nulls, huge_row, odd_values, arrow_samples, changing_dictionary),
-    *(duckdb_write, datasets_save, tfds_save, parquet_read),
+    *(int96, duckdb_write, datasets_save, tfds_save, parquet_read),
 )

@@ -102,13 +102,21 @@ export class RowAssembler {
   #leaf({ element }: SchemaTree, { definition, repetition }: Levels): ReadValue {
     if (!element.type) throw new Error(`the field ${describe(element.name)} has no type`);
     const converter = converterFor(element);
-    const cursor = new ColumnCursor({ ...converter, element, maxDefinition: definition, maxRepetition: repetition });
+    // hyparquet's own INT96 loses the day where the nanoseconds are negative.
+    const stored =
+      element.type === 'INT96' ? { ...element, type: 'FIXED_LEN_BYTE_ARRAY' as const, type_length: 12 } : element;
+    const cursor = new ColumnCursor({
+      ...converter,
+      element: stored,
+      maxDefinition: definition,
+      maxRepetition: repetition,
+    });
     this.cursors.push(cursor);
     if (converter.toNumbers) return () => cursor.take() as Value;
     return () => {
-      const stored = cursor.take();
-      this.#batcher.bytes += (stored as Uint8Array).length ?? 0;
-      return this.#convert(converter.convert, stored as never);
+      const value = cursor.take();
+      this.#batcher.bytes += (value as Uint8Array).length ?? 0;
+      return this.#convert(converter.convert, value as never);
     };
   }
 

@@ -25,6 +25,8 @@ import { isUnsigned } from './values.js';
 
 /** A row group of up to this size is fetched in one read, which spares a remote file a request for each column. */
 const SMALL_GROUP_BYTES = 8 << 20;
+/** Early writers left the header of the dictionary page out of a chunk's size. Its count of values says where it ends. */
+const UNCOUNTED_BYTES = 100;
 const COLUMNS_AT_ONCE = 16;
 const MIN_PAGE_LIMIT = 64 << 20;
 
@@ -69,7 +71,8 @@ async function openChunks(
 ): Promise<[AsyncGenerator<Uint8Array>, number][]> {
   const ranges = chunks.map((chunk) => {
     const start = Number(chunk.dictionary_page_offset || chunk.data_page_offset);
-    return checkWithin(source, [start, start + Number(chunk.total_compressed_size)]);
+    const [, end] = checkWithin(source, [start, start + Number(chunk.total_compressed_size)]);
+    return [start, Math.min(source.size, end + UNCOUNTED_BYTES)];
   });
   const first = ranges.reduce((least, [start]) => Math.min(least, start), source.size);
   const last = ranges.reduce((most, [, end]) => Math.max(most, end), first);

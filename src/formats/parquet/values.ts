@@ -29,13 +29,12 @@ export function readerOn({ buffer, byteOffset, length }: Uint8Array): { view: Da
   return { view: new DataView(buffer, byteOffset, length), offset: 0 };
 }
 
-/** A Julian day, above the nanoseconds within it. */
-function int96Text(stored: bigint): string {
-  return timestampText(
-    ((stored >> 64n) - JULIAN_DAY_OF_1970) * 86_400_000_000_000n + BigInt.asUintN(64, stored),
-    9,
-    false,
-  );
+/** Nanoseconds, then their Julian day. Spark lets a count of microseconds overflow for far dates, and that is undone. */
+function int96Text(bytes: Uint8Array): string {
+  const { view } = readerOn(bytes);
+  const nanoseconds = view.getBigInt64(0, true);
+  const microseconds = (BigInt(view.getInt32(8, true)) - JULIAN_DAY_OF_1970) * 86_400_000_000n + nanoseconds / 1000n;
+  return timestampText(1000n * BigInt.asIntN(64, microseconds) + (nanoseconds % 1000n), 9, false);
 }
 
 export function isUnsigned({ converted_type: old, logical_type: logical }: SchemaElement): boolean {
