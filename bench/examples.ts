@@ -3,7 +3,15 @@ import { spawn } from 'node:child_process';
 import { join } from 'node:path';
 import { createInterface } from 'node:readline';
 import { parseArgs } from 'node:util';
-import { decodeExample, decodeExamples, encodeExample, openReader, writeRecords } from 'arrayrecord';
+import {
+  convert,
+  decodeExample,
+  decodeExamples,
+  encodeExample,
+  openDataset,
+  openReader,
+  writeRecords,
+} from 'arrayrecord';
 import { alternate, formatSpread, inTempFolder, rateOf, ratioOf, spreadOf } from './measure.js';
 import { PYTHON, ROOT } from './trial.js';
 
@@ -85,4 +93,24 @@ await inTempFolder(async (folder) => {
   }
   python.stdin.end();
   console.table(results);
+
+  const [plain, described] = [join(folder, 'plain.array_record'), join(folder, 'described.array_record')];
+  const languages = ['de', 'en', 'fr'];
+  await writeRecords(
+    plain,
+    Array.from({ length: quick ? BATCH : 100_000 }, (_, i) =>
+      encodeExample({ ...rows[i % BATCH], lang: languages[i % 3] }),
+    ),
+  );
+  await convert(plain, described, { encode: 'example' });
+  const data = await openDataset(described);
+  async function scan(): Promise<void> {
+    for await (const _ of data.packedBatches());
+  }
+  for (const condition of ['label < 3', 'lang = de']) {
+    const filter = (): Promise<number> => rateOf(data.length, seconds, () => data.filter(condition));
+    const rates = await alternate(rounds, { filter, scan: () => rateOf(data.length, seconds, scan) });
+    console.log(`filter('${condition}') to a packed scan: ${formatSpread(ratioOf(rates.filter, rates.scan))}`);
+  }
+  await data.close();
 });

@@ -10,6 +10,7 @@ const REPLACEMENTS = new Map(
   Object.entries({
     'base/host': 'host',
     'compress/libraries': 'libraries',
+    'base/sized-cache': 'sized-cache',
     'base/addon': 'absent',
     'location/glob': 'absent',
     'location/missing-shards': 'absent',

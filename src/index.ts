@@ -8,7 +8,16 @@ export { type PackedRecords, releasePacked } from './container/records.js';
 export { type ConvertOptions, type ConvertResult, convert } from './convert/convert.js';
 export { type MergeOptions, type MergeResult, merge } from './convert/merge.js';
 export { type ReadRecordsOptions, readRecords, type WriteRecordsOptions, writeRecords } from './convert/records.js';
-export type { Dataset, DatasetOptions, SampleOptions, StratifiedOptions } from './dataset/dataset.js';
+export type {
+  Dataset,
+  DatasetOptions,
+  ExcludeOptions,
+  LabelOptions,
+  PassOptions,
+  SampleOptions,
+  StratifiedOptions,
+  Stratum,
+} from './dataset/dataset.js';
 export { type KeyIndex, type KeyIndexOptions, openKeyIndex } from './dataset/keys/key-index.js';
 export type { LoaderState } from './dataset/loader.js';
 export {

@@ -1,7 +1,9 @@
 import { type Command, InvalidArgumentError, Option } from 'commander';
-import { checkChoice } from '../base/options.js';
+import { checkChoice, pick } from '../base/options.js';
 import { CODEC_NAMES } from '../compress/codecs.js';
 import { parseWriterOptions } from '../container/writer-options.js';
+import type { ConvertOptions } from '../convert/convert.js';
+import type { OutputOptions } from '../formats/destination.js';
 import { BACKENDS } from '../integrity/crc-runner.js';
 import { setDefaultRemoteOptions } from '../storage/remote/address.js';
 import type { WriterOptions } from '../writer/options.js';
@@ -17,6 +19,15 @@ export function backendOption(): Option {
 
 export function maxChunkOption(): Option {
   return new Option('--max-chunk-bytes <size>', 'the largest chunk to accept (default: 1G)');
+}
+
+export function repeated(text: string, all: string[] = []): string[] {
+  return [...all, text];
+}
+
+export function whereOption(): Option {
+  const help = "keep the records that meet this, such as 'lang=de' or 'score>=0.5'; ~ means contains; may be repeated";
+  return new Option('--where <condition>', help).argParser(repeated);
 }
 
 export function spreadsheetOption(): Option {
@@ -99,7 +110,7 @@ function apply({ header = [], timeout, retries, maxRequests, cacheSize }: Flags)
 export function addRemoteFlags(command: Command): void {
   command
     .optionsGroup('For https://, s3:// and gs://:')
-    .option('-H, --header <name: value>', 'for HTTP; may be repeated', (text, all: string[] = []) => [...all, text])
+    .option('-H, --header <name: value>', 'for HTTP; may be repeated', repeated)
     .option('--timeout <seconds>', 'how long to wait for a byte (default: 30)', wholeNumber)
     .option('--retries <n>', 'how often to try a request again (default: 6)', wholeNumber)
     .option('--max-requests <n>', 'the most requests at once (default: 128)', wholeNumber)
@@ -116,4 +127,55 @@ export function addRemoteFlags(command: Command): void {
 export function examples(...commands: string[]): string {
   const lines = commands.map((line) => `  ${line.includes('arrayrecord ') ? '' : 'arrayrecord '}${line}`);
   return `\nExamples:\n${lines.join('\n')}`;
+}
+
+/** The last `=` counts, since a field's name may have one. */
+function addFeature(text: string, features: Record<string, string> = {}): Record<string, string> {
+  const at = text.lastIndexOf('=');
+  if (at < 0) throw new InvalidArgumentError('Expected NAME=TYPE.');
+  return { ...features, [text.slice(0, at)]: text.slice(at + 1) };
+}
+
+export interface LayoutFlags extends WriterFlags, Pick<OutputOptions, 'to' | 'compression' | 'spreadsheet' | 'force'> {
+  json?: boolean;
+}
+
+/** The flags that say what form an output has. */
+export function addLayoutFlags(command: Command): Command {
+  return addWriterFlags(command)
+    .option('--to <format>', "the output's format (default: by extension, else array_record)")
+    .option('--compression <name>', 'for other formats: gzip, bgzf, zlib, zstd or none (default: by extension)')
+    .addOption(spreadsheetOption())
+    .option('--json', 'print the result as one JSON object');
+}
+
+export function layoutOptionsOf(flags: LayoutFlags): OutputOptions {
+  return { ...writerOptionsOf(flags), ...pick(flags, ['to', 'compression', 'spreadsheet', 'force']) };
+}
+
+export interface PackingFlags extends LayoutFlags, Pick<ConvertOptions, 'append' | 'encode' | 'shards' | 'shardSize'> {
+  feature?: ConvertOptions['features'];
+}
+
+/** All output flags of `convert`, apart from `-o` and `--force`. */
+export function addPackingFlags(command: Command): Command {
+  command
+    .option('--append', 'add to the output, keeping its records, options and metadata')
+    .option('--shards <n>', 'write this many files, OUT-00000-of-0000N and so on', wholeNumber)
+    .option('--shard-size <size>', 'write as many such files as it takes, of about this size, such as 1G')
+    .option('--encode <kind>', 'example: turn each row or file into a tf.train.Example')
+    .option(
+      '--feature <name=type>',
+      'with --encode: int, float, string, json or skip for a field; may be repeated',
+      addFeature,
+    );
+  return addLayoutFlags(command);
+}
+
+export function packingOptionsOf(flags: PackingFlags): OutputOptions & Pick<ConvertOptions, 'encode' | 'features'> {
+  return {
+    ...layoutOptionsOf(flags),
+    ...pick(flags, ['append', 'encode', 'shards', 'shardSize']),
+    features: flags.feature,
+  };
 }

@@ -16,6 +16,7 @@ import { lsCommand } from './commands/ls.js';
 import { mergeCommand } from './commands/merge.js';
 import { recoverCommand } from './commands/recover.js';
 import { sampleCommand } from './commands/sample.js';
+import { splitCommand } from './commands/split.js';
 import { verifyCommand } from './commands/verify.js';
 import { viewCommand } from './commands/view.js';
 import { addRemoteFlags, examples } from './flags.js';
@@ -65,6 +66,7 @@ for (const define of [
   catCommand,
   getCommand,
   sampleCommand,
+  splitCommand,
   indexCommand,
   verifyCommand,
   recoverCommand,

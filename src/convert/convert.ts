@@ -9,12 +9,13 @@ import type { FormatName } from '../formats/table.js';
 import { type Location, nameOf } from '../location/open.js';
 import { filesOf } from '../location/patterns.js';
 import { FeatureOverrides, type OverrideType } from '../rows/overrides.js';
+import { RowFilter } from '../rows/row-filter.js';
 import type { Schema } from '../rows/schema.js';
 import { mergeMetadata } from '../writer/options.js';
 import { type DescribedInput, describeAll, describeInput, probeTarget } from './describe.js';
 import { type DescribedBatch, type Replay, recordsFor } from './example-rows.js';
 import { classesIn, FolderLabels } from './labels.js';
-import { type ProgressTracker, readUnchanged } from './passes.js';
+import { matching, type ProgressTracker, readUnchanged } from './passes.js';
 
 /** The writer's options apply to an ArrayRecord output. Without `metadata`, it gets that of its inputs. */
 export interface ConvertOptions extends InputOptions, OutputOptions, RunOptions {
@@ -29,6 +30,8 @@ export interface ConvertOptions extends InputOptions, OutputOptions, RunOptions 
   features?: Readonly<Record<string, OverrideType>>;
   /** Give each file the feature `label`: the number of its folder among all. It implies `encode`, and stores their names. */
   labelFrom?: 'folder';
+  /** Keep only the rows or Examples that meet these conditions, such as `'lang = de'`. */
+  where?: string | readonly string[];
 }
 
 export interface ConvertResult extends WriteResult {
@@ -36,7 +39,9 @@ export interface ConvertResult extends WriteResult {
   skipped?: number;
 }
 
-const KEYS = [...new Set(['from', 'encode', 'features', 'labelFrom', 'onProgress', ...INPUT_KEYS, ...OUTPUT_KEYS])];
+const KEYS = [
+  ...new Set(['from', 'encode', 'features', 'labelFrom', 'where', 'onProgress', ...INPUT_KEYS, ...OUTPUT_KEYS]),
+];
 const PROBE_CONCURRENCY = 16;
 
 interface Probe extends DescribedInput {
@@ -85,6 +90,7 @@ interface Conversion {
   spooler: PipeSpooler;
   target: DescribedInput | undefined;
   targetReader: InputReader;
+  filter: RowFilter | undefined;
 }
 
 interface Plan {
@@ -125,11 +131,12 @@ async function planEncoding(conversion: Conversion, overrides: FeatureOverrides,
     overrides,
     target: own,
     labels,
+    filter: conversion.filter,
   });
 }
 
 async function planCopy(conversion: Conversion): Promise<Plan> {
-  const { probes, inputReader, tracker, destination, target, targetReader } = conversion;
+  const { probes, inputReader, tracker, destination, target, targetReader, filter } = conversion;
   for (const { name } of probes.filter(({ subfolders }) => subfolders?.length))
     warn(
       `${name} has subfolders, and only the contents of its files are kept. To keep their paths too, pass --encode example.`,
@@ -143,7 +150,7 @@ async function planCopy(conversion: Conversion): Promise<Plan> {
   const locations = probes.map(({ location }) => location);
   async function* batches(): AsyncGenerator<DescribedBatch> {
     let isLost = false;
-    for await (const batch of readUnchanged(locations, inputReader, tracker)) {
+    for await (const batch of matching(readUnchanged(locations, inputReader, tracker), filter)) {
       if (batch.schema && !schema && destination.format.schema && !isLost) {
         warn(
           `The description of the fields in ${batch.path} is not kept, because it comes through a pipe or a wrapper. Convert the plain file to keep it.`,
@@ -155,7 +162,7 @@ async function planCopy(conversion: Conversion): Promise<Plan> {
   }
   function replay(): AsyncIterable<DescribedBatch> {
     if (tracker.progress.totalBytes) tracker.progress.totalBytes *= 2;
-    return readUnchanged(locations, inputReader.withoutReports(), tracker);
+    return matching(readUnchanged(locations, inputReader.withoutReports(), tracker), filter);
   }
   return { batches: batches(), schema, replay: probes.some((probe) => probe.isPipe) ? undefined : replay };
 }
@@ -181,6 +188,7 @@ export async function convert(
   const overrides = new FeatureOverrides(options.features);
   if (!encode && !overrides.isEmpty)
     throw new TypeError("--feature needs --encode example (`features` needs `encode: 'example'`).");
+  const filter = options.where === undefined ? undefined : new RowFilter(options.where);
   const inputReader = new InputReader(from, options);
   const step = checkRunOptions(options);
   const destination = new Destination(output, options);
@@ -198,7 +206,16 @@ export async function convert(
   const metadata = mergeMetadata(probes.map((probe) => probe.metadata ?? {}));
   const targetReader = new InputReader('array_record', pick(options, ['maxChunkBytes', 'remote', 'signal']));
   const target = await probeTarget(destination.appendTarget, targetReader);
-  const conversion = { probes, inputReader, tracker, destination, spooler: new PipeSpooler(), target, targetReader };
+  const conversion = {
+    probes,
+    inputReader,
+    tracker,
+    destination,
+    spooler: new PipeSpooler(),
+    target,
+    targetReader,
+    filter,
+  };
   let result: WriteResult;
   try {
     const { batches, schema, replay } = await (encode
@@ -208,7 +225,7 @@ export async function convert(
       metadata,
       schema,
       previousSchema: target?.schema,
-      total: Number.isNaN(count) ? undefined : count,
+      total: Number.isNaN(count) || filter ? undefined : count,
     };
     result = await destination.fill(recordsFor(destination, batches, replay), contents, signal);
   } finally {

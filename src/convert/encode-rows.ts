@@ -12,6 +12,7 @@ import { parseJson } from '../rows/json-parser.js';
 import type { NamedSchema } from '../rows/merge-schemas.js';
 import type { FeatureOverrides } from '../rows/overrides.js';
 import { RowEncoder } from '../rows/row-encoder.js';
+import type { RowFilter } from '../rows/row-filter.js';
 import { RowObserver, type RowPlace } from '../rows/row-observer.js';
 import type { Schema } from '../rows/schema.js';
 import type { Row } from '../rows/values.js';
@@ -29,6 +30,7 @@ export interface EncodeJob {
   target: NamedSchema | undefined;
   /** Set only if all inputs are folders. */
   labels: FolderLabels | undefined;
+  filter: RowFilter | undefined;
 }
 
 type StoredRow = Uint8Array | Row;
@@ -75,6 +77,7 @@ class RowReader {
             ? (schema && exampleAsRow(record, schema)) || parseRow(record, keepsDigits)
             : record;
           this.#job.labels?.addTo(row);
+          if (this.#job.filter?.matches(row) === false) continue;
           this.#job.overrides.apply(row);
           results.push(transform(row, () => `${path}, ${lines ? `line ${lines[i]}` : `record ${first + i}`}`));
         } catch (error) {
@@ -85,6 +88,7 @@ class RowReader {
       }
       yield results;
     }
+    this.#job.filter?.finish();
   }
 
   async #infer(): Promise<Schema> {
@@ -122,7 +126,7 @@ async function observeRows(job: EncodeJob, reader: RowReader, typesOnly: boolean
 export async function encodeRows(job: EncodeJob): Promise<{ schema: Schema; batches: AsyncIterable<DescribedBatch> }> {
   const { locations, inputReader, overrides, target } = job;
   const reader = new RowReader(job);
-  const schema = chooseTypes(await observeRows(job, reader, overrides.isEmpty), overrides);
+  const schema = chooseTypes(await observeRows(job, reader, overrides.isEmpty && !job.filter), overrides);
 
   async function* batches(): AsyncGenerator<DescribedBatch> {
     const encoder = new RowEncoder(schema);

@@ -1,9 +1,10 @@
 // Passes over the inputs of a conversion.
 import type { Progress } from '../base/options.js';
-import { type Batch, countOf, type Records } from '../container/records.js';
+import { type Batch, countOf, type Records, toArray } from '../container/records.js';
 import type { Format, Input, ParseEvent } from '../formats/common/format.js';
 import type { NamedInput } from '../formats/common/input.js';
 import type { InputReader, PositionedRecords } from '../formats/input-reader.js';
+import type { RowFilter } from '../rows/row-filter.js';
 
 export interface ProgressTracker {
   progress: Progress;
@@ -45,4 +46,19 @@ export function readUnchanged(
   return readAll<Batch>(locations, inputReader, tracker, (input, format) =>
     (format.readPacked ?? format.read)(input, inputReader.context),
   );
+}
+
+/** Leaves out the records that a filter does not keep. `indices` has the places in its batch of those that remain. */
+export async function* matching<B extends InputBatch>(
+  batches: AsyncIterable<B>,
+  filter: RowFilter | undefined,
+): AsyncGenerator<B & { indices?: number[] }> {
+  if (!filter) return yield* batches;
+  for await (const batch of batches) {
+    const indices = filter.select(batch.records, batch.schema);
+    if (indices.length === 0) continue;
+    const all = toArray(batch.records);
+    yield { ...batch, records: indices.map((i) => all[i]), indices };
+  }
+  filter.finish();
 }

@@ -14,11 +14,35 @@ export interface SampleOptions extends SeedOptions {
   withReplacement?: boolean;
 }
 
-export interface StratifiedOptions<T> extends SeedOptions {
-  /** A field of an Example or a JSON object (`'a.b'` or `'a/b'` for a nested one), or a function. */
-  by: string | ((record: T) => Key);
+/** For a call that reads every record once. */
+export interface PassOptions {
   signal?: AbortSignal;
   onProgress?: (progress: { records: number; totalRecords: number }) => void;
+}
+
+export interface ExcludeOptions extends PassOptions {
+  /** The field to compare. By default it is the records' bytes. */
+  by?: string;
+}
+
+export interface LabelOptions<T> extends SeedOptions, PassOptions {
+  /** A field of an Example or a JSON object (`'a.b'` or `'a/b'` for a nested one), several fields, or a function. */
+  by: string | readonly string[] | ((record: T) => Key);
+}
+
+export interface Stratum {
+  /** Its value of each field, as text. */
+  label: string[];
+  /** Its records in the dataset, and in the sample. */
+  size: number;
+  count: number;
+}
+
+export interface StratifiedOptions<T> extends LabelOptions<T> {
+  /** Draw equally many of each stratum. Where the count does not divide evenly, some get one more. Default false. */
+  balanced?: boolean;
+  /** Called once, with all strata. */
+  onStrata?: (strata: Stratum[]) => void;
 }
 
 /**
@@ -51,6 +75,21 @@ export interface Dataset<T = Bytes> extends AsyncIterable<T>, AsyncDisposable {
 
   /** As for an array: the bounds are clamped, and a negative one counts from the end. */
   slice(start?: number, end?: number): Dataset<T>;
+  /** The records at `positions`, in that order. */
+  select(positions: ArrayLike<number> | ArrayLike<bigint>): Dataset<T>;
+
+  /**
+   * The records that pass a function, or that meet all conditions. It reads every record once. Conditions test the stored
+   * record, also after `map`.
+   *
+   * @example
+   * const german = await data.filter(['lang = de', 'score >= 0.5']);
+   */
+  filter(test: ((record: T) => unknown) | string | readonly string[], options?: PassOptions): Promise<Dataset<T>>;
+
+  /** The records that `other` lacks. It reads both datasets once, and compares stored records, also after `map`. */
+  exclude(other: Dataset<unknown>, options?: ExcludeOptions): Promise<Dataset<T>>;
+
   shuffle(options?: SeedOptions): Dataset<T>;
 
   /**
@@ -66,6 +105,12 @@ export interface Dataset<T = Bytes> extends AsyncIterable<T>, AsyncDisposable {
 
   /** Random parts that share no record and leave none out. The fractions must add up to 1. */
   split(fractions: readonly number[], options?: SeedOptions): Dataset<T>[];
+
+  /** Like `split`, with each label divided by the fractions. The parts keep the dataset's order. */
+  stratifiedSplit(fractions: readonly number[], options: LabelOptions<T>): Promise<Dataset<T>[]>;
+
+  /** Like `split`, with all records of one label in the same part. The parts keep the dataset's order. */
+  groupedSplit(fractions: readonly number[], options: LabelOptions<T>): Promise<Dataset<T>[]>;
 
   /** Every `count`th record, from `index` on. */
   shard(options: { index: number; count: number }): Dataset<T>;

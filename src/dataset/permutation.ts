@@ -1,4 +1,4 @@
-import { checkInteger, checkKeys } from '../base/options.js';
+import { checkInteger, checkKeys, describe } from '../base/options.js';
 
 // The keyed permutation of spec/sampling.md. Every seeded order comes from here, and none may ever change.
 
@@ -12,6 +12,9 @@ export const Purpose = {
   stratum: 5,
   offset: 6,
   stream: 7,
+  stratifiedSplit: 8,
+  splitOffset: 9,
+  groups: 10,
 } as const;
 
 const ROUNDS = 12;
@@ -86,4 +89,18 @@ export function checkShare(call: string, options: { index: number; count: number
   checkKeys(call, options, ['index', 'count']);
   const count = checkInteger('count', options.count, 1);
   return { index: checkInteger('index', options.index, 0, count - 1), count };
+}
+
+/** Checks the fractions of a split, and returns the share of the records at which each part ends. */
+export function endsOfParts(call: string, fractions: readonly number[]): number[] {
+  if (!Array.isArray(fractions))
+    throw new TypeError(`${call} takes an array of fractions; got ${describe(fractions)}.`);
+  const total = fractions.reduce((sum, share) => sum + share, 0);
+  if (!fractions.every((share) => share >= 0) || !(Math.abs(total - 1) < 1e-6))
+    throw new RangeError(`The fractions must be 0 or more, and add up to 1; got ${fractions.join(', ')}.`);
+  let sum = 0;
+  return fractions.map((share) => {
+    sum += share;
+    return sum / total;
+  });
 }

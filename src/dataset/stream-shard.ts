@@ -1,5 +1,6 @@
 import { copyOf } from '../base/bytes.js';
 import type { Bytes } from '../base/host.js';
+import { extendCrc } from '../checksum/crc32c.js';
 import type { NamedInput } from '../formats/common/input.js';
 import type { InputReader, PositionedRecords } from '../formats/input-reader.js';
 import type { SequentialFile } from '../reader/record-array.js';
@@ -24,9 +25,11 @@ async function* recordsIn(location: NamedInput, inputReader: InputReader): Async
 export async function openStreamShard(location: NamedInput, name: string, inputReader: InputReader): Promise<Shard> {
   let length = 0;
   let schema: Schema | undefined;
+  let crc = 0;
   for await (const batch of recordsIn(location, inputReader)) {
     length += batch.records.length;
     schema = batch.schema;
+    for (const record of batch.records) crc = extendCrc(record, crc);
   }
   const again = inputReader.withoutReports();
 
@@ -56,5 +59,5 @@ export async function openStreamShard(location: NamedInput, name: string, inputR
     scan: between,
     close: async () => {},
   };
-  return { file, path: undefined, version: '', schema };
+  return { file, path: undefined, version: `${length},${crc}`, schema };
 }

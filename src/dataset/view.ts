@@ -18,9 +18,20 @@ import { checkPosition, checkPositions } from '../reader/record-array.js';
 import { getInto, getSync } from '../reader/single-reads.js';
 import type { FeatureDescription } from '../rows/features.js';
 import { type ClassNames, classNamesOf, featuresOf } from '../rows/schema.js';
-import type { Dataset, DatasetOptions, SampleOptions, StratifiedOptions } from './dataset.js';
-import { checkShare, draw, Purpose, permutation, type SeedOptions, seedOf } from './permutation.js';
+import type {
+  Dataset,
+  DatasetOptions,
+  ExcludeOptions,
+  LabelOptions,
+  PassOptions,
+  SampleOptions,
+  StratifiedOptions,
+} from './dataset.js';
+import type { StoredRecords } from './filter.js';
+import { PASS_KEYS, positionsWith, type RecordOrigins } from './pass.js';
+import { checkShare, draw, endsOfParts, Purpose, permutation, type SeedOptions, seedOf } from './permutation.js';
 import { INDEXED_FILES, ShardSet } from './shards.js';
+import type { Splitter } from './strata.js';
 
 /** A view that is out of order is read this many records at a time, unless the caller says otherwise. */
 const BATCH_SIZE = 256;
@@ -37,8 +48,11 @@ export class DatasetView<T> implements Dataset<T> {
   readonly #set: ShardSet;
   readonly #order: Order;
   readonly #transform: ((record: Bytes) => T) | undefined;
+  /** Set if the view leaves records out, and keeps the order of the set. */
+  readonly #isAscending: boolean;
 
-  constructor(set: ShardSet, length: number, order: Order, transform?: (record: Bytes) => T) {
+  constructor(set: ShardSet, length: number, order: Order, transform?: (record: Bytes) => T, isAscending = false) {
+    this.#isAscending = isAscending;
     this.#set = set;
     this.length = length;
     this.#order = order;
@@ -93,6 +107,8 @@ export class DatasetView<T> implements Dataset<T> {
   batches(options = {}): AsyncGenerator<T[]> {
     const range = this.#checkRange(options);
     if (typeof this.#order === 'number') return this.#inOrder(range);
+    // A file without an index would be read from its start for each batch.
+    if (this.#isAscending && !range.size && !this.#set.files.every(Boolean)) return this.#inOneScan(range);
     return this.#byPosition(
       range,
       (sources) => getMany(this.#set, sources),
@@ -129,6 +145,26 @@ export class DatasetView<T> implements Dataset<T> {
     return new DatasetView(this.#set, length, this.#order + from, this.#transform);
   }
 
+  select(positions: ArrayLike<number> | ArrayLike<bigint>): DatasetView<T> {
+    const sources = this.#sourcesOf('select', positions);
+    return new DatasetView(this.#set, sources.length, (position) => sources[position], this.#transform);
+  }
+
+  async filter(
+    test: ((record: T) => unknown) | string | readonly string[],
+    options: PassOptions = {},
+  ): Promise<DatasetView<T>> {
+    const { findMatches } = await import('./filter.js');
+    return this.#keep(await findMatches(this, this.#stored[0], test, options, this.#origins));
+  }
+
+  async exclude(other: Dataset<unknown>, options: ExcludeOptions = {}): Promise<DatasetView<T>> {
+    if (!(other instanceof DatasetView))
+      throw new TypeError(`exclude takes a dataset from openDataset; got ${describe(other)}.`);
+    const { findUnshared } = await import('./filter.js');
+    return this.#keep(await findUnshared(this.#stored, other.#stored, options));
+  }
+
   shuffle(options: SeedOptions = {}): DatasetView<T> {
     return this.#reorder(this.length, permutation(this.length, [seedOf('shuffle', options), Purpose.shuffle]));
   }
@@ -143,31 +179,26 @@ export class DatasetView<T> implements Dataset<T> {
   }
 
   async stratifiedSample(count: number, options: StratifiedOptions<T>): Promise<DatasetView<T>> {
-    const seed = seedOf('stratifiedSample', options, ['by', 'signal', 'onProgress']);
+    const seed = seedOf('stratifiedSample', options, ['by', 'balanced', 'onStrata', ...PASS_KEYS]);
     const { stratify } = await import('./strata.js');
-    const positions = await stratify(this, this.#checkCount(count), seed, options, {
-      locate: (error, at) => this.#located(error, this.#sourceOf(at)),
-      schemaAt: this.#set.shards.some(({ schema }) => schema)
-        ? (at) => this.#set.schemaAt(this.#sourceOf(at))
-        : () => undefined,
-    });
+    // A balanced sample has a lower limit of its own, which its error names.
+    const wanted = options.balanced && this.length > 0 ? checkInteger('count', count, 0) : this.#checkCount(count);
+    const positions = await stratify(this, wanted, seed, options, this.#origins);
     return this.#reorder(count, (position) => positions[position]);
   }
 
   split(fractions: readonly number[], options: SeedOptions = {}): DatasetView<T>[] {
-    if (!Array.isArray(fractions))
-      throw new TypeError(`split takes an array of fractions; got ${describe(fractions)}.`);
-    const total = fractions.reduce((sum, fraction) => sum + fraction, 0);
-    if (!fractions.every((fraction) => fraction >= 0) || !(Math.abs(total - 1) < 1e-6)) {
-      throw new RangeError(`The fractions must be 0 or more, and add up to 1; got ${fractions.join(', ')}.`);
-    }
+    const ends = endsOfParts('split', fractions).map((end) => Math.round(end * this.length));
     const shuffled = this.#reorder(this.length, permutation(this.length, [seedOf('split', options), Purpose.split]));
-    let sum = 0;
-    const ends = fractions.map((fraction) => {
-      sum += fraction;
-      return Math.round((sum / total) * this.length);
-    });
     return ends.map((end, i) => shuffled.slice(ends[i - 1] ?? 0, end));
+  }
+
+  async stratifiedSplit(fractions: readonly number[], options: LabelOptions<T>): Promise<DatasetView<T>[]> {
+    return this.#splitBy('stratifiedSplit', (await import('./strata.js')).splitStrata, fractions, options);
+  }
+
+  async groupedSplit(fractions: readonly number[], options: LabelOptions<T>): Promise<DatasetView<T>[]> {
+    return this.#splitBy('groupedSplit', (await import('./strata.js')).splitGroups, fractions, options);
   }
 
   shard(options: { index: number; count: number }): DatasetView<T> {
@@ -197,6 +228,42 @@ export class DatasetView<T> implements Dataset<T> {
 
   #sourceOf(position: number): number {
     return typeof this.#order === 'number' ? this.#order + position : this.#order(position);
+  }
+
+  get #origins(): RecordOrigins {
+    const [{ schema }] = this.#set.shards;
+    const isShared = this.#set.shards.every((shard) => shard.schema === schema);
+    return {
+      locate: (error, at) => this.#located(error, this.#sourceOf(at)),
+      schemaAt: isShared ? () => schema : (at) => this.#set.schemaAt(this.#sourceOf(at)),
+    };
+  }
+
+  get #stored(): StoredRecords {
+    return [new DatasetView<Bytes>(this.#set, this.length, this.#order, undefined, this.#isAscending), this.#origins];
+  }
+
+  /** `positions` must ascend. */
+  #keep(positions: Uint32Array): DatasetView<T> {
+    const isAscending = this.#isAscending || typeof this.#order === 'number';
+    return new DatasetView(
+      this.#set,
+      positions.length,
+      (at) => this.#sourceOf(positions[at]),
+      this.#transform,
+      isAscending,
+    );
+  }
+
+  async #splitBy(
+    call: string,
+    split: Splitter,
+    fractions: readonly number[],
+    options: LabelOptions<T>,
+  ): Promise<DatasetView<T>[]> {
+    const [ends, seed] = [endsOfParts(call, fractions), seedOf(call, options, ['by', ...PASS_KEYS])];
+    const parts = await split(this, ends, seed, options, this.#origins);
+    return ends.map((_, part) => this.#keep(positionsWith(parts, part)));
   }
 
   #sourceToRead(position: number): number {
@@ -260,6 +327,23 @@ export class DatasetView<T> implements Dataset<T> {
       const first = position;
       position += records.length;
       yield this.#apply(records, (i) => first + i);
+    }
+  }
+
+  async *#inOneScan(range: BatchRange): AsyncGenerator<T[]> {
+    if (range.start >= range.end) return;
+    let [next, first] = [range.start, this.#sourceOf(range.start)];
+    for await (const records of readBatches(this.#set, {
+      ...range,
+      start: first,
+      end: this.#sourceOf(range.end - 1) + 1,
+    })) {
+      const from = next;
+      const kept: Bytes[] = [];
+      for (; next < range.end && this.#sourceOf(next) < first + records.length; next++)
+        kept.push(records[this.#sourceOf(next) - first]);
+      first += records.length;
+      if (kept.length > 0) yield this.#apply(kept, (i) => this.#sourceOf(from + i));
     }
   }
 

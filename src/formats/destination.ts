@@ -125,6 +125,8 @@ export interface Contents {
   previousSchema?: Schema;
   /** The number of records. With it, a given number of shards needs no spool. */
   total?: number;
+  /** For an output that is one new file: runs when all its bytes are written. If it fails, the file does not appear. */
+  beforePublish?: () => Promise<void>;
 }
 
 /** The constructor checks the output options, and ignores any others. No file is touched until `fill`. */
@@ -211,7 +213,7 @@ export class Destination {
   }
 
   async #open(
-    { metadata = {}, schema, previousSchema, total }: Contents,
+    { metadata = {}, schema, previousSchema, total, beforePublish }: Contents,
     result: WriteResult,
     signal: AbortSignal | undefined,
   ): Promise<RecordOutput> {
@@ -227,7 +229,13 @@ export class Destination {
     if (settings.sharding)
       return outputOn(await shardWriter(this.#target, settings, { replace: this.#force, total, signal, onPublished }));
     const open = async (): Promise<Sink> => {
-      const sink = await openOutput(this.#target, this.#force, result);
+      const file = await openOutput(this.#target, this.#force, result);
+      const sink = beforePublish
+        ? decorateSink(file, {
+            write: (buffers) => file.write(buffers),
+            publish: () => beforePublish().then(() => file.publish()),
+          })
+        : file;
       return this.#wrapper ? wrappedSink(sink, this.#wrapper) : sink;
     };
     const { write } = FORMATS[this.#format] as Required<Format>;

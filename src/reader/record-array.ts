@@ -1,10 +1,10 @@
 // Open files as one array of records. A reader is an array over one file, and a dataset an array over many.
 // This holds what their reads share. The reads themselves are in single-reads.ts, batch-reads.ts and batches.ts.
 
-import { LRUCache } from 'lru-cache';
 import type { Bytes } from '../base/host.js';
 import { Lifetime } from '../base/lifetime.js';
 import { describe } from '../base/options.js';
+import { type SizedCache, sizedCache } from '../base/sized-cache.js';
 import { formatCount } from '../base/text.js';
 import type { PackedRecords, Records } from '../container/records.js';
 import { JobQueue } from '../engine/scheduler.js';
@@ -52,7 +52,7 @@ export class RecordArray {
   readonly lifetime: Lifetime;
   readonly queue: JobQueue;
   /** Decoded chunks of more than one record. Callers only ever get copies of their records. @internal */
-  readonly groups: LRUCache<number, PackedRecords>;
+  readonly groups: SizedCache<PackedRecords>;
 
   /** The parts of the array, in order. None is empty. The `FILE` column of a plan holds an index into this list. */
   readonly spans: readonly Span[];
@@ -85,7 +85,7 @@ export class RecordArray {
 
     this.lifetime = new Lifetime('reader', name, settings.signal);
     this.queue = new JobQueue(settings.maxParallelism, this.lifetime);
-    this.groups = new LRUCache<number, PackedRecords>({ maxSize: GROUP_CACHE_BYTES, sizeCalculation: cachedSizeOf });
+    this.groups = sizedCache<PackedRecords>(GROUP_CACHE_BYTES, cachedSizeOf);
     this.lifetime.onClose(() => {
       this.groups.clear();
       return Promise.all(ownedFiles.map((file) => file.close()));

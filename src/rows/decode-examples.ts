@@ -18,7 +18,7 @@ import {
 import { toObject } from './values.js';
 
 /** A batch in one buffer. Record `k` is `bytes[ranges[2 * k]..ranges[2 * k + 1])`. */
-interface ExampleBatch {
+export interface ExampleBatch {
   bytes: Uint8Array;
   ranges: Uint32Array;
 }
@@ -46,7 +46,8 @@ function inOneBuffer(records: readonly Uint8Array[]): ExampleBatch {
   return { bytes: isShared && buffer ? new BufferView(buffer, 0, buffer.byteLength) : concat(records), ranges };
 }
 
-function checkBatch(batch: readonly Uint8Array[] | Packed): ExampleBatch {
+/** @internal */
+export function checkBatch(batch: readonly Uint8Array[] | Packed): ExampleBatch {
   if (Array.isArray(batch)) return inOneBuffer(batch);
   const { bytes, offsets } = (batch ?? {}) as Packed;
   if (!isBytes(bytes) || !(offsets?.length > 0))

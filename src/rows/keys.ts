@@ -24,6 +24,11 @@ export function keyText(key: unknown): string {
   throw new TypeError(`A key must be a string, a number, a bigint, a boolean or bytes; got ${describe(key)}.`);
 }
 
+/** The reverse of `keyText`, for a message. */
+export function keyAsText(key: string): string {
+  return utf8.decode(Uint8Array.from(key, (char) => char.charCodeAt(0)));
+}
+
 function isRounded(value: unknown): boolean {
   if (typeof value === 'number') return Math.abs(value) > Number.MAX_SAFE_INTEGER;
   return typeof value === 'object' && value !== null && Object.values(value).some(isRounded);

@@ -97,15 +97,26 @@ test.each([
   expect(cli(args)).toMatchObject({ status, stderr: expect.stringMatching(message) });
 });
 
-test.each(['convert', 'info', 'cat', 'get', 'verify', 'recover', 'merge', 'bench', 'sample', 'index', 'ls', 'view'])(
-  '%s --help has examples',
-  (command) => {
-    expect(cli([command, '--help'])).toMatchObject({
-      status: 0,
-      stdout: expect.stringContaining(`Examples:\n  arrayrecord ${command}`),
-    });
-  },
-);
+test.each([
+  'convert',
+  'info',
+  'cat',
+  'get',
+  'verify',
+  'recover',
+  'merge',
+  'bench',
+  'sample',
+  'split',
+  'index',
+  'ls',
+  'view',
+])('%s --help has examples', (command) => {
+  expect(cli([command, '--help'])).toMatchObject({
+    status: 0,
+    stdout: expect.stringContaining(`Examples:\n  arrayrecord ${command}`),
+  });
+});
 
 test('--version says which kernels are active, and why', () => {
   const kernels = process.env.ARRAYRECORD_NATIVE === '0' ? 'TypeScript, because ARRAYRECORD_NATIVE=0' : 'native';

@@ -24,6 +24,8 @@ const numbers = async (count, options) =>
 const positionsOf = (view) => range(view.length).map((i) => view.sourceIndex(i));
 
 describe("the spec's test values", () => {
+  const splitByLabels = async ({ kind, seed, labels, fractions }) =>
+    (await (await numbers(labels.length))[kind](fractions, { seed, by: (i) => labels[i] })).map(positionsOf);
   const orders = {
     shuffle: async ({ seed, length, count }) =>
       length > 1000
@@ -32,8 +34,10 @@ describe("the spec's test values", () => {
     split: async ({ seed, length }) => (await numbers(length)).split([0.7, 0.3], { seed }).flatMap(positionsOf),
     replacement: async ({ seed, length, count }) =>
       collect((await numbers(length)).sample(count, { seed, withReplacement: true })),
-    stratified: async ({ seed, labels, count }) =>
-      collect(await (await numbers(labels.length)).stratifiedSample(count, { seed, by: (i) => labels[i] })),
+    stratified: async ({ seed, labels, count, balanced }) =>
+      collect(await (await numbers(labels.length)).stratifiedSample(count, { seed, balanced, by: (i) => labels[i] })),
+    stratifiedSplit: splitByLabels,
+    groupedSplit: splitByLabels,
     stream: ({ seed, length, bufferSize }) => collect(shuffleStream(range(length), { seed, bufferSize })),
     async loader({ seed, lengths, weights, epochs }) {
       const sources = await Promise.all(

@@ -35,13 +35,39 @@ def permute(n, key, i):
             return high * low_size + low
 
 
-def stratified(seed, labels, count):
+def stratified(seed, labels, count, balanced=False):
     picks = []
     for s, label in enumerate(dict.fromkeys(labels)):
         members = [i for i, each in enumerate(labels) if each == label]
         m = len(members)
-        picks += [((k + fraction([seed, 6, s])) / m, s, members[permute(m, [seed, 5, s], k)]) for k in range(m)]
+        weight = 1 if balanced else m
+        picks += [((k + fraction([seed, 6, s])) / weight, s, members[permute(m, [seed, 5, s], k)]) for k in range(m)]
     return [position for _, _, position in sorted(picks)[:count]]
+
+
+def parts(fractions, length, part_of):
+    ends = [sum(fractions[: j + 1]) / sum(fractions) for j in range(len(fractions))]
+    return [[i for i in range(length) if part_of(i, ends) == j] for j in range(len(ends))]
+
+
+def stratified_split(seed, labels, fractions):
+    def part_of(i, ends):
+        s, m = list(dict.fromkeys(labels)).index(labels[i]), labels.count(labels[i])
+        slot = permute(m, [seed, 8, s], labels[:i].count(labels[i]))
+        return min(j for j, end in enumerate(ends) if slot < int(end * m + fraction([seed, 9, s])))
+
+    return parts(fractions, len(labels), part_of)
+
+
+def grouped_split(seed, labels, fractions):
+    groups = list(dict.fromkeys(labels))
+    order = [groups[permute(len(groups), [seed, 10], i)] for i in range(len(groups))]
+
+    def part_of(i, ends):
+        before = sum(labels.count(group) for group in order[: order.index(labels[i])])
+        return min(j for j, end in enumerate(ends) if before + labels.count(labels[i]) / 2 < end * len(labels))
+
+    return parts(fractions, len(labels), part_of)
 
 
 def loader(seed, lengths, weights, epochs):
@@ -69,7 +95,8 @@ def expected(kind, seed, **case):
         return [permute(case["length"], [seed, 2, i], 0) for i in range(case["count"])]
     if kind == "stream":
         return stream(seed, case["length"], case["bufferSize"])
-    return {"stratified": stratified, "loader": loader}[kind](seed, **case)
+    splits = {"stratifiedSplit": stratified_split, "groupedSplit": grouped_split}
+    return {"stratified": stratified, "loader": loader, **splits}[kind](seed, **case)
 
 
 def sampling(cases):

@@ -1,33 +1,19 @@
-import { type Command, InvalidArgumentError } from 'commander';
+import type { Command } from 'commander';
 import { pick } from '../../base/options.js';
 import type { ConvertOptions } from '../../convert/convert.js';
 import {
   addOutputFlags,
-  addWriterFlags,
+  addPackingFlags,
   examples,
   type OutputFlags,
-  spreadsheetOption,
-  type WriterFlags,
-  wholeNumber,
-  writerOptionsOf,
+  type PackingFlags,
+  packingOptionsOf,
+  whereOption,
 } from '../flags.js';
 import { addFormatFlags, type FormatFlags, SkipReporter } from '../inputs.js';
 import { interruptSignal, noteWritten, printJson, withProgressBar } from '../output.js';
 
-type Flags = { json?: boolean; feature?: ConvertOptions['features'] } & WriterFlags &
-  OutputFlags &
-  FormatFlags &
-  Pick<
-    ConvertOptions,
-    'to' | 'compression' | 'spreadsheet' | 'append' | 'encode' | 'labelFrom' | 'shards' | 'shardSize'
-  >;
-
-/** The last `=` counts, since a field's name may have one. */
-function addFeature(text: string, features: Record<string, string> = {}): Record<string, string> {
-  const at = text.lastIndexOf('=');
-  if (at < 0) throw new InvalidArgumentError('Expected NAME=TYPE.');
-  return { ...features, [text.slice(0, at)]: text.slice(at + 1) };
-}
+type Flags = PackingFlags & OutputFlags & FormatFlags & Pick<ConvertOptions, 'labelFrom' | 'where'>;
 
 async function run(inputs: string[], flags: Flags): Promise<void> {
   if (flags.json && flags.output === '-') throw new TypeError('--json and `-o -` cannot share standard output.');
@@ -36,19 +22,8 @@ async function run(inputs: string[], flags: Flags): Promise<void> {
   const skips = new SkipReporter();
   const options = {
     ...skips.optionsFor(flags),
-    ...writerOptionsOf(flags),
-    ...pick(flags, [
-      'to',
-      'compression',
-      'spreadsheet',
-      'force',
-      'append',
-      'encode',
-      'labelFrom',
-      'shards',
-      'shardSize',
-    ]),
-    features: flags.feature,
+    ...packingOptionsOf(flags),
+    ...pick(flags, ['labelFrom', 'where']),
     signal: interruptSignal(),
   };
   const result = await withProgressBar((onProgress) => convert(inputs, output, { ...options, onProgress }));
@@ -66,24 +41,12 @@ export function convertCommand(program: Command): void {
     )
     .argument('<input...>', 'files, patterns or folders, or - for standard input');
   addOutputFlags(command)
-    .option('--append', 'add to the output, keeping its records, options and metadata')
-    .option('--shards <n>', 'write this many files, OUT-00000-of-0000N and so on', wholeNumber)
-    .option('--shard-size <size>', 'write as many such files as it takes, of about this size, such as 1G')
-    .option('--encode <kind>', 'example: turn each row or file into a tf.train.Example')
-    .option(
-      '--feature <name=type>',
-      'with --encode: int, float, string, json or skip for a field; may be repeated',
-      addFeature,
-    )
+    .addOption(whereOption())
     .option(
       '--label-from <source>',
       'folder: give each file the number of its folder as a label; implies --encode example',
-    )
-    .option('--json', 'print the result as one JSON object')
-    .addOption(spreadsheetOption())
-    .option('--to <format>', "the output's format (default: by extension, else array_record)")
-    .option('--compression <name>', 'for other formats: gzip, bgzf, zlib, zstd or none (default: by extension)');
-  addFormatFlags(addWriterFlags(command))
+    );
+  addFormatFlags(addPackingFlags(command))
     .addHelpText(
       'after',
       examples(

@@ -36,7 +36,9 @@ function describe(info: FileInfo): string {
     ['format', info.compression ? `${info.format}, in ${info.compression}` : info.format],
     ...sizeRows(info),
     ...(info.format === 'array_record' ? own : []),
-    ...Object.entries(info.metadata).map(([key, value]) => ['metadata', `${key} = ${value}`]),
+    ...Object.entries(info.metadata).map(([key, value]) =>
+      key === 'sample.command' ? ['drawn by', value] : ['metadata', `${key} = ${value}`],
+    ),
     ...Object.entries(info.features ?? {}).map(([name, type]) => ['feature', `${name}: ${type}`]),
     ...Object.entries(info.classNames ?? {}).map(([name, classes]) => ['classes', `${name}: ${classes.join(', ')}`]),
   ]);

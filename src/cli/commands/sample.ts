@@ -1,44 +1,84 @@
 import type { Command } from 'commander';
 import { countOf } from '../../container/records.js';
+import type { Stratum } from '../../dataset/dataset.js';
 import { nameOf } from '../../location/open.js';
-import { examples, maxChunkOption, spreadsheetOption, wholeNumber } from '../flags.js';
-import { addFormatFlags, type FormatFlags, SkipReporter } from '../inputs.js';
-import { byRecords, interruptSignal, note, noteWritten, withProgressBar } from '../output.js';
+import { checkDrawFlags, type DrawFlags, narrow, Recipe, seedFor, withPass } from '../draw.js';
+import {
+  addPackingFlags,
+  examples,
+  type PackingFlags,
+  packingOptionsOf,
+  repeated,
+  whereOption,
+  wholeNumber,
+} from '../flags.js';
+import { addFormatFlags, SkipReporter } from '../inputs.js';
+import { interruptSignal, note, noteWritten, printJson } from '../output.js';
 import { addStyleFlags, recordPrinter, type StyleFlags } from '../print-records.js';
 
-interface Flags extends FormatFlags, StyleFlags {
+interface Flags extends DrawFlags, PackingFlags, StyleFlags {
   count: number;
-  seed?: number;
-  by?: string;
+  balanced?: boolean;
   withReplacement?: boolean;
   withIndex?: boolean;
   output?: string;
-  force?: boolean;
-  spreadsheet?: boolean;
 }
 
-/** The metadata that records how a sample was drawn. */
-function metadataFor({ by, withReplacement }: Flags, seed: number, length: number): Record<string, string> {
-  return {
-    'sample.seed': `${seed}`,
-    'sample.of': `${length}`,
-    ...(by ? { 'sample.by': by } : {}),
-    ...(withReplacement ? { 'sample.withReplacement': 'true' } : {}),
-  };
-}
+const MAX_LISTED = 50;
+const OUTPUT_ONLY = [
+  'append',
+  'shards',
+  'shardSize',
+  'encode',
+  'feature',
+  'groupSize',
+  'codec',
+  'options',
+  'metadata',
+  'to',
+  'compression',
+  'json',
+] as const;
 
-async function run(paths: string[], flags: Flags): Promise<void> {
-  const { count, by, withReplacement, withIndex, output, force, maxChunkBytes } = flags;
-  if (by !== undefined && withReplacement) throw new TypeError('--by and --with-replacement cannot be combined.');
+function checkFlags(flags: Flags): void {
+  const { by, output } = flags;
+  if (by && flags.withReplacement) throw new TypeError('--by and --with-replacement cannot be combined.');
+  if (flags.balanced && !by) throw new TypeError('--balanced needs --by FIELD.');
   if ((flags.as ?? flags.proto) !== undefined && output !== undefined) {
     throw new TypeError('--as and --proto are for printing. With -o, whole records are written.');
   }
-  const [{ openPopulation, writeSample }, { InputReader }] = await Promise.all([
-    import('../../convert/sample.js'),
+  const stray = output === undefined && OUTPUT_ONLY.find((key) => flags[key] !== undefined);
+  if (stray) throw new TypeError(`--${stray.replace(/[A-Z]/, (letter) => `-${letter.toLowerCase()}`)} needs -o FILE.`);
+  if (flags.json && output === '-') throw new TypeError('--json and `-o -` cannot share standard output.');
+}
+
+function noteStrata(strata: readonly Stratum[], by: readonly string[]): void {
+  const nameOfStratum = ({ label }: Stratum): string =>
+    label.map((value, i) => `${by[i]}=${value.slice(0, 80)}`).join(' ');
+  const others = (list: readonly Stratum[]): string[] =>
+    list.length > MAX_LISTED ? [`and ${(list.length - MAX_LISTED).toLocaleString('en-US')} more`] : [];
+  const drawn = strata.filter(({ count }) => count > 0).sort((a, b) => b.count - a.count);
+  const missed = strata.filter(({ count }) => count === 0);
+  const lines = drawn
+    .slice(0, MAX_LISTED)
+    .map((each) => `${nameOfStratum(each)}: ${each.count} of ${each.size.toLocaleString('en-US')}`);
+  for (const line of [...lines, ...others(drawn)]) note(`  ${line}`);
+  if (missed.length > 0)
+    note(
+      `No record was drawn for ${[...missed.slice(0, MAX_LISTED).map(nameOfStratum), ...others(missed)].join(', ')}.`,
+    );
+}
+
+async function run(paths: string[], flags: Flags, command: Command): Promise<void> {
+  const { count, by, balanced, withReplacement, withIndex, output } = flags;
+  checkFlags(flags);
+  await checkDrawFlags(flags);
+  const [{ openPopulation }, { writeSample }, { InputReader }] = await Promise.all([
+    import('../../convert/population.js'),
+    import('../../convert/write-sets.js'),
     import('../../formats/input-reader.js'),
   ]);
-  const printer = await recordPrinter(flags);
-  const seed = flags.seed ?? crypto.getRandomValues(new Uint32Array(1))[0];
+  const [printer, outputOptions, seed] = [await recordPrinter(flags), packingOptionsOf(flags), seedFor(flags)];
   const skips = new SkipReporter();
   // Without an output there is nothing to clean up.
   const signal = output === undefined ? undefined : interruptSignal();
@@ -49,36 +89,49 @@ async function run(paths: string[], flags: Flags): Promise<void> {
       isField = true;
     };
   const population = await openPopulation(paths, inputReader);
-  const { data, batchesOf, close } = population;
   try {
-    const sample =
-      by === undefined
-        ? data.sample(count, { seed, withReplacement })
-        : await withProgressBar((onProgress) =>
-            data.stratifiedSample(count, { seed, by, onProgress: byRecords(onProgress) }),
-          );
+    const { pool, excluded } = await narrow(population.data, flags, signal);
+    let strata: Stratum[] | undefined;
+    const onStrata = (found: Stratum[]): void => {
+      strata = found;
+    };
+    const view = by
+      ? await withPass(signal, (options) => pool.stratifiedSample(count, { seed, by, balanced, onStrata, ...options }))
+      : pool.sample(count, { seed, withReplacement });
     if (flags.seed === undefined) note(`Seed ${seed}. Pass --seed ${seed} to draw this sample again.`);
+    if (by && strata) noteStrata(strata, by);
     if (output === undefined) {
       let position = 0;
       const origin = {
         path: paths.map(nameOf).join(' '),
         isField,
         schema: flags.field === undefined ? undefined : population.schema(),
-        positionOf: (index: number) => sample.sourceIndex(position + index),
+        positionOf: (index: number) => view.sourceIndex(position + index),
       };
-      for await (const records of batchesOf(sample)) {
+      for await (const records of population.batchesOf(view)) {
         await printer.print(records, origin, withIndex);
         position += countOf(records);
       }
       printer.finish();
     } else {
-      const options = { force, maxChunkBytes, spreadsheet: flags.spreadsheet, withPositions: withIndex, signal };
-      const metadata = metadataFor(flags, seed, data.length);
-      noteWritten(output, await writeSample(sample, population, output, metadata, options));
+      const recipe = new Recipe(command, seed, population, excluded);
+      const result = await withPass(signal, (options) =>
+        writeSample({ output, view, recipe: recipe.metadata }, population, {
+          ...outputOptions,
+          ...options,
+          withPositions: withIndex,
+        }),
+      );
+      const { hasRecipe: _, ...counts } = result;
+      if (flags.json) await printJson({ ...counts, seed, strata, command: recipe.command });
+      else {
+        noteWritten(output, result, flags.append ? 'Added' : 'Wrote');
+        recipe.noteUnlessStored(result);
+      }
     }
     skips.finish(inputReader.skipped);
   } finally {
-    await close();
+    await population.close();
   }
 }
 
@@ -92,19 +145,26 @@ export function sampleCommand(program: Command): void {
     .argument('<file...>', 'files of any format or patterns, taken as one array')
     .requiredOption('-n, --count <n>', 'how many records', wholeNumber)
     .option('--seed <n>', 'the seed (default: a random one, which is printed)', wholeNumber)
-    .option('--by <field>', 'keep each value of this Example feature or JSON field in proportion')
+    .addOption(whereOption())
+    .option(
+      '--by <field>',
+      'keep each value of this Example feature or JSON field in proportion; may be repeated',
+      repeated,
+    )
+    .option('--balanced', 'with --by: draw equally many of each value')
+    .option('--exclude <file>', 'leave out the records that this file of any format has; may be repeated', repeated)
+    .option('--exclude-by <field>', "compare this field, and not the records' bytes")
     .option('--with-replacement', 'let a record be drawn more than once')
     .option('--with-index', "print each record's position and a tab before it; with -o, list them in OUT.positions")
     .option('-o, --output <file>', 'write the sample to a file instead of printing it')
-    .option('-f, --force', 'replace the output if it exists')
-    .addOption(spreadsheetOption())
-    .addOption(maxChunkOption());
-  addFormatFlags(addStyleFlags(command))
+    .option('-f, --force', 'replace the output if it exists');
+  addFormatFlags(addPackingFlags(addStyleFlags(command)))
     .addHelpText(
       'after',
       examples(
         'sample train.array_record@8 -n 5 --seed 42 --with-index',
         "sample 'train.array_record-*' -n 1000 --by label -o eval.array_record",
+        'sample train.array_record -n 600 --where lang=de --by label --balanced --exclude old.jsonl --exclude-by id -o eval.parquet',
       ),
     )
     .action(run);

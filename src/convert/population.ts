@@ -1,31 +1,31 @@
-import { existsSync } from 'node:fs';
-import { ArrayRecordError } from '../base/errors.js';
+// Opens the inputs of `sample` and `split`.
+
 import type { Bytes } from '../base/host.js';
 import { warn } from '../base/text.js';
 import { identify } from '../container/identify.js';
 import type { Batch } from '../container/records.js';
 import type { Dataset } from '../dataset/dataset.js';
+import { hash64 } from '../dataset/hash-set.js';
 import { openShard, type ShardOpener, ShardSet } from '../dataset/shards.js';
 import { openStreamShard } from '../dataset/stream-shard.js';
 import { DatasetView } from '../dataset/view.js';
 import { type NamedInput, PipeSpooler } from '../formats/common/input.js';
-import { Destination, type OutputOptions, type WriteResult } from '../formats/destination.js';
 import type { InputReader } from '../formats/input-reader.js';
 import type { ResolvedLocation } from '../location/open.js';
-import { openOutput, toPathOrAddress } from '../location/output.js';
 import { readerSettings } from '../reader/options.js';
 import type { Schema } from '../rows/schema.js';
-import { type DescribedBatch, recordsFor } from './example-rows.js';
 
 /** A file without an index is read once for each batch of this many sampled records. */
 const RECORDS_PER_PASS = 100_000;
 
-interface Population {
+export interface Population {
   data: Dataset;
+  /** 16 hex digits that change when a file does. For one file of ours, they are those that `info` gives. */
+  fingerprint: string;
   /** The description of its Examples. It fails if two files conflict. */
   schema(): Schema | undefined;
-  /** Reads a sample of `data`, in batches of a size that suits its files. */
-  batchesOf(sample: Dataset): AsyncIterable<Batch>;
+  /** Reads a sample of `data`, in batches of a size that suits its files. `isAscending` says that it keeps their order. */
+  batchesOf(sample: Dataset, isAscending?: boolean): AsyncIterable<Batch>;
   close(): Promise<void>;
 }
 
@@ -36,6 +36,11 @@ function schemaOfSet({ schema, ranges }: ShardSet): Schema | undefined {
       `${other.file.name} has no description of its fields, so its records are taken to fit that of the other inputs.`,
     );
   return schema;
+}
+
+function fingerprintOfSet({ shards }: ShardSet): string {
+  const versions = shards.map(({ version }) => version).join(' ');
+  return /^[0-9a-f]{16}$/.test(versions) ? versions : hash64(versions).toString(16).padStart(16, '0');
 }
 
 /** Opens files of any format as one dataset. Those without an index are counted first. */
@@ -60,52 +65,12 @@ export async function openPopulation(files: readonly string[], inputReader: Inpu
     return {
       data,
       schema: () => schemaOfSet(set),
-      batchesOf: (sample) => (size ? sample.batches({ size }) : sample.packedBatches()),
+      fingerprint: fingerprintOfSet(set),
+      batchesOf: (sample, isAscending) => (size ? sample.batches(isAscending ? {} : { size }) : sample.packedBatches()),
       close: () => data.close().finally(() => spooler.close()),
     };
   } catch (error) {
     await spooler.close();
-    throw error;
-  }
-}
-
-/** Writes a sample, with `how` as its metadata. `withPositions` also writes `OUTPUT.positions`. */
-export async function writeSample(
-  sample: Dataset,
-  population: Population,
-  output: string,
-  how: Record<string, string>,
-  { withPositions, signal, ...options }: OutputOptions & { withPositions?: boolean; signal?: AbortSignal },
-): Promise<WriteResult> {
-  const listPath = `${output}.positions`;
-  if (withPositions && output === '-') throw new TypeError('To print records with their positions, leave out `-o -`.');
-  if (!withPositions && options.force && existsSync(listPath)) {
-    const reason = 'this lists the positions of the earlier sample. Remove it, or pass --with-index to replace it.';
-    throw new ArrayRecordError('IO', reason, { path: listPath });
-  }
-  const destination = new Destination(output, options);
-  const schema = destination.format.schema || destination.format.rowForm ? population.schema() : undefined;
-  async function* replay(): AsyncGenerator<DescribedBatch> {
-    for await (const records of population.batchesOf(sample)) yield { records, schema };
-  }
-  const list = withPositions ? await openOutput(toPathOrAddress(listPath), options.force ?? false) : undefined;
-  try {
-    for (let start = 0; list && start < sample.length; start += 65_536) {
-      const lines = Array.from(
-        { length: Math.min(65_536, sample.length - start) },
-        (_, i) => `${sample.sourceIndex(start + i)}\n`,
-      );
-      await list.write([Buffer.from(lines.join(''))]);
-    }
-    const result = await destination.fill(
-      recordsFor(destination, replay(), replay),
-      { metadata: how, schema, total: sample.length },
-      signal,
-    );
-    await list?.publish();
-    return result;
-  } catch (error) {
-    await list?.discard();
     throw error;
   }
 }

@@ -1,0 +1,126 @@
+// Conditions on a field, as `--where` spells them: FIELD OP VALUE. They are parsed, and never evaluated as code.
+
+import { isBytes } from '../base/bytes.js';
+import { describe } from '../base/options.js';
+import { toText } from './json-writer.js';
+import { keyText } from './keys.js';
+import {
+  Decimal,
+  FloatColumn,
+  FloatText,
+  fromFloat32,
+  isList,
+  type Row,
+  type Scalar,
+  type Value,
+  wholeValue,
+} from './values.js';
+
+type Operator = '=' | '!=' | '<' | '<=' | '>' | '>=' | '~';
+type Numeric = bigint | number | Decimal;
+
+const SYNTAX = /^("(?:[^"\\]|\\.)*"|[^=!<>~]+)\s*(!=|<=|>=|==|[=<>~])(.*)$/s;
+const NUMBER = /^[+-]?(\d+\.?\d*|\.\d+)([eE][+-]?\d+)?$|^-?Infinity$/;
+/** Text counts as a number only as JSON would spell it, so that a code such as 007 stays text. */
+const NUMBER_TEXT = /^-?((0|[1-9]\d*)(\.\d+)?([eE][+-]?\d+)?|Infinity)$/;
+
+/** A finite number as its digits, and the power of ten that they count. */
+function scaled(value: bigint | Decimal): [digits: bigint, exponent: number] {
+  const [mantissa, exponent = 0] = (value instanceof Decimal ? value.digits : `${value}`).split(/e/i);
+  const [whole, fraction = ''] = mantissa.split('.');
+  return [BigInt(whole + fraction), Number(exponent) - fraction.length];
+}
+
+function toFloat(value: Numeric): number {
+  return Number(value instanceof Decimal ? value.digits : value);
+}
+
+/** Negative, zero, positive or NaN. A float counts by the digits that JSON gives it, and all else by every digit. */
+function compareNumbers(a: Numeric, b: Decimal): number {
+  const [x, y] = [toFloat(a), toFloat(b)];
+  if (x !== y) return x - y;
+  const isFloat = typeof a === 'number' || a instanceof FloatText;
+  if (x === 0 || !Number.isFinite(x) || (isFloat && Math.abs(x) < 2 ** 53)) return 0;
+  const [[p, i], [q, k]] = [scaled(typeof a === 'number' ? new Decimal(`${a}`) : a), scaled(b)];
+  return Number(p * 10n ** BigInt(Math.max(0, i - k)) - q * 10n ** BigInt(Math.max(0, k - i)));
+}
+
+/** The text within quotation marks, or `undefined` if it has none. Double ones take JSON's escapes. */
+function unquoted(text: string): string | undefined {
+  if (/^'.*'$/s.test(text)) return text.slice(1, -1);
+  return /^".*"$/s.test(text) ? JSON.parse(text) : undefined;
+}
+
+export class Condition {
+  readonly field: string;
+  /** Whether a record that has no value for the field meets it. */
+  readonly matchesNone: boolean;
+  readonly #operator: Operator;
+  /** The value as UTF-8 in a Latin-1 string, which orders by code points. It is unset for `null`. */
+  readonly #text: string | undefined;
+  readonly #number: Decimal | undefined;
+  readonly #integer: bigint | undefined;
+  readonly #isBoolean: boolean;
+
+  constructor(source: string) {
+    const refuse = (why: string): never => {
+      throw new TypeError(`The condition ${describe(source)} ${why}.`);
+    };
+    const [, name, operator, rest] =
+      SYNTAX.exec(source.trim()) ?? refuse('must be FIELD OP VALUE, where OP is =, !=, <, <=, >, >= or ~');
+    const value = rest.trim();
+    if (/^$|^[=<>~]/.test(value))
+      refuse('needs one operator and a value. Put a value that is empty or begins with an operator in double quotes');
+    let [field, quoted]: (string | undefined)[] = [];
+    try {
+      [field, quoted] = [unquoted(name.trim()), unquoted(value)];
+    } catch {
+      refuse('has a quoted part that is no JSON string. Give each condition on its own');
+    }
+    this.field = field ?? name.trim();
+    this.#operator = operator === '==' ? '=' : (operator as Operator);
+    const isNull = value === 'null' && operator !== '~';
+    if (isNull && /[<>]/.test(operator)) refuse('orders by null, which takes only = and !=');
+    this.matchesNone = isNull && this.#operator === '=';
+    this.#text = isNull ? undefined : keyText(quoted ?? value);
+    this.#isBoolean = value === 'true' || value === 'false';
+    const digits = this.#isBoolean ? `${Number(value === 'true')}` : value;
+    this.#number = NUMBER.test(digits) && operator !== '~' ? new Decimal(digits) : undefined;
+    this.#integer = this.#number && wholeValue(this.#number);
+  }
+
+  /** A list meets it if any of its items does. A null or an empty list is no value. */
+  matches(value: Value | undefined): boolean {
+    const items = itemsOf(value);
+    return items.length === 0 ? this.matchesNone : items.some((item) => this.matchesItem(item));
+  }
+
+  matchesItem(item: Scalar | Row): boolean {
+    const [operator, text] = [this.#operator, this.#text];
+    if (text === undefined) return operator === '!=';
+    if (operator === '~') return keyText(isBytes(item) ? item : toText(item)).includes(text);
+    const order = this.#compare(typeof item === 'boolean' ? BigInt(item) : item, text);
+    if (operator === '=' || operator === '!=') return (order === 0) === (operator === '=');
+    return order === 0 ? operator.length === 2 : operator[0] === '<' ? order < 0 : order > 0;
+  }
+
+  /** NaN if the two have no order. */
+  #compare(item: Exclude<Scalar, boolean> | Row, text: string): number {
+    const [number, integer] = [this.#number, this.#integer];
+    if (typeof item === 'bigint' && integer !== undefined) return item < integer ? -1 : item > integer ? 1 : 0;
+    if (item instanceof Map) return NaN;
+    const isText = typeof item === 'string' || isBytes(item);
+    if (!isText && !Number.isNaN(item)) return number ? compareNumbers(item, number) : NaN;
+    // JSON rows spell NaN as text.
+    const own = keyText(item);
+    if (own === text) return 0;
+    if (number && !this.#isBoolean) return NUMBER_TEXT.test(own) ? compareNumbers(new Decimal(own), number) : NaN;
+    return own < text ? -1 : 1;
+  }
+}
+
+function itemsOf(value: Value | undefined): (Scalar | Row)[] {
+  if (value instanceof Float32Array && !(value instanceof FloatColumn)) return Array.from(value, fromFloat32);
+  if (isList(value)) return Array.from(value as Value[]).flatMap(itemsOf);
+  return value === undefined || value === null ? [] : [value];
+}
