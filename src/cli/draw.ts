@@ -3,12 +3,11 @@
 import type { Command } from 'commander';
 import { formatCount, shellWord, warn } from '../base/text.js';
 import type { Metadata } from '../container/extras.js';
-import type { Population } from '../convert/population.js';
 import type { SetResult } from '../convert/write-sets.js';
 import type { Dataset, PassOptions } from '../dataset/dataset.js';
-import { FORMAT_KEYS } from '../formats/common/format.js';
+import type { Population } from '../dataset/population.js';
 import { nameOf } from '../location/open.js';
-import type { FormatFlags } from './inputs.js';
+import { commandWords, type FormatFlags, INPUT_FLAGS } from './inputs.js';
 import { byRecords, note, withProgressBar } from './output.js';
 
 export interface DrawFlags extends Omit<FormatFlags, 'maxChunkBytes'> {
@@ -23,7 +22,7 @@ export interface DrawFlags extends Omit<FormatFlags, 'maxChunkBytes'> {
 /** The options that decide which records are drawn, apart from the seed. */
 const DRAW_KEYS = [
   ...['count', 'parts', 'where', 'by', 'group', 'balanced', 'withReplacement', 'exclude', 'excludeBy'],
-  ...[...FORMAT_KEYS, 'from', 'unwrap', 'split', 'partitions', 'skipInvalid', 'maxChunkBytes'],
+  ...INPUT_FLAGS,
 ];
 /** A longer command would crowd the metadata, and is printed instead. */
 const MAX_COMMAND = 100_000;
@@ -52,7 +51,7 @@ export async function narrow(
 ): Promise<{ pool: Dataset; excluded: string[] }> {
   const { where, exclude = [], excludeBy: by, maxChunkBytes } = flags;
   const [{ openPopulation }, { InputReader }] = await Promise.all([
-    import('../convert/population.js'),
+    import('../dataset/population.js'),
     import('../formats/input-reader.js'),
   ]);
   let pool = where ? await withPass(signal, (options) => data.filter(where, options)) : data;
@@ -73,20 +72,6 @@ export async function narrow(
   return { pool, excluded };
 }
 
-/** The command with only what decides its records. Addresses lose their secrets, as in any message. */
-function commandToRepeat(command: Command, seed: number, more: readonly string[]): string {
-  const flags = command.options.flatMap((option) => {
-    const key = option.attributeName();
-    const value = command.getOptionValue(key);
-    if (!DRAW_KEYS.includes(key) || command.getOptionValueSource(key) !== 'cli') return [];
-    if (typeof value === 'boolean') return [`${option.long}`];
-    const values = key === 'numberColumns' ? [value.join(',')] : [value].flat();
-    return values.flatMap((each) => [option.short ?? `${option.long}`, key === 'exclude' ? nameOf(each) : `${each}`]);
-  });
-  const files = command.args.map((file) => (/^-./.test(file) ? `./${file}` : nameOf(file)));
-  return ['arrayrecord', command.name(), ...files, ...flags, '--seed', `${seed}`, ...more].map(shellWord).join(' ');
-}
-
 /** How a set is drawn, as metadata and as a command. `more` are further arguments that the command needs. */
 export class Recipe {
   readonly metadata: Metadata;
@@ -101,7 +86,9 @@ export class Recipe {
     more: readonly string[] = [],
   ) {
     const { by, where, withReplacement } = command.opts();
-    this.command = commandToRepeat(command, seed, more);
+    this.command = ['arrayrecord', command.name(), ...commandWords(command, DRAW_KEYS), '--seed', `${seed}`, ...more]
+      .map(shellWord)
+      .join(' ');
     this.#inputs = `${formatCount(data.length, 'record')} with the fingerprint ${fingerprint}`;
     const pairs = {
       seed,

@@ -7,7 +7,7 @@ import type { KeyIndex } from '../dataset/keys/key-index.js';
 import { FORMAT_KEYS } from '../formats/common/format.js';
 import type { InputOptions } from '../formats/input-reader.js';
 import type { FormatName } from '../formats/table.js';
-import { type Location, sourceAsLocation } from '../location/open.js';
+import { type Location, nameOf, sourceAsLocation } from '../location/open.js';
 import { wholeNumber } from './flags.js';
 import { byRecords, Exit, note, withProgressBar } from './output.js';
 
@@ -107,4 +107,21 @@ export async function seekable(file: string, signal?: AbortSignal): Promise<Loca
 export async function openFiles(files: readonly string[], options: DatasetOptions): Promise<Dataset> {
   const { openDataset } = await import('../dataset/view.js');
   return openDataset(await Promise.all(files.map((file) => seekable(file, options.signal))), options);
+}
+
+/** The options that decide how inputs are read. */
+export const INPUT_FLAGS = [...FORMAT_KEYS, 'from', 'unwrap', 'split', 'partitions', 'skipInvalid', 'maxChunkBytes'];
+
+/** The words of a command with its files, and with those of its options that have these keys. Addresses lose their secrets. */
+export function commandWords(command: Command, keys: readonly string[]): string[] {
+  const flags = command.options.flatMap((option) => {
+    const key = option.attributeName();
+    const value = command.getOptionValue(key);
+    if (!keys.includes(key) || command.getOptionValueSource(key) !== 'cli') return [];
+    if (typeof value === 'boolean') return [`${option.long}`];
+    const values = key === 'numberColumns' ? [value.join(',')] : [value].flat();
+    return values.flatMap((each) => [option.short ?? `${option.long}`, key === 'exclude' ? nameOf(each) : `${each}`]);
+  });
+  const files = command.args.map((file) => (/^-./.test(file) ? `./${file}` : nameOf(file)));
+  return [...files, ...flags];
 }

@@ -17,6 +17,7 @@ import { mergeCommand } from './commands/merge.js';
 import { recoverCommand } from './commands/recover.js';
 import { sampleCommand } from './commands/sample.js';
 import { splitCommand } from './commands/split.js';
+import { tuneCommand } from './commands/tune.js';
 import { verifyCommand } from './commands/verify.js';
 import { viewCommand } from './commands/view.js';
 import { addRemoteFlags, examples } from './flags.js';
@@ -71,6 +72,7 @@ for (const define of [
   verifyCommand,
   recoverCommand,
   mergeCommand,
+  tuneCommand,
   benchCommand,
   viewCommand,
   lsCommand,

@@ -76,8 +76,8 @@ const REDRAW_MS = 100;
 const BAR_WIDTH = 20;
 const ERASE_LINE = '\r\x1b[K';
 
-/** Work that is measured in records has `totalRecords`, and no bytes. */
-type Shown = Progress & { totalRecords?: number };
+/** Work that is measured in records has `totalRecords`, and no bytes. Other work has only its `share`. */
+type Shown = Progress & { totalRecords?: number; share?: number };
 
 export function byRecords(
   show: (progress: Shown) => void,
@@ -85,14 +85,14 @@ export function byRecords(
   return (progress) => show({ ...progress, bytes: 0, totalBytes: undefined });
 }
 
-function describe({ records, bytes, totalBytes, totalRecords }: Shown, seconds: number): string {
+function describe({ records, bytes, totalBytes, totalRecords, share: stated }: Shown, seconds: number): string {
   const parts = [
     ...(records > 0 ? [formatCount(records, 'record')] : []),
     ...(bytes > 0 ? [`${formatBytes(bytes / seconds)}/s`] : []),
   ];
   const total = totalRecords ?? totalBytes;
-  if (!total) return [formatBytes(bytes), ...parts].join('  ');
-  const share = Math.min(1, (totalRecords ? records : bytes) / total);
+  if (!total && stated === undefined) return [formatBytes(bytes), ...parts].join('  ');
+  const share = stated ?? Math.min(1, (totalRecords ? records : bytes) / (total as number));
   const bar = '#'.repeat(Math.round(share * BAR_WIDTH)).padEnd(BAR_WIDTH, '-');
   const left = share > 0 ? [`${Math.ceil((seconds * (1 - share)) / share)} s left`] : [];
   return [`[${bar}] ${String(Math.floor(100 * share)).padStart(3)}%`, ...parts, ...left].join('  ');

@@ -8,12 +8,12 @@ import { ArrayRecordError, failedTo } from '../base/errors.js';
 import type { Metadata } from '../container/extras.js';
 import { countOf } from '../container/records.js';
 import type { Dataset, PassOptions } from '../dataset/dataset.js';
+import type { Population } from '../dataset/population.js';
 import { Destination, type OutputOptions, type WriteResult } from '../formats/destination.js';
 import { FORMATS } from '../formats/table.js';
 import { openOutput, toPathOrAddress } from '../location/output.js';
 import { type ConvertOptions, convert } from './convert.js';
 import { type DescribedBatch, recordsFor } from './example-rows.js';
-import type { Population } from './population.js';
 
 export interface DrawnSet {
   output: string;

@@ -1,22 +1,27 @@
+// Compares the ways to read files.
+
 import { ArrayRecordError } from '../base/errors.js';
-import { type Batch, countOf, sizeOf } from '../container/records.js';
-import type { Dataset } from '../dataset/dataset.js';
 import { openDataset } from '../dataset/view.js';
 import { nameOf } from '../location/open.js';
 import { filesOf } from '../location/patterns.js';
 import type { ReaderOptions } from '../reader/options.js';
-import { openReader, type Reader } from '../reader/reader.js';
+import { openReader } from '../reader/reader.js';
 import { Address } from '../storage/remote/address.js';
 import type { FileInfo } from './file-info.js';
 import { inspect } from './inspect.js';
-
-type Pattern = 'sequential' | 'random' | 'batched';
+import { bytesFromDisk, dropFromCache } from './page-cache.js';
+import { batchSizeFor, callFor, type Pattern, rateOfTiming, type Timing, timeCalls } from './timing.js';
 
 export interface Measurement {
   pattern: Pattern;
   options: ReaderOptions;
+  /** `cold` only if the file was dropped from the page cache before each round, and the disk was then read. */
+  cache: 'warm' | 'cold';
+  /** The medians of the rounds. */
   recordsPerSecond: number;
   bytesPerSecond: number;
+  /** The records a second of the slowest and the fastest round. */
+  spread: { low: number; high: number };
   /** The time of one call, in microseconds: for one record if the pattern is random, else for a batch. */
   latency: { p50: number; p90: number; p99: number };
 }
@@ -27,15 +32,29 @@ export interface BenchReport {
   shards: number;
   batchSize: number;
   patterns: Measurement[];
-  /** The reader options that measured best for each pattern. */
+  /** The reader options to use for each pattern, and the rate that they gave. */
   settings: Record<Pattern, ReaderOptions>;
+  rates: Record<Pattern, number>;
+  /** The patterns whose settings differ by no more than the noise. They keep the default. */
+  withinNoise: Pattern[];
+  sequentialToRandom: number;
 }
 
-const BATCH_SIZE = 256;
-/** Settings with more threads are recommended only if they are faster by this factor. */
-const MARGIN = 1.1;
+export interface BenchOptions {
+  /** For each way of reading each file. */
+  seconds: number;
+  cold?: boolean;
+  maxChunkBytes?: string;
+  onShare(share: number): void;
+}
 
-/** For each pattern, the settings with the fewest threads come first. */
+const ROUNDS = 5;
+/** One setting beats another only if its slowest round is faster than the other's fastest by this factor. */
+const MARGIN = 1.1;
+/** Readahead hands over batches in bursts, so a scan's latencies are means over about this many bytes. */
+const SCAN_WINDOW_BYTES = 16 << 20;
+
+/** For each pattern, the default comes last. */
 const CANDIDATES: [Pattern, ReaderOptions][] = [
   ['sequential', { access: 'sequential', maxParallelism: 0 }],
   ['sequential', { access: 'sequential' }],
@@ -44,60 +63,20 @@ const CANDIDATES: [Pattern, ReaderOptions][] = [
   ['batched', { access: 'batch', maxParallelism: 'auto' }],
 ];
 
-/** One call of a pattern, to repeat. */
-function callFor(pattern: Pattern, reader: Reader | Dataset, size: number): () => Promise<Batch> {
-  const anywhere = (): number => Math.floor(Math.random() * reader.length);
-  if (pattern === 'random') return async () => [await reader.get(anywhere())];
-  if (pattern === 'batched') return () => reader.getPacked(Array.from({ length: size }, anywhere));
-  let batches = reader.packedBatches({ size });
-  return async () => {
-    const next = await batches.next();
-    if (!next.done) return next.value;
-    batches = reader.packedBatches({ size });
-    return (await batches.next()).value;
-  };
+/** A file or a set of shards, and the rounds of each candidate so far. */
+interface Subject extends Pick<BenchReport, 'file' | 'batchSize'> {
+  pattern: string;
+  paths: string[];
+  isLocal: boolean;
+  rounds: (Timing & { isCold: boolean })[][];
 }
 
-async function measure(
-  open: (options: ReaderOptions) => Promise<Reader | Dataset>,
-  [pattern, options]: [Pattern, ReaderOptions],
-  size: number,
-  seconds: number,
-): Promise<Measurement> {
-  const reader = await open(options);
-  try {
-    const call = callFor(pattern, reader, size);
-    // Warm up, so that JIT compilation and starting threads are not timed.
-    for (const until = performance.now() + 300 * seconds; performance.now() < until; ) await call();
-    const times: number[] = [];
-    let records = 0;
-    let bytes = 0;
-    const start = performance.now();
-    let now = start;
-    do {
-      const before = now;
-      const batch = await call();
-      records += countOf(batch);
-      bytes += sizeOf(batch);
-      now = performance.now();
-      times.push(1000 * (now - before));
-    } while (now - start < 1000 * seconds);
-    const sorted = Float64Array.from(times).sort();
-    const [p50, p90, p99] = [0.5, 0.9, 0.99].map((share) => sorted[Math.floor(share * sorted.length)]);
-    const took = (now - start) / 1000;
-    const latency = { p50, p90, p99 };
-    return { pattern, options, recordsPerSecond: records / took, bytesPerSecond: bytes / took, latency };
-  } finally {
-    await reader.close();
-  }
-}
-
-/** Times sequential, random and batched reads of a file, each for `seconds`. It does not clear the page cache. */
-export async function bench(files: string, seconds: number, maxChunkBytes?: string): Promise<BenchReport> {
-  const paths = (await filesOf('bench', files)).map((place) => (place instanceof Address ? place.text : place));
-  const path = nameOf(files);
+async function openSubject(pattern: string, maxChunkBytes: string | undefined): Promise<Subject> {
+  const places = await filesOf('bench', pattern);
+  const paths = places.map((place) => (place instanceof Address ? place.text : `${place}`));
+  const path = nameOf(pattern);
   // Opening them as a dataset first refuses a file that can only be read in order.
-  await (await openDataset(files, { maxChunkBytes })).close();
+  await (await openDataset(pattern, { maxChunkBytes })).close();
   const { format, records, bytes, recordBytes, codec, groupSize } = await inspect(paths[0]);
   const file = { path, format, records, bytes, recordBytes, codec, groupSize };
   for (const other of paths.slice(1)) {
@@ -106,22 +85,111 @@ export async function bench(files: string, seconds: number, maxChunkBytes?: stri
   }
   if (file.records === 0)
     throw new ArrayRecordError('BAD_INPUT', 'it holds no records, so there is nothing to time.', { path });
-  // A batch of large records stays under 64 MiB.
-  const batchSize = Math.max(
-    1,
-    Math.min(BATCH_SIZE, file.records, Math.floor((2 ** 26 * file.records) / (file.recordBytes + 1))),
-  );
-  const patterns: Measurement[] = [];
-  const open = (options: ReaderOptions): Promise<Reader | Dataset> =>
-    paths.length > 1 || format !== 'array_record'
-      ? openDataset(files, { ...options, maxChunkBytes })
-      : openReader(paths[0], { ...options, maxChunkBytes });
-  for (const candidate of CANDIDATES) patterns.push(await measure(open, candidate, batchSize, seconds));
+  const isLocal = !places.some((place) => place instanceof Address);
+  return {
+    pattern,
+    paths,
+    isLocal,
+    file,
+    batchSize: batchSizeFor(file.records, file.recordBytes),
+    rounds: CANDIDATES.map(() => []),
+  };
+}
 
-  const best = (pattern: Pattern): ReaderOptions =>
-    patterns
-      .filter((each) => each.pattern === pattern)
-      .reduce((a, b) => (b.recordsPerSecond > MARGIN * a.recordsPerSecond ? b : a)).options;
-  const settings = { sequential: best('sequential'), random: best('random'), batched: best('batched') };
-  return { file, shards: paths.length, batchSize, patterns, settings };
+async function runRound(
+  subject: Subject,
+  candidate: number,
+  { seconds, cold, maxChunkBytes }: BenchOptions,
+): Promise<void> {
+  const { paths, file, batchSize } = subject;
+  const [pattern, options] = CANDIDATES[candidate];
+  async function time(limit: number, isWarm: boolean): Promise<Timing> {
+    const reader = await (paths.length > 1 || file.format !== 'array_record'
+      ? openDataset(subject.pattern, { ...options, maxChunkBytes })
+      : openReader(paths[0], { ...options, maxChunkBytes }));
+    try {
+      const call = callFor(pattern, reader, batchSize);
+      // JIT compilation and starting threads are not timed.
+      if (isWarm) await timeCalls(call, 0.3 * limit);
+      // Reading more would mostly hit what the round itself has cached.
+      return await timeCalls(call, limit, isWarm ? Infinity : file.records / (pattern === 'sequential' ? 1 : 100));
+    } finally {
+      await reader.close();
+    }
+  }
+  const isDropped =
+    cold === true && subject.isLocal && (await time(0.3 * (seconds / ROUNDS), false).then(() => dropFromCache(paths)));
+  const before = bytesFromDisk();
+  const timing = await time(seconds / ROUNDS, !isDropped);
+  subject.rounds[candidate].push({ ...timing, isCold: isDropped && bytesFromDisk() > before });
+}
+
+function latenciesOf({ times, bytes }: Timing, pattern: Pattern): number[] {
+  if (pattern !== 'sequential') return times;
+  const window = Math.min(times.length, Math.ceil((SCAN_WINDOW_BYTES * times.length) / (bytes + 1)));
+  return Array.from(
+    { length: Math.floor(times.length / window) },
+    (_, i) => times.slice(i * window, (i + 1) * window).reduce((a, b) => a + b) / window,
+  );
+}
+
+function measurementOf([pattern, options]: [Pattern, ReaderOptions], rounds: Subject['rounds'][number]): Measurement {
+  const sorted = rounds.toSorted((a, b) => rateOfTiming(a) - rateOfTiming(b));
+  const median = sorted[ROUNDS >> 1];
+  const times = Float64Array.from(rounds.flatMap((round) => latenciesOf(round, pattern))).sort();
+  const [p50, p90, p99] = [0.5, 0.9, 0.99].map((share) => times[Math.floor(share * times.length)]);
+  return {
+    pattern,
+    options,
+    cache: rounds.every(({ isCold }) => isCold) ? 'cold' : 'warm',
+    recordsPerSecond: rateOfTiming(median),
+    bytesPerSecond: median.bytes / median.seconds,
+    spread: { low: rateOfTiming(sorted[0]), high: rateOfTiming(sorted[ROUNDS - 1]) },
+    latency: { p50, p90, p99 },
+  };
+}
+
+/** The default, which comes last, unless the other setting is clearly faster. @internal */
+export function chooseSetting<M extends Pick<Measurement, 'spread'>>([other, usual = other]: readonly M[]): {
+  chosen: M;
+  isNoise: boolean;
+} {
+  const beats = (a: M, b: M): boolean => a.spread.low > MARGIN * b.spread.high;
+  return {
+    chosen: beats(other, usual) ? other : usual,
+    isNoise: other !== usual && !beats(other, usual) && !beats(usual, other),
+  };
+}
+
+function reportOf({ file, paths, batchSize, rounds }: Subject): BenchReport {
+  const patterns = CANDIDATES.map((candidate, i) => measurementOf(candidate, rounds[i]));
+  const names = ['sequential', 'random', 'batched'] as const;
+  const choices = names.map((name) => chooseSetting(patterns.filter(({ pattern }) => pattern === name)));
+  const [sequential, random, batched] = choices.map(({ chosen }) => chosen);
+  return {
+    file,
+    shards: paths.length,
+    batchSize,
+    patterns,
+    settings: { sequential: sequential.options, random: random.options, batched: batched.options },
+    rates: {
+      sequential: sequential.recordsPerSecond,
+      random: random.recordsPerSecond,
+      batched: batched.recordsPerSecond,
+    },
+    withinNoise: names.filter((_, i) => choices[i].isNoise),
+    sequentialToRandom: sequential.recordsPerSecond / random.recordsPerSecond,
+  };
+}
+
+/** Times sequential, random and batched reads. The rounds of all files and settings take turns, so that noise hits them alike. */
+export async function bench(patterns: readonly string[], options: BenchOptions): Promise<BenchReport[]> {
+  const subjects: Subject[] = [];
+  for (const pattern of patterns) subjects.push(await openSubject(pattern, options.maxChunkBytes));
+  const steps = ROUNDS * CANDIDATES.length * subjects.length;
+  for (let step = 0; step < steps; step++) {
+    await runRound(subjects[step % subjects.length], Math.floor(step / subjects.length) % CANDIDATES.length, options);
+    options.onShare((step + 1) / steps);
+  }
+  return subjects.map(reportOf);
 }

@@ -11,7 +11,7 @@ import { JobQueue } from '../engine/scheduler.js';
 import { IndexedFile } from './indexed-file.js';
 import type { ReaderSettings } from './options.js';
 
-const GROUP_CACHE_BYTES = 32 << 20;
+export const GROUP_CACHE_BYTES = 32 << 20;
 /** The memory that a cached group takes in addition to its two arrays. */
 const GROUP_OVERHEAD_BYTES = 400;
 

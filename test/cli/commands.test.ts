@@ -108,6 +108,7 @@ test.each([
   'bench',
   'sample',
   'split',
+  'tune',
   'index',
   'ls',
   'view',

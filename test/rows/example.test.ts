@@ -159,7 +159,9 @@ needsPython()('TensorFlow', () => {
     const folder = dirname(tempPath());
     const program = (name) => run(process.execPath, [`out/examples/${name}.js`, folder], { cwd: ROOT }).stdout;
     const [, count] = /^Packed (\d+) lines/.exec(program('pack-corpus'));
-    expect(program('evaluation-set')).toContain(`Drew 100 of ${count}`);
+    expect(program('evaluation-set')).toMatch(
+      /by stars: {"1":100,"2":100,"3":100,"4":100,"5":100}\n[\s\S]*rate of random reads/,
+    );
     expect([program('training-loop'), program('training-loop')].join('')).toMatch(
       /^Step 20: 640 records.*\nStep 40: 1280 records/,
     );

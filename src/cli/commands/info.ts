@@ -1,11 +1,15 @@
 import type { Command } from 'commander';
 import pLimit from 'p-limit';
 import { formatBytes, printable } from '../../base/text.js';
+import type { InputReader } from '../../formats/input-reader.js';
+import type { FieldsReport } from '../../inspect/field-summary.js';
 import type { FileInfo } from '../../inspect/file-info.js';
 import { Address } from '../../storage/remote/address.js';
+import { withPass } from '../draw.js';
 import { examples, maxChunkOption } from '../flags.js';
 import { addFormatFlags, type FormatFlags, SkipReporter } from '../inputs.js';
-import { printJson, printText, report, withProgressBar } from '../output.js';
+import { printJson, printLines, printText, report, withProgressBar } from '../output.js';
+import { fieldsReportLines } from '../print-summary.js';
 
 function size(bytes: number): string {
   return bytes < 1024 ? formatBytes(bytes) : `${formatBytes(bytes)} (${bytes.toLocaleString('en-US')} bytes)`;
@@ -44,15 +48,38 @@ function describe(info: FileInfo): string {
   ]);
 }
 
-async function run(patterns: string[], { json, ...flags }: FormatFlags & { json?: boolean }): Promise<void> {
-  const [{ inspectWith }, { filesOf }, { InputReader }] = await Promise.all([
+async function readFields(patterns: string[], inputReader: InputReader): Promise<FieldsReport> {
+  const [{ openPopulation }, { summarizeFields }] = await Promise.all([
+    import('../../dataset/population.js'),
+    import('../../inspect/field-summary.js'),
+  ]);
+  const population = await openPopulation(patterns, inputReader);
+  return withPass(undefined, (options) => summarizeFields(population, options)).finally(population.close);
+}
+
+function fieldsAsJson({ fields, ...fieldsFrom }: FieldsReport): object {
+  return { fields, fieldsFrom };
+}
+
+async function run(
+  patterns: string[],
+  { json, fields, ...flags }: FormatFlags & { json?: boolean; fields?: boolean },
+): Promise<void> {
+  const [{ inspectWith }, { filesOf }, { InputReader }, { isPipe }] = await Promise.all([
     import('../../inspect/inspect.js'),
     import('../../location/patterns.js'),
     import('../../formats/input-reader.js'),
+    import('../../formats/common/input.js'),
   ]);
   const skips = new SkipReporter();
   const inputReader = new InputReader(flags.from, skips.optionsFor(flags));
   const [paths] = await inputReader.expand([await filesOf('info', patterns)]);
+  if (fields && (await Promise.all(paths.map(isPipe))).includes(true)) {
+    // A pipe can be read only once, so it gets its fields alone.
+    const found = await readFields(patterns, inputReader);
+    skips.finish(inputReader.skipped);
+    return json ? printJson({ records: found.of, ...fieldsAsJson(found) }) : printLines(fieldsReportLines(found));
+  }
   // Remote files are inspected in parallel, to hide their latency. Local ones go one at a time, because they may be
   // read in full and share one progress bar.
   const limiter = pLimit(paths.some((path) => path instanceof Address) ? 32 : 1);
@@ -65,9 +92,11 @@ async function run(patterns: string[], { json, ...flags }: FormatFlags & { json?
 
   const sum = (key: 'records' | 'bytes' | 'recordBytes'): number => files.reduce((total, file) => total + file[key], 0);
   const total = { records: sum('records'), bytes: sum('bytes'), recordBytes: sum('recordBytes') };
-  if (json) return printJson({ ...(paths.length === 1 ? files[0] : total), files });
+  const found = fields && files.length === paths.length && (await readFields(patterns, inputReader.withoutReports()));
+  if (json) return printJson({ ...(paths.length === 1 ? files[0] : total), ...(found && fieldsAsJson(found)), files });
   const totals = files.length > 1 ? [table(`${files.length} files in all`, sizeRows(total))] : [];
   await printText([...files.map(describe), ...totals].join('\n'));
+  if (found) await printLines(['', ...fieldsReportLines(found)]);
 }
 
 export function infoCommand(program: Command): void {
@@ -76,9 +105,13 @@ export function infoCommand(program: Command): void {
     .summary('show record counts, sizes, options and metadata')
     .description('Describe files. For ArrayRecord that takes the index alone; any other format is read to its end.')
     .argument('<file...>', 'files or patterns, or - for standard input')
+    .option('--fields', "show each field's type, share missing, values and lengths, from a sample if there are many")
     .option('--json', 'print one JSON object: the totals, and each file under "files"')
     .addOption(maxChunkOption());
   addFormatFlags(command)
-    .addHelpText('after', examples('info corpus.array_record', 'info train.array_record-* --json'))
+    .addHelpText(
+      'after',
+      examples('info corpus.array_record', 'info corpus.jsonl.gz --fields', 'info train.array_record-* --json'),
+    )
     .action(run);
 }

@@ -74,7 +74,7 @@ async function run(paths: string[], flags: Flags, command: Command): Promise<voi
   checkFlags(flags);
   await checkDrawFlags(flags);
   const [{ openPopulation }, { writeSample }, { InputReader }] = await Promise.all([
-    import('../../convert/population.js'),
+    import('../../dataset/population.js'),
     import('../../convert/write-sets.js'),
     import('../../formats/input-reader.js'),
   ]);

@@ -41,7 +41,7 @@ async function run(paths: string[], flags: Flags, command: Command): Promise<voi
     throw new TypeError("-o needs {} where each part's name goes, as in 'out/{}.array_record'.");
   await checkDrawFlags(flags);
   const [{ openPopulation }, { prepareParts, writeParts }, { endsOfParts }, { InputReader }] = await Promise.all([
-    import('../../convert/population.js'),
+    import('../../dataset/population.js'),
     import('../../convert/write-sets.js'),
     import('../../dataset/permutation.js'),
     import('../../formats/input-reader.js'),

@@ -1,19 +1,19 @@
-// Opens the inputs of `sample` and `split`.
+// Opens files of any format as one dataset, to draw from or to describe.
 
 import type { Bytes } from '../base/host.js';
 import { warn } from '../base/text.js';
 import { identify } from '../container/identify.js';
 import type { Batch } from '../container/records.js';
-import type { Dataset } from '../dataset/dataset.js';
-import { hash64 } from '../dataset/hash-set.js';
-import { openShard, type ShardOpener, ShardSet } from '../dataset/shards.js';
-import { openStreamShard } from '../dataset/stream-shard.js';
-import { DatasetView } from '../dataset/view.js';
 import { type NamedInput, PipeSpooler } from '../formats/common/input.js';
 import type { InputReader } from '../formats/input-reader.js';
 import type { ResolvedLocation } from '../location/open.js';
 import { readerSettings } from '../reader/options.js';
 import type { Schema } from '../rows/schema.js';
+import type { Dataset } from './dataset.js';
+import { hash64 } from './hash-set.js';
+import { openShard, type ShardOpener, ShardSet } from './shards.js';
+import { openStreamShard } from './stream-shard.js';
+import { DatasetView } from './view.js';
 
 /** A file without an index is read once for each batch of this many sampled records. */
 const RECORDS_PER_PASS = 100_000;
