@@ -136,7 +136,9 @@ function addFeature(text: string, features: Record<string, string> = {}): Record
   return { ...features, [text.slice(0, at)]: text.slice(at + 1) };
 }
 
-export interface LayoutFlags extends WriterFlags, Pick<OutputOptions, 'to' | 'compression' | 'spreadsheet' | 'force'> {
+export interface LayoutFlags
+  extends WriterFlags,
+    Pick<OutputOptions, 'to' | 'compression' | 'spreadsheet' | 'force' | 'delimiter' | 'recordSize' | 'tag'> {
   json?: boolean;
 }
 
@@ -150,7 +152,9 @@ export function addLayoutFlags(command: Command): Command {
 }
 
 export function layoutOptionsOf(flags: LayoutFlags): OutputOptions {
-  return { ...writerOptionsOf(flags), ...pick(flags, ['to', 'compression', 'spreadsheet', 'force']) };
+  // Without --to, programs rely on these describing only the input of `sample`.
+  const shared = flags.to && pick(flags, ['delimiter', 'recordSize', 'tag']);
+  return { ...writerOptionsOf(flags), ...shared, ...pick(flags, ['to', 'compression', 'spreadsheet', 'force']) };
 }
 
 export interface PackingFlags extends LayoutFlags, Pick<ConvertOptions, 'append' | 'encode' | 'shards' | 'shardSize'> {

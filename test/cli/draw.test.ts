@@ -115,6 +115,7 @@ describe('sample', () => {
       6,
       `${ids.join('\n')}\n`,
     ]);
+    expect(draw('-o', '-', '--to', 'csv', '--delimiter', ';').stdout).toMatch(/^id;lang;/);
     expect(draw('--group-size', '3').stderr).toContain('--group-size needs -o');
   });
 });
