@@ -10,6 +10,7 @@ import {
   encodeExample,
   openDataset,
   openReader,
+  releasePacked,
   writeRecords,
 } from 'arrayrecord';
 import { alternate, formatSpread, inTempFolder, rateOf, ratioOf, spreadOf } from './measure.js';
@@ -105,7 +106,7 @@ await inTempFolder(async (folder) => {
   await convert(plain, described, { encode: 'example' });
   const data = await openDataset(described);
   async function scan(): Promise<void> {
-    for await (const _ of data.packedBatches());
+    for await (const batch of data.packedBatches()) releasePacked(batch);
   }
   for (const condition of ['label < 3', 'lang = de']) {
     const filter = (): Promise<number> => rateOf(data.length, seconds, () => data.filter(condition));
