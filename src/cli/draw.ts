@@ -6,6 +6,7 @@ import type { Metadata } from '../container/extras.js';
 import type { SetResult } from '../convert/write-sets.js';
 import type { Dataset, PassOptions } from '../dataset/dataset.js';
 import type { Population } from '../dataset/population.js';
+import type { InputReader } from '../formats/input-reader.js';
 import { nameOf } from '../location/open.js';
 import { commandWords, type FormatFlags, INPUT_FLAGS } from './inputs.js';
 import { byRecords, note, withProgressBar } from './output.js';
@@ -16,12 +17,14 @@ export interface DrawFlags extends Omit<FormatFlags, 'maxChunkBytes'> {
   by?: string[];
   exclude?: string[];
   excludeBy?: string;
+  labelFrom?: 'folder';
   maxChunkBytes?: string;
 }
 
 /** The options that decide which records are drawn, apart from the seed. */
 const DRAW_KEYS = [
   ...['count', 'parts', 'where', 'by', 'group', 'balanced', 'withReplacement', 'exclude', 'excludeBy'],
+  'labelFrom',
   ...INPUT_FLAGS,
 ];
 /** A longer command would crowd the metadata, and is printed instead. */
@@ -34,6 +37,20 @@ export function seedFor({ seed }: DrawFlags): number {
 /** Runs a pass over all records with a progress bar. */
 export function withPass<T>(signal: AbortSignal | undefined, work: (options: PassOptions) => Promise<T>): Promise<T> {
   return withProgressBar((onProgress) => work({ signal, onProgress: byRecords(onProgress) }));
+}
+
+/** Opens the inputs with a progress bar. With `encode` or `labelFrom`, files in folders become Examples. */
+export async function openWithProgress(
+  paths: readonly string[],
+  inputReader: InputReader,
+  { encode, labelFrom }: { encode?: string; labelFrom?: string } = {},
+): Promise<Population> {
+  const { openPopulation } = await import('../dataset/population.js');
+  const folders =
+    encode || labelFrom
+      ? (await import('../convert/as-examples.js')).foldersAsExamples(labelFrom !== undefined)
+      : undefined;
+  return withProgressBar((onProgress) => openPopulation(paths, inputReader, { onProgress, folders }));
 }
 
 /** Fails for malformed flags, before any input is read. */
@@ -50,17 +67,14 @@ export async function narrow(
   signal: AbortSignal | undefined,
 ): Promise<{ pool: Dataset; excluded: string[] }> {
   const { where, exclude = [], excludeBy: by, maxChunkBytes } = flags;
-  const [{ openPopulation }, { InputReader }] = await Promise.all([
-    import('../dataset/population.js'),
-    import('../formats/input-reader.js'),
-  ]);
+  const formats = await import('../formats/input-reader.js');
   let pool = where ? await withPass(signal, (options) => data.filter(where, options)) : data;
   if (where)
     note(`The conditions keep ${pool.length.toLocaleString('en-US')} of ${formatCount(data.length, 'record')}.`);
   const excluded: string[] = [];
   for (const file of exclude) {
     const before = pool;
-    const other = await openPopulation([file], new InputReader(undefined, { maxChunkBytes, signal }));
+    const other = await openWithProgress([file], new formats.InputReader(undefined, { maxChunkBytes, signal }));
     pool = await withPass(signal, (options) => before.exclude(other.data, { by, ...options })).finally(other.close);
     excluded.push(other.fingerprint);
     const advice =
@@ -81,12 +95,14 @@ export class Recipe {
   constructor(
     command: Command,
     seed: number,
-    { data, fingerprint }: Population,
+    { data, fingerprint, hasFolders }: Population,
     excluded: readonly string[],
     more: readonly string[] = [],
   ) {
     const { by, where, withReplacement } = command.opts();
-    this.command = ['arrayrecord', command.name(), ...commandWords(command, DRAW_KEYS), '--seed', `${seed}`, ...more]
+    // Conditions on the files of a folder see their paths only when they are encoded.
+    const keys = hasFolders ? [...DRAW_KEYS, 'encode'] : DRAW_KEYS;
+    this.command = ['arrayrecord', command.name(), ...commandWords(command, keys), '--seed', `${seed}`, ...more]
       .map(shellWord)
       .join(' ');
     this.#inputs = `${formatCount(data.length, 'record')} with the fingerprint ${fingerprint}`;

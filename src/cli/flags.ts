@@ -30,6 +30,11 @@ export function whereOption(): Option {
   return new Option('--where <condition>', help).argParser(repeated);
 }
 
+export function labelFromOption(): Option {
+  const help = 'folder: give each file the number of its folder as a label; implies --encode example';
+  return new Option('--label-from <source>', help).choices(['folder']);
+}
+
 export function spreadsheetOption(): Option {
   return new Option('--spreadsheet', 'csv output: make text of the cells that a spreadsheet would run as formulas');
 }
@@ -161,19 +166,23 @@ export interface PackingFlags extends LayoutFlags, Pick<ConvertOptions, 'append'
   feature?: ConvertOptions['features'];
 }
 
-/** All output flags of `convert`, apart from `-o` and `--force`. */
-export function addPackingFlags(command: Command): Command {
-  command
-    .option('--append', 'add to the output, keeping its records, options and metadata')
-    .option('--shards <n>', 'write this many files, OUT-00000-of-0000N and so on', wholeNumber)
-    .option('--shard-size <size>', 'write as many such files as it takes, of about this size, such as 1G')
+export function addEncodeFlags(command: Command): Command {
+  return command
     .option('--encode <kind>', 'example: turn each row or file into a tf.train.Example')
     .option(
       '--feature <name=type>',
       'with --encode: int, float, string, json or skip for a field; may be repeated',
       addFeature,
     );
-  return addLayoutFlags(command);
+}
+
+/** All output flags of `convert`, apart from `-o` and `--force`. */
+export function addPackingFlags(command: Command): Command {
+  command
+    .option('--append', 'add to the output, keeping its records, options and metadata')
+    .option('--shards <n>', 'write this many files, OUT-00000-of-0000N and so on', wholeNumber)
+    .option('--shard-size <size>', 'write as many such files as it takes, of about this size, such as 1G');
+  return addLayoutFlags(addEncodeFlags(command));
 }
 
 export function packingOptionsOf(flags: PackingFlags): OutputOptions & Pick<ConvertOptions, 'encode' | 'features'> {

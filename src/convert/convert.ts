@@ -14,7 +14,7 @@ import type { Schema } from '../rows/schema.js';
 import { mergeMetadata } from '../writer/options.js';
 import { type DescribedInput, describeAll, describeInput, probeTarget } from './describe.js';
 import { type DescribedBatch, type Replay, recordsFor } from './example-rows.js';
-import { classesIn, FolderLabels } from './labels.js';
+import { classesIn, labelsFor } from './labels.js';
 import { matching, type ProgressTracker, readUnchanged } from './passes.js';
 
 /** The writer's options apply to an ArrayRecord output. Without `metadata`, it gets that of its inputs. */
@@ -108,17 +108,7 @@ async function prepareFirstPass({ probes, destination, spooler, inputReader }: C
 
 async function planEncoding(conversion: Conversion, overrides: FeatureOverrides, hasLabels: boolean): Promise<Plan> {
   const { probes, inputReader, tracker, target, targetReader } = conversion;
-  const other = hasLabels && probes.find(({ subfolders }) => !subfolders);
-  if (other)
-    throw new TypeError(
-      `--label-from takes folders of files, and ${other.name} is read as records. Pass --from files to make each file one record.`,
-    );
-  const labels = hasLabels
-    ? new FolderLabels(
-        probes.flatMap(({ subfolders = [] }) => subfolders),
-        target?.schema,
-      )
-    : undefined;
+  const labels = hasLabels ? labelsFor(probes, target?.schema) : undefined;
   const locations = await prepareFirstPass(conversion);
   const own = target && (await describeInput(target, targetReader));
   const { encodeRows } = await import('./encode-rows.js');
@@ -167,6 +157,17 @@ async function planCopy(conversion: Conversion): Promise<Plan> {
   return { batches: batches(), schema, replay: probes.some((probe) => probe.isPipe) ? undefined : replay };
 }
 
+export function checkEncoding(
+  encode: ConvertOptions['encode'],
+  features: ConvertOptions['features'],
+): FeatureOverrides {
+  if (encode !== undefined) checkChoice('encode', encode, ['example']);
+  const overrides = new FeatureOverrides(features);
+  if (!encode && !overrides.isEmpty)
+    throw new TypeError("--feature needs --encode example (`features` needs `encode: 'example'`).");
+  return overrides;
+}
+
 /**
  * Copies the records of `inputs`, in order, to a new file or set of shards. An input may be of any format, a
  * pattern, or compressed with gzip, zstd, xz or bzip2, and `'-'` is standard input or output.
@@ -184,10 +185,7 @@ export async function convert(
   const { from, labelFrom, signal } = options;
   if (labelFrom !== undefined) checkChoice('labelFrom', labelFrom, ['folder']);
   const encode = options.encode ?? (labelFrom && 'example');
-  if (encode !== undefined) checkChoice('encode', encode, ['example']);
-  const overrides = new FeatureOverrides(options.features);
-  if (!encode && !overrides.isEmpty)
-    throw new TypeError("--feature needs --encode example (`features` needs `encode: 'example'`).");
+  const overrides = checkEncoding(encode, options.features);
   const filter = options.where === undefined ? undefined : new RowFilter(options.where);
   const inputReader = new InputReader(from, options);
   const step = checkRunOptions(options);

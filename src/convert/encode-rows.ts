@@ -27,10 +27,10 @@ export interface EncodeJob {
   inputReader: InputReader;
   tracker: ProgressTracker;
   overrides: FeatureOverrides;
-  target: NamedSchema | undefined;
+  target?: NamedSchema;
   /** Set only if all inputs are folders. */
-  labels: FolderLabels | undefined;
-  filter: RowFilter | undefined;
+  labels?: FolderLabels;
+  filter?: RowFilter;
 }
 
 type StoredRow = Uint8Array | Row;
@@ -122,13 +122,17 @@ async function observeRows(job: EncodeJob, reader: RowReader, typesOnly: boolean
   return observeRows(job, reader, false);
 }
 
+interface EncodedBatch extends DescribedBatch {
+  records: Bytes[];
+}
+
 /** Makes the first pass, and returns the description and the second pass. */
-export async function encodeRows(job: EncodeJob): Promise<{ schema: Schema; batches: AsyncIterable<DescribedBatch> }> {
+export async function encodeRows(job: EncodeJob): Promise<{ schema: Schema; batches: AsyncIterable<EncodedBatch> }> {
   const { locations, inputReader, overrides, target } = job;
   const reader = new RowReader(job);
   const schema = chooseTypes(await observeRows(job, reader, overrides.isEmpty && !job.filter), overrides);
 
-  async function* batches(): AsyncGenerator<DescribedBatch> {
+  async function* batches(): AsyncGenerator<EncodedBatch> {
     const encoder = new RowEncoder(schema);
     const keepsDigits = (field: string): boolean => encoder.needsDigits(field) || overrides.touches(field);
     for await (const records of reader.map(locations, inputReader, keepsDigits, encoder.encode.bind(encoder)))

@@ -100,11 +100,11 @@ async function* spooledAsJson(
     for await (const [records, schema] of saved.replay()) yield { records, schema };
   }
   try {
-    await saved.add(toArray(first.records), first.schema);
-    for await (const { records, schema } of rest) await saved.add(toArray(records), schema);
+    saved.add(toArray(first.records), first.schema);
+    for await (const { records, schema } of rest) saved.add(toArray(records), schema);
     yield* examplesAsJson(replay(), form, replay);
   } finally {
-    await saved.close();
+    saved.close();
   }
 }
 

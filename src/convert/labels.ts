@@ -16,6 +16,22 @@ export function classesIn(entries: readonly FolderEntry[]): string[] {
   return [...new Set(entries.flatMap(({ name }) => classOf(name) ?? []))];
 }
 
+/** The labels for inputs, which must all be folders of files. */
+export function labelsFor(
+  inputs: readonly { name: string; subfolders?: string[] }[],
+  target: Schema | undefined,
+): FolderLabels {
+  const other = inputs.find(({ subfolders }) => !subfolders);
+  if (other)
+    throw new TypeError(
+      `--label-from takes folders of files, and ${other.name} is read as records. Pass --from files to make each file one record.`,
+    );
+  return new FolderLabels(
+    inputs.flatMap(({ subfolders = [] }) => subfolders),
+    target,
+  );
+}
+
 export class FolderLabels {
   readonly #numbers: Map<string, bigint>;
 

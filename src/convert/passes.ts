@@ -1,4 +1,6 @@
 // Passes over the inputs of a conversion.
+
+import { ignore } from '../base/async.js';
 import type { Progress } from '../base/options.js';
 import { type Batch, countOf, type Records, toArray } from '../container/records.js';
 import type { Format, Input, ParseEvent } from '../formats/common/format.js';
@@ -11,6 +13,11 @@ export interface ProgressTracker {
   step(progress: Progress): void;
 }
 
+/** Counts progress, and tells no one. */
+export function silentTracker(): ProgressTracker {
+  return { step: ignore, progress: { records: 0, bytes: 0, totalBytes: undefined } };
+}
+
 /** Records of one input. */
 export type InputBatch<List = Batch> = PositionedRecords<List> & { path: string };
 
@@ -21,7 +28,7 @@ export async function* readAll<List extends Records | readonly unknown[]>(
   tracker: ProgressTracker | undefined,
   read: (input: Input, format: Format) => AsyncIterable<ParseEvent<List>>,
 ): AsyncGenerator<InputBatch<List>> {
-  const progress = tracker?.progress ?? { records: 0, bytes: 0, totalBytes: undefined };
+  const progress = (tracker ?? silentTracker()).progress;
   let records = 0;
   for (const location of locations) {
     const { input, format } = await inputReader.open(location);

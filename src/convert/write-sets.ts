@@ -1,8 +1,7 @@
 // Writes a sample, or the parts of a split.
 
 import { existsSync } from 'node:fs';
-import { mkdir, mkdtemp, rm } from 'node:fs/promises';
-import { tmpdir } from 'node:os';
+import { mkdir } from 'node:fs/promises';
 import { dirname, join } from 'node:path';
 import { ArrayRecordError, failedTo } from '../base/errors.js';
 import type { Metadata } from '../container/extras.js';
@@ -12,14 +11,13 @@ import type { Population } from '../dataset/population.js';
 import { Destination, type OutputOptions, type WriteResult } from '../formats/destination.js';
 import { FORMATS } from '../formats/table.js';
 import { openOutput, toPathOrAddress } from '../location/output.js';
+import { withTemporaryFolder } from '../storage/local/scratch.js';
 import { type ConvertOptions, convert } from './convert.js';
 import { type DescribedBatch, recordsFor } from './example-rows.js';
 
 export interface DrawnSet {
   output: string;
   view: Dataset;
-  /** Set if the view keeps the order of its files. */
-  isAscending?: boolean;
   /** The metadata that says how it was drawn. */
   recipe: Metadata;
 }
@@ -37,7 +35,7 @@ function storesRecipe({ format, appendTarget }: Destination): boolean {
 }
 
 async function writeSet(
-  { output, view, isAscending, recipe }: DrawnSet,
+  { output, view, recipe }: DrawnSet,
   population: Population,
   { signal, onProgress, ...options }: SetOptions,
   beforePublish?: () => Promise<void>,
@@ -47,9 +45,11 @@ async function writeSet(
     metadata: options.metadata && { ...recipe, ...options.metadata },
   });
   const schema = destination.format.schema || destination.format.rowForm ? population.schema() : undefined;
+  await destination.check();
+  const batches = await population.prepare(view, { signal, onProgress });
   async function* replay(): AsyncGenerator<DescribedBatch> {
     let done = 0;
-    for await (const records of population.batchesOf(view, isAscending)) {
+    for await (const records of batches()) {
       done += countOf(records);
       yield { records, schema };
       onProgress?.({ records: done, totalRecords: view.length });
@@ -68,15 +68,17 @@ async function writeConverted(
 ): Promise<SetResult> {
   const { signal, maxChunkBytes } = options;
   const hasRecipe = storesRecipe(new Destination(set.output, options));
-  const folder = await mkdtemp(join(tmpdir(), 'arrayrecord-')).catch(failedTo('create a folder in it', tmpdir()));
-  try {
+  return withTemporaryFolder(async (folder) => {
     const output = join(folder, 'sample');
     await writeSet({ ...set, output }, population, { signal, onProgress, maxChunkBytes });
     const metadata = options.metadata && { ...set.recipe, ...options.metadata };
-    return { ...(await convert(output, set.output, { ...options, metadata })), hasRecipe };
-  } finally {
-    await rm(folder, { recursive: true, force: true });
-  }
+    try {
+      return { ...(await convert(output, set.output, { ...options, metadata })), hasRecipe };
+    } catch (error) {
+      if (!(error instanceof ArrayRecordError) || error.path !== output || error.record === undefined) throw error;
+      throw population.locate(error, set.view.sourceIndex(error.record));
+    }
+  });
 }
 
 /** `withPositions` also writes `OUTPUT.positions`. */

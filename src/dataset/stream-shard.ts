@@ -8,11 +8,19 @@ import type { Schema } from '../rows/schema.js';
 import { changedError } from '../storage/source.js';
 import type { Shard } from './shards.js';
 
-/** The records that are not skipped, in order. */
-async function* recordsIn(location: NamedInput, inputReader: InputReader): AsyncGenerator<PositionedRecords> {
+/** Yields the records of an input that are not skipped, in order. */
+export type StreamReader = (
+  location: NamedInput,
+  inputReader: InputReader,
+) => AsyncIterable<{ records: Bytes[]; schema?: Schema; consumed?: number }>;
+
+export async function* recordsIn(
+  location: NamedInput,
+  inputReader: InputReader,
+): AsyncGenerator<PositionedRecords & { consumed: number }> {
   const { input, format } = await inputReader.open(location);
   try {
-    yield* inputReader.records(input, format);
+    for await (const batch of inputReader.records(input, format)) yield { ...batch, consumed: input.consumed };
   } finally {
     await input.close();
   }
@@ -20,13 +28,21 @@ async function* recordsIn(location: NamedInput, inputReader: InputReader): Async
 
 /**
  * Opens a file of any format as a shard. It reads the file once to count its records, and once more for each call, so
- * it suits only a few large batches. Only the first pass reports skipped records.
+ * it suits only a few large batches. Only the first pass reports skipped records, and adds to the progress.
  */
-export async function openStreamShard(location: NamedInput, name: string, inputReader: InputReader): Promise<Shard> {
-  let length = 0;
+export async function openStreamShard(
+  location: NamedInput,
+  name: string,
+  inputReader: InputReader,
+  read: StreamReader,
+  addProgress: (records: number, bytes: number) => void,
+): Promise<Shard> {
+  let [length, consumed] = [0, 0];
   let schema: Schema | undefined;
   let crc = 0;
-  for await (const batch of recordsIn(location, inputReader)) {
+  for await (const batch of read(location, inputReader)) {
+    addProgress(batch.records.length, (batch.consumed ?? 0) - consumed);
+    consumed = batch.consumed ?? 0;
     length += batch.records.length;
     schema = batch.schema;
     for (const record of batch.records) crc = extendCrc(record, crc);
@@ -35,7 +51,7 @@ export async function openStreamShard(location: NamedInput, name: string, inputR
 
   async function* between(start: number, end: number): AsyncGenerator<Bytes[]> {
     let first = 0;
-    for await (const { records } of start < end ? recordsIn(location, again) : []) {
+    for await (const { records } of start < end ? read(location, again) : []) {
       if (first + records.length > start) yield records.slice(Math.max(0, start - first), end - first);
       first += records.length;
       if (first >= end) return;

@@ -65,6 +65,11 @@ export class DatasetView<T> implements Dataset<T> {
     return isWhole && dataset.length === dataset.#set.length ? dataset.#set : undefined;
   }
 
+  /** Whether a view's records come in the order of its files. */
+  static keepsOrder(view: unknown): boolean {
+    return view instanceof DatasetView && (view.#isAscending || typeof view.#order === 'number');
+  }
+
   get features(): FeatureDescription | undefined {
     return this.#set.schema && featuresOf(this.#set.schema);
   }
@@ -245,13 +250,12 @@ export class DatasetView<T> implements Dataset<T> {
 
   /** `positions` must ascend. */
   #keep(positions: Uint32Array): DatasetView<T> {
-    const isAscending = this.#isAscending || typeof this.#order === 'number';
     return new DatasetView(
       this.#set,
       positions.length,
       (at) => this.#sourceOf(positions[at]),
       this.#transform,
-      isAscending,
+      DatasetView.keepsOrder(this),
     );
   }
 

@@ -155,17 +155,17 @@ class RowTally {
 
 /** Reads all records, or a seeded sample if they are many or large. */
 export async function summarizeFields(
-  { data, batchesOf, schema: schemaOf }: Population,
+  { data, prepare, schema: schemaOf }: Population,
   options: PassOptions,
 ): Promise<FieldsReport> {
   const [schema, shuffled] = [schemaOf(), data.shuffle({ seed: SAMPLE.seed })];
   let bytes = 1;
-  for await (const batch of batchesOf(shuffled.slice(0, SAMPLE.probe))) bytes += sizeOf(batch);
+  for await (const batch of (await prepare(shuffled.slice(0, SAMPLE.probe), options))()) bytes += sizeOf(batch);
   const affordable = Math.max(SAMPLE.probe, Math.floor((SAMPLE.probe * SAMPLE.bytes) / bytes));
   const read = Math.min(data.length, SAMPLE.records, affordable);
   const [tally, report] = [new RowTally(), passReporter(options, read)];
   let unreadable = 0;
-  for await (const batch of batchesOf(read < data.length ? shuffled.slice(0, read) : data)) {
+  for await (const batch of (await prepare(read < data.length ? shuffled.slice(0, read) : data, options))()) {
     for (const record of toArray(batch)) {
       const row = rowOf(record, schema);
       if (row) tally.addFields(row);

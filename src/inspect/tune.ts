@@ -1,9 +1,9 @@
 // Tries group sizes and codecs on an excerpt of a corpus that has not been packed yet.
 
-import { mkdtemp, rm, stat } from 'node:fs/promises';
-import { tmpdir } from 'node:os';
+import { stat } from 'node:fs/promises';
 import { join } from 'node:path';
-import { ArrayRecordError, failedTo } from '../base/errors.js';
+import { ArrayRecordError } from '../base/errors.js';
+import type { Bytes } from '../base/host.js';
 import { type Batch, sizeOf } from '../container/records.js';
 import { parseWriterOptions } from '../container/writer-options.js';
 import { DatasetView, openDataset } from '../dataset/view.js';
@@ -11,6 +11,7 @@ import type { InputReader } from '../formats/input-reader.js';
 import { nameOf } from '../location/open.js';
 import { filesOf } from '../location/patterns.js';
 import { GROUP_CACHE_BYTES } from '../reader/record-array.js';
+import { withTemporaryFolder } from '../storage/local/scratch.js';
 import { createWriter } from '../writer/create.js';
 import { type CorpusExcerpt, excerptOf } from './excerpt.js';
 import { batchSizeFor, callFor, rateOfTiming, timeCalls } from './timing.js';
@@ -122,15 +123,29 @@ export function recommend(candidates: readonly TuneCandidate[], goal: TuneGoal):
   return { groupSize, codec };
 }
 
+/** Turns records into those that would be packed. */
+export type ExcerptEncoder = (records: Bytes[]) => Promise<Bytes[]>;
+
+async function encoded(
+  { records: stored, totalRecordBytes, isFromStart }: CorpusExcerpt,
+  encode: ExcerptEncoder,
+): Promise<CorpusExcerpt> {
+  const records = await encode(stored);
+  const scale = sizeOf(records) / Math.max(1, sizeOf(stored));
+  return { records, isFromStart, totalRecordBytes: totalRecordBytes && Math.round(totalRecordBytes * scale) };
+}
+
 /** It works in the temporary folder, and leaves nothing there. */
 export async function tune(
   inputs: readonly string[],
   inputReader: InputReader,
   goal: TuneGoal,
+  encode: ExcerptEncoder | undefined,
   onShare: (share: number) => void,
 ): Promise<TuneReport> {
   const [locations] = await inputReader.expand([await filesOf('tune', inputs)]);
-  const excerpt = await excerptOf(locations, inputReader);
+  const stored = await excerptOf(locations, inputReader);
+  const excerpt = encode ? await encoded(stored, encode) : stored;
   const { records, isFromStart } = excerpt;
   if (records.length === 0)
     throw new ArrayRecordError('BAD_INPUT', 'it holds no records, so there is nothing to try.', {
@@ -139,9 +154,8 @@ export async function tune(
   const bytes = sizeOf(records);
   const largestGroup = Math.max(1, Math.floor((MAX_GROUP_BYTES * records.length) / (bytes + 1)));
   const signal = inputReader.context.signal ?? new AbortController().signal;
-  const folder = await mkdtemp(join(tmpdir(), 'arrayrecord-')).catch(failedTo('create a folder in it', tmpdir()));
   const candidates: TuneCandidate[] = [];
-  try {
+  await withTemporaryFolder(async (folder) => {
     // The default is tried twice, since the first try also compiles the code.
     for (const [i, [groupSize, codec]] of [SETTINGS[0], ...SETTINGS].entries()) {
       const tried = await tryOut(
@@ -153,9 +167,7 @@ export async function tune(
       if (i > 0) candidates.push(tried);
       onShare(i / SETTINGS.length);
     }
-  } finally {
-    await rm(folder, { recursive: true, force: true });
-  }
+  });
   return {
     sample: { records: records.length, bytes, isFromStart },
     candidates,

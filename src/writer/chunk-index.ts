@@ -188,7 +188,7 @@ export class ChunkIndex {
   }
 
   #newScratch(): Scratch {
-    const scratch = new Scratch(this.#folder);
+    const scratch = new Scratch('keep its index', { folder: this.#folder, mayStayInMemory: true });
     this.#scratches.push(scratch);
     return scratch;
   }

@@ -43,6 +43,17 @@ describe('info --fields', () => {
 });
 
 describe('tune', () => {
+  test('with --encode example it predicts the size of the Examples', () => {
+    const input = jsonl(
+      range(4000).map((i) => JSON.stringify({ id: i, ids: [...noise(300, i)].map((byte) => 50 * byte) })),
+    );
+    const { candidates, command } = json(['tune', input, '--encode', 'example', '--feature', 'id=skip']);
+    expect(command).toContain('--encode example --feature id=skip');
+    const flags = ['--encode', 'example', '--feature', 'id=skip', '--codec', 'uncompressed'];
+    const { bytes } = json(['convert', input, '-o', tempPath(), ...flags]);
+    expect(candidates.find(({ codec }) => codec === 'uncompressed').bytes / bytes).toBeCloseTo(1, 1);
+  });
+
   test('predicts the size of a corpus whose halves differ, leaves nothing behind, and its command works', () => {
     const prose = readFileSync(join(ROOT, 'docs/formats.md'), 'utf8');
     const texts = range(30_000).map((i) =>

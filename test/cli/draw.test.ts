@@ -1,4 +1,4 @@
-import { readdirSync, readFileSync, writeFileSync } from 'node:fs';
+import { mkdirSync, readdirSync, readFileSync, writeFileSync } from 'node:fs';
 import { dirname, join } from 'node:path';
 import fc from 'fast-check';
 import { describe, expect, test } from 'vitest';
@@ -90,6 +90,36 @@ describe('sample', () => {
     const other = await openDataset(await writeFile(['{"id":3}']));
     const { result, warnings } = await withWarnings(() => data.exclude(other, { by: 'id' }));
     expect([positionsOf(result), warnings]).toEqual([[0, 1], [expect.stringMatching(/^1 record cannot be compared/)]]);
+  });
+
+  test('a shuffled sample that is too large for memory is the same from a stream as from a packed file', async () => {
+    const large = range(3000).map((id) => JSON.stringify({ id, text: 'x'.repeat(id % 7 ? 2000 : 0) }));
+    const draw = (input) =>
+      cli(['sample', input, '-n', '2500', '--seed', '1', '--with-replacement'], { maxBuffer: 1e8 }).stdout;
+    const drawn = draw(jsonl(large));
+    expect(drawn.length).toBeGreaterThan(4e6);
+    expect(drawn === draw(await writeFile(large))).toBe(true);
+  });
+
+  test('draws from a folder of files by their labels and paths', async () => {
+    const folder = tempPath('photos');
+    for (const [i, name] of ['cat', 'cat', 'cat', 'cat', 'dog'].entries()) {
+      mkdirSync(join(folder, name), { recursive: true });
+      writeFileSync(join(folder, name, `${i}.jpg`), `image ${i}`);
+    }
+    const [balanced, dogs, again] = [tempPath(), tempPath(), tempPath()];
+    cli(['sample', folder, '-n', '2', '--label-from', 'folder', '--by', 'label', '--balanced', '-o', balanced]);
+    expect((await unpack(balanced)).map((line) => JSON.parse(line).label).sort()).toEqual([0, 1]);
+    expect((await inspect(balanced)).classNames).toEqual({ label: ['cat', 'dog'] });
+    cli(['sample', folder, '-n', '1', '--encode', 'example', '--where', 'path~dog', '-o', dogs]);
+    follow(`${(await inspect(dogs)).metadata['sample.command']} -o ${again}`);
+    expect(JSON.parse((await unpack(again))[0]).path).toBe('dog/4.jpg');
+  });
+
+  test('a row that cannot be encoded is named by its place in the input', async () => {
+    const input = await writeFile(['{"a":1}', '{"a":2}', 'plain', '{"a":3}']);
+    const { stderr } = cli(['sample', input, '-n', '4', '--seed', '3', '--encode', 'example', '-o', tempPath()]);
+    expect(stderr).toContain(`${input}: record 2: this row cannot become an Example`);
   });
 
   test("-o takes convert's output flags", async () => {

@@ -5,6 +5,7 @@ import {
   addOutputFlags,
   addPackingFlags,
   examples,
+  labelFromOption,
   type OutputFlags,
   type PackingFlags,
   packingOptionsOf,
@@ -40,12 +41,7 @@ export function convertCommand(program: Command): void {
       'Copy the records of the inputs, in order, to a new file. Inputs may be compressed with gzip, zstd, xz or bzip2.',
     )
     .argument('<input...>', 'files, patterns or folders, or - for standard input');
-  addOutputFlags(command)
-    .addOption(whereOption())
-    .option(
-      '--label-from <source>',
-      'folder: give each file the number of its folder as a label; implies --encode example',
-    );
+  addOutputFlags(command).addOption(whereOption()).addOption(labelFromOption());
   addFormatFlags(addPackingFlags(command))
     .addHelpText(
       'after',

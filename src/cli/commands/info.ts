@@ -5,7 +5,7 @@ import type { InputReader } from '../../formats/input-reader.js';
 import type { FieldsReport } from '../../inspect/field-summary.js';
 import type { FileInfo } from '../../inspect/file-info.js';
 import { Address } from '../../storage/remote/address.js';
-import { withPass } from '../draw.js';
+import { openWithProgress, withPass } from '../draw.js';
 import { examples, maxChunkOption } from '../flags.js';
 import { addFormatFlags, type FormatFlags, SkipReporter } from '../inputs.js';
 import { printJson, printLines, printText, report, withProgressBar } from '../output.js';
@@ -49,11 +49,8 @@ function describe(info: FileInfo): string {
 }
 
 async function readFields(patterns: string[], inputReader: InputReader): Promise<FieldsReport> {
-  const [{ openPopulation }, { summarizeFields }] = await Promise.all([
-    import('../../dataset/population.js'),
-    import('../../inspect/field-summary.js'),
-  ]);
-  const population = await openPopulation(patterns, inputReader);
+  const { summarizeFields } = await import('../../inspect/field-summary.js');
+  const population = await openWithProgress(patterns, inputReader);
   return withPass(undefined, (options) => summarizeFields(population, options)).finally(population.close);
 }
 

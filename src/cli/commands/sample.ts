@@ -2,10 +2,11 @@ import type { Command } from 'commander';
 import { countOf } from '../../container/records.js';
 import type { Stratum } from '../../dataset/dataset.js';
 import { nameOf } from '../../location/open.js';
-import { checkDrawFlags, type DrawFlags, narrow, Recipe, seedFor, withPass } from '../draw.js';
+import { checkDrawFlags, type DrawFlags, narrow, openWithProgress, Recipe, seedFor, withPass } from '../draw.js';
 import {
   addPackingFlags,
   examples,
+  labelFromOption,
   type PackingFlags,
   packingOptionsOf,
   repeated,
@@ -73,8 +74,7 @@ async function run(paths: string[], flags: Flags, command: Command): Promise<voi
   const { count, by, balanced, withReplacement, withIndex, output } = flags;
   checkFlags(flags);
   await checkDrawFlags(flags);
-  const [{ openPopulation }, { writeSample }, { InputReader }] = await Promise.all([
-    import('../../dataset/population.js'),
+  const [{ writeSample }, { InputReader }] = await Promise.all([
     import('../../convert/write-sets.js'),
     import('../../formats/input-reader.js'),
   ]);
@@ -88,7 +88,7 @@ async function run(paths: string[], flags: Flags, command: Command): Promise<voi
     inputReader.context.onFieldUsed = () => {
       isField = true;
     };
-  const population = await openPopulation(paths, inputReader);
+  const population = await openWithProgress(paths, inputReader, flags);
   try {
     const { pool, excluded } = await narrow(population.data, flags, signal);
     let strata: Stratum[] | undefined;
@@ -108,7 +108,8 @@ async function run(paths: string[], flags: Flags, command: Command): Promise<voi
         schema: flags.field === undefined ? undefined : population.schema(),
         positionOf: (index: number) => view.sourceIndex(position + index),
       };
-      for await (const records of population.batchesOf(view)) {
+      const batches = await withPass(signal, (options) => population.prepare(view, options));
+      for await (const records of batches()) {
         await printer.print(records, origin, withIndex);
         position += countOf(records);
       }
@@ -145,6 +146,7 @@ export function sampleCommand(program: Command): void {
     .argument('<file...>', 'files of any format or patterns, taken as one array')
     .requiredOption('-n, --count <n>', 'how many records', wholeNumber)
     .option('--seed <n>', 'the seed (default: a random one, which is printed)', wholeNumber)
+    .addOption(labelFromOption())
     .addOption(whereOption())
     .option(
       '--by <field>',

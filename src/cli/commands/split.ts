@@ -2,11 +2,12 @@ import type { Command } from 'commander';
 import { describe } from '../../base/options.js';
 import { warn } from '../../base/text.js';
 import { nameOf } from '../../location/open.js';
-import { checkDrawFlags, type DrawFlags, narrow, Recipe, seedFor, withPass } from '../draw.js';
+import { checkDrawFlags, type DrawFlags, narrow, openWithProgress, Recipe, seedFor, withPass } from '../draw.js';
 import {
   addLayoutFlags,
   examples,
   type LayoutFlags,
+  labelFromOption,
   layoutOptionsOf,
   repeated,
   whereOption,
@@ -40,8 +41,7 @@ async function run(paths: string[], flags: Flags, command: Command): Promise<voi
   if (!output.includes(PLACEHOLDER))
     throw new TypeError("-o needs {} where each part's name goes, as in 'out/{}.array_record'.");
   await checkDrawFlags(flags);
-  const [{ openPopulation }, { prepareParts, writeParts }, { endsOfParts }, { InputReader }] = await Promise.all([
-    import('../../dataset/population.js'),
+  const [{ prepareParts, writeParts }, { endsOfParts }, { InputReader }] = await Promise.all([
     import('../../convert/write-sets.js'),
     import('../../dataset/permutation.js'),
     import('../../formats/input-reader.js'),
@@ -57,7 +57,7 @@ async function run(paths: string[], flags: Flags, command: Command): Promise<voi
   ];
   const inputReader = new InputReader(flags.from, { ...skips.optionsFor(flags), signal });
   await prepareParts(outputs, outputOptions);
-  const population = await openPopulation(paths, inputReader);
+  const population = await openWithProgress(paths, inputReader, flags);
   try {
     const { pool, excluded } = await narrow(population.data, flags, signal);
     const labels = by ?? group;
@@ -70,7 +70,6 @@ async function run(paths: string[], flags: Flags, command: Command): Promise<voi
     const parts = views.map((view, i) => ({
       output: outputs[i],
       view,
-      isAscending: labels !== undefined,
       recipe: { ...recipe.metadata, 'sample.part': names[i] },
     }));
     const results = await withPass(signal, (options) =>
@@ -107,6 +106,7 @@ export function splitCommand(program: Command): void {
     .requiredOption('-o, --output <pattern>', "the files to write, with {} for each part's name")
     .option('--parts <list>', 'the names, and fractions that add up to 1', 'train=0.8,val=0.1,test=0.1')
     .option('--seed <n>', 'the seed (default: a random one, which is printed)', wholeNumber)
+    .addOption(labelFromOption())
     .addOption(whereOption())
     .option('--by <field>', 'divide each value of this field by the fractions; may be repeated', repeated)
     .option('--group <field>', 'keep all records with one value of this field in one part; may be repeated', repeated)

@@ -1,12 +1,13 @@
 import { type Command, Option } from 'commander';
 import { formatBytes, formatCount, shellWord } from '../../base/text.js';
-import type { TuneGoal, TuneReport } from '../../inspect/tune.js';
-import { examples, maxChunkOption } from '../flags.js';
+import type { ExcerptEncoder, TuneGoal, TuneReport } from '../../inspect/tune.js';
+import { nameOf } from '../../location/open.js';
+import { addEncodeFlags, examples, maxChunkOption, type PackingFlags } from '../flags.js';
 import { addFormatFlags, commandWords, type FormatFlags, INPUT_FLAGS, SkipReporter } from '../inputs.js';
 import { interruptSignal, printJson, printLines } from '../output.js';
 import { alignColumns, chartOption, wholeRate, withShareBar, writeChart } from '../timings.js';
 
-interface Flags extends FormatFlags {
+interface Flags extends FormatFlags, Pick<PackingFlags, 'encode' | 'feature'> {
   for: TuneGoal;
   chart?: string;
   json?: boolean;
@@ -31,6 +32,16 @@ function reportLines({ sample, candidates }: TuneReport): string[] {
   ];
 }
 
+async function encoderFor({ encode, feature }: Flags, name: string): Promise<ExcerptEncoder | undefined> {
+  if (encode === undefined && feature === undefined) return undefined;
+  const [{ checkEncoding }, { rowsAsExamples }] = await Promise.all([
+    import('../../convert/convert.js'),
+    import('../../convert/as-examples.js'),
+  ]);
+  const overrides = checkEncoding(encode, feature);
+  return (records) => rowsAsExamples(records, name, overrides);
+}
+
 async function run(inputs: string[], flags: Flags, command: Command): Promise<void> {
   const [{ tune }, { InputReader }] = await Promise.all([
     import('../../inspect/tune.js'),
@@ -38,10 +49,12 @@ async function run(inputs: string[], flags: Flags, command: Command): Promise<vo
   ]);
   const skips = new SkipReporter();
   const inputReader = new InputReader(flags.from, { ...skips.optionsFor(flags), signal: interruptSignal() });
-  const report = await withShareBar((onShare) => tune(inputs, inputReader, flags.for, onShare));
+  const encode = await encoderFor(flags, nameOf(inputs[0]));
+  const report = await withShareBar((onShare) => tune(inputs, inputReader, flags.for, encode, onShare));
   const { groupSize, codec } = report.recommended;
   const words = [
-    ...commandWords(command, INPUT_FLAGS),
+    ...commandWords(command, [...INPUT_FLAGS, 'encode']),
+    ...Object.entries(flags.feature ?? {}).flatMap((pair) => ['--feature', pair.join('=')]),
     '-o',
     'packed.array_record',
     '--group-size',
@@ -72,7 +85,7 @@ export function tuneCommand(program: Command): void {
     .addOption(chartOption())
     .option('--json', 'print one JSON object')
     .addOption(maxChunkOption());
-  addFormatFlags(command)
+  addFormatFlags(addEncodeFlags(command))
     .addHelpText('after', examples('tune corpus.jsonl.gz', "tune 'train-*.parquet' --for scan --chart reads.svg"))
     .action(run);
 }

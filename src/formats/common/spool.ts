@@ -1,52 +1,63 @@
-import { appendFile, close } from 'node:fs';
-import { tmpdir } from 'node:os';
-import { promisify } from 'node:util';
-import { ioError, withPath } from '../../base/errors.js';
+import { setImmediate } from 'node:timers/promises';
+import { allocate } from '../../base/bytes.js';
+import { partitionPoint } from '../../base/collections.js';
+import { withPath } from '../../base/errors.js';
 import type { Bytes } from '../../base/host.js';
 import { packRecords, viewsOf } from '../../container/records.js';
-import { openTemporaryFile } from '../../storage/local/scratch.js';
-import { sourceOnDescriptor } from '../../storage/local/source.js';
-import { fetchRange } from '../../storage/source.js';
+import { Scratch } from '../../storage/local/scratch.js';
 
-/** Saves batches of records in a temporary file, for a second pass. Each batch keeps a `Note` in memory. */
+/** Saves batches of records in a temporary file, to read them again in any order. Each batch keeps a `Note` in memory. */
 export class BatchSpool<Note = undefined> {
   readonly #name: string;
-  readonly #saved: { offsets: number; bytes: number; note: Note }[] = [];
-  #fd: number | undefined;
+  /** Two pieces for each batch: its offsets, then its bytes. */
+  readonly #scratch = new Scratch('save it');
+  readonly #notes: Note[] = [];
+  /** The position of each batch's first record, and then the number of records. */
+  readonly #starts = [0];
 
   /** `name` is for messages. */
   constructor(name: string) {
     this.#name = name;
   }
 
-  async add(records: readonly Uint8Array[], note: Note): Promise<void> {
+  get length(): number {
+    return this.#starts[this.#notes.length];
+  }
+
+  add(records: readonly Uint8Array[], note: Note): void {
     const { bytes, offsets } = packRecords(records);
     try {
-      this.#fd ??= openTemporaryFile();
-      for (const piece of [new Uint8Array(offsets.buffer), bytes]) await promisify(appendFile)(this.#fd, piece);
+      for (const piece of [new Uint8Array(offsets.buffer), bytes]) this.#scratch.add(piece);
     } catch (error) {
-      throw withPath(ioError(error, `save it in ${tmpdir()}`), this.#name);
+      throw withPath(error, this.#name);
     }
-    this.#saved.push({ offsets: offsets.byteLength, bytes: bytes.length, note });
+    this.#starts.push(this.length + records.length);
+    this.#notes.push(note);
+  }
+
+  get(position: number): Bytes {
+    const batch = partitionPoint(this.#notes.length, (i) => this.#starts[i + 1] > position);
+    const [start, end] = this.#offsets(batch, position - this.#starts[batch], 1);
+    return this.#scratch.read(2 * batch + 1, start, allocate(end - start));
   }
 
   async *replay(): AsyncGenerator<[Bytes[], Note]> {
-    if (this.#fd === undefined) return;
-    const source = sourceOnDescriptor(this.#name, this.#fd, async () => {});
-    let at = 0;
-    const next = (size: number): Promise<Bytes> => {
-      at += size;
-      return fetchRange(source, [at - size, at]);
-    };
-    for (const { offsets: size, bytes, note } of this.#saved) {
-      const offsets = new Uint32Array((await next(size)).buffer);
-      yield [viewsOf({ bytes: await next(bytes), offsets }), note];
+    for (const [batch, note] of this.#notes.entries()) {
+      const offsets = this.#offsets(batch, 0, this.#starts[batch + 1] - this.#starts[batch]);
+      const bytes = this.#scratch.read(2 * batch + 1, 0, allocate(offsets[offsets.length - 1]));
+      yield [viewsOf({ bytes, offsets }), note];
+      // The reads are synchronous, so let a signal be handled between batches.
+      await setImmediate();
     }
   }
 
-  async close(): Promise<void> {
-    const fd = this.#fd;
-    this.#fd = undefined;
-    if (fd !== undefined) await promisify(close)(fd);
+  close(): void {
+    this.#scratch.close();
+  }
+
+  #offsets(batch: number, first: number, count: number): Uint32Array<ArrayBuffer> {
+    const offsets = new Uint32Array(count + 1);
+    this.#scratch.read(2 * batch, offsets.BYTES_PER_ELEMENT * first, new Uint8Array(offsets.buffer));
+    return offsets;
   }
 }

@@ -1,7 +1,7 @@
 // Parquet's mix of run-length encoding and bit packing, which holds levels and dictionary indices.
 import { readUint } from '../../base/bytes.js';
 
-/** Room for unpacked levels. `unpack` is twice as quick if it only ever sees one type of array. */
+/** Room for unpacked levels. It has this type so that `unpack` only ever sees one type of array. */
 const unpacked = new Int32Array(512);
 
 function unpack(view: DataView, firstBit: number, width: number, out: Int32Array, start: number, end: number): void {

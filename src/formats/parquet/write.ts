@@ -53,7 +53,7 @@ class ParquetOutput implements RecordOutput {
       this.#observer.observe(parseOutputRow(record, this.#sink.name, this.#rows), () => `record ${this.#rows}`);
       this.#rows++;
     }
-    await this.#spool.add(records, undefined);
+    this.#spool.add(records, undefined);
   }
 
   async close(): Promise<void> {
@@ -88,12 +88,13 @@ class ParquetOutput implements RecordOutput {
       }
     }
     await flush(true);
-    await this.#spool.close();
+    this.#spool.close();
     await this.#sink.publish();
   }
 
   async abort(): Promise<void> {
-    await this.#spool.close().finally(() => this.#sink.discard());
+    this.#spool.close();
+    await this.#sink.discard();
   }
 }
 
