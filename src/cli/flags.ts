@@ -97,13 +97,15 @@ const FLAG_NAMES: (keyof Flags)[] = ['header', 'timeout', 'retries', 'maxRequest
 /** This throws its own error, because Commander's would quote the value, which may be a secret. */
 function parseHeader(text: string): [string, string] {
   const at = text.indexOf(':');
-  if (at < 1) throw new TypeError('--header takes "Name: value".');
+  if (at < 1) throw new TypeError('--header takes "Name: value", and so does each line of ARRAYRECORD_HEADERS.');
   return [text.slice(0, at).trim(), text.slice(at + 1).trim()];
 }
 
 function apply({ header = [], timeout, retries, maxRequests, cacheSize }: Flags): void {
+  // Other users of a machine can see a command line, and not an environment.
+  const inherited = (process.env.ARRAYRECORD_HEADERS ?? '').split('\n').filter((line) => line.trim());
   setDefaultRemoteOptions({
-    headers: Object.fromEntries(header.map(parseHeader)),
+    headers: Object.fromEntries([...inherited, ...header].map(parseHeader)),
     timeout: timeout === undefined ? undefined : 1000 * timeout,
     retries,
     maxRequests,
