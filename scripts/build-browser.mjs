@@ -11,6 +11,8 @@ const REPLACEMENTS = new Map(
     'base/host': 'host',
     'compress/libraries': 'libraries',
     'base/sized-cache': 'sized-cache',
+    'storage/remote/transport': 'transport',
+    'compress/content-coding': 'absent',
     'base/addon': 'absent',
     'location/glob': 'absent',
     'location/missing-shards': 'absent',
@@ -26,11 +28,12 @@ const REPLACEMENTS = new Map(
 );
 
 /**
- * The parts of protobufjs's runtime that a browser never uses: the RPC client, the writers, and the arithmetic on `Long`.
+ * The parts of protobufjs's runtime that a browser never uses: the RPC client, the writers, floats, base64, and the
+ * arithmetic on `Long`.
  * @type {[RegExp, string][]}
  */
 const PROTOBUF_STUBS = [
-  [/protobufjs.src.(rpc|writer_buffer)\.js$/, ''],
+  [/protobufjs.src.(rpc|writer_buffer|util.(aspromise|base64|eventemitter|float|pool))\.js$/, ''],
   [/protobufjs.src.writer\.js$/, 'exports._configure = () => {};'],
   [
     /node_modules.long.(umd.)?index\.js$/,

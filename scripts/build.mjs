@@ -49,6 +49,8 @@ const common = {
   external: [
     '@openpgp/unbzip2-stream',
     'csv-parse',
+    'http-proxy-agent',
+    'https-proxy-agent',
     'hyparquet',
     'hyparquet-compressors',
     'hyparquet-writer',

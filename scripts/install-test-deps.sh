@@ -5,7 +5,7 @@ set -euo pipefail
 cd "$(dirname "$0")/.."
 
 packages=(
-  g++ make python3-venv xz-utils bzip2
+  g++ make python3-venv xz-utils bzip2 openssl
   chromium libvulkan1                 # the browser, and WebGPU on its SwiftShader
   libegl1 libgles2 libgl1-mesa-dri    # WebGPU on llvmpipe
   g++-aarch64-linux-gnu qemu-user     # the ARM kernels

@@ -87,3 +87,9 @@ export function resolveUrl(_name: string): string | undefined {
 export function importOptional<T>(name: string): Promise<T> {
   return import(/* @vite-ignore */ /* webpackIgnore: true */ name);
 }
+
+/** What else may explain a failed connection, as a sentence after a space. */
+export function connectionHint(): string {
+  const name = Object.keys(process.env).find((key) => /^(https?|all)_proxy$/i.test(key) && process.env[key]);
+  return name ? ` ${name} is set. Check that proxy, or name the host in NO_PROXY.` : '';
+}

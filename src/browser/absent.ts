@@ -38,7 +38,7 @@ export function expandGlob(pattern: Address | string): never {
   refuse('a browser cannot list files. Name shards as name@8, by an http(s) URL.', `${pattern}`);
 }
 
-export function openBucket({ name }: Address): never {
+export function openListable({ name }: Address): never {
   refuse("a browser has no store's credentials. Use the object's https:// URL, signed if need be.", name);
 }
 
@@ -58,3 +58,8 @@ export function checkFormat(from: unknown): 'array_record' | undefined {
 export async function verifyStream(): Promise<undefined> {}
 
 export async function checkNamedShards(): Promise<void> {}
+
+/** A browser undoes a `Content-Encoding` itself. */
+export function decodeContent<T>(body: T): T {
+  return body;
+}

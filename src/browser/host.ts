@@ -14,6 +14,7 @@ export const utf8Size: typeof Host.utf8Size = (text) => toUtf8(text).length;
 export const writeUtf8: typeof Host.writeUtf8 = (text, out, at) => encoder.encodeInto(text, out.subarray(at)).written;
 export const toBase64: typeof Host.toBase64 = (bytes) => btoa(toLatin1(bytes));
 export const emitWarning: typeof Host.emitWarning = (message) => console.warn(`arrayrecord: ${message}`);
+export const connectionHint = (): string => ' A server of another origin must allow this page by CORS.';
 export const importOptional: typeof Host.importOptional = () => Promise.reject(new Error('it needs Node'));
 
 export function isUtf8(bytes: Uint8Array): boolean {

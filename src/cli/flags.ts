@@ -88,11 +88,23 @@ interface Flags {
   header?: string[];
   timeout?: number;
   retries?: number;
+  maxWait?: number;
   maxRequests?: number;
+  partSize?: string;
+  userProject?: string;
   cacheSize?: string;
 }
 
-const FLAG_NAMES: (keyof Flags)[] = ['header', 'timeout', 'retries', 'maxRequests', 'cacheSize'];
+const FLAG_NAMES: (keyof Flags)[] = [
+  'header',
+  'timeout',
+  'retries',
+  'maxWait',
+  'maxRequests',
+  'cacheSize',
+  'partSize',
+  'userProject',
+];
 
 /** This throws its own error, because Commander's would quote the value, which may be a secret. */
 function parseHeader(text: string): [string, string] {
@@ -101,13 +113,16 @@ function parseHeader(text: string): [string, string] {
   return [text.slice(0, at).trim(), text.slice(at + 1).trim()];
 }
 
-function apply({ header = [], timeout, retries, maxRequests, cacheSize }: Flags): void {
+function apply({ header = [], timeout, retries, maxWait, maxRequests, cacheSize, partSize, userProject }: Flags): void {
   // Other users of a machine can see a command line, and not an environment.
   const inherited = (process.env.ARRAYRECORD_HEADERS ?? '').split('\n').filter((line) => line.trim());
   setDefaultRemoteOptions({
     headers: Object.fromEntries([...inherited, ...header].map(parseHeader)),
     timeout: timeout === undefined ? undefined : 1000 * timeout,
     retries,
+    maxWait: maxWait === undefined ? undefined : 1000 * maxWait,
+    partSize,
+    userProject,
     maxRequests,
     cache: cacheSize === undefined ? undefined : { maxBytes: cacheSize },
   });
@@ -116,12 +131,15 @@ function apply({ header = [], timeout, retries, maxRequests, cacheSize }: Flags)
 /** The flags for locations that are not local, which every command that reads or writes takes. */
 export function addRemoteFlags(command: Command): void {
   command
-    .optionsGroup('For https://, s3:// and gs://:')
+    .optionsGroup('For https://, s3://, gs:// and hf://:')
     .option('-H, --header <name: value>', 'for HTTP; may be repeated', repeated)
     .option('--timeout <seconds>', 'how long to wait for a byte (default: 30)', wholeNumber)
     .option('--retries <n>', 'how often to try a request again (default: 6)', wholeNumber)
-    .option('--max-requests <n>', 'the most requests at once (default: 128)', wholeNumber)
+    .option('--max-wait <seconds>', 'how long to wait for a server that throttles (default: 900)', wholeNumber)
+    .option('--max-requests <n>', 'the most requests at once to each server (default: 128)', wholeNumber)
     .option('--cache-size <size>', 'keep this much of what is read in the cache folder, such as 100G')
+    .option('--part-size <size>', 'for S3: upload in equal parts of this size, such as 128M')
+    .option('--user-project <id>', 'for GCS: the project to bill for a Requester Pays bucket')
     .hook('preAction', () => {
       const flags = command.opts();
       apply(flags);

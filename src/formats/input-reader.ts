@@ -49,7 +49,7 @@ export interface InputOptions extends Omit<FormatOptions, 'spreadsheet'> {
   onInvalid?: OnInvalid;
   /** The largest record to accept. Default 1 GiB. */
   maxChunkBytes?: number | string;
-  /** For `https://`, `s3://` and `gs://`. */
+  /** For `https://`, `s3://`, `gs://` and `hf://`. */
   remote?: RemoteOptions;
   signal?: AbortSignal;
 }

@@ -30,7 +30,7 @@ export interface VerifyOptions extends RunOptions {
   partialSet?: boolean;
   /** As for a reader. For ArrayRecord it matters only with `deep`. */
   maxChunkBytes?: number | string;
-  /** For `https://`, `s3://` and `gs://`. Its cache is not used. */
+  /** For `https://`, `s3://`, `gs://` and `hf://`. Its cache is not used. */
   remote?: RemoteOptions;
 }
 

@@ -6,7 +6,7 @@ import { asBytes, memorySource, rangeSource } from '../storage/memory.js';
 import { Address, addressOf, type RemoteOptions, remoteSettings } from '../storage/remote/address.js';
 import { fetchRange, type RangeSource, type Source } from '../storage/source.js';
 
-/** Where to read from: a path, a `file:`, `https:`, `s3:` or `gs:` URL, bytes, a `Blob`, or your own source. */
+/** Where to read from: a path, a `file:`, `https:`, `s3:`, `gs:` or `hf:` URL, bytes, a `Blob`, or your own source. */
 export type Location = string | URL | Uint8Array | ArrayBuffer | Blob | RangeSource;
 
 /** A location in which a remote URL has become an `Address`. */
@@ -66,7 +66,13 @@ export async function openSource(
   signal?: AbortSignal,
 ): Promise<Source> {
   const address = addressOf(location, remoteSettings());
-  if (address) return (await import('../storage/remote/source.js')).openRemote(address, signal);
+  if (address) {
+    const [{ openRemote }, { decodeContent }] = await Promise.all([
+      import('../storage/remote/source.js'),
+      import('../compress/content-coding.js'),
+    ]);
+    return openRemote(address, decodeContent, signal);
+  }
   if (isPath(location)) return openFile(toPath(location));
   const open = alreadyOpen.get(location);
   if (open) return open;

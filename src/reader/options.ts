@@ -40,7 +40,7 @@ export interface ReaderOptions {
    * with a count at the end. A function continues too, and is called with what was lost.
    */
   onDamage?: OnDamage;
-  /** For `https://`, `s3://` and `gs://`. */
+  /** For `https://`, `s3://`, `gs://` and `hf://`. */
   remote?: RemoteOptions;
 }
 

@@ -1,4 +1,4 @@
-import { readdirSync, readFileSync, statSync, writeFileSync } from 'node:fs';
+import { readdirSync, readFileSync, statSync, utimesSync, writeFileSync } from 'node:fs';
 import { dirname, join } from 'node:path';
 import { inspect as show } from 'node:util';
 import { gzipSync } from 'node:zlib';
@@ -381,13 +381,23 @@ describe('HTTP', () => {
       expect((await serverOf().during(async () => expect(await epoch(cache, 4)).toEqual(first))).length).toBe(2);
     });
 
-    test('stays within its bound while processes share it, also when that is lowered', async () => {
+    test('stays within its bound while processes share it', async () => {
       const path = dirname(tempPath());
-      await epoch({ path, maxBytes: '32M' }, 1);
       const results = await Promise.all(range(3).map((seed) => epoch({ path, maxBytes: '2M' }, seed)));
       expect(results).toEqual(Array(3).fill({ status: 0, stdout: results[0].stdout, stderr: '' }));
       const bytes = filesIn(path).reduce((sum, file) => sum + statSync(file).size, 0);
       expect([bytes > 0, bytes <= 2 << 20]).toEqual([true, true]);
+    });
+
+    test("processes with different bounds use each other's blocks, and a bound that is out of use is cleared", async () => {
+      const path = dirname(tempPath());
+      await epoch({ path, maxBytes: '32M' }, 1);
+      for (const maxBytes of ['2M', '64M', '32M'])
+        expect((await serverOf().during(() => epoch({ path, maxBytes }, 2))).length).toBe(1);
+      const [old] = readdirSync(path);
+      utimesSync(join(path, old), 0, 0);
+      await epoch({ path, maxBytes: '2M' }, 3);
+      expect(readdirSync(path)).not.toContain(old);
     });
 
     test('never serves an earlier version', async () => {

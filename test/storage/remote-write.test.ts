@@ -14,7 +14,7 @@ import {
 } from '../../src/index.js';
 import { addressOf, remoteSettings } from '../../src/storage/remote/address.js';
 import { listObjects } from '../../src/storage/remote/buckets.js';
-import { s3PartSize } from '../../src/storage/remote/s3.js';
+import { s3PartSize } from '../../src/storage/remote/s3-upload.js';
 import { googleRead } from '../support/google.js';
 import {
   collect,

@@ -19,12 +19,18 @@ process.env.ARRAYRECORD_CACHE_DIR = join(scratch, 'cache');
 // No cloud SDK may ask a metadata server or a real store, or find the user's credentials. Tests set their own endpoints.
 Object.assign(process.env, {
   AWS_EC2_METADATA_DISABLED: 'true',
+  AWS_SDK_JS_NODE_VERSION_SUPPORT_WARNING_DISABLED: 'true',
   AWS_ENDPOINT_URL: 'http://127.0.0.1:1',
   AWS_CONFIG_FILE: join(scratch, 'none'),
   AWS_SHARED_CREDENTIALS_FILE: join(scratch, 'none'),
   METADATA_SERVER_DETECTION: 'none',
   STORAGE_EMULATOR_HOST: 'http://127.0.0.1:1',
+  HF_ENDPOINT: 'http://127.0.0.1:1',
+  HF_HOME: join(scratch, 'huggingface'),
 });
+for (const name of Object.keys(process.env))
+  if (/^(https?|all|no)_proxy$|^(HF|HUGGING_FACE_HUB)_TOKEN|^ARRAYRECORD_HEADERS$/i.test(name))
+    delete process.env[name];
 afterAll(() => rmSync(scratch, { recursive: true, force: true }));
 
 /** A path in a new, empty folder. */

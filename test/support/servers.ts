@@ -11,8 +11,8 @@ import { answerRange } from './ranges.mjs';
 const stops = [];
 afterAll(() => Promise.all(stops.map((stop) => stop())));
 
-export async function listen(handler) {
-  const server = createServer(handler).listen({ port: 0, host: '127.0.0.1', backlog: 1024 });
+export async function listen(handler, server = createServer(handler)) {
+  server.listen({ port: 0, host: '127.0.0.1', backlog: 1024 });
   await once(server, 'listening');
   stops.push(() => server.close().closeAllConnections());
   return `http://127.0.0.1:${server.address().port}`;
@@ -22,7 +22,7 @@ export async function listen(handler) {
  * `answer` gives `{ status, headers, body }` for a request. The `act` of an entry in `faults` may replace that: it gets the request,
  * the response, and a way to ask for the true answer. It is used once, unless it is `lasting`.
  */
-async function faultInjectingServer(answer) {
+export async function faultInjectingServer(answer) {
   const front = { log: [], faults: [], running: 0, mostRunning: 0 };
   front.url = await listen(async (request, response) => {
     const pieces = [];
@@ -36,7 +36,7 @@ async function faultInjectingServer(answer) {
     const index = front.faults.findIndex((fault) => fault.when?.(asked) ?? true);
     const [fault] =
       index < 0 ? [] : front.faults[index].lasting ? [front.faults[index]] : front.faults.splice(index, 1);
-    const reply = await (fault ? fault.act(asked, response, () => answer(asked)) : answer(asked));
+    const reply = await (fault ? fault.act(asked, response, async () => answer(asked)) : answer(asked));
     if (reply)
       response
         .writeHead(reply.status, {

@@ -5,6 +5,7 @@ import { ignore, unlessAborted } from '../../base/async.js';
 import { copyOf, isBytes } from '../../base/bytes.js';
 import { ioError, withPath } from '../../base/errors.js';
 import { describe } from '../../base/options.js';
+import { decodeContent } from '../../compress/content-coding.js';
 import { peekZlib, unwrap, WrapperError } from '../../compress/unwrap.js';
 import { splitWrapper, type Wrapper, wrapperOf } from '../../compress/wrappers.js';
 import { identify } from '../../container/identify.js';
@@ -22,7 +23,7 @@ import { statInput } from '../../storage/local/paths.js';
 import { openTemporaryFile } from '../../storage/local/scratch.js';
 import { sourceOnDescriptor } from '../../storage/local/source.js';
 import { Address } from '../../storage/remote/address.js';
-import { RangesUnsupportedError } from '../../storage/remote/probe.js';
+import { RangesUnsupportedError, streamWhole } from '../../storage/remote/probe.js';
 import { borrowSource, type FolderEntry, fetchRange, type Source } from '../../storage/source.js';
 import { streamBytes } from '../../storage/stream.js';
 import { BufferedStream } from './buffered-stream.js';
@@ -107,7 +108,7 @@ async function openRaw(given: InputLocation, signal: AbortSignal | undefined): P
     return { name: stored.name, size: stored.size, stored, pieces: headFirst(stored), close: () => stored.close() };
   } catch (error) {
     if (!(error instanceof RangesUnsupportedError)) throw error;
-    return { ...streamInput(`${location}`, error.whole()), unseekable: error };
+    return { ...streamInput(`${location}`, streamWhole(location as Address, error, decodeContent)), unseekable: error };
   }
 }
 

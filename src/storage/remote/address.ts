@@ -1,18 +1,20 @@
-import pLimit, { type LimitFunction } from 'p-limit';
+import type { LimitFunction } from 'p-limit';
 import { ArrayRecordError } from '../../base/errors.js';
 import { resolveUrl } from '../../base/host.js';
 import { checkInteger, checkKeys, checkSize, checkType, describe } from '../../base/options.js';
 import type { ObjectStat } from './store.js';
 
-/** How `https://`, `s3://` and `gs://` locations are reached. */
+/** How `https://`, `s3://`, `gs://` and `hf://` locations are reached. */
 export interface RemoteOptions {
   /** For every `http(s)://` location of the call. A redirect to another origin does not get them. */
   headers?: Readonly<Record<string, string>>;
   /** Milliseconds without a byte, after which a request is tried again. Default 30,000. */
   timeout?: number;
-  /** How often a request is tried again. Default 6. */
+  /** How often a request is tried again. By default 6 times, and for a throttling server as often as `maxWait` allows. */
   retries?: number;
-  /** The most requests in progress at once, for all files of the call together. Default 128. */
+  /** The most milliseconds that one request waits in all for a server that throttles it. Default 900,000. */
+  maxWait?: number;
+  /** The most requests in progress at once to each server or bucket, for all files of the call together. Default 128. */
   maxRequests?: number;
   /** Keeps what is read on disk, for later epochs and other processes. `path` defaults to the user's cache folder. */
   cache?: { maxBytes: number | string; path?: string };
@@ -20,14 +22,22 @@ export interface RemoteOptions {
   s3?: object;
   /** Your own `Storage` of `@google-cloud/storage`. */
   gcs?: object;
+  /** For S3: upload in equal parts of this size, from 5 MiB to 2 GiB. An object may have 10,000. */
+  partSize?: number | string;
+  /** For GCS: the project to bill for a Requester Pays bucket. */
+  userProject?: string;
 }
 
-export interface RemoteSettings extends Pick<RemoteOptions, 's3' | 'gcs'> {
+export interface RemoteSettings extends Pick<RemoteOptions, 's3' | 'gcs' | 'retries' | 'userProject'> {
   headers: Readonly<Record<string, string>>;
   timeout: number;
-  retries: number;
+  maxWait: number;
   maxRequests: number;
-  limiter: LimitFunction;
+  partSize: number | undefined;
+  /** For each origin, its concurrency slots, and the time until which its throttling has been reported. */
+  origins: Map<string, { limiter: LimitFunction; reportedUntil: number }>;
+  /** What one call has looked up, and keeps for all its files: the Hub's commits and download URLs. */
+  lookups: Map<string, Promise<unknown>>;
   cache: { maxBytes: number; path: string | undefined } | undefined;
 }
 
@@ -51,7 +61,21 @@ function checkCache(cache: RemoteOptions['cache']): RemoteSettings['cache'] {
 }
 
 function settingsOf(options: RemoteOptions): RemoteSettings {
-  checkKeys('remote', options, ['headers', 'timeout', 'retries', 'maxRequests', 'cache', 's3', 'gcs']);
+  checkKeys('remote', options, [
+    'headers',
+    'timeout',
+    'retries',
+    'maxWait',
+    'maxRequests',
+    'cache',
+    's3',
+    'gcs',
+    'partSize',
+    'userProject',
+  ]);
+  const { partSize, userProject } = options;
+  const retries = options.retries ?? undefined;
+  checkType('userProject', userProject, 'string');
   const maxRequests = checkInteger('maxRequests', options.maxRequests ?? 128, 1);
   for (const [key, method] of [
     ['s3', 'send'],
@@ -64,9 +88,13 @@ function settingsOf(options: RemoteOptions): RemoteSettings {
   return {
     headers: checkHeaders(options.headers),
     timeout: checkInteger('timeout', options.timeout ?? 30_000, 1, 2 ** 30),
-    retries: checkInteger('retries', options.retries ?? 6, 0, 100),
+    retries: retries === undefined ? retries : checkInteger('retries', retries, 0, 100),
+    maxWait: checkInteger('maxWait', options.maxWait ?? 900_000, 0, 2 ** 30),
     maxRequests,
-    limiter: pLimit(maxRequests),
+    partSize: partSize === undefined ? partSize : checkSize('partSize', partSize, 5 << 20, 2 ** 31),
+    userProject,
+    origins: new Map(),
+    lookups: new Map(),
     cache: checkCache(options.cache),
     s3: options.s3,
     gcs: options.gcs,
@@ -80,21 +108,24 @@ export function setDefaultRemoteOptions(options: RemoteOptions): void {
   defaultSettings = settingsOf(options);
 }
 
-/** Calls without options share the default settings, and so share one limit on concurrent requests. */
+/** Calls without options share the default settings, and so share the limits on concurrent requests. */
 export function remoteSettings(options?: RemoteOptions): RemoteSettings {
   if (options !== undefined) return settingsOf(options);
   defaultSettings ??= settingsOf({});
-  return defaultSettings;
+  return { ...defaultSettings, lookups: new Map() };
 }
 
 const SCHEME = /^([a-z][a-z\d+.-]+):\/\//i;
+const BUCKET_AND_KEY = /^..:\/\/([\w.-]+)(?:\/(.*))?$/s;
+/** A revision has no slash, apart from the Hub's two special kinds. */
+const DATASET_AND_PATH = /^..:\/\/(datasets\/\w[\w.-]*\/\w[\w.-]*(?:@(?:refs\/(?:convert|pr)\/)?[^/]+)?)(?:\/(.*))?$/s;
 
 /** Where an object is, and how to reach it. It prints as its name, which holds no secret. */
 export class Address {
-  readonly scheme: 'http' | 's3' | 'gs';
+  readonly scheme: 'http' | 's3' | 'gs' | 'hf';
   /** Without a user name or a query. */
   readonly name: string;
-  /** For HTTP, both are empty. */
+  /** For HTTP, both are empty. On the Hub, the bucket is `datasets/OWNER/NAME[@REVISION]`. */
   readonly bucket: string = '';
   readonly key: string = '';
   /** The size and version from a listing or from the first open. Later opens insist on the same version. */
@@ -107,11 +138,12 @@ export class Address {
     this.#text = text;
     this.#settings = settings;
     this.stat = stat;
-    if (scheme === 's3' || scheme === 'gs') {
+    if (scheme === 's3' || scheme === 'gs' || scheme === 'hf') {
       // A key is taken as it is typed, as the stores' own tools take it.
-      const [, bucket, key = ''] = /^..:\/\/([\w.-]+)(?:\/(.*))?$/s.exec(text) ?? [];
+      const [, bucket, key = ''] = (scheme === 'hf' ? DATASET_AND_PATH : BUCKET_AND_KEY).exec(text) ?? [];
+      const form = scheme === 'hf' ? 'datasets/OWNER/NAME[@REVISION]/PATH' : 'BUCKET/KEY';
       if (!bucket)
-        throw new TypeError(`A location in a store is ${scheme}://BUCKET/KEY. Credentials come from the environment.`);
+        throw new TypeError(`A location in a store is ${scheme}://${form}. Credentials come from the environment.`);
       [this.scheme, this.bucket, this.key, this.name] = [scheme, bucket, key, `${scheme}://${bucket}/${key}`];
       return;
     }
@@ -120,13 +152,18 @@ export class Address {
     this.scheme = 'http';
     this.name = `${url.protocol}//${url.host}${url.pathname}`;
     if (scheme === 'http' || scheme === 'https') return;
-    const reason = `${scheme}:// is not supported. Use https://, s3://, gs:// or a local copy.`;
+    const reason = `${scheme}:// is not supported. Use https://, s3://, gs://, hf:// or a local copy.`;
     throw new ArrayRecordError('UNSUPPORTED', reason, { path: this.name });
   }
 
   /** The full URL, including any credentials. */
   get text(): string {
     return this.#text;
+  }
+
+  /** The server or the bucket, as messages name it. */
+  get origin(): string {
+    return this.scheme === 'hf' ? 'The Hub' : this.name.split('/', 3).join('/');
   }
 
   get isFolder(): boolean {
@@ -159,7 +196,7 @@ export function addressOf(location: unknown, settings: RemoteSettings): Address 
   const text = location instanceof URL ? location.href : location;
   if (typeof text !== 'string' || /^file:/i.test(text)) return undefined;
   if (!SCHEME.test(text)) return addressOf(resolveUrl(text), settings);
-  return new Address(location instanceof URL && /^(s3|gs):/.test(text) ? decodeURIComponent(text) : text, settings);
+  return new Address(location instanceof URL && /^(s3|gs|hf):/.test(text) ? decodeURIComponent(text) : text, settings);
 }
 
 /** A local path or an address. Either kind prints as its name. */

@@ -1,20 +1,24 @@
 import { type FolderEntry, inByteOrder } from '../source.js';
 import type { Address } from './address.js';
 import { request } from './request.js';
-import type { Bucket } from './store.js';
+import type { Bucket, ListableStore } from './store.js';
 
 /** Loads the store's SDK on first use. */
 export async function openBucket(address: Address): Promise<Bucket> {
   if (address.scheme === 's3') return (await import('./s3.js')).openS3(address);
   if (address.scheme === 'gs') return (await import('./gcs.js')).openGcs(address);
-  throw new TypeError(
-    `${address.name}: HTTP can be read, but not written or listed. Use s3://, gs:// or a local path.`,
-  );
+  const limit =
+    address.scheme === 'hf' ? 'the Hub can be read, but not written' : 'HTTP can be read, but not written or listed';
+  throw new TypeError(`${address.name}: ${limit}. Use s3://, gs:// or a local path.`);
+}
+
+export async function openListable(address: Address): Promise<ListableStore> {
+  return address.scheme === 'hf' ? (await import('./hub.js')).openHub(address) : openBucket(address);
 }
 
 /** Lists the objects whose names begin with that of `prefix`. Unless `deep`, only those with no further slash. */
 export async function listObjects(prefix: Address, deep: boolean): Promise<Address[]> {
-  const bucket = await openBucket(prefix);
+  const bucket = await openListable(prefix);
   const found: Address[] = [];
   let next: string | undefined;
   do {
@@ -25,7 +29,8 @@ export async function listObjects(prefix: Address, deep: boolean): Promise<Addre
     }
     next = page.next;
   } while (next);
-  return found;
+  // An S3 directory bucket lists in no order.
+  return found.sort((a, b) => (a.key < b.key ? -1 : 1));
 }
 
 export async function removeObject(address: Address): Promise<void> {

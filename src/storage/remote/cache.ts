@@ -1,6 +1,7 @@
 // A disk cache of remote objects, with one file for each block. Any number of processes may share it without a lock: a
 // file appears by an atomic rename, is named for its content, and carries a CRC. The cache is set-associative, with a
-// fixed number of files in each set, so its size is bounded without a shared counter.
+// fixed number of files in each set, so its size is bounded without a shared counter. Each size limit has a folder of
+// its own, and a process reads those of the other limits too.
 
 import fs from 'node:fs/promises';
 import { join, resolve } from 'node:path';
@@ -19,46 +20,69 @@ const CRC_SIZE = 4;
 const FILE_BYTES = 128 * 1024;
 const BLOCK = FILE_BYTES - CRC_SIZE;
 const MAX_WAYS = 64;
-const OWN_FOLDER = /^blocks-\d+x\d+$/;
+const FOLDER_NAME = /^blocks-(\d+)x\d+$/;
+const SURVEY_MS = 10_000;
+/** The folder of a limit that no process has used for this long is removed. */
+const UNUSED_MS = 7 * 24 * 3_600_000;
 
 const files = pLimit(32);
 
+interface BlockFolder {
+  path: string;
+  sets: number;
+}
+
+/** An object's blocks are assigned to the sets round-robin, which fills them evenly. */
+function placeOf({ path, sets }: BlockFolder, object: string, index: number): [set: string, name: string] {
+  return [join(path, `${(Number.parseInt(object.slice(0, 10), 16) + index) % sets}`), `${object}-${index}`];
+}
+
+/** Marks `own` as in use, and returns the other folders that are. */
+async function surveyFolders(root: string, own: BlockFolder): Promise<BlockFolder[]> {
+  const others: BlockFolder[] = [];
+  await fs.utimes(own.path, new Date(), new Date()).catch(ignore);
+  for (const name of await fs.readdir(root).catch(() => [])) {
+    const [path, sets] = [join(root, name), Number(FOLDER_NAME.exec(name)?.[1])];
+    const stats = sets > 0 && path !== own.path && (await fs.stat(path).catch(ignore));
+    if (!stats) continue;
+    if (Date.now() - stats.mtimeMs < UNUSED_MS) others.push({ path, sets });
+    else await fs.rm(path, { recursive: true, force: true }).catch(ignore);
+  }
+  return others;
+}
+
 class BlockFiles {
-  readonly #folder: string;
-  readonly #sets: number;
+  readonly #root: string;
+  readonly #folder: BlockFolder;
   readonly #ways: number;
-  readonly #ready: Promise<unknown>;
+  #survey: { others: Promise<BlockFolder[]>; time: number } | undefined;
   #warned = false;
 
   constructor(root: string, maxBytes: number) {
     const capacity = Math.floor(maxBytes / FILE_BYTES);
-    this.#sets = Math.ceil(capacity / MAX_WAYS);
-    this.#ways = Math.floor(capacity / this.#sets);
-    const own = `blocks-${this.#sets}x${this.#ways}`;
-    this.#folder = join(root, own);
-    // Delete the blocks that were cached under another size limit, which this limit would not count.
-    const clear = (name: string): unknown =>
-      name !== own && OWN_FOLDER.test(name) && fs.rm(join(root, name), { recursive: true, force: true });
-    this.#ready = fs
-      .readdir(root)
-      .then((names) => Promise.all(names.map(clear)))
-      .catch(ignore);
+    const sets = Math.ceil(capacity / MAX_WAYS);
+    this.#root = root;
+    this.#ways = Math.floor(capacity / sets);
+    this.#folder = { path: join(root, `blocks-${sets}x${this.#ways}`), sets };
   }
 
   async get(object: string, index: number, size: number): Promise<Uint8Array | undefined> {
-    const file = await files(() => fs.readFile(join(...this.#placeOf(object, index))).catch(ignore));
-    const isWhole =
-      file?.length === size + CRC_SIZE && extendCrc(part(file, 0, size), index >>> 0) === readUint32(file, size);
-    return isWhole ? part(file, 0, size) : undefined;
+    if (!this.#survey || Date.now() - this.#survey.time > SURVEY_MS)
+      this.#survey = { others: surveyFolders(this.#root, this.#folder), time: Date.now() };
+    for (const folder of [this.#folder, ...(await this.#survey.others)]) {
+      const file = await files(() => fs.readFile(join(...placeOf(folder, object, index))).catch(ignore));
+      if (file?.length === size + CRC_SIZE && extendCrc(part(file, 0, size), index >>> 0) === readUint32(file, size))
+        return part(file, 0, size);
+    }
+    return undefined;
   }
 
   /** `file` is the block and room for its CRC. A failure costs only the speed of a later read. */
   async put(object: string, index: number, file: Uint8Array): Promise<void> {
-    const [set, name] = this.#placeOf(object, index);
+    const [set, name] = placeOf(this.#folder, object, index);
     const partial = join(set, `${crypto.randomUUID()}.partial`);
     const size = file.length - CRC_SIZE;
     writeUint(file, size, CRC_SIZE, extendCrc(part(file, 0, size), index >>> 0));
-    await this.#ready;
     await files(async () => {
       try {
         await fs.mkdir(set, { recursive: true, mode: 0o700 });
@@ -70,17 +94,9 @@ class BlockFiles {
         // Another writer's eviction may delete the file before it is renamed.
         if (systemCode(error) === 'ENOENT' || this.#warned) return;
         this.#warned = true;
-        warn(`The cache in ${this.#folder} cannot be written: ${messageOf(error)}.`);
+        warn(`The cache in ${this.#folder.path} cannot be written: ${messageOf(error)}.`);
       }
     });
-  }
-
-  /** An object's blocks are assigned to the sets round-robin, which fills them evenly. */
-  #placeOf(object: string, index: number): [set: string, name: string] {
-    return [
-      join(this.#folder, `${(Number.parseInt(object.slice(0, 10), 16) + index) % this.#sets}`),
-      `${object}-${index}`,
-    ];
   }
 
   /**

@@ -4,9 +4,10 @@ import type * as Sdk from '@google-cloud/storage';
 import { part } from '../../base/bytes.js';
 import { ArrayRecordError, messageOf } from '../../base/errors.js';
 import type { Address } from './address.js';
-import { httpErrorOf, toStoreResponse } from './http.js';
+import { codingsIn, httpErrorOf, toStoreResponse } from './http.js';
 import { ConnectionError } from './request.js';
-import { type Bucket, loadSdk, type ObjectStat, type Part, type Upload } from './store.js';
+import { type Bucket, HttpError, loadSdk, type ObjectStat, type Part, type Upload } from './store.js';
+import { type HttpRequest, type HttpResponse, send as sendRequest, textOf } from './transport.js';
 
 /** Each chunk but the last must be a multiple of this. */
 const CHUNK_ALIGNMENT = 256 << 10;
@@ -23,7 +24,7 @@ interface Resource {
   contentEncoding?: string;
 }
 
-type Call = (url: string, init: RequestInit & { headers?: Record<string, string> }) => Promise<Response>;
+type Call = (url: string, request: HttpRequest) => Promise<HttpResponse>;
 
 let defaultClient: Promise<Sdk.Storage> | undefined;
 const anonymous = new WeakSet<Sdk.Storage>();
@@ -47,9 +48,17 @@ async function credentials(storage: Sdk.Storage, url: string): Promise<Record<st
   }
 }
 
-async function jsonOf<T>(response: Response): Promise<T> {
-  if (!response.ok) throw httpErrorOf(response);
-  return (await response.json()) as T;
+/** Returns the response, unless its status is that of a failure. */
+async function checked(response: HttpResponse): Promise<HttpResponse> {
+  if (response.status < 300) return response;
+  if (response.status !== 400 || !/requester.pays|UserProjectMissing/i.test(await textOf(response)))
+    throw httpErrorOf(response);
+  const advice = 'The bucket is Requester Pays. Name the project to bill with --user-project (`userProject`).';
+  throw new HttpError(response.status, { advice });
+}
+
+async function jsonOf<T>(response: HttpResponse): Promise<T> {
+  return JSON.parse(await textOf(await checked(response))) as T;
 }
 
 function statOf({ size, generation, updated, contentEncoding }: Resource): ObjectStat {
@@ -57,7 +66,7 @@ function statOf({ size, generation, updated, contentEncoding }: Resource): Objec
     size: Number(size),
     version: String(generation),
     modified: Date.parse(updated) || undefined,
-    isTranscoded: contentEncoding === 'gzip',
+    codings: codingsIn(contentEncoding),
   };
 }
 
@@ -73,9 +82,8 @@ function uploadOf(call: Call, start: string): Upload {
       body: '{}',
       signal,
     });
-    if (!response.ok) throw httpErrorOf(response);
-    await response.arrayBuffer();
-    session = response.headers.get('location') ?? undefined;
+    await textOf(await checked(response));
+    session = response.header('location');
   }
 
   /** Sends one PUT. Returns the object's resource if that completed the upload. */
@@ -88,12 +96,12 @@ function uploadOf(call: Call, start: string): Upload {
     const response = await call(session as string, {
       method: 'PUT',
       headers,
-      body: body as Uint8Array<ArrayBuffer>,
+      body,
       signal,
     });
     if (response.status !== INCOMPLETE) return jsonOf<Resource>(response);
-    await response.arrayBuffer();
-    const kept = Number(response.headers.get('range')?.split('-')[1] ?? -1) + 1;
+    await textOf(response);
+    const kept = Number(response.header('range')?.split('-')[1] ?? -1) + 1;
     // The store ignores bytes that it has already.
     stored = kept - (kept % CHUNK_ALIGNMENT);
     return undefined;
@@ -131,8 +139,7 @@ function uploadOf(call: Call, start: string): Upload {
       return (await send(last, crc, signal))?.crc32c;
     },
     // It answers 499 when this has worked.
-    abort: async (signal) =>
-      void (session && (await (await call(session, { method: 'DELETE', signal })).arrayBuffer())),
+    abort: async (signal) => void (session && (await textOf(await call(session, { method: 'DELETE', signal })))),
   };
 }
 
@@ -144,8 +151,12 @@ export async function openGcs({ bucket, key, name, settings }: Address): Promise
     defaultClient ??= Promise.resolve(new Storage());
   }
   const storage = (settings.gcs ?? (await defaultClient)) as Sdk.Storage;
-  const call: Call = async (url, init) =>
-    fetch(url, { ...init, redirect: 'manual', headers: { ...(await credentials(storage, url)), ...init.headers } });
+  const call: Call = async (text, request) => {
+    const url = new URL(text);
+    if (settings.userProject && !url.searchParams.has('userProject'))
+      url.search += `${url.search && '&'}userProject=${encodeURIComponent(settings.userProject)}`;
+    return sendRequest(url, { ...request, headers: { ...(await credentials(storage, text)), ...request.headers } });
+  };
   const origin = storage.apiEndpoint.replace(/\/storage\/v1$/, '');
   const objects = `/storage/v1/b/${bucket}/o`;
   const object = `${origin}${objects}/${encodeURIComponent(key)}`;
@@ -153,10 +164,11 @@ export async function openGcs({ bucket, key, name, settings }: Address): Promise
   return {
     async get(range, version, signal) {
       const response = await call(`${object}?alt=media&ifGenerationMatch=${version}`, {
-        headers: range ? { range } : {},
+        // GCS would otherwise decompress a gzip-encoded object, which leaves no size or checksum to check.
+        headers: range ? { range } : { 'accept-encoding': 'gzip' },
         signal,
       });
-      return toStoreResponse(response, response.headers.get('x-goog-generation') ?? version);
+      return toStoreResponse(await checked(response), response.header('x-goog-generation') ?? version);
     },
     stat: (signal) => resource(signal).then(statOf),
     crc: async (signal) => (await resource(signal)).crc32c,
@@ -190,9 +202,7 @@ export async function openGcs({ bucket, key, name, settings }: Address): Promise
       }
     },
     async remove(signal) {
-      const response = await call(object, { method: 'DELETE', signal });
-      if (!response.ok) throw httpErrorOf(response);
-      await response.arrayBuffer();
+      await textOf(await checked(await call(object, { method: 'DELETE', signal })));
     },
   };
 }

@@ -81,6 +81,8 @@ class UploadSink implements Sink {
     await Promise.all(this.#sending);
     const last = this.#takePart();
     const crc = crcToBase64(this.#crc);
+    const timeout = last.index > 0 ? this.#upload.completionTimeout : undefined;
+    if (timeout) await this.#put(last);
     let attempts = 0;
     const finish = ({ signal }: { signal: AbortSignal }): Promise<string | undefined> => {
       attempts++;
@@ -88,10 +90,11 @@ class UploadSink implements Sink {
     };
     const stored = await request(this.#address, 'write it', finish, {
       uploadBytes: last.bytes.length,
+      timeout,
       signal: this.#stop.signal,
     }).catch(async (error: unknown) => {
       // An attempt may have worked though its answer was lost.
-      if (attempts > 1 && (await this.#storedCrc()) === crc) return crc;
+      if (attempts > 1 && this.#isOurs(crc, await this.#storedCrc())) return crc;
       if (statusOf(error) !== 412 || this.#version === undefined) throw error;
       throw markAsConflict((this.#version === '' ? alreadyExists : replacedDuringAppend)(this.name));
     });
@@ -144,10 +147,18 @@ class UploadSink implements Sink {
       await this.#sending[0];
       this.#sending.shift();
     }
-    const options = { uploadBytes: next.bytes.length, signal: this.#stop.signal };
-    this.#sending.push(request(this.#address, 'write it', ({ signal }) => this.#upload.put(next, signal), options));
+    this.#sending.push(this.#put(next));
     this.#sending.at(-1)?.catch(ignore);
     this.#part = new ByteBuilder(this.#partSize());
+  }
+
+  #put(next: Part): Promise<void> {
+    const options = { uploadBytes: next.bytes.length, signal: this.#stop.signal };
+    return request(this.#address, 'write it', ({ signal }) => this.#upload.put(next, signal), options);
+  }
+
+  #isOurs(crc: string, stored: string | undefined): boolean {
+    return stored === crc || (stored !== undefined && this.#upload.isOwnComposite?.(stored) === true);
   }
 
   #storedCrc(): Promise<string | undefined> {
@@ -156,7 +167,7 @@ class UploadSink implements Sink {
 
   /** S3 and GCS refuse a wrong CRC themselves. This is for stores that only imitate them. */
   async #checkStoredCrc(crc: string, stored: string | undefined): Promise<void> {
-    if (stored === crc) return;
+    if (this.#isOurs(crc, stored)) return;
     if (stored === undefined || stored.includes('-')) {
       if (!warnedOfNoCrc)
         warn(
@@ -214,7 +225,7 @@ export async function copyObject(from: Address, to: Address): Promise<void> {
   } catch (error) {
     if (!CANNOT_COPY.includes(statusOf(error) ?? 0)) throw error;
   }
-  const source = await openRemote(from.uncached(), undefined);
+  const source = await openRemote(from.uncached(), (body) => body);
   await putObject(to, streamBytes(source)).finally(() => source.close());
 }
 

@@ -5,9 +5,17 @@ import { allocate, part } from '../../base/bytes.js';
 import { ArrayRecordError } from '../../base/errors.js';
 import type { Source } from '../source.js';
 import type { Address } from './address.js';
-import { openBucket } from './buckets.js';
+import { openListable } from './buckets.js';
 import { openHttp } from './http.js';
-import { type Prefetched, parseRange, probe, RangesUnsupportedError } from './probe.js';
+import {
+  type ContentDecoder,
+  countedBody,
+  type Prefetched,
+  type Probed,
+  parseRange,
+  probe,
+  RangesUnsupportedError,
+} from './probe.js';
 import { type Attempt, ConnectionError, request } from './request.js';
 import { HttpError, type ObjectStat, type Store } from './store.js';
 
@@ -54,6 +62,11 @@ interface Read extends ByteRange {
   signal: AbortSignal | undefined;
   resolve(): void;
   reject(error: unknown): void;
+}
+
+function replacedError(path: string, offset?: number): ArrayRecordError {
+  const reason = 'the object was replaced or removed while it was open. Open it again.';
+  return new ArrayRecordError('CHANGED', reason, { path, offset });
 }
 
 /** An object at one version. Reads that are asked for together are merged, and fetched in parallel. */
@@ -156,32 +169,38 @@ class RemoteSource implements Source {
   }
 
   /** Advances `merged.begin` as bytes arrive, so that a retry asks only for the rest. */
-  async #fetch(merged: MergedRead<Read>, { signal, resetTimeout }: Attempt): Promise<void> {
-    const changed = (): ArrayRecordError =>
-      new ArrayRecordError('CHANGED', 'the object was replaced or removed while it was open. Open it again.', {
-        offset: merged.begin,
-      });
+  async #fetch(merged: MergedRead<Read>, { signal, resetTimeout, isLast }: Attempt): Promise<void> {
+    const changed = (): ArrayRecordError => replacedError(this.name, merged.begin);
     while (merged.begin < merged.end) {
       const reply = await this.#store
         .get(`bytes=${merged.begin}-${merged.end - 1}`, this.#version, signal)
         .catch((error: unknown) => {
           throw error instanceof HttpError && [404, 412, 416].includes(error.status) ? changed() : error;
         });
-      if (reply.version !== this.#version) throw changed();
-      const { begin, end, size } =
-        reply.range === undefined ? { begin: 0, end: this.size, size: reply.length ?? this.size } : parseRange(reply);
-      if (size !== this.size) throw changed();
+      const { begin, size, ...stated } = parseRange(reply);
+      const end = Number.isNaN(stated.end) ? this.size : stated.end;
       const isAsAsked = begin === merged.begin && end <= merged.end;
-      if (!isAsAsked && (begin > merged.begin || end <= merged.begin || end - begin > MAX_REQUEST_BYTES))
-        throw new RangesUnsupportedError(this.#address, this.#store);
+      const isUsable = isAsAsked || (begin <= merged.begin && end > merged.begin && end - begin <= MAX_REQUEST_BYTES);
+      // A compressed reply has another size and may have another version, though the object is the same.
+      const isEncoded = Boolean(reply.codings?.length);
+      if (!isEncoded && (reply.version !== this.#version || (!Number.isNaN(size) && size !== this.size)))
+        throw changed();
+      if (isEncoded || !isUsable) {
+        // A CDN may send the whole object while it fills its cache.
+        if (!isLast) throw new ConnectionError('the server ignored the range');
+        throw new RangesUnsupportedError(this.#address, this.#store, {
+          size,
+          version: reply.version,
+          codings: reply.codings,
+        });
+      }
       let at = begin;
-      for await (const piece of reply.body) {
+      for await (const piece of countedBody(reply, end - begin)) {
         signal.throwIfAborted();
         resetTimeout();
         at += piece.length;
         if (at > merged.begin) deliver(merged, piece, at - piece.length);
       }
-      if (at < end) throw new ConnectionError('the body was cut short');
     }
   }
 }
@@ -202,16 +221,18 @@ function deliver(merged: MergedRead<Read>, piece: Uint8Array, begin: number): vo
   merged.begin = end;
 }
 
-export async function openRemote(address: Address, signal: AbortSignal | undefined): Promise<Source> {
+export async function openRemote(address: Address, decode: ContentDecoder, signal?: AbortSignal): Promise<Source> {
   if (address.isFolder) {
     const reason = 'this is a directory. Name an object inside it.';
     throw new ArrayRecordError('NOT_ARRAY_RECORD', reason, { path: address.name });
   }
-  const store = address.scheme === 'http' ? openHttp(address) : await openBucket(address);
-  const { prefetched, ...stat }: ObjectStat & { prefetched?: Prefetched } =
-    address.stat ?? (await probe(address, store, signal));
+  const store = address.scheme === 'http' ? openHttp(address) : await openListable(address);
+  const { prefetched, ...stat }: Probed =
+    address.stat && !address.stat.lacksRanges ? address.stat : await probe(address, store, decode, signal);
+  if (address.stat && (stat.version !== address.stat.version || stat.size !== address.stat.size))
+    throw replacedError(address.name);
   address.stat = stat;
-  if (stat.isTranscoded) throw new RangesUnsupportedError(address, store);
+  if (stat.codings?.length) throw new RangesUnsupportedError(address, store, stat);
   const source = new RemoteSource(address, store, stat, prefetched, signal);
   const { cache } = address.settings;
   return cache && stat.version ? (await import('./cache.js')).cached(source, cache) : source;
