@@ -1,8 +1,7 @@
 // Our shader beside a naive one and the CPU, on whichever adapter WebGPU finds. Uploads are included.
 import { parseArgs } from 'node:util';
 import { crc32c } from 'arrayrecord';
-import { findAdapter } from '#internal/gpu/adapter.js';
-import { GpuCrc } from '#internal/gpu/device.js';
+import { findAdapter, tryKernels } from '#internal/gpu/adapter.js';
 import { alternate, formatSpread, gigabytes, rateOf, ratioOf } from './measure.js';
 
 const { quick } = parseArgs({ options: { quick: { type: 'boolean' } } }).values;
@@ -59,9 +58,10 @@ const found = await findAdapter();
 const device = await found.adapter.requestDevice();
 const bytes = Buffer.alloc(count * BLOCK, crypto.getRandomValues(new Uint8Array(65_521)));
 const blocks = Array.from({ length: count }, (_, i) => bytes.subarray(i * BLOCK, (i + 1) * BLOCK));
-const gpu = await GpuCrc.create(device);
+const [best] = await tryKernels(device);
+if (best.rate === undefined) throw best.error;
 const sides = {
-  ours: () => gpu.checksums(blocks),
+  ours: () => best.crc.checksums(blocks),
   naive: naiveOn(device, bytes),
   cpu: async () => Uint32Array.from(blocks, (block) => crc32c(block)),
 };
@@ -76,6 +76,7 @@ console.log(
   `${found.name}: ${found.isSoftware ? 'a SOFTWARE adapter. These figures say nothing of a GPU.' : 'a hardware adapter.'}`,
 );
 console.table({
+  'the kernel that was chosen': best.kernel.name,
   'our shader, GB/s': gigabytes(rates.ours),
   'naive shader, GB/s': gigabytes(rates.naive),
   'CPU kernel on one core, GB/s': gigabytes(rates.cpu),

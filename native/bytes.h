@@ -38,13 +38,15 @@ inline uint64_t Load64(const uint8_t* at) {
 inline void Store64(uint8_t* at, uint64_t value) { std::memcpy(at, &value, sizeof value); }
 
 // Asks the CPU to start loading memory. It never faults.
-inline void Prefetch([[maybe_unused]] Bytes bytes) {
+inline void PrefetchLine([[maybe_unused]] uintptr_t address) {
 #ifdef __GNUC__
-  const uintptr_t address = reinterpret_cast<uintptr_t>(bytes.data);
-  for (uintptr_t line = address - address % 64; line < address + bytes.size; line += 64) {
-    __builtin_prefetch(reinterpret_cast<void*>(line));
-  }
+  __builtin_prefetch(reinterpret_cast<void*>(address));
 #endif
+}
+
+inline void Prefetch(Bytes bytes) {
+  const uintptr_t address = reinterpret_cast<uintptr_t>(bytes.data);
+  for (uintptr_t line = address - address % 64; line < address + bytes.size; line += 64) PrefetchLine(line);
 }
 
 // Stands for any number that JavaScript cannot hold exactly. It fails every bounds check, and adding a few of them

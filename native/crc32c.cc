@@ -97,10 +97,16 @@ template <size_t kStripe>
 AR_CRC inline uint32_t ThreeStripes(const uint8_t*& data, size_t& size, uint32_t crc) {
   for (; size >= 3 * kStripe; data += 3 * kStripe, size -= 3 * kStripe) {
     uint32_t second = 0, third = 0;
-    for (size_t i = 0; i < kStripe; i += 8) {
-      crc = Step64(crc, Load64(data + i));
-      second = Step64(second, Load64(data + kStripe + i));
-      third = Step64(third, Load64(data + 2 * kStripe + i));
+    for (size_t line = 0; line < kStripe; line += 64) {
+      // The CPU's own prefetcher stops at each page, so ask for the next three stripes, in order. They may lie past the
+      // input's end, where the caller's next block often is.
+      const uintptr_t ahead = reinterpret_cast<uintptr_t>(data) + 3 * (kStripe + line);
+      for (size_t i = 0; i < 3 * 64; i += 64) PrefetchLine(ahead + i);
+      for (size_t i = line; i < line + 64; i += 8) {
+        crc = Step64(crc, Load64(data + i));
+        second = Step64(second, Load64(data + kStripe + i));
+        third = Step64(third, Load64(data + 2 * kStripe + i));
+      }
     }
     crc = Skip<2 * kStripe>(crc) ^ Skip<kStripe>(second) ^ third;
   }
@@ -109,7 +115,7 @@ AR_CRC inline uint32_t ThreeStripes(const uint8_t*& data, size_t& size, uint32_t
 
 AR_CRC uint32_t CrcInstruction(const uint8_t* data, size_t size, uint32_t seed) {
   uint32_t crc = ThreeStripes<4096>(data, size, ~seed);
-  crc = ThreeStripes<336>(data, size, crc);
+  crc = ThreeStripes<320>(data, size, crc);
   for (; size >= 8; data += 8, size -= 8) crc = Step64(crc, Load64(data));
   for (; size > 0; ++data, --size) crc = Step8(crc, *data);
   return ~crc;

@@ -4,6 +4,8 @@
 
 #if AR_X86
 #include <immintrin.h>
+#elif AR_ARM
+#include <arm_neon.h>
 #endif
 
 namespace arrayrecord {
@@ -146,6 +148,62 @@ AR_TARGET("avx2") AR_FLATTEN std::pair<uint64_t, uint64_t> HashPairAvx2(Bytes fi
   }
   return {a.Finish(first.data + common, first.size - common), b.Finish(second.data + common, second.size - common)};
 }
+#elif AR_ARM
+// Two of the four lanes. The zipper mixes only within such a pair.
+struct LanePair {
+  uint64x2_t v0, v1, mul0, mul1;
+
+  explicit LanePair(int first) : mul0(vld1q_u64(kSeed0 + first)), mul1(vld1q_u64(kSeed1 + first)) {
+    const uint64x2_t key = vld1q_u64(kKey + first);
+    v0 = veorq_u64(mul0, key);
+    v1 = veorq_u64(mul1, Swapped(key));
+  }
+
+  static uint64x2_t Swapped(uint64x2_t lanes) { return vreinterpretq_u64_u32(vrev64q_u32(vreinterpretq_u32_u64(lanes))); }
+
+  static uint64x2_t Zipped(uint64x2_t lanes) {
+    return vreinterpretq_u64_u8(vqtbl1q_u8(vreinterpretq_u8_u64(lanes), vld1q_u8(kZipper)));
+  }
+
+  void Absorb(uint64x2_t packet) {
+    v1 = vaddq_u64(v1, vaddq_u64(mul0, packet));
+    mul0 = veorq_u64(mul0, vmull_u32(vmovn_u64(v1), vshrn_n_u64(v0, 32)));
+    v0 = vaddq_u64(v0, mul1);
+    mul1 = veorq_u64(mul1, vmull_u32(vmovn_u64(v0), vshrn_n_u64(v1, 32)));
+    v0 = vaddq_u64(v0, Zipped(v1));
+    v1 = vaddq_u64(v1, Zipped(v0));
+  }
+
+  void Absorb(const uint8_t* half) { Absorb(vreinterpretq_u64_u8(vld1q_u8(half))); }
+
+  void AbsorbTail(const uint8_t* half, int size) {
+    const uint32x4_t words = vreinterpretq_u32_u64(v1);
+    v0 = vaddq_u64(v0, vreinterpretq_u64_u32(vdupq_n_u32(uint32_t(size))));
+    // A negative count shifts to the right.
+    v1 = vreinterpretq_u64_u32(vorrq_u32(vshlq_u32(words, vdupq_n_s32(size)), vshlq_u32(words, vdupq_n_s32(size - 32))));
+    Absorb(half);
+  }
+};
+
+uint64_t HashNeon(const uint8_t* data, size_t size) {
+  LanePair low(0), high(2);
+  for (; size >= kPacket; data += kPacket, size -= kPacket) {
+    low.Absorb(data);
+    high.Absorb(data + kPacket / 2);
+  }
+  if (size > 0) {
+    uint8_t packet[kPacket] = {};
+    PackTail(data, size, packet);
+    low.AbsorbTail(packet, int(size));
+    high.AbsorbTail(packet + kPacket / 2, int(size));
+  }
+  for (int round = 0; round < 4; ++round) {
+    const uint64x2_t from_low = LanePair::Swapped(low.v0);
+    low.Absorb(LanePair::Swapped(high.v0));
+    high.Absorb(from_low);
+  }
+  return vgetq_lane_u64(vaddq_u64(vaddq_u64(low.v0, low.v1), vaddq_u64(low.mul0, low.mul1)), 0);
+}
 #endif
 
 HashFunction* const kFastest = HighwayVariants().front().run;
@@ -156,6 +214,8 @@ std::vector<Variant<HashFunction>> HighwayVariants() {
   std::vector<Variant<HashFunction>> variants;
 #if AR_X86
   if (cpu().avx2) variants.push_back({"avx2", HashAvx2});
+#elif AR_ARM
+  variants.push_back({"neon", HashNeon});
 #endif
   variants.push_back({"portable", HashPortable});
   return variants;

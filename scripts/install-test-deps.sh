@@ -8,7 +8,9 @@ packages=(
   g++ make python3-venv xz-utils bzip2 openssl
   chromium libvulkan1                 # the browser, and WebGPU on its SwiftShader
   libegl1 libgles2 libgl1-mesa-dri    # WebGPU on llvmpipe
-  g++-aarch64-linux-gnu qemu-user     # the ARM kernels
+  g++-aarch64-linux-gnu qemu-user     # the addon for ARM64
+  wine wine64                         # the addon for Windows
+  ccache                              # the install tests compile the same sources several times
   libisal-dev                         # the CRC32C baseline
 )
 if ! command -v apt-get >/dev/null; then

@@ -3,13 +3,19 @@
 //
 // node-pre-gyp's own `install --fallback-to-build` would first ask `binary.host`, and we have none.
 import { spawnSync } from 'node:child_process';
-import { cpSync, existsSync, mkdirSync, realpathSync, rmSync, writeFileSync } from 'node:fs';
+import { cpSync, existsSync, mkdirSync, readFileSync, realpathSync, rmSync, writeFileSync } from 'node:fs';
 import { createRequire } from 'node:module';
 import { dirname, join } from 'node:path';
 import { fileURLToPath } from 'node:url';
 
 const root = fileURLToPath(new URL('..', import.meta.url));
-const folder = join(root, 'prebuilt', `${process.platform}-${process.arch}`);
+const system = `${process.platform}-${process.arch}`;
+// src/base/addon.ts has the same rule.
+const isMusl =
+  system === 'linux-x64' &&
+  existsSync('/proc/self/maps') &&
+  readFileSync('/proc/self/maps', 'latin1').includes('/ld-musl-');
+const folder = join(root, 'prebuilt', isMusl ? `${system}-musl` : system);
 const binary = join(folder, 'arrayrecord.node');
 const failureNote = join(folder, 'failure.txt');
 
@@ -41,7 +47,11 @@ function binaryFits() {
 function preGyp(args, env) {
   rmSync(binary, { force: true });
   const cli = createRequire(import.meta.url).resolve('@mapbox/node-pre-gyp/bin/node-pre-gyp');
-  return node([cli, ...args], env).output;
+  const { output } = node([cli, ...args], env);
+  // node-pre-gyp knows nothing of the folder for musl.
+  const built = join(root, 'prebuilt', system, 'arrayrecord.node');
+  if (isMusl && existsSync(built)) cpSync(built, binary);
+  return output;
 }
 
 /** @returns {string[]} The flag that spares node-gyp a download of headers that this Node came with. */

@@ -116,11 +116,18 @@ export interface Addon {
   keepAlive(keep: number): void;
 }
 
+/** The folder in prebuilt/ for this process. scripts/install.mjs has the same rule. */
+function systemName(): string {
+  const system = `${process.platform}-${process.arch}`;
+  const mayBeMusl = system === 'linux-x64' && existsSync('/lib/ld-musl-x86_64.so.1') && existsSync('/proc/self/maps');
+  return mayBeMusl && readFileSync('/proc/self/maps', 'latin1').includes('/ld-musl-') ? `${system}-musl` : system;
+}
+
 function loadAddon(): { addon?: Addon; whyNoAddon?: string } {
   if (process.env.ARRAYRECORD_NATIVE === '0') return { whyNoAddon: 'ARRAYRECORD_NATIVE=0 turns the addon off' };
   const remedy = 'With a C++ compiler, make and Python installed, run `npm rebuild arrayrecord`';
   try {
-    const system = `${process.platform}-${process.arch}`;
+    const system = systemName();
     const [binary, note] = ['arrayrecord.node', 'failure.txt'].map((name) => packagePath('prebuilt', system, name));
     if (!existsSync(binary)) {
       const why = existsSync(note) ? readFileSync(note, 'utf8') : `no addon was built for ${system}`;

@@ -24,9 +24,14 @@ export function formatBytes(bytes: number): string {
   return power === 0 ? `${Math.round(bytes)} B` : `${(bytes / 1024 ** power).toFixed(1)} ${'KMGTP'[power - 1]}iB`;
 }
 
-/** Quotes text as one word of a POSIX shell, for a command that a message advises. */
+/**
+ * Quotes text as one word of a command that a message advises. On Windows, double quotes suit both shells, but leave
+ * some characters active. Text with those is quoted for PowerShell.
+ */
 export function shellWord(text: string): string {
-  return /^[\w@%+=:,./-]+$/.test(text) ? text : `'${text.replaceAll("'", "'\\''")}'`;
+  if (process.platform !== 'win32') return /^[\w@%+=:,./-]+$/.test(text) ? text : `'${text.replaceAll("'", "'\\''")}'`;
+  if (/^[\w+:./\\-]+$/.test(text)) return text;
+  return /["\u201c-\u201e$`%!\r\n]|\\$/.test(text) ? `'${text.replace(/['\u2018-\u201b]/g, '$&$&')}'` : `"${text}"`;
 }
 
 /** UTF-8 cannot hold one, so it becomes U+FFFD. `isWellFormed` is far quicker than a search, where it exists. */

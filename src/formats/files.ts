@@ -7,7 +7,7 @@ import { mediaOf } from '../base/sniff.js';
 import { readWhole, STANDARD_STREAM } from '../location/open.js';
 import { tryDecodeExample } from '../rows/decode-example.js';
 import { type Row, toObject, type Value } from '../rows/values.js';
-import { createFolderSink, isPlainPath } from '../storage/local/folder.js';
+import { createFolderSink, pathProblem } from '../storage/local/folder.js';
 import type { FolderEntry } from '../storage/source.js';
 import type { Format, Input, ParseEvent, ReadContext, RecordOutput, WriteContext } from './common/format.js';
 
@@ -64,7 +64,7 @@ async function write({ target, force, written }: WriteContext): Promise<RecordOu
   const add = async (record: Uint8Array): Promise<void> => {
     const position = names.size;
     const { name, bytes } = fileOf(record, position);
-    const problem = isPlainPath(name) ? names.has(name) && 'comes twice' : 'does not stay within the folder';
+    const problem = pathProblem(name, typeof target === 'string') ?? (names.has(name) && 'comes twice');
     if (problem)
       throw new ArrayRecordError('BAD_INPUT', `its path ${describe(name)} ${problem}.`, { path, record: position });
     names.add(name);

@@ -1,6 +1,8 @@
 import { ArrayRecordError, messageOf } from '../base/errors.js';
 import { IN_BROWSER, importOptional } from '../base/host.js';
 import { GpuCrc } from './device.js';
+import { type CrcDevice, measureRate, selfTest } from './measure.js';
+import { KERNELS, type Kernel } from './shader.js';
 
 interface FoundAdapter {
   /** Dawn shuts down when this is collected, so it must be held for as long as a device is used. */
@@ -50,7 +52,34 @@ export async function findAdapter(): Promise<FoundAdapter> {
   throw new ArrayRecordError('UNSUPPORTED', `WebGPU finds no adapter. ${remedy}, or use the cpu back end.`);
 }
 
-export type CrcDevice = Pick<GpuCrc, 'checksums' | 'mismatches'>;
+/** How a kernel did on one device: its bytes a second, or why it cannot be used. */
+export type KernelTrial = { kernel: Kernel } & ({ rate: number; crc: GpuCrc } | { rate?: undefined; error: unknown });
+
+/** Compiles, tests and times each kernel. The fastest comes first, and those that fail come last. */
+export async function tryKernels(device: GPUDevice, kernels = KERNELS, rounds = 2): Promise<KernelTrial[]> {
+  const trials: KernelTrial[] = [];
+  for (const kernel of kernels) {
+    try {
+      const crc = await GpuCrc.create(device, kernel);
+      await selfTest(crc);
+      trials.push({ kernel, crc, rate: await measureRate(crc, rounds) });
+    } catch (error) {
+      trials.push({ kernel, error });
+    }
+  }
+  return trials.sort((a, b) => (b.rate ?? 0) - (a.rate ?? 0));
+}
+
+/** The kernel that was fastest on each adapter, by its name. */
+const chosen = new Map<string, Kernel>();
+
+async function fastestOn(device: GPUDevice, name: string): Promise<GpuCrc> {
+  if (chosen.has(name)) return GpuCrc.create(device, chosen.get(name));
+  const [best] = await tryKernels(device);
+  if (best.rate === undefined) throw best.error;
+  chosen.set(name, best.kernel);
+  return best.crc;
+}
 
 /** An adapter that has been found. It has no device until `start`. */
 export interface Gpu {
@@ -68,7 +97,7 @@ export async function findGpu(): Promise<Gpu> {
     isSoftware: found.isSoftware,
     async start(): Promise<CrcDevice> {
       device = await found.adapter.requestDevice();
-      return GpuCrc.create(device);
+      return fastestOn(device, found.name);
     },
     close: () => device?.destroy(),
   };

@@ -1,16 +1,8 @@
 // CRC32C on a WebGPU device. This module runs unchanged in Node and in a browser.
 import pLimit from 'p-limit';
 import { Pool } from '../base/collections.js';
-import {
-  COMPARE_SHADER,
-  inversionTerm,
-  SEGMENT_BYTES,
-  SEGMENT_WORDS,
-  SegmentPacker,
-  SUM_SHADER,
-  shaderConstants,
-  WORKGROUP,
-} from './shader.js';
+import { inversionTerm, SEGMENT_BYTES, SEGMENT_WORDS, SegmentPacker } from './segments.js';
+import { COMPARE_SHADER, KERNELS, type Kernel, shaderConstants, WORKGROUP } from './shader.js';
 
 // WebGPU's constants are globals only in a browser.
 const MAP_READ = 0x01;
@@ -41,6 +33,7 @@ interface ResultBuffers {
 
 /** Calls may overlap. Once the device is lost or reports an error, every call rejects. */
 export class GpuCrc {
+  readonly kernel: Kernel;
   readonly #device: GPUDevice;
   readonly #sum: GPUComputePipeline;
   readonly #compare: GPUComputePipeline;
@@ -51,13 +44,14 @@ export class GpuCrc {
   readonly #runLimit = pLimit(DEPTH);
   #failure: Error | undefined;
 
-  static async create(device: GPUDevice): Promise<GpuCrc> {
+  static async create(device: GPUDevice, kernel = KERNELS[0]): Promise<GpuCrc> {
     const compile = (code: string): Promise<GPUComputePipeline> =>
       device.createComputePipelineAsync({ layout: 'auto', compute: { module: device.createShaderModule({ code }) } });
-    return new GpuCrc(device, await compile(SUM_SHADER), await compile(COMPARE_SHADER));
+    return new GpuCrc(device, kernel, await compile(kernel.code), await compile(COMPARE_SHADER));
   }
 
-  private constructor(device: GPUDevice, sum: GPUComputePipeline, compare: GPUComputePipeline) {
+  private constructor(device: GPUDevice, kernel: Kernel, sum: GPUComputePipeline, compare: GPUComputePipeline) {
+    this.kernel = kernel;
     this.#device = device;
     this.#sum = sum;
     this.#compare = compare;
@@ -157,8 +151,10 @@ export class GpuCrc {
     staging.unmap();
     const encoder = this.#device.createCommandEncoder();
     encoder.copyBufferToBuffer(staging, 0, data, 0, filled.bytes);
-    encoder.copyBufferToBuffer(staging, this.#uploadBytes, segments, 0, filled.segments * SEGMENT_WORDS * 4);
-    this.#pass(encoder, this.#sum, [data, segments, this.#constants, sums], filled.segments);
+    const size = filled.segments * SEGMENT_WORDS * 4;
+    encoder.copyBufferToBuffer(staging, this.#uploadBytes, segments, 0, size);
+    const bindings = [{ buffer: data }, { buffer: segments, size }, { buffer: this.#constants }, { buffer: sums }];
+    this.#pass(encoder, this.#sum, bindings, Math.ceil(filled.segments / this.kernel.segmentsPerWorkgroup));
     this.#device.queue.submit([encoder.finish()]);
   }
 
@@ -169,7 +165,7 @@ export class GpuCrc {
       this.#pass(
         encoder,
         this.#compare,
-        [results.sums, results.expected, results.differs],
+        [results.sums, results.expected, results.differs].map((buffer) => ({ buffer })),
         Math.ceil(size / 4 / WORKGROUP),
       );
     }
@@ -177,8 +173,13 @@ export class GpuCrc {
     this.#device.queue.submit([encoder.finish()]);
   }
 
-  #pass(encoder: GPUCommandEncoder, pipeline: GPUComputePipeline, buffers: GPUBuffer[], workgroups: number): void {
-    const entries = buffers.map((buffer, binding) => ({ binding, resource: { buffer } }));
+  #pass(
+    encoder: GPUCommandEncoder,
+    pipeline: GPUComputePipeline,
+    bindings: GPUBufferBinding[],
+    workgroups: number,
+  ): void {
+    const entries = bindings.map((resource, binding) => ({ binding, resource }));
     const pass = encoder.beginComputePass();
     pass.setPipeline(pipeline);
     pass.setBindGroup(0, this.#device.createBindGroup({ layout: pipeline.getBindGroupLayout(0), entries }));

@@ -1,46 +1,54 @@
+// The kernels. Each adds the plain remainder of every segment, moved to the end of its buffer, to that buffer's sum.
+//
+// Leading zeros do not change a register that starts at 0. So a segment is padded at the front, and no invocation has a
+// ragged tail. The host seeds `sums` with what the CRC's inversions add.
+
 import { multiply, POLYNOMIAL, shiftFactor } from '../checksum/crc32c.js';
+import { SEGMENT_BYTES, VECTOR_BYTES } from './segments.js';
 
 /** Invocations in a workgroup. Every adapter allows 128, and 64 fills a wavefront. */
 export const WORKGROUP = 64;
-/** The most bytes of one buffer that a workgroup takes. */
-export const SEGMENT_BYTES = 65536;
-/** An invocation loads a vec4<u32> at a time. */
-const VECTOR_BYTES = 16;
 const ROW_BYTES = WORKGROUP * VECTOR_BYTES;
 
-/**
- * A workgroup reads its segment in rows of 1 KiB, so neighbouring invocations load neighbouring
- * vectors. Each 32-bit column keeps its own register, which a table moves on by one row. At the
- * end each column is moved to the end of the segment, and their sum to the end of the buffer.
- *
- * Leading zeros do not change a register that starts at 0. So a segment is padded at the front,
- * and no invocation has a ragged tail. The host seeds `sums` with what the CRC's inversions add.
- */
-export const SUM_SHADER = /* wgsl */ `
+export interface Kernel {
+  name: string;
+  code: string;
+  segmentsPerWorkgroup: number;
+}
+
+const PRELUDE = /* wgsl */ `
 struct Segment { start: u32, vectors: u32, sum: u32, factor: u32 }
-struct Constants { rowShift: array<u32, 1024>, columnFactors: array<vec4u, ${WORKGROUP}> }
+struct Constants {
+  rowShift: array<u32, 1024>, columnFactors: array<vec4u, ${WORKGROUP}>, rowFactors: array<u32, ${SEGMENT_BYTES / ROW_BYTES}>
+}
 
 @group(0) @binding(0) var<storage, read> data: array<vec4u>;
 @group(0) @binding(1) var<storage, read> segments: array<Segment>;
 @group(0) @binding(2) var<storage, read> constants: Constants;
 @group(0) @binding(3) var<storage, read_write> sums: array<atomic<u32>>;
 
+fn multiply(a: u32, b: u32) -> u32 {
+  var product = 0u;
+  var term = b;
+  for (var bit = 0u; bit < 32u; bit++) {
+    product ^= term * ((a >> (31u - bit)) & 1u);
+    term = (term >> 1u) ^ ((term & 1u) * ${POLYNOMIAL}u);
+  }
+  return product;
+}
+`;
+
+/**
+ * A workgroup reads its segment in rows of 1 KiB, so neighbouring invocations load neighbouring vectors. Each 32-bit
+ * column keeps its own register, which a table in workgroup memory moves on by one row.
+ */
+const COLUMNS = /* wgsl */ `${PRELUDE}
 var<workgroup> rowShift: array<u32, 1024>;
 var<workgroup> total: atomic<u32>;
 
 fn shift(r: u32) -> u32 {
   return rowShift[r & 255u] ^ rowShift[256u + ((r >> 8u) & 255u)]
     ^ rowShift[512u + ((r >> 16u) & 255u)] ^ rowShift[768u + (r >> 24u)];
-}
-
-fn multiply(a: vec4u, b: vec4u) -> vec4u {
-  var product = vec4u();
-  var term = b;
-  for (var bit = 0u; bit < 32u; bit++) {
-    product ^= term * ((a >> vec4u(31u - bit)) & vec4u(1u));
-    term = (term >> vec4u(1u)) ^ ((term & vec4u(1u)) * ${POLYNOMIAL}u);
-  }
-  return product;
 }
 
 @compute @workgroup_size(${WORKGROUP})
@@ -56,14 +64,58 @@ fn main(@builtin(workgroup_id) group: vec3u, @builtin(local_invocation_index) co
   for (var i = column + ${WORKGROUP}u - missing; i < segment.vectors; i += ${WORKGROUP}u) {
     r = vec4u(shift(r.x), shift(r.y), shift(r.z), shift(r.w)) ^ data[segment.start + i];
   }
-  r = multiply(r, constants.columnFactors[column]);
-  atomicXor(&total, r.x ^ r.y ^ r.z ^ r.w);
+  let f = constants.columnFactors[column];
+  atomicXor(&total, multiply(r.x, f.x) ^ multiply(r.y, f.y) ^ multiply(r.z, f.z) ^ multiply(r.w, f.w));
   workgroupBarrier();
 
   if (column == 0u) {
-    atomicXor(&sums[segment.sum], multiply(vec4u(atomicLoad(&total)), vec4u(segment.factor)).x);
+    atomicXor(&sums[segment.sum], multiply(atomicLoad(&total), segment.factor));
   }
 }`;
+
+/** x^209 + x^144 + x^54 + x^39 + x^14 + 1 is a multiple of the polynomial. These are 209 less each other exponent. */
+const LAGS = [65, 155, 170, 195, 209];
+const HISTORY = [1, 2, 3, 4, 5, 6, 7];
+/** What the quotient's last words add to the next word of the message. `yN` is the Nth from last. */
+const FEEDBACK = LAGS.map((lag) => `(y${lag >> 5} << ${lag & 31}u) ^ (y${(lag >> 5) + 1} >> ${32 - (lag & 31)}u)`).join(
+  ' ^ ',
+);
+
+/** Divides the four words of `v`. `quotient` gives the next word of the quotient, and `more` may use the word `w`. */
+function divideVector(quotient: string, more = ''): string {
+  const age = HISTORY.toReversed().map((n) => `y${n} = ${n > 1 ? `y${n - 1}` : quotient};`);
+  return [...'xyzw'].map((lane) => `w = v.${lane} ^ ${FEEDBACK}; ${age.join(' ')} ${more}`).join('\n');
+}
+
+/**
+ * Each invocation divides `bytes` consecutive bytes by that sparse multiple, which takes shifts and XOR, and no table.
+ * The remainder ends up in its last two vectors, and only those are reduced by the polynomial itself.
+ */
+function xorFold(bytes: number): Kernel {
+  const [pieces, vectors] = [SEGMENT_BYTES / bytes, bytes / VECTOR_BYTES];
+  const code = /* wgsl */ `${PRELUDE}
+@compute @workgroup_size(${WORKGROUP})
+fn main(@builtin(global_invocation_id) id: vec3u) {
+  if (id.x / ${pieces}u >= arrayLength(&segments)) { return; }
+  let segment = segments[id.x / ${pieces}u];
+  let after = id.x % ${pieces}u * ${vectors}u;
+  if (after >= segment.vectors) { return; }
+  let end = segment.start + segment.vectors - after;
+  var i = end - min(${vectors}u, segment.vectors - after);
+  ${HISTORY.map((n) => `var y${n} = 0u;`).join(' ')} var w = 0u; var r = 0u;
+  for (; i + 2u < end; i++) { let v = data[i]; ${divideVector('w')} }
+  for (; i < end; i++) { let v = data[i]; ${divideVector('0u', `r = multiply(r ^ w, ${shiftFactor(4)}u);`)} }
+  atomicXor(&sums[segment.sum], multiply(multiply(r, constants.rowFactors[after / ${WORKGROUP}u]), segment.factor));
+}`;
+  return { name: `xor-fold-${bytes >> 10}k`, code, segmentsPerWorkgroup: WORKGROUP / pieces };
+}
+
+/** Short pieces keep a large GPU busy, and long ones spend less on their ends. */
+export const KERNELS: readonly Kernel[] = [
+  xorFold(16_384),
+  xorFold(2048),
+  { name: 'table-columns', code: COLUMNS, segmentsPerWorkgroup: 1 },
+];
 
 /** Sets one bit for each sum that is not as expected. */
 export const COMPARE_SHADER = /* wgsl */ `
@@ -80,61 +132,10 @@ fn main(@builtin(global_invocation_id) id: vec3u) {
 
 /** The contents of `Constants`. */
 export function shaderConstants(): Uint32Array<ArrayBuffer> {
-  const words = new Uint32Array(1024 + ROW_BYTES / 4);
-  for (let i = 0; i < 1024; i++) words[i] = multiply((i & 255) << (8 * (i >> 8)), shiftFactor(ROW_BYTES));
-  for (let i = 0; i < ROW_BYTES / 4; i++) words[1024 + i] = shiftFactor(ROW_BYTES - 4 * i);
-  return words;
-}
-
-/** The words of one `Segment` in the shader. */
-export const SEGMENT_WORDS = 4;
-
-/** What CRC32C's initial and final inversions add to the plain remainder of `length` bytes. */
-export function inversionTerm(length: number): number {
-  return ~multiply(0xffffffff, shiftFactor(length)) >>> 0;
-}
-
-/** Cuts buffers into segments, and spreads them over as many uploads as they need. */
-export class SegmentPacker {
-  readonly #buffers: readonly Uint8Array[];
-  readonly #step = shiftFactor(SEGMENT_BYTES);
-  #index = -1;
-  /** Segments are taken from a buffer's end, so the factor of each follows from the last. */
-  #left = 0;
-  #factor = 0;
-
-  constructor(buffers: readonly Uint8Array[]) {
-    this.#buffers = buffers;
-    this.#skipToData();
-  }
-
-  get isDone(): boolean {
-    return this.#left === 0;
-  }
-
-  /** Fills one upload as far as it goes. */
-  fill(data: Uint8Array, segments: Uint32Array): { bytes: number; segments: number } {
-    let at = 0;
-    let count = 0;
-    for (; !this.isDone && count < segments.length / SEGMENT_WORDS; count++) {
-      const size = Math.min(this.#left, SEGMENT_BYTES);
-      const vectors = Math.ceil(size / VECTOR_BYTES);
-      const end = at + vectors * VECTOR_BYTES;
-      if (end > data.length) break;
-      data.fill(0, at, end - size).set(this.#buffers[this.#index].subarray(this.#left - size, this.#left), end - size);
-      segments.set([at / VECTOR_BYTES, vectors, this.#index, this.#factor], count * SEGMENT_WORDS);
-      at = end;
-      this.#left -= size;
-      this.#factor = multiply(this.#factor, this.#step);
-      this.#skipToData();
-    }
-    return { bytes: at, segments: count };
-  }
-
-  #skipToData(): void {
-    while (this.#left === 0 && this.#index + 1 < this.#buffers.length) {
-      this.#left = this.#buffers[++this.#index].length;
-      this.#factor = 0x80000000;
-    }
-  }
+  const list = (length: number, at: (i: number) => number): number[] => Array.from({ length }, (_, i) => at(i));
+  return Uint32Array.from([
+    ...list(1024, (i) => multiply((i & 255) << (8 * (i >> 8)), shiftFactor(ROW_BYTES))),
+    ...list(ROW_BYTES / 4, (i) => shiftFactor(ROW_BYTES - 4 * i)),
+    ...list(SEGMENT_BYTES / ROW_BYTES, (i) => shiftFactor(ROW_BYTES * i)),
+  ]);
 }

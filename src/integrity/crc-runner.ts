@@ -3,7 +3,8 @@ import { addon } from '../base/addon.js';
 import { messageOf } from '../base/errors.js';
 import { warn } from '../base/text.js';
 import { extendCrc } from '../checksum/crc32c.js';
-import type { CrcDevice, Gpu } from '../gpu/adapter.js';
+import type { Gpu } from '../gpu/adapter.js';
+import { CPU, type CrcDevice, measureRate, selfTest } from '../gpu/measure.js';
 
 /** Where CRC32Cs are computed. `auto` uses a hardware GPU only for large inputs, and only if it measures faster. */
 export type Backend = 'auto' | 'cpu' | 'gpu';
@@ -14,57 +15,12 @@ export type BackendUsed = 'cpu' | 'gpu' | 'gpu+cpu';
 
 /** Below this many bytes the CPU is done in about the time that it takes to start a GPU and measure it. */
 export const GPU_PROBE_THRESHOLD = addon ? 8 * 2 ** 30 : 2 ** 30;
-const PROBE_BLOCKS = 256;
-const BLOCK = 65536;
 /** A GPU must win by this factor, so that noise does not decide. */
-const MARGIN = 1.25;
-
-function cpuChecksums(buffers: readonly Uint8Array[]): Uint32Array {
-  const crcs = new Uint32Array(buffers.length);
-  for (let i = 0; i < crcs.length; i++) crcs[i] = extendCrc(buffers[i], 0);
-  return crcs;
-}
-
-function cpuMismatches(buffers: readonly Uint8Array[], expected: Uint32Array): number[] {
-  return [...buffers.keys()].filter((i) => extendCrc(buffers[i], 0) !== expected[i]);
-}
-
-function pattern(size: number): Uint8Array {
-  return new Uint8Array(
-    Uint32Array.from({ length: size / 4 }, (_, i) => Math.imul(i + 1, 0x9e3779b1) ^ (i >> 3)).buffer,
-  );
-}
-
-/** It must give the right CRCs, and must notice a wrong one. */
-async function selfTest(device: CrcDevice): Promise<void> {
-  const bytes = pattern(3 * BLOCK);
-  const buffers = [0, 1, 15, 16, 17, 1023, 1025, BLOCK, 2 * BLOCK + 5].map((size, i) => bytes.subarray(i, i + size));
-  const expected = cpuChecksums(buffers);
-  const right = (await device.checksums(buffers)).join() === expected.join();
-  expected[7] ^= 1;
-  if (!right || (await device.mismatches(buffers, expected)).join() !== '7') throw new Error('it failed its self-test');
-}
+export const GPU_MARGIN = 1.25;
 
 /** The GPU's time includes the upload and the read-back. */
 async function isFaster(device: CrcDevice): Promise<boolean> {
-  const bytes = new Uint8Array(PROBE_BLOCKS * BLOCK);
-  const block = pattern(BLOCK);
-  const buffers = Array.from({ length: PROBE_BLOCKS }, (_, i) => bytes.subarray(i * BLOCK, (i + 1) * BLOCK));
-  for (const buffer of buffers) buffer.set(block);
-  const expected = cpuChecksums(buffers);
-  const best = async (work: () => unknown): Promise<number> => {
-    let min = Infinity;
-    for (let round = 0; round < 3; round++) {
-      const start = performance.now();
-      await work();
-      min = Math.min(min, performance.now() - start);
-    }
-    return min;
-  };
-  return (
-    MARGIN * (await best(() => device.mismatches(buffers, expected))) <
-    (await best(() => cpuMismatches(buffers, expected)))
-  );
+  return (await measureRate(device)) > GPU_MARGIN * (await measureRate(CPU));
 }
 
 async function loadGpu(): Promise<Gpu> {
@@ -111,7 +67,7 @@ export class CrcRunner {
   }
 
   async checksums(buffers: readonly Uint8Array[]): Promise<Uint32Array> {
-    return (await this.#tryGpu((device) => device.checksums(buffers))) ?? cpuChecksums(buffers);
+    return (await this.#tryGpu((device) => device.checksums(buffers))) ?? CPU.checksums(buffers);
   }
 
   /** The indices of the buffers whose CRC is not as expected. The CPU confirms each one that a GPU reports. */
@@ -122,7 +78,7 @@ export class CrcRunner {
         throw new Error('it reported damage that is not there');
       return found;
     });
-    return confirmed ?? cpuMismatches(buffers, expected);
+    return confirmed ?? CPU.mismatches(buffers, expected);
   }
 
   close(): void {

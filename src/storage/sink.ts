@@ -78,7 +78,7 @@ export function streamSink(stream: Writable, name: string): Sink {
 
 /** Where a folder of files goes. Calls to `add` may overlap. */
 export interface FolderSink {
-  /** `name` must have passed `isPlainPath`. */
+  /** `name` must have no `pathProblem`. */
   add(name: string, bytes: Uint8Array): Promise<void>;
   publish(): Promise<void>;
   discard(): Promise<void>;

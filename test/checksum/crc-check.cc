@@ -37,4 +37,5 @@ int main() {
   // The data hash in the signature of every Riegeli file.
   if (HighwayHash(nullptr, 0) != 0x72c3b1e9c0139fe1) return std::puts("wrong hash of no bytes"), 1;
   for (const auto& kernel : Crc32cVariants()) std::puts(kernel.name);
+  for (const auto& kernel : HighwayVariants()) std::puts(kernel.name);
 }

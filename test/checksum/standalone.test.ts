@@ -17,9 +17,12 @@ function compile(compiler, flags, main, sources) {
 needs('an ARM64 compiler and qemu-user', hasCommand('aarch64-linux-gnu-g++') && hasCommand('qemu-aarch64'))(
   'on ARM64',
   () => {
-    test('the CRC instructions are found, and give the right results', () => {
+    test('the CRC instructions and NEON are found, and give the right results', () => {
       const program = compile('aarch64-linux-gnu-g++', ['-O2', '-static'], 'test/checksum/crc-check.cc', ['crc32c']);
-      expect(run('qemu-aarch64', [program])).toMatchObject({ status: 0, stdout: 'armv8-crc\nportable\n' });
+      expect(run('qemu-aarch64', [program])).toMatchObject({
+        status: 0,
+        stdout: 'armv8-crc\nportable\nneon\nportable\n',
+      });
     });
   },
 );
@@ -29,6 +32,10 @@ needs('g++', hasCommand('g++'))('under ASan and UBSan', () => {
 
   test('every checksum kernel stays within its input', () => {
     const result = run(compile('g++', flags, 'test/checksum/crc-check.cc', ['crc32c']), []);
-    expect(result).toMatchObject({ status: 0, stderr: '', stdout: `${Object.keys(addon.crc32c).join('\n')}\n` });
+    expect(result).toMatchObject({
+      status: 0,
+      stderr: '',
+      stdout: `${[addon.crc32c, addon.highway].flatMap(Object.keys).join('\n')}\n`,
+    });
   });
 });

@@ -3,6 +3,7 @@
 import { readFileSync, writeFileSync } from 'node:fs';
 import { expect, test } from 'vitest';
 import { crc32c } from '../../src/index.js';
+import { autoChoice } from '../../src/integrity/crc-bench.js';
 import { flip } from '../support/craft.js';
 import { BUFFERS, VECTORS } from '../support/crc-cases.js';
 import { python } from '../support/google.js';
@@ -20,8 +21,9 @@ writeFileSync(bad, flip(flip(readFileSync(good), 150_000), 29_950_000));
 
 const PRELUDE = `
   import { readFileSync } from 'node:fs';
-  import { findAdapter } from '#internal/gpu/adapter.js';
+  import { findAdapter, tryKernels } from '#internal/gpu/adapter.js';
   import { GpuCrc } from '#internal/gpu/device.js';
+  import { KERNELS } from '#internal/gpu/shader.js';
   import { CrcRunner } from '#internal/integrity/crc-runner.js';
   const file = readFileSync(process.argv[1]);
   const buffers = [];
@@ -37,14 +39,35 @@ for (const [name, { present, env }] of Object.entries(ADAPTERS)) {
 
   needs(`the ${name} adapter`, present)(`on ${name}, a software adapter`, () => {
     needsPython()('the shader', () => {
-      test('agrees with RFC 3720 and google-crc32c', () => {
-        const { crcs, backend } = job(
-          `const crcs = await ar.crc32cBatch(buffers, { backend: 'gpu' }); say({ crcs: [...crcs], backend: crcs.backend });`,
-        );
+      test('agrees with RFC 3720 and google-crc32c, with each kernel', () => {
+        const { all, backend } = job(`
+          const crcs = await ar.crc32cBatch(buffers, { backend: 'gpu' });
+          const held = await findAdapter();
+          const device = await held.adapter.requestDevice();
+          const all = [[...crcs]];
+          for (const kernel of KERNELS) all.push([...(await (await GpuCrc.create(device, kernel)).checksums(buffers))]);
+          device.destroy();
+          say({ all, backend: crcs.backend, name: held.name });`);
         expect(backend).toBe('gpu');
-        expect(crcs.slice(0, VECTORS.length)).toEqual(VECTORS.map(([, crc]) => crc));
-        expect(crcs).toEqual(python([{ job: 'crc32c', source }])[0]);
+        expect(all[0].slice(0, VECTORS.length)).toEqual(VECTORS.map(([, crc]) => crc));
+        expect(all).toEqual(Array(4).fill(python([{ job: 'crc32c', source }])[0]));
       });
+    });
+
+    test('a kernel that is wrong, or does not compile, loses to one that works', () => {
+      const { trials } = job(`
+        const held = await findAdapter();
+        const device = await held.adapter.requestDevice();
+        const [right] = KERNELS;
+        const wrong = { ...right, name: 'wrong', code: right.code.replace('i + 2u < end', 'i + 1u < end') };
+        const trials = await tryKernels(device, [wrong, { ...right, name: 'broken', code: 'no shader' }, right], 1);
+        device.destroy();
+        say({ trials: trials.map(({ kernel, rate }) => [kernel.name, rate > 0]), name: held.name });`);
+      expect(trials).toEqual([
+        [expect.stringMatching(/^xor-fold/), true],
+        ['wrong', false],
+        ['broken', false],
+      ]);
     });
 
     test("it compares on the device, over more buffers than one pass holds, within an adapter's small limits", () => {
@@ -98,5 +121,35 @@ test.runIf(process.platform === 'linux')('with no adapter, gpu fails with the re
   expect(result).toMatchObject({
     status: 1,
     stderr: expect.stringMatching(/finds no adapter\. Install .* or use the cpu back end/),
+  });
+});
+
+test.runIf(process.platform === 'linux')(
+  'bench --checksums without an adapter gives the rows of the CPU, and says why',
+  () => {
+    const { status, stdout } = cli(['bench', '--checksums'], { env: NO_ADAPTER });
+    expect([status, stdout]).toEqual([
+      0,
+      expect.stringMatching(/CPU +portable +\d.*No GPU was measured: WebGPU finds no adapter.*auto would use the CPU/s),
+    ]);
+  },
+);
+
+needs('the llvmpipe adapter', ADAPTERS.llvmpipe.present)('bench --checksums', () => {
+  test('times each kernel, and never takes a software adapter for a GPU', () => {
+    const { gpu, auto } = JSON.parse(cli(['bench', '--checksums', '--json'], { env: ADAPTERS.llvmpipe.env }).stdout);
+    expect(gpu).toMatchObject({ isSoftware: true, kernels: Array(3).fill({ bytesPerSecond: expect.any(Number) }) });
+    expect(auto).toMatchObject({ backend: 'cpu', reason: expect.stringContaining('software') });
+  });
+});
+
+test.each([
+  [1.2, 'cpu'],
+  [1.3, 'gpu'],
+])('for hardware at %s times the CPU, it says that auto would use the %s', (bytesPerSecond, backend) => {
+  const gpu = { adapter: 'any', isSoftware: false, kernels: [{ kernel: 'on the gpu', bytesPerSecond }] };
+  expect(autoChoice([{ kernel: 'on the cpu', bytesPerSecond: 1 }], gpu)).toMatchObject({
+    backend,
+    kernel: `on the ${backend}`,
   });
 });

@@ -1,42 +1,24 @@
 // Installs the package as users do, outside the checkout. It needs the npm registry and a compiler.
-import { execFile } from 'node:child_process';
 import { createHash } from 'node:crypto';
 import { cpSync, mkdirSync, readFileSync, realpathSync, rmSync, symlinkSync, writeFileSync } from 'node:fs';
 import { dirname, join } from 'node:path';
 import { pathToFileURL } from 'node:url';
-import { promisify } from 'node:util';
 import zlib from 'node:zlib';
 import { beforeAll, describe, expect, test } from 'vitest';
 import { verify } from '../../src/index.js';
 import { openPage, serveFolder } from '../support/browser.js';
 import { CODECS, ROOT, run, sampleRecords, tempPath, writeFile } from '../support/helpers.js';
+import { install, sh } from '../support/install.js';
 import { fileServer } from '../support/servers.js';
 
 const SYSTEM = `${process.platform}-${process.arch}`;
 const TWINS = { ARRAYRECORD_NATIVE: '0' };
-const outer = Object.entries(process.env).filter(
-  ([name]) => !/^npm_(package|lifecycle|config_local_prefix)|^INIT_CWD$/.test(name),
-);
-// zstd-napi then compiles, where it would first look for a download.
-const ENV = { ...Object.fromEntries(outer), npm_config_build_from_source: 'true', JOBS: 'max' };
-
-const sh = async (cwd, command, env = {}) =>
-  (await promisify(execFile)('/bin/sh', ['-c', command], { cwd, env: { ...ENV, ...env } })).stdout;
-
 /** A PATH with Node, npm and a shell, and no compiler, make or Python. */
 function barePath() {
   const bin = dirname(tempPath());
   for (const tool of ['node', 'npm', 'sh'])
     symlinkSync(realpathSync(run('which', [tool]).stdout.trim()), join(bin, tool));
   return { PATH: bin };
-}
-
-async function install(spec, env, flags = '') {
-  const app = tempPath('my app');
-  mkdirSync(app);
-  writeFileSync(join(app, 'package.json'), '{"private": true}');
-  await sh(app, `npm install --prefer-offline ${flags} '${spec}'`, env);
-  return app;
 }
 
 const version = (app) => sh(app, 'node_modules/.bin/arrayrecord --version');

@@ -4,12 +4,14 @@ import type { BenchReport, Measurement } from '../../inspect/bench.js';
 import type { ReaderOptions } from '../../reader/options.js';
 import { examples, maxChunkOption } from '../flags.js';
 import { printJson, printLines } from '../output.js';
+import { checksumLines } from '../print-checksums.js';
 import { alignColumns, chartOption, wholeRate, withShareBar, writeChart } from '../timings.js';
 
 interface Flags {
   seconds: number;
   json?: boolean;
   cold?: boolean;
+  checksums?: boolean;
   chart?: string;
   maxChunkBytes?: string;
 }
@@ -113,7 +115,14 @@ function describe({
   ];
 }
 
-async function run(paths: string[], { json, chart, ...options }: Flags): Promise<void> {
+async function run(paths: string[], { json, chart, checksums, ...options }: Flags, command: Command): Promise<void> {
+  if (checksums) {
+    if (paths.length > 0 || chart || options.cold)
+      throw new TypeError('--checksums measures the machine, so it takes no file, --cold or --chart.');
+    const report = await (await import('../../integrity/crc-bench.js')).benchChecksums();
+    return json ? printJson(report) : printLines(checksumLines(report));
+  }
+  if (paths.length === 0) command.error("error: missing required argument 'file'");
   if (paths.includes('-')) throw new TypeError('bench times a file where it lies, so it cannot take standard input.');
   const { bench } = await import('../../inspect/bench.js');
   const files = await withShareBar((onShare) => bench(paths, { ...options, onShare }));
@@ -138,15 +147,20 @@ export function benchCommand(program: Command): void {
     .command('bench')
     .summary('time the ways to read a file, and suggest settings')
     .description('Compare sequential, random and batched reads of your own file, with latency percentiles.')
-    .argument('<file...>', 'ArrayRecord or plain TFRecord files to compare; a pattern in quotes counts as one')
+    .argument('[file...]', 'ArrayRecord or plain TFRecord files to compare; a pattern in quotes counts as one')
     .option('--seconds <n>', 'how long to time each way', positiveNumber, 1)
     .option('--cold', 'drop the file from the page cache before each round')
+    .option('--checksums', "time this machine's CRC32C kernels, on the CPU and the GPU, instead of a file")
     .addOption(chartOption())
     .option('--json', 'print one JSON object')
     .addOption(maxChunkOption())
     .addHelpText(
       'after',
-      examples('bench corpus.array_record', 'bench a.array_record b.array_record --cold --chart reads.svg'),
+      examples(
+        'bench corpus.array_record',
+        'bench a.array_record b.array_record --cold --chart reads.svg',
+        'bench --checksums',
+      ),
     )
     .action(run);
 }

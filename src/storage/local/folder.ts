@@ -32,12 +32,16 @@ export async function listFolder(root: string, all = false): Promise<FolderEntry
   return inByteOrder(found);
 }
 
-/** Whether a relative path stays inside its folder, on every operating system. */
-export function isPlainPath(name: string): boolean {
-  const isOdd = (part: string): boolean =>
-    /^[. ]*$|[\\\0]/.test(part) ||
-    (process.platform === 'win32' && /:|^(con|prn|aux|nul|com\d|lpt\d)(\.|$)/i.test(part));
-  return !/^[a-z]:/i.test(name) && !name.split('/').some(isOdd);
+/** The names of devices, the characters that no name may hold, and the endings that most programs drop. */
+const NOT_ON_WINDOWS = /^(con|conin\$|conout\$|prn|aux|nul|(com|lpt)[\d¹²³]) *(\.|$)|[<>:"|?*]|[^ -\uffff]|[. ]$/i;
+
+/** Why a relative path cannot name a file in a folder, if it cannot. It completes "the path ...". */
+export function pathProblem(name: string, isLocal: boolean): string | undefined {
+  const parts = name.split('/');
+  if (/^[a-z]:/i.test(name) || parts.some((part) => /^[. ]*$|[\\\0]/.test(part)))
+    return 'does not stay within the folder';
+  const isReserved = isLocal && process.platform === 'win32' && parts.some((part) => NOT_ON_WINDOWS.test(part));
+  return isReserved ? 'is no name that Windows allows' : undefined;
 }
 
 /** Whether the folder exists. To protect other files, it may be replaced only if all its files are in `written`. */

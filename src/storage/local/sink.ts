@@ -28,10 +28,40 @@ export function partialPathFor(
   return join(dirname(target), `${letters.join('')}.${id}${PARTIAL}`);
 }
 
+/**
+ * Windows refuses to rename over a file that is open, and lets that file be renamed. So there the old file is moved
+ * aside first, and its readers keep it. For that moment the name is missing.
+ */
+async function renameOver(from: string, to: string): Promise<void> {
+  try {
+    return await fs.rename(from, to);
+  } catch (error) {
+    const mayBeOpen = process.platform === 'win32' && ['EPERM', 'EACCES', 'EBUSY'].includes(systemCode(error) ?? '');
+    if (!mayBeOpen || !(await statIfPresent(to))?.isFile()) throw error;
+  }
+  const aside = partialPathFor(to);
+  await fs.rename(to, aside).catch((cause: unknown) => {
+    if (systemCode(cause) === 'ENOENT') throw cause;
+    throw new ArrayRecordError(
+      'IO',
+      'another program has it open, so it cannot be replaced. Close that program, or name another output.',
+      { path: to, cause },
+    );
+  });
+  try {
+    await fs.rename(from, to);
+  } catch (error) {
+    // Put it back, unless another writer has taken the name.
+    await ((await statIfPresent(to)) ? fs.unlink(aside) : fs.rename(aside, to));
+    throw error;
+  }
+  await fs.unlink(aside).catch(ignore);
+}
+
 /** False if `from` is gone. */
 export async function tryRename(from: string, to: string): Promise<boolean> {
   try {
-    await fs.rename(from, to);
+    await renameOver(from, to);
     return true;
   } catch (error) {
     if (systemCode(error) === 'ENOENT') return false;
@@ -201,7 +231,7 @@ export class FileSink implements Sink {
   async #rename(): Promise<void> {
     const replace = this.#replace;
     if (this.partialPath === this.#target) return;
-    if (replace === true) return fs.rename(this.partialPath, this.#target);
+    if (replace === true) return renameOver(this.partialPath, this.#target);
     const earlier = replace === false ? undefined : replace.earlier;
     if (
       await (earlier ? commitOver(this.partialPath, this.#target, earlier) : commitNew(this.partialPath, this.#target))
