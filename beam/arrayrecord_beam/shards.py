@@ -13,7 +13,8 @@ from typing import Any
 
 import apache_beam as beam
 
-from .command import CommandError, read_text, run_json, verify_file, write_text
+from .command import Command, CommandError, as_file, is_changed_input
+from .locations import name_of
 
 MAX_SHARDS = 99_999
 JOB_KEY = "beam.job"
@@ -32,21 +33,33 @@ class Shard:
 
 
 def check_flags(flags: Sequence[str]) -> tuple[str, ...]:
-    if isinstance(flags, str):
-        raise TypeError("flags must be a list of arguments, such as ['--codec', 'zstd:9'].")
     for flag in flags:
         if flag.split("=")[0] in _OWN_FLAGS:
-            raise ValueError(f"{flag} cannot be used: the pipeline chooses its outputs, and loses no record.")
+            raise ValueError(
+                f"{flag.split('=')[0]} cannot be used: the pipeline chooses its outputs, and loses no record."
+            )
     return tuple(flags)
 
 
-def read_manifest(path: str) -> dict[str, Any]:
+def needs_survey(flags: Sequence[str]) -> bool:
+    """Whether the flags ask for something that depends on the records of all shards."""
+    return any(flag.split("=")[0] in ("--encode", "--label-from", "--where") for flag in flags)
+
+
+def check_count(count: int) -> int:
+    if not isinstance(count, int) or not 1 <= count <= MAX_SHARDS:
+        raise ValueError(f"num_shards must be from 1 to {MAX_SHARDS}; got {count!r}.")
+    return int(count)
+
+
+def read_manifest(command: Command, location: str) -> dict[str, Any]:
+    text = command.read_text(location)
     try:
-        manifest = json.loads(read_text(path))
+        manifest = json.loads(text)
     except ValueError:
         manifest = None
     if not isinstance(manifest, dict) or manifest.get("kind") != MANIFEST_KIND or manifest.get("version") != 1:
-        raise CommandError(f"{path} is no manifest that this release can read.")
+        raise CommandError(f"{name_of(location)} is no manifest that this release can read.")
     return manifest
 
 
@@ -56,10 +69,11 @@ class ShardSet:
     count: int
     job: str
     flags: tuple[str, ...]
+    command: Command
 
     def __post_init__(self) -> None:
-        if not isinstance(self.count, int) or not 1 <= self.count <= MAX_SHARDS:
-            raise ValueError(f"num_shards must be from 1 to {MAX_SHARDS}; got {self.count!r}.")
+        if self.prefix.lower().startswith(("http://", "https://")):
+            raise ValueError(f"{name_of(self.prefix)} cannot be written. Use a local prefix, s3:// or gs://.")
 
     @property
     def manifest_path(self) -> str:
@@ -71,28 +85,43 @@ class ShardSet:
     def check_unclaimed(self) -> None:
         """Finds another job's finished set before any work is done. The tasks would each find it too."""
         try:
-            job = read_manifest(self.manifest_path)["job"]
+            job = read_manifest(self.command, self.manifest_path)["job"]
         except CommandError:
             return
         if job != self.job:
             raise self._taken(self.manifest_path)
 
-    def make(self, index: int, convert: Callable[[list[str]], int]) -> Shard:
-        """`convert` runs that command with the arguments for the output, and gives the number of records."""
+    def combine(self, surveys: Sequence[str], facts: str, *flags: str) -> tuple[str, bool]:
+        """Joins what `job-survey` found in each task. Gives the new facts, and whether they are complete."""
+        with as_file(facts) as path:
+            found = self.command.run_json(
+                ["job-combine", *self.flags, *flags, "--facts", path], f"[{','.join(surveys)}]"
+            )
+        return json.dumps(found["facts"]), found["isFinal"]
+
+    def make(self, index: int, facts: str, convert: Callable[[list[str]], int]) -> Shard:
+        """`convert` runs that command with the arguments for the output, and gives the number of records.
+
+        `facts` is what is known of the records of all shards, as JSON.
+        """
         path = self.path_of(index)
         if "://" not in path:
             os.makedirs(os.path.dirname(path), exist_ok=True)
         written = None
         try:
-            written = convert(["-o", path, "--to", "array_record", *self.flags, "--metadata", f"{JOB_KEY}={self.job}"])
+            with as_file(facts) as facts_path:
+                own = ["--metadata", f"{JOB_KEY}={self.job}", "--facts", facts_path]
+                written = convert(["-o", path, "--to", "array_record", *self.flags, *own])
         except CommandError as failure:
+            if is_changed_input(failure):
+                raise
             try:
-                job = run_json(["info", path])["metadata"].get(JOB_KEY)
+                job = self.command.run_json(["info", "--json"], path)["metadata"].get(JOB_KEY)
             except CommandError:
                 raise failure from None
             if job != self.job:
                 raise self._taken(path) from None
-        report = verify_file(path)
+        report = self.command.verify_file(path)
         if "error" in report:
             raise CommandError(report["error"]["message"])
         if not report["ok"] or written not in (None, report["records"]):
@@ -116,7 +145,7 @@ class ShardSet:
             "shards": [asdict(shard) for shard in shards],
         }
         self.check_unclaimed()
-        write_text(self.manifest_path, json.dumps(manifest, indent=2))
+        self.command.write_text(self.manifest_path, json.dumps(manifest, indent=2))
         return self.manifest_path
 
     @staticmethod
@@ -128,6 +157,7 @@ def _keyed(item: object) -> tuple[int, object]:
     return 0, item
 
 
-def together(items: beam.PCollection, finish: Callable[[Any], object]) -> beam.PCollection:
+def together(items: beam.PCollection, finish: Callable[[Any], object], label: str = "Finish") -> beam.PCollection:
     """Calls `finish` once, on all items, when all are done. It needs no more of a runner than GroupByKey."""
-    return items | beam.Map(_keyed) | beam.GroupByKey() | "Finish" >> beam.Map(lambda pair: finish(pair[1]))
+    grouped = items | f"{label} key" >> beam.Map(_keyed) | f"{label} group" >> beam.GroupByKey()
+    return grouped | label >> beam.Map(lambda pair: finish(pair[1]))

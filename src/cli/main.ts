@@ -17,6 +17,7 @@ import { mergeCommand } from './commands/merge.js';
 import { recoverCommand } from './commands/recover.js';
 import { sampleCommand } from './commands/sample.js';
 import { splitCommand } from './commands/split.js';
+import { allArguments, taskCommands } from './commands/tasks.js';
 import { tuneCommand } from './commands/tune.js';
 import { verifyCommand } from './commands/verify.js';
 import { viewCommand } from './commands/view.js';
@@ -76,8 +77,9 @@ for (const define of [
   benchCommand,
   viewCommand,
   lsCommand,
+  taskCommands,
 ])
   define(program);
 for (const command of program.commands) addRemoteFlags(command);
 formatsCommand(program);
-program.parseAsync().catch(report);
+program.parseAsync(allArguments(process.argv)).catch(report);

@@ -4,6 +4,7 @@ import { warn } from '../base/text.js';
 import type { Metadata } from '../container/extras.js';
 import { isPipe, type NamedInput, PipeSpooler } from '../formats/common/input.js';
 import { Destination, OUTPUT_KEYS, type OutputOptions, type WriteResult } from '../formats/destination.js';
+import type { FileUse } from '../formats/folders/file-lists.js';
 import { INPUT_KEYS, type InputOptions, InputReader } from '../formats/input-reader.js';
 import type { FormatName } from '../formats/table.js';
 import { type Location, nameOf } from '../location/open.js';
@@ -13,8 +14,9 @@ import { RowFilter } from '../rows/row-filter.js';
 import type { Schema } from '../rows/schema.js';
 import { mergeMetadata } from '../writer/options.js';
 import { type DescribedInput, describeAll, describeInput, probeTarget } from './describe.js';
+import type { EncodeJob } from './encode-rows.js';
 import { type DescribedBatch, type Replay, recordsFor } from './example-rows.js';
-import { classesIn, labelsFor } from './labels.js';
+import { classesIn, FolderLabels, labelsFor } from './labels.js';
 import { matching, type ProgressTracker, readUnchanged } from './passes.js';
 
 /** The writer's options apply to an ArrayRecord output. Without `metadata`, it gets that of its inputs. */
@@ -37,6 +39,12 @@ export interface ConvertOptions extends InputOptions, OutputOptions, RunOptions 
 export interface ConvertResult extends WriteResult {
   /** With `onInvalid`, the records that were left out. Damage of unknown extent counts as one. */
   skipped?: number;
+}
+
+/** What one task of a larger job must know of the inputs of all tasks. It travels as JSON. */
+export interface CorpusFacts extends Pick<EncodeJob, 'schema' | 'inferred'> {
+  /** With `labelFrom`, the names of all folders. */
+  classes?: string[];
 }
 
 const KEYS = [
@@ -91,6 +99,7 @@ interface Conversion {
   target: DescribedInput | undefined;
   targetReader: InputReader;
   filter: RowFilter | undefined;
+  facts: CorpusFacts | undefined;
 }
 
 interface Plan {
@@ -108,7 +117,12 @@ async function prepareFirstPass({ probes, destination, spooler, inputReader }: C
 
 async function planEncoding(conversion: Conversion, overrides: FeatureOverrides, hasLabels: boolean): Promise<Plan> {
   const { probes, inputReader, tracker, target, targetReader } = conversion;
-  const labels = hasLabels ? labelsFor(probes, target?.schema) : undefined;
+  const { classes, schema, inferred } = conversion.facts ?? {};
+  const labels = classes
+    ? new FolderLabels(classes, undefined)
+    : hasLabels
+      ? labelsFor(probes, target?.schema)
+      : undefined;
   const locations = await prepareFirstPass(conversion);
   const own = target && (await describeInput(target, targetReader));
   const { encodeRows } = await import('./encode-rows.js');
@@ -122,6 +136,8 @@ async function planEncoding(conversion: Conversion, overrides: FeatureOverrides,
     target: own,
     labels,
     filter: conversion.filter,
+    schema,
+    inferred,
   });
 }
 
@@ -182,15 +198,29 @@ export async function convert(
   options: ConvertOptions = {},
 ): Promise<ConvertResult> {
   checkKeys('convert', options, KEYS);
+  return convertInputs(output, options, async (inputReader, use) => {
+    const [locations] = await inputReader.expand([await filesOf('convert', inputs, options.remote)], use);
+    return locations;
+  });
+}
+
+/** `listInputs` is called once the options have been checked. With `facts`, the inputs are a part of a corpus. */
+export async function convertInputs(
+  output: string | URL,
+  options: ConvertOptions,
+  listInputs: (inputReader: InputReader, use: FileUse) => Promise<NamedInput[]>,
+  facts?: CorpusFacts,
+): Promise<ConvertResult> {
   const { from, labelFrom, signal } = options;
   if (labelFrom !== undefined) checkChoice('labelFrom', labelFrom, ['folder']);
   const encode = options.encode ?? (labelFrom && 'example');
   const overrides = checkEncoding(encode, options.features);
-  const filter = options.where === undefined ? undefined : new RowFilter(options.where);
+  const filter =
+    options.where === undefined ? undefined : new RowFilter(options.where, { isPartial: facts !== undefined });
   const inputReader = new InputReader(from, options);
   const step = checkRunOptions(options);
   const destination = new Destination(output, options);
-  const [locations] = await inputReader.expand([await filesOf('convert', inputs, options.remote)], {
+  const locations = await listInputs(inputReader, {
     keepsPaths: encode !== undefined,
     needsParent: labelFrom !== undefined,
   });
@@ -213,6 +243,7 @@ export async function convert(
     target,
     targetReader,
     filter,
+    facts,
   };
   let result: WriteResult;
   try {

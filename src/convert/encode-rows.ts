@@ -31,6 +31,10 @@ export interface EncodeJob {
   /** Set only if all inputs are folders. */
   labels?: FolderLabels;
   filter?: RowFilter;
+  /** The description of the output, if it is known. There is then no first pass. */
+  schema?: Schema;
+  /** How to read Examples that come without a description, if that is known. */
+  inferred?: Schema;
 }
 
 type StoredRow = Uint8Array | Row;
@@ -47,7 +51,8 @@ function parseRow(record: Uint8Array, keepsDigits: (field: string) => boolean): 
 /** Reads inputs as rows, whether they hold JSON, typed rows or Examples. */
 class RowReader {
   readonly #job: EncodeJob;
-  #inferred: Schema | undefined;
+  /** Set once it has met Examples without a description. */
+  inferred: Schema | undefined;
 
   constructor(job: EncodeJob) {
     this.#job = job;
@@ -93,8 +98,9 @@ class RowReader {
 
   async #infer(): Promise<Schema> {
     const { locations, inputReader } = this.#job;
-    this.#inferred ??= (await surveyExamples(readUnchanged(locations, inputReader.withoutReports()))).inferred;
-    return this.#inferred;
+    this.inferred ??=
+      this.#job.inferred ?? (await surveyExamples(readUnchanged(locations, inputReader.withoutReports()))).inferred;
+    return this.inferred;
   }
 }
 
@@ -122,6 +128,12 @@ async function observeRows(job: EncodeJob, reader: RowReader, typesOnly: boolean
   return observeRows(job, reader, false);
 }
 
+/** The first pass over one part of a corpus. It leaves out no rows, since those of other parts can make any of them matter. */
+export async function surveyRows(job: EncodeJob): Promise<{ observer: RowObserver; inferred: Schema | undefined }> {
+  const reader = new RowReader(job);
+  return { observer: await observeRows(job, reader, false), inferred: reader.inferred };
+}
+
 interface EncodedBatch extends DescribedBatch {
   records: Bytes[];
 }
@@ -130,7 +142,7 @@ interface EncodedBatch extends DescribedBatch {
 export async function encodeRows(job: EncodeJob): Promise<{ schema: Schema; batches: AsyncIterable<EncodedBatch> }> {
   const { locations, inputReader, overrides, target } = job;
   const reader = new RowReader(job);
-  const schema = chooseTypes(await observeRows(job, reader, overrides.isEmpty && !job.filter), overrides);
+  const schema = job.schema ?? chooseTypes(await observeRows(job, reader, overrides.isEmpty && !job.filter), overrides);
 
   async function* batches(): AsyncGenerator<EncodedBatch> {
     const encoder = new RowEncoder(schema);

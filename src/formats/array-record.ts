@@ -1,4 +1,5 @@
 import { ignore } from '../base/async.js';
+import { toHex } from '../base/bytes.js';
 import { SIGNATURE_SIZE } from '../container/chunk.js';
 import type { Damage } from '../container/damage.js';
 import { identify } from '../container/identify.js';
@@ -38,6 +39,12 @@ async function layoutOf(input: Input): Promise<Layout | undefined> {
   if (stored && !wrapper && !layouts.has(input))
     layouts.set(input, runReads(stored, readLayout(stored.size)).catch(ignore));
   return layouts.get(input);
+}
+
+/** It is `undefined` for a file without extras, or in a wrapper. */
+export async function fingerprintOf(input: Input): Promise<string | undefined> {
+  const summary = (await layoutOf(input))?.summary;
+  return summary && toHex(summary.fingerprint);
 }
 
 async function* readPacked(input: Input, context: ReadContext): AsyncGenerator<ParseEvent<PackedRecords>> {

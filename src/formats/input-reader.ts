@@ -14,6 +14,7 @@ import { type LinkedFile, warnOfStrangers } from '../container/shard-link.js';
 import { isPath } from '../location/open.js';
 import { parseShardName } from '../location/shard-names.js';
 import { readerSettings } from '../reader/options.js';
+import { parseJson } from '../rows/json-parser.js';
 import type { Row } from '../rows/values.js';
 import { Address, type RemoteOptions } from '../storage/remote/address.js';
 import {
@@ -28,10 +29,12 @@ import {
   type ReadContext,
 } from './common/format.js';
 import { type InputLocation, type NamedInput, openInput } from './common/input.js';
+import { PieceInput } from './common/piece.js';
 import { refuseCompressed } from './common/text.js';
 import { expandFolders, ROW_FORMATS } from './folders/expand.js';
 import type { FileUse } from './folders/file-lists.js';
 import { withPartitions } from './folders/partitions.js';
+import { checkUnchanged, narrow } from './pieces/read.js';
 import { FORMAT_NAMES, FORMATS, type FormatName, formatOfInput } from './table.js';
 
 /** What to do at a bad row or a damaged record: fail, skip it, or skip it and tell a function. */
@@ -128,8 +131,14 @@ export class InputReader {
     return expanded.lists;
   }
 
+  /** The fields that `expand` found for the rows of an input. */
+  partitionsOf(name: string): Row | undefined {
+    return this.#partitions.get(name);
+  }
+
   /** The caller closes the input. */
-  async open(location: InputLocation): Promise<{ input: Input; name: FormatName; format: Format }> {
+  async open(given: InputLocation): Promise<{ input: Input; name: FormatName; format: Format }> {
+    const { location, piece } = given instanceof PieceInput ? given : { location: given, piece: undefined };
     const mayBeWrapped =
       this.#from !== 'bagz' ||
       ((isPath(location) || location instanceof Address) && splitWrapper(`${location}`).wrapper !== undefined);
@@ -138,6 +147,7 @@ export class InputReader {
       unwrap: mayBeWrapped && this.#options.unwrap,
     });
     try {
+      if (piece) await checkUnchanged(input, piece);
       const name = await formatOfInput(input, this.#from);
       if (this.context.field !== undefined && name !== 'json' && !this.context.onFieldUsed)
         throw new TypeError(
@@ -145,8 +155,9 @@ export class InputReader {
         );
       if (FORMATS[name].isText && this.#options.unwrap !== false) refuseCompressed(input);
       await this.#checkLink(input, FORMATS[name]);
-      const fields = ROW_FORMATS.includes(name) ? this.#partitions.get(input.name) : undefined;
-      return { input, name, format: fields ? withPartitions(FORMATS[name], fields) : FORMATS[name] };
+      const fields = piece?.fields ? (parseJson(piece.fields) as Row) : this.partitionsOf(input.name);
+      const format = fields && ROW_FORMATS.includes(name) ? withPartitions(FORMATS[name], fields) : FORMATS[name];
+      return { name, ...(piece ? await narrow({ input, format }, piece) : { input, format }) };
     } catch (error) {
       await input.close();
       throw withPath(error, input.name);

@@ -22,8 +22,12 @@ function lineIn(bytes: Uint8Array, start: number, end: number): Bytes {
   return view(bytes, start, end > start && bytes[end - 1] === CR ? end - 1 : end);
 }
 
-/** A line ends with LF or CRLF, or with the file. */
-export async function* readLines(pieces: AsyncIterable<Uint8Array>, maxBytes: number): AsyncGenerator<Lines> {
+/** A line ends with LF or CRLF, or with the file. `offset` is where the text begins in its file. */
+export async function* readLines(
+  pieces: AsyncIterable<Uint8Array>,
+  maxBytes: number,
+  offset = 0,
+): AsyncGenerator<Lines> {
   let first = 1;
   let unfinished: Uint8Array[] = [];
   let unfinishedBytes = 0;
@@ -50,7 +54,7 @@ export async function* readLines(pieces: AsyncIterable<Uint8Array>, maxBytes: nu
   if (unfinishedBytes === 0) return;
   const last = lineIn(concat(unfinished), 0, unfinishedBytes);
   if (last.length > maxBytes) throw tooLong();
-  if (first === 1 && last.includes(CR)) {
+  if (first === 1 && offset === 0 && last.includes(CR)) {
     throw new ArrayRecordError('BAD_INPUT', 'its lines end with CR alone. Save it with LF or CRLF line ends.');
   }
   yield { first, lines: [last] };
@@ -82,7 +86,7 @@ export const lines: Format = {
 
   async *read(input: Input, { encoding, maxRecordBytes, warn }: ReadContext): AsyncGenerator<ParseEvent> {
     let warned = false;
-    for await (const { first, lines: records } of readLines(asUtf8(input, encoding), maxRecordBytes)) {
+    for await (const { first, lines: records } of readLines(asUtf8(input, encoding), maxRecordBytes, input.start)) {
       const foreign: number = warned ? -1 : records.findIndex((line) => !isUtf8(line));
       if (foreign >= 0)
         warn(`${input.name}: line ${first + foreign} is not UTF-8, and is kept as it is. ${NAME_THE_ENCODING}`);

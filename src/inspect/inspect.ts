@@ -4,13 +4,11 @@ import type { Input } from '../formats/common/format.js';
 import { type NamedInput, seekableContent } from '../formats/common/input.js';
 import { INPUT_KEYS, type InputOptions, InputReader } from '../formats/input-reader.js';
 import type { FormatName } from '../formats/table.js';
-import { type Location, openSource, resolveLocation, sourceAsLocation, toPath } from '../location/open.js';
+import { type Location, resolveLocation, sourceAsLocation } from '../location/open.js';
 import { filesOf } from '../location/patterns.js';
+import { type FileStat, statOf } from '../location/stat.js';
 import { Container } from '../reader/container.js';
 import { readerSettings } from '../reader/options.js';
-import { statInput } from '../storage/local/paths.js';
-import { Address } from '../storage/remote/address.js';
-import type { ObjectStat } from '../storage/remote/store.js';
 import { type FileInfo, infoOf } from './file-info.js';
 
 export interface InspectOptions extends Omit<InputOptions, 'split' | 'partitions'>, RunOptions {
@@ -82,23 +80,7 @@ export async function inspect(location: Location, options: InspectOptions | numb
   );
 }
 
-interface Listed {
-  path: string;
-  bytes: number;
-  /** Text that changes when the file does. */
-  version: string;
-}
-
 /** The files that patterns stand for, in the order in which other calls take them. */
-export async function list(patterns: readonly string[]): Promise<Listed[]> {
-  const describe = async (location: unknown): Promise<Listed> => {
-    if (!(location instanceof Address)) {
-      const { size, mtimeMs } = await statInput(toPath(location));
-      return { path: toPath(location), bytes: size, version: `${mtimeMs}` };
-    }
-    if (!location.stat) await (await openSource(location, 1)).close();
-    const { size, version } = location.stat as ObjectStat;
-    return { path: location.name, bytes: size, version };
-  };
-  return allSettledOrThrow((await filesOf('ls', patterns)).map(describe));
+export async function list(patterns: readonly string[]): Promise<FileStat[]> {
+  return allSettledOrThrow((await filesOf('ls', patterns)).map(statOf));
 }

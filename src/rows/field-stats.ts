@@ -1,4 +1,5 @@
 // What a pass over rows has seen in each field, and the type that follows from it.
+import { mergeClasses } from './merge-schemas.js';
 import type { Field, ValueType } from './schema.js';
 import { Decimal, FloatText, isInt64, isNonFiniteText, type NumberList, type Scalar, wholeValue } from './values.js';
 
@@ -148,5 +149,49 @@ export class FieldStats {
     return [this.object, this.items].some((each) =>
       [...(each?.fields.values() ?? [])].some((field) => field.hasAny(bits)),
     );
+  }
+}
+
+type SavedField = Pick<FieldStats, 'seen' | 'declared' | 'place' | 'filled' | 'nulls' | 'empties' | 'classes'> & {
+  name: string;
+  object?: SavedStats;
+  items?: SavedStats;
+};
+
+/** `ObjectStats` as plain data, which JSON keeps. */
+export interface SavedStats {
+  count: number;
+  fields: SavedField[];
+}
+
+export function saveStats({ count, fields }: ObjectStats): SavedStats {
+  return {
+    count,
+    fields: Array.from(fields, ([name, { object, items, stored: _, ...own }]) => ({
+      ...own,
+      name,
+      object: object && saveStats(object),
+      items: items && saveStats(items),
+    })),
+  };
+}
+
+/** Adds what was seen in later rows, with the result of one pass over both. */
+export function addStats(sum: ObjectStats, later: SavedStats): void {
+  sum.count += later.count;
+  for (const field of later.fields) {
+    const stats = sum.field(field.name);
+    // Once a field needs JSON, the row that caused that is the one to name.
+    const isNews = field.seen & ~stats.seen && typeOfBits(stats.seen) && !(stats.seen & Seen.ragged);
+    if (isNews || !stats.place) stats.place = field.place;
+    stats.seen |= field.seen;
+    stats.declared |= field.declared;
+    stats.classes = mergeClasses(field.name, stats.classes, field.classes);
+    for (const key of ['filled', 'nulls', 'empties'] as const) stats[key] += field[key];
+    for (const key of ['object', 'items'] as const) {
+      if (!field[key]) continue;
+      stats[key] ??= new ObjectStats();
+      addStats(stats[key], field[key]);
+    }
   }
 }

@@ -62,6 +62,25 @@ export class ExampleObserver {
   }
 }
 
+/** What an `ExampleObserver` would find in the records of all these observers, in their order. */
+export function mergeInferred(schemas: readonly Schema[]): Schema {
+  const versions = new Map<string, Field[]>();
+  for (const field of schemas.flat()) {
+    if (!versions.has(field.name)) versions.set(field.name, []);
+    versions.get(field.name)?.push(field);
+  }
+  return Array.from(versions, ([name, all]): Field => {
+    const first = all.find(({ type }) => type !== 'unknown')?.type ?? 'unknown';
+    const field: Field = {
+      name,
+      type: first === 'string' && all.some(({ type }) => type === 'bytes') ? 'bytes' : first,
+    };
+    if (all.some(({ shape }) => shape)) field.shape = 'list';
+    if (all.length < schemas.length || all.some(({ absent }) => absent)) field.absent = 'null';
+    return field;
+  }).sort((a, b) => (a.name < b.name ? -1 : 1));
+}
+
 /** Whether records whose feature was inferred as `inferred` can be read as the described field. */
 export function fitsInferred(
   { type = 'unknown' }: Field,

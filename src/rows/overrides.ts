@@ -75,6 +75,16 @@ export class FeatureOverrides {
     return this.#types.size === 0;
   }
 
+  /** The names that a field has had so far. */
+  get usedNames(): string[] {
+    return [...this.#types.values()].filter(({ isUsed }) => isUsed).map(({ name }) => name);
+  }
+
+  /** Takes the `usedNames` of a pass over other rows. */
+  markUsed(names: readonly string[]): void {
+    for (const name of names) this.typeOf(name);
+  }
+
   typeOf(feature: string): OverrideType | undefined {
     const override = this.#types.get(withSlashes(feature));
     if (override) override.isUsed = true;

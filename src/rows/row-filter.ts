@@ -44,20 +44,33 @@ function featureFor(
   return column && { [leaf instanceof FieldNode ? leaf.feature : name]: column };
 }
 
+/** What a filter has learnt of the fields of its conditions. */
+export interface FilterFindings {
+  rows: number;
+  unseen: string[];
+  others: string[];
+}
+
 export class RowFilter {
   readonly #conditions: Condition[];
   /** The fields of the conditions that no record has had yet, and those that records had in their place. */
   readonly #unseen: Set<string>;
   readonly #others = new Set<string>();
   #rows = 0;
+  readonly #isPartial: boolean;
 
-  /** A record must meet all conditions. */
-  constructor(conditions: string | readonly string[]) {
+  /** A record must meet all conditions. `isPartial` says that it gets only some of the records, which may all lack a field. */
+  constructor(conditions: string | readonly string[], { isPartial = false } = {}) {
+    this.#isPartial = isPartial;
     const all = typeof conditions === 'string' ? [conditions] : conditions;
     if (!Array.isArray(all) || all.some((each) => typeof each !== 'string'))
       throw new TypeError(`Conditions are text such as "lang = de", or an array of that; got ${describe(conditions)}.`);
     this.#conditions = all.map((source) => new Condition(source));
     this.#unseen = new Set(this.#conditions.map(({ field }) => field));
+  }
+
+  get findings(): FilterFindings {
+    return { rows: this.#rows, unseen: [...this.#unseen], others: [...this.#others] };
   }
 
   /** `row` is unset for a record that is neither an Example nor a JSON object. */
@@ -89,7 +102,7 @@ export class RowFilter {
   /** Fails if there were records, and none had the field of a condition. */
   finish(): void {
     const [unknown] = this.#unseen;
-    if (unknown !== undefined && this.#rows > 0) throw unknownFieldError(unknown, this.#others);
+    if (unknown !== undefined && this.#rows > 0 && !this.#isPartial) throw unknownFieldError(unknown, this.#others);
   }
 
   /** Clears `kept` where the condition fails. Returns false if it cannot tell without the rows. */

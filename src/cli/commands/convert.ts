@@ -1,33 +1,20 @@
 import type { Command } from 'commander';
-import { pick } from '../../base/options.js';
-import type { ConvertOptions } from '../../convert/convert.js';
-import {
-  addOutputFlags,
-  addPackingFlags,
-  examples,
-  labelFromOption,
-  type OutputFlags,
-  type PackingFlags,
-  packingOptionsOf,
-  whereOption,
-} from '../flags.js';
-import { addFormatFlags, type FormatFlags, SkipReporter } from '../inputs.js';
+import { addOutputFlags, addPackingFlags, examples, labelFromOption, type OutputFlags, whereOption } from '../flags.js';
+import { addFormatFlags, SkipReporter } from '../inputs.js';
 import { interruptSignal, noteWritten, printJson, withProgressBar } from '../output.js';
+import { type ConversionFlags, conversionOptionsOf, factsOption, withPieces } from './tasks.js';
 
-type Flags = PackingFlags & OutputFlags & FormatFlags & Pick<ConvertOptions, 'labelFrom' | 'where'>;
+type Flags = ConversionFlags & OutputFlags;
 
 async function run(inputs: string[], flags: Flags): Promise<void> {
   if (flags.json && flags.output === '-') throw new TypeError('--json and `-o -` cannot share standard output.');
-  const { convert } = await import('../../convert/convert.js');
+  const { convert, convertInputs } = await import('../../convert/convert.js');
   const { output, append } = flags;
   const skips = new SkipReporter();
-  const options = {
-    ...skips.optionsFor(flags),
-    ...packingOptionsOf(flags),
-    ...pick(flags, ['labelFrom', 'where']),
-    signal: interruptSignal(),
-  };
-  const result = await withProgressBar((onProgress) => convert(inputs, output, { ...options, onProgress }));
+  const options = { ...conversionOptionsOf(flags, skips), signal: interruptSignal() };
+  const result = await (flags.facts
+    ? withPieces(inputs[0], (pieces) => convertInputs(output, options, async () => pieces, flags.facts))
+    : withProgressBar((onProgress) => convert(inputs, output, { ...options, onProgress })));
   if (flags.json) await printJson(result);
   else noteWritten(output, result, append ? 'Added' : 'Wrote');
   skips.finish(result.skipped);
@@ -41,7 +28,7 @@ export function convertCommand(program: Command): void {
       'Copy the records of the inputs, in order, to a new file. Inputs may be compressed with gzip, zstd, xz or bzip2.',
     )
     .argument('<input...>', 'files, patterns or folders, or - for standard input');
-  addOutputFlags(command).addOption(whereOption()).addOption(labelFromOption());
+  addOutputFlags(command).addOption(whereOption()).addOption(labelFromOption()).addOption(factsOption());
   addFormatFlags(addPackingFlags(command))
     .addHelpText(
       'after',

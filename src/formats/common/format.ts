@@ -101,6 +101,8 @@ export interface Input {
   /** The first `HEAD_BYTES`, or all there are. */
   readonly head: Uint8Array;
   readonly pieces: AsyncIterable<Uint8Array>;
+  /** Set if `pieces` is only a part of the file: the offset at which that begins. */
+  readonly start?: number;
   readonly wrapper: Wrapper | undefined;
   /** The bytes as stored, if they can be read by position. */
   readonly stored: Source | undefined;

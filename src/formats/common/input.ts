@@ -27,6 +27,7 @@ import { borrowSource, type FolderEntry, fetchRange, type Source } from '../../s
 import { streamBytes } from '../../storage/stream.js';
 import { BufferedStream } from './buffered-stream.js';
 import type { Input } from './format.js';
+import { PieceInput } from './piece.js';
 
 /** A whole block of a LevelDB log, and enough rows of a table to tell its delimiter. */
 export const HEAD_BYTES = 32 * 1024;
@@ -42,8 +43,8 @@ export class NamedFiles {
   ) {}
 }
 
-/** A location, a folder, a list of files, or `'-'` for standard input. */
-export type NamedInput = ResolvedLocation | NamedFiles;
+/** A location, a folder, a list of files, a piece of a file, or `'-'` for standard input. */
+export type NamedInput = ResolvedLocation | NamedFiles | PieceInput;
 export type InputLocation = NamedInput | AsyncIterable<Uint8Array>;
 
 interface OpenInputOptions {
@@ -88,6 +89,7 @@ async function openRaw(given: InputLocation, signal: AbortSignal | undefined): P
   if (given === STANDARD_STREAM)
     return { name: '(standard input)', pieces: process.stdin, close: () => process.stdin.destroy() };
   if (given instanceof NamedFiles) return folderInput(given.name, given.entries);
+  if (given instanceof PieceInput) return openRaw(given.location, signal);
   if (isStream(given)) return streamInput('(stream)', copies(given));
   const location = resolveLocation(given);
   if (location instanceof Address && location.isFolder) {

@@ -14,7 +14,7 @@ export const BOM = [0xef, 0xbb, 0xbf];
 export const NAME_THE_ENCODING = 'If it is in a legacy code page, pass --encoding, such as windows-1252.';
 
 /** A byte-order mark decides. Without one, UTF-16 is refused rather than guessed. */
-function encodingOf(head: Uint8Array, stated: string | undefined): string {
+export function encodingOf(head: Uint8Array, stated: string | undefined): string {
   const refuse = (what: string): never => {
     throw new ArrayRecordError('BAD_INPUT', `this looks like ${what}.`);
   };

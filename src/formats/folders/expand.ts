@@ -28,7 +28,7 @@ export interface ExpandedInputs<L> {
 }
 
 /** A path that cannot be examined is left for the reader to report. */
-async function isFolder(location: InputLocation): Promise<boolean> {
+export async function isFolder(location: InputLocation): Promise<boolean> {
   if (location instanceof Address) return location.isFolder;
   const path = pathOf(location);
   return path !== undefined && (await statIfPresent(path).catch(ignore))?.isDirectory() === true;

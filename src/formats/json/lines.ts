@@ -27,8 +27,9 @@ function isBlank(line: Uint8Array): boolean {
 export async function* readJsonLines(
   utf8: AsyncIterable<Uint8Array>,
   { maxRecordBytes }: ReadContext,
+  offset = 0,
 ): AsyncGenerator<ParsedRecords | ParseFault> {
-  for await (const batch of readLines(utf8, maxRecordBytes)) {
+  for await (const batch of readLines(utf8, maxRecordBytes, offset)) {
     let found = { records: [] as Bytes[], lines: [] as number[] };
     for (let i = 0; i < batch.lines.length; i++) {
       const raw = batch.lines[i];
@@ -61,14 +62,14 @@ export const jsonl: Format = {
   async *read(input: Input, context: ReadContext): AsyncGenerator<ParseEvent> {
     let count = 0;
     let arrayLine: number | undefined;
-    for await (const found of readJsonLines(asUtf8(input, context.encoding), context)) {
+    for await (const found of readJsonLines(asUtf8(input, context.encoding), context, input.start)) {
       const [first] = 'code' in found ? [] : found.records;
       if (count === 0 && first?.[skipSpaces(first, 0)] === Char.openList)
         arrayLine = (found as ParsedRecords).lines?.[0];
       count += 'code' in found ? 1 : found.records.length;
       yield found;
     }
-    if (count === 1 && arrayLine)
+    if (count === 1 && arrayLine && input.start === undefined)
       context.warn(
         `${input.name}: line ${arrayLine} is one array, and becomes one record. To make each element a record, pass --from json.`,
       );

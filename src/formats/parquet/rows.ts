@@ -51,12 +51,16 @@ function leafPaths({ path, children }: SchemaTree): string[][] {
   return children.length > 0 ? children.flatMap(leafPaths) : [path];
 }
 
+function checkRowCount(rows: bigint): void {
+  if (!(rows >= 0)) throw new Error('its number of rows is malformed');
+}
+
 function chunksOf({ columns, num_rows: rows }: RowGroup, schema: SchemaTree): ColumnMetaData[] {
   const paths = columns.map((column) => column.meta_data?.path_in_schema);
   if (JSON.stringify(paths) !== JSON.stringify(schema.children.flatMap(leafPaths)))
     throw new Error('its columns are not those of the schema');
   if (columns.some((column) => column.file_path)) throw new Error('columns in other files are not supported');
-  if (!(rows >= 0)) throw new Error('its number of rows is malformed');
+  checkRowCount(rows);
   return columns.map((column) => column.meta_data as ColumnMetaData);
 }
 
@@ -127,6 +131,7 @@ class ParquetFile {
     const [batcher, total] = [this.#batcher, rowsIn(this.#groups)];
     const needsOneBatch = this.#context.onRowsLeftOut && (await this.#isUniform());
     for (const [index, group] of this.#groups.entries()) {
+      if (batcher.position >= this.#context.end) return;
       const rows = Number(group.num_rows);
       if (rows === 0 || (rows > 0 && batcher.position + rows <= this.#context.start)) {
         yield batcher.pass(rows);
@@ -188,4 +193,15 @@ export async function* readRows(
 
 export async function countRows(source: Source): Promise<number> {
   return rowsIn((await readFooter(source)).row_groups);
+}
+
+/** The position of the first row of each row group, and then the number of rows. */
+export async function groupStarts(source: Source): Promise<number[]> {
+  const { row_groups: groups } = await readFooter(source);
+  const starts = [0];
+  for (const [index, { num_rows: rows }] of groups.entries()) {
+    await parsing(`row group ${index}`, () => checkRowCount(rows));
+    starts.push(starts[index] + Number(rows));
+  }
+  return starts;
 }

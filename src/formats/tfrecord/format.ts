@@ -121,6 +121,7 @@ function takeRecords(stream: BufferedStream, checks: Uint32Array, failed: readon
 
 async function* read(input: Input, context: ReadContext): AsyncGenerator<ParseEvent> {
   const stream = new BufferedStream(input.pieces);
+  stream.offset = input.start ?? 0;
   const room = new Uint32Array(2 * CRC_CHECK_WIDTH * BATCH_RECORDS);
   while (await stream.ensure(1)) {
     if (!(await stream.ensure(HEADER_SIZE))) return yield stream.truncated();

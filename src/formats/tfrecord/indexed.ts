@@ -61,6 +61,26 @@ async function writeCached(index: CachedIndex, offsets: Float64Array): Promise<v
   await index.removeOtherVersions();
 }
 
+/** The file's entry in the cache folder. A source without a version has none. */
+function cacheEntryOf(source: Source, path: PathOrAddress): CachedIndex | undefined {
+  const version = source.remote?.version ?? source.modified;
+  const identity = typeof path === 'string' ? path : path.text;
+  return version === '' ? undefined : new CachedIndex('positions', '.tfindex', identity, [source.size, version]);
+}
+
+function readCached(index: CachedIndex, source: Source): Promise<StoredIndex> {
+  return readIndex(index.path, { ...borrowSource(source), modified: undefined });
+}
+
+/** The positions in a current index, beside the file or in the cache folder. It builds none. */
+export async function storedPositions(source: Source, path: PathOrAddress): Promise<Float64Array | undefined> {
+  const beside = await readIndex(indexBeside(path), source);
+  if (beside instanceof Float64Array) return beside;
+  const inCache = cacheEntryOf(source, path);
+  const cached = inCache && (await readCached(inCache, source));
+  return cached instanceof Float64Array ? cached : undefined;
+}
+
 /**
  * Uses the index beside the file or the one in the cache folder, or else builds one. A new index replaces a stale one
  * beside a local file, and otherwise goes to the cache. A source without a name or a version is indexed each time.
@@ -74,11 +94,9 @@ async function positionsOf(
   if (!path) return find();
   const beside = await readIndex(indexBeside(path), source);
   if (beside instanceof Float64Array) return beside;
-  const version = source.remote?.version ?? source.modified;
-  if (version === '') return find();
-  const identity = typeof path === 'string' ? path : path.text;
-  const inCache = new CachedIndex('positions', '.tfindex', identity, [source.size, version]);
-  const cached = await readIndex(inCache.path, { ...borrowSource(source), modified: undefined });
+  const inCache = cacheEntryOf(source, path);
+  if (!inCache) return find();
+  const cached = await readCached(inCache, source);
   if (cached instanceof Float64Array) return cached;
 
   const offsets = await find();
