@@ -19,9 +19,7 @@ def parser() -> argparse.ArgumentParser:
         each.add_argument("--input", required=True, action="append", help="a file or a pattern; may be repeated")
         each.add_argument("--header", "-H", action="append", default=[], help='"Name: value" for HTTP; may be repeated')
     convert.add_argument("--output", required=True, help="the prefix of the shards and the manifest")
-    convert.add_argument(
-        "--num_shards", type=int, help="large files are split to make them; default: one for each file"
-    )
+    convert.add_argument("--num_shards", type=int, help="splits large files; default: one for each input file")
     convert.add_argument("--flags", default="", help='for `arrayrecord convert`, as in --flags="--codec zstd:9"')
     verify.add_argument("--report", help="where to write the findings, as JSON")
     verify.add_argument("--deep", action="store_true", help="also decode every record")

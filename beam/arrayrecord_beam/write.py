@@ -8,6 +8,7 @@ from contextlib import suppress
 from dataclasses import dataclass, field, replace
 from functools import partial
 from itertools import repeat
+from typing import Any
 
 import apache_beam as beam
 
@@ -17,6 +18,7 @@ from .shards import Shard, ShardSet, check_count, check_flags, needs_survey, tog
 
 _STEP = 1 << 20
 _PLAIN_COMMAND = Command()
+_ForShard = beam.typehints.KV[int, beam.typehints.Any]
 
 
 @dataclass(frozen=True)
@@ -115,14 +117,20 @@ class WriteToArrayRecord(beam.PTransform):
         if not records.windowing.is_default():
             records = records | beam.WindowInto(beam.window.GlobalWindows())
         shards = self._shards
+        # The inputs of a Flatten must have one coder, so they state one type.
         counted = records | "Count" >> beam.ParDo(CountCopies())
-        routed = counted | "Group equal" >> beam.GroupByKey() | "Route" >> beam.FlatMap(deal, shards.count)
-        # Without records there may be no bundle, and so no sum.
-        findings = [counted | "Sum" >> beam.ParDo(SumHashes()), records.pipeline | "Zero" >> beam.Create([b""])]
+        equal = counted | "Group equal" >> beam.GroupByKey()
+        routed = equal | "Route" >> beam.FlatMap(deal, shards.count).with_output_types(_ForShard)
+        findings = [
+            counted | "Sum" >> beam.ParDo(SumHashes()).with_output_types(Any),
+            # Without records there may be no bundle, and so no sum.
+            records.pipeline | "Zero" >> beam.Create([b""]).with_output_types(Any),
+        ]
         if needs_survey(shards.flags):
-            findings.append(routed | "Group for survey" >> beam.GroupByKey() | "Survey" >> beam.Map(_survey, shards))
+            surveyed = routed | "Group for survey" >> beam.GroupByKey()
+            findings.append(surveyed | "Survey" >> beam.Map(_survey, shards).with_output_types(Any))
         job = together(findings | "Findings" >> beam.Flatten(), partial(_start_job, shards), "Start")
         # The job joins the records of each shard, since Dask would compute a side input again for each task.
-        jobs = job | "Each shard" >> beam.FlatMap(_to_each_shard, shards.count)
+        jobs = job | "Each shard" >> beam.FlatMap(_to_each_shard, shards.count).with_output_types(_ForShard)
         groups = (routed, jobs) | beam.Flatten() | "Group" >> beam.GroupByKey()
         return together(groups | "Write" >> beam.Map(_write, shards), partial(_finish, shards))

@@ -1,12 +1,14 @@
 import { spawn } from 'node:child_process';
 import { once } from 'node:events';
-import { cpSync, existsSync, readdirSync, readFileSync, statSync, writeFileSync } from 'node:fs';
+import { cpSync, existsSync, mkdirSync, readdirSync, readFileSync, statSync, writeFileSync } from 'node:fs';
 import { dirname, join } from 'node:path';
 import { afterAll, beforeAll, expect, test, vi } from 'vitest';
-import { openDataset, readRecords, verify, writeRecords } from '../../src/index.js';
+import { convert, inspect, openDataset, readRecords, verify, writeRecords } from '../../src/index.js';
 import { flip } from '../support/craft.js';
 import { googleRead } from '../support/google.js';
 import {
+  CLI,
+  cli,
   collect,
   digest,
   expectRecords,
@@ -15,11 +17,13 @@ import {
   range,
   run,
   sampleRecords,
+  saved,
+  sha256,
   tempPath,
   writeFile,
 } from '../support/helpers.js';
 import { needsPython, PYTHON } from '../support/needs.js';
-import { gcsServer, runAsync, s3Server } from '../support/servers.js';
+import { FAULTS, gcsServer, httpServer, runAsync, s3Server } from '../support/servers.js';
 
 const mark = tempPath('mark');
 const site = tempPath('site');
@@ -34,6 +38,25 @@ const pipeline = (...args) => python('-m', 'arrayrecord_beam', ...args);
 const FN_API = ['--runner=FnApiRunner'];
 const succeeded = ({ status, stderr }) => expect(status, stderr).toBe(0);
 const sorted = (records) => records.map((record) => Buffer.from(record)).sort(Buffer.compare);
+
+const HEADER = 'X-Token: SECRETHEADER';
+const jsonLines = (rows) => rows.map((row) => `${JSON.stringify(row)}\n`).join('');
+const recordsOf = async (pattern) => collect(readRecords(pattern));
+
+/** Runs a job of `beam_jobs.py` in a folder, and parses what it prints. */
+async function job(cwd, args, env = environment()) {
+  const result = await runAsync(PYTHON, [JOBS, ...args], { env, cwd });
+  succeeded(result);
+  return { printed: JSON.parse(result.stdout), stderr: result.stderr };
+}
+
+/** A server that refuses a request without both the signature and the header. */
+async function privateServer() {
+  const server = await httpServer();
+  const when = ({ url, headers }) => !url.endsWith('?sig=SECRETQUERY') || headers['x-token'] !== 'SECRETHEADER';
+  server.faults.push({ ...FAULTS.status(403), when, lasting: true });
+  return server;
+}
 
 needsPython()('Beam', () => {
   const inputs = dirname(tempPath());
@@ -108,6 +131,36 @@ needsPython()('Beam', () => {
     const attempts = calls.filter(([, shard]) => shard.includes('00001-of')).map(([worker]) => worker);
     expect([existsSync(mark), new Set(attempts).size, readdirSync(dirname(prefix)).length]).toEqual([false, 2, 5]);
     expect(googleRead(`${prefix}-00000-of-00004`)).toEqual(digest(all.slice(0, 500)));
+
+    // Stored shards name their job in this way, so a set that is half done depends on it.
+    const { files } = JSON.parse(cli(['ls', join(inputs, '*'), '--json']).stdout);
+    const identity = JSON.stringify([files, 4, []]).replace(/[,:]/g, '$& ');
+    expect(JSON.parse(readFileSync(`${prefix}.manifest.json`, 'utf8')).job).toBe(sha256(identity).slice(0, 32));
+  });
+
+  test('on Dask, a private file is split and encoded by one description, though a worker is killed', async () => {
+    // Only the last row makes the score a float, and has a tag.
+    const rows = range(24_000).map((i) => ({ score: i, text: noise(500, i).toString('hex') }));
+    const text = jsonLines([...rows, { score: 0.5, tag: 'last' }]);
+    const url = await (await privateServer()).put('rows.jsonl', Buffer.from(text));
+    const [prefix, whole] = [tempPath('train'), tempPath()];
+    writeFileSync(mark, 'worker');
+    const args = ['--input', `${url}?sig=SECRETQUERY`, '--output', prefix, '--num_shards=3', '-H', HEADER];
+    const result = await pipeline('convert', ...args, '--flags=--encode example', ...dask);
+    succeeded(result);
+    expect([existsSync(mark), readdirSync(dirname(prefix)).length]).toEqual([false, 4]);
+
+    await convert(saved('rows.jsonl', text), whole, { encode: 'example' });
+    const expected = await recordsOf(whole);
+    expectRecords(await recordsOf(`${prefix}@3`), expected);
+    const shards = await Promise.all(range(3).map((i) => inspect(`${prefix}-0000${i}-of-00003`)));
+    for (const { features, records } of shards) {
+      expect(features).toEqual({ score: 'float', text: 'string?', tag: 'string?' });
+      expect(Math.abs(records - 8000)).toBeLessThan(20);
+    }
+    expect(googleRead(shards[2].path)).toEqual(digest(expected.slice(-shards[2].records)));
+    const written = [`${prefix}.manifest.json`, `${mark}.args`].map((path) => readFileSync(path, 'utf8'));
+    expect([...written, result.stderr, JSON.stringify(shards)].join()).not.toMatch(/SECRET/);
   });
 
   test('on FnApiRunner, a killed task leaves no manifest, and a second run finishes the set', async () => {
@@ -173,18 +226,73 @@ needsPython()('Beam', () => {
     await expectConverted('s3://corpora/train', 2);
   });
 
-  test.each([
-    ['Dask', () => dask, 3],
-    ['FnApiRunner', () => FN_API, 1],
-  ])("a user's pipeline reads and writes each record once on %s", async (_, options, shards) => {
-    const records = [...sampleRecords(2000), Buffer.alloc(0), noise(100), noise(100)];
-    const prefix = tempPath('copy');
-    succeeded(await python(JOBS, 'copy', await writeFile(records), prefix, `${shards}`, ...options()));
-    expectRecords(
-      sorted(await collect(await openDataset(`${prefix}@${shards}`))),
-      sorted(records.map((record) => Buffer.concat([record, Buffer.from('!')]))),
-    );
+  test('on Dask, a pipeline reads and writes each record once, though workers are killed in both', async () => {
+    const equal = range(3000).map(() => Buffer.from('equal'));
+    const records = [...range(9000).map((i) => noise(3000, i)), Buffer.alloc(0), ...equal];
+    const [source, prefix] = [tempPath('train'), tempPath('copy')];
+    await writeRecords(source, records, { shards: 2 });
+    cpSync(`${ROOT}spec/conformance/v1-beam.manifest.json`, `${source}.manifest.json`);
+    writeFileSync(mark, 'worker');
+    writeFileSync(`${mark}.read`, '');
+    succeeded(await python(JOBS, 'copy', `${source}*`, prefix, '3', ...dask));
+    expect([existsSync(mark), existsSync(`${mark}.read`)]).toEqual([false, false]);
+    const shards = await Promise.all(range(3).map((i) => recordsOf(`${prefix}-0000${i}-of-00003`)));
+    expectRecords(sorted(shards.flat()), sorted(records.map((record) => Buffer.concat([record, Buffer.from('!')]))));
+    expect(shards.map((shard) => shard.filter((record) => `${record}` === 'equal!').length)).toEqual([
+      1000, 1000, 1000,
+    ]);
     expect(JSON.parse(readFileSync(`${prefix}.manifest.json`, 'utf8')).records).toBe(records.length);
+  });
+
+  test('a graph that is run again on other data fails, and leaves the first output as it is', async () => {
+    const folder = dirname(tempPath());
+    const at = (name) => join(folder, name);
+    writeFileSync(at('a.jsonl'), jsonLines([...range(9).map((n) => ({ n })), { n: 123456789.5 }]));
+    writeFileSync(at('b.jsonl'), jsonLines([{ n: 1 }]));
+    await writeFile(['a', 'b'], {}, at('a.array_record'));
+    await writeFile(['c', 'd'], {}, at('b.array_record'));
+    const { printed, stderr } = await job(folder, ['run_twice'], {
+      ...environment(),
+      ARRAYRECORD_COMMAND: `'${process.execPath}' '${CLI}'`,
+    });
+    expect(printed).toEqual([
+      { write: 'ok', convert: 'ok', read: 'ok' },
+      {
+        write: expect.stringMatching(/written\.manifest\.json is from another job/),
+        convert: expect.stringMatching(/a\.jsonl: it has changed since the pipeline was built/),
+        read: expect.stringMatching(/a\.array_record: it has changed since the pipeline was built/),
+      },
+    ]);
+    const shards = await Promise.all(range(2).map((i) => inspect(at(`written-0000${i}-of-00002`))));
+    expect(shards.map(({ features }) => features)).toEqual([{ n: 'float' }, { n: 'float' }]);
+    expect(shards[0].records + shards[1].records).toBe(10);
+    expect(stderr).toMatch(/"n" has 1 value that a 32-bit float cannot hold/);
+  });
+
+  test('signed queries, headers and more inputs than fit on a command line reach the workers', async () => {
+    const folder = dirname(tempPath());
+    const at = (name) => join(folder, name);
+    const server = await privateServer();
+    for (const name of ['v1-beam.manifest.json', 'v1-beam-00000-of-00001'])
+      await server.put(name, readFileSync(`${ROOT}spec/conformance/${name}`));
+    // These names take 3 MB, as 20,000 usual ones do, and are read in a tenth of the time.
+    const deep = at(`${'x'.repeat(200)}/`.repeat(15));
+    mkdirSync(deep, { recursive: true });
+    const names = range(1000).map((i) => join(deep, `${i % 7}.txt`));
+    for (const i of range(7)) writeFileSync(names[i], `${i}\n`);
+    writeFileSync(at('many'), names.join('\n'));
+    const { printed, stderr } = await job(folder, [
+      'private_and_many',
+      `${server.url}/v1-beam{}?sig=SECRETQUERY`,
+      HEADER,
+    ]);
+    expect(printed.slice(0, 2)).toEqual(['ok', expect.stringMatching(/v1-beam-00000-of-00001: .*403/)]);
+    expect(sorted(await recordsOf(at('copy@1')))).toEqual(sorted(await recordsOf(`${ROOT}spec/conformance/v1-beam@1`)));
+    expect((await recordsOf(at('joined@1'))).join()).toBe(names.map((_, i) => i % 7).join());
+    expect(await recordsOf(at('empty@1'))).toEqual([]);
+    const [report, args] = [at('report.json'), `${mark}.args`].map((path) => readFileSync(path, 'utf8'));
+    expect(JSON.parse(report)).toMatchObject({ ok: true, files: [{ records: 3 }] });
+    expect([printed, stderr, report, args].join()).not.toMatch(/SECRET/);
   });
 
   test.each(['kill', 'raise'])('a writer that ends by %s between two records publishes nothing', async (how) => {
