@@ -18,6 +18,8 @@ from typing import IO, Any
 _HEADERS_VARIABLE = "ARRAYRECORD_HEADERS"
 _REMOTE_FLAGS = ("--timeout", "--retries", "--max-requests", "--cache-size")
 _USAGE_STATUS = 2
+# A pipeline refuses that flag, because it loses no record.
+_SKIP_ADVICE = " --skip-invalid goes on without it."
 _log = logging.getLogger("arrayrecord_beam")
 
 
@@ -79,7 +81,7 @@ class Command:
                     process.kill()
                     raise
             messages.seek(0)
-            said = messages.read().decode(errors="replace").strip()
+            said = messages.read().decode(errors="replace").replace(_SKIP_ADVICE, "").strip()
         if process.returncode != 0:
             kind = UsageError if process.returncode == _USAGE_STATUS else CommandError
             raise kind(f"`arrayrecord {arguments[0]}` ended with status {process.returncode}. {said}")

@@ -44,7 +44,10 @@ const jsonLines = (rows) => rows.map((row) => `${JSON.stringify(row)}\n`).join('
 const recordsOf = async (pattern) => collect(readRecords(pattern));
 
 /** Runs a job of `beam_jobs.py` in a folder, and parses what it prints. */
-async function job(cwd, args, env = environment()) {
+async function job(cwd, args) {
+  // A shell notes the command lines, since it starts much faster than `killing-command.mjs`.
+  const command = `sh -c 'echo "$@" >> "$0"; exec "$@"' '${mark}.args' '${process.execPath}' '${CLI}'`;
+  const env = { ...environment(), ARRAYRECORD_COMMAND: command };
   const result = await runAsync(PYTHON, [JOBS, ...args], { env, cwd });
   succeeded(result);
   return { printed: JSON.parse(result.stdout), stderr: result.stderr };
@@ -251,10 +254,7 @@ needsPython()('Beam', () => {
     writeFileSync(at('b.jsonl'), jsonLines([{ n: 1 }]));
     await writeFile(['a', 'b'], {}, at('a.array_record'));
     await writeFile(['c', 'd'], {}, at('b.array_record'));
-    const { printed, stderr } = await job(folder, ['run_twice'], {
-      ...environment(),
-      ARRAYRECORD_COMMAND: `'${process.execPath}' '${CLI}'`,
-    });
+    const { printed, stderr } = await job(folder, ['run_twice']);
     expect(printed).toEqual([
       { write: 'ok', convert: 'ok', read: 'ok' },
       {
@@ -275,6 +275,7 @@ needsPython()('Beam', () => {
     const server = await privateServer();
     for (const name of ['v1-beam.manifest.json', 'v1-beam-00000-of-00001'])
       await server.put(name, readFileSync(`${ROOT}spec/conformance/${name}`));
+    await server.put('v1-beam.jsonl', Buffer.from(`${'1\n'.repeat(9)}{\n`));
     // These names take 3 MB, as 20,000 usual ones do, and are read in a tenth of the time.
     const deep = at(`${'x'.repeat(200)}/`.repeat(15));
     mkdirSync(deep, { recursive: true });
@@ -286,7 +287,11 @@ needsPython()('Beam', () => {
       `${server.url}/v1-beam{}?sig=SECRETQUERY`,
       HEADER,
     ]);
-    expect(printed.slice(0, 2)).toEqual(['ok', expect.stringMatching(/v1-beam-00000-of-00001: .*403/)]);
+    expect(printed.slice(0, 3)).toEqual([
+      'ok',
+      expect.stringMatching(/v1-beam-00000-of-00001: .*403/),
+      expect.stringMatching(/v1-beam\.jsonl: line 10 is not JSON(?!.*--skip-invalid)/),
+    ]);
     expect(sorted(await recordsOf(at('copy@1')))).toEqual(sorted(await recordsOf(`${ROOT}spec/conformance/v1-beam@1`)));
     expect((await recordsOf(at('joined@1'))).join()).toBe(names.map((_, i) => i % 7).join());
     expect(await recordsOf(at('empty@1'))).toEqual([]);

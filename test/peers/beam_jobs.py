@@ -76,7 +76,8 @@ def private_and_many(url, header):
 
     refused = outcome(lambda: ReadFromArrayRecord(url.format("@1")))
     held = repr(vars(ReadFromArrayRecord(url.format("@1"), flags=flags)))
-    print(json.dumps([graph_of(build)(), refused, held]))
+    bad = graph_of(lambda pipeline: pipeline | ConvertToArrayRecord(url.format(".jsonl"), "bad", 2, flags))()
+    print(json.dumps([graph_of(build)(), refused, bad, held]))
 
 
 def die_while_writing(path, how):
