@@ -16,7 +16,15 @@ from dataclasses import dataclass, field
 from typing import IO, Any
 
 _HEADERS_VARIABLE = "ARRAYRECORD_HEADERS"
-_REMOTE_FLAGS = ("--timeout", "--retries", "--max-requests", "--cache-size")
+_REMOTE_FLAGS = (
+    "--timeout",
+    "--retries",
+    "--max-wait",
+    "--max-requests",
+    "--cache-size",
+    "--part-size",
+    "--user-project",
+)
 _USAGE_STATUS = 2
 # A pipeline refuses that flag, because it loses no record.
 _SKIP_ADVICE = " --skip-invalid goes on without it."

@@ -2,7 +2,9 @@
 import { mkdirSync, readFileSync, utimesSync, writeFileSync } from 'node:fs';
 import { dirname, join } from 'node:path';
 import { gzipSync } from 'node:zlib';
+import { Command } from 'commander';
 import { afterEach, beforeEach, expect, test, vi } from 'vitest';
+import { addRemoteFlags } from '../../src/cli/flags.js';
 import { toArray } from '../../src/container/records.js';
 import { convertInputs } from '../../src/convert/convert.js';
 import { readUnchanged } from '../../src/convert/passes.js';
@@ -18,6 +20,7 @@ import {
   collect,
   expectRecords,
   failure,
+  ROOT,
   random,
   range,
   run,
@@ -26,6 +29,7 @@ import {
   tempPath,
   writeFile,
 } from '../support/helpers.js';
+import { hubServer } from '../support/hub.js';
 import { needsPython, PYTHON } from '../support/needs.js';
 
 const throughJson = (value) => JSON.parse(JSON.stringify(value));
@@ -158,6 +162,25 @@ test('a file that is replaced after the plan is an error, also at the same size'
   const { tasks } = await plan([path], 2);
   writeFileSync(path, 'c\nd\n');
   expect(await failure(readTask(tasks[1]))).toMatchObject({ code: 'CHANGED', path });
+});
+
+test('a file on the Hub is split, and is an error once a commit has changed it', async () => {
+  const hub = await hubServer();
+  const commit = (line) => hub.commit('acme/corpus', { 'a.txt': Buffer.from(line.repeat(600)) });
+  commit('a\n');
+  const paths = ['hf://datasets/acme/corpus/*.txt'];
+  expect(await expectSplit(paths, 3)).toEqual([200, 200, 200]);
+  const { tasks } = await plan(paths, 3);
+  commit('b\n');
+  expect(await failure(readTask(tasks[1]))).toMatchObject({ code: 'CHANGED' });
+});
+
+test('the Beam package passes on every flag for remote files', () => {
+  const command = new Command();
+  addRemoteFlags(command);
+  const source = readFileSync(`${ROOT}beam/arrayrecord_beam/command.py`, 'utf8');
+  const known = ['--header', .../^_REMOTE_FLAGS = \(([^)]*)/m.exec(source)[1].match(/--[\w-]+/g)];
+  expect(known.sort()).toEqual(command.options.map(({ long }) => long).sort());
 });
 
 async function contentOf(path) {
