@@ -65,6 +65,8 @@ export async function crossCompile(system, folder) {
   ];
   const zstd = ['cc', ...listIn('native/deps/zstd.gyp', 'defines').map((name) => `-D${name}`)];
   const own = ['c++', '-std=gnu++17', '-fno-exceptions', '-fno-rtti', '-DNAPI_VERSION=8', `-DSOURCE_HASH="${hash}"`];
+  // Zig turns -O3 into -O2, and Clang turns the codecs' conditional moves into branches. That would cost about 5%.
+  const tuning = ['-Xclang', '-O3', '-mllvm', '-x86-cmov-converter=false'];
   const includes = [`-I${HEADERS}/include`, '-Inative/deps/zstd/lib'];
   const sources = [
     ...listIn('native/deps/zstd.gyp', 'sources').map((name) => `native/deps/${name}`),
@@ -73,7 +75,7 @@ export async function crossCompile(system, folder) {
   mkdirSync(folder, { recursive: true });
   const objects = await pLimit(availableParallelism()).map(sources, async (source) => {
     const object = join(folder, `${basename(source)}.o`);
-    await zig(...(source.endsWith('.cc') ? own : zstd), ...common, ...includes, '-c', source, '-o', object);
+    await zig(...(source.endsWith('.cc') ? own : zstd), ...common, ...tuning, ...includes, '-c', source, '-o', object);
     return object;
   });
   if (isWindows) {

@@ -75,16 +75,20 @@ fn main(@builtin(workgroup_id) group: vec3u, @builtin(local_invocation_index) co
 
 /** x^209 + x^144 + x^54 + x^39 + x^14 + 1 is a multiple of the polynomial. These are 209 less each other exponent. */
 const LAGS = [65, 155, 170, 195, 209];
-const HISTORY = [1, 2, 3, 4, 5, 6, 7];
-/** What the quotient's last words add to the next word of the message. `yN` is the Nth from last. */
-const FEEDBACK = LAGS.map((lag) => `(y${lag >> 5} << ${lag & 31}u) ^ (y${(lag >> 5) + 1} >> ${32 - (lag & 31)}u)`).join(
-  ' ^ ',
-);
+/** The last words of the quotient, newest first. */
+const HISTORY = Array.from({ length: 7 }, (_, i) => `y${i}`);
 
-/** Divides the four words of `v`. `quotient` gives the next word of the quotient, and `more` may use the word `w`. */
-function divideVector(quotient: string, more = ''): string {
-  const age = HISTORY.toReversed().map((n) => `y${n} = ${n > 1 ? `y${n - 1}` : quotient};`);
-  return [...'xyzw'].map((lane) => `w = v.${lane} ^ ${FEEDBACK}; ${age.join(' ')} ${more}`).join('\n');
+/** Divides the four words of `v`. In the remainder, the quotient has ended, and each word goes into the register `r`. */
+function divideVector(isRemainder: boolean): string {
+  const history = [...HISTORY];
+  const steps = [...'xyzw'].map((lane) => {
+    const feedback = LAGS.map(
+      (lag) => `(${history[(lag >> 5) - 1]} << ${lag & 31}u) ^ (${history[lag >> 5]} >> ${32 - (lag & 31)}u)`,
+    );
+    history.unshift(isRemainder ? '0u' : lane);
+    return `let ${lane} = v.${lane} ^ ${feedback.join(' ^ ')}; ${isRemainder ? `r = multiply(r ^ ${lane}, ${shiftFactor(4)}u);` : ''}`;
+  });
+  return [...steps, ...HISTORY.map((name, i) => `${name} = ${history[i]};`).reverse()].join('\n');
 }
 
 /**
@@ -102,9 +106,9 @@ fn main(@builtin(global_invocation_id) id: vec3u) {
   if (after >= segment.vectors) { return; }
   let end = segment.start + segment.vectors - after;
   var i = end - min(${vectors}u, segment.vectors - after);
-  ${HISTORY.map((n) => `var y${n} = 0u;`).join(' ')} var w = 0u; var r = 0u;
-  for (; i + 2u < end; i++) { let v = data[i]; ${divideVector('w')} }
-  for (; i < end; i++) { let v = data[i]; ${divideVector('0u', `r = multiply(r ^ w, ${shiftFactor(4)}u);`)} }
+  ${HISTORY.map((name) => `var ${name} = 0u;`).join(' ')} var r = 0u;
+  for (; i + 2u < end; i++) { let v = data[i]; ${divideVector(false)} }
+  for (; i < end; i++) { let v = data[i]; ${divideVector(true)} }
   atomicXor(&sums[segment.sum], multiply(multiply(r, constants.rowFactors[after / ${WORKGROUP}u]), segment.factor));
 }`;
   return { name: `xor-fold-${bytes >> 10}k`, code, segmentsPerWorkgroup: WORKGROUP / pieces };
