@@ -19,6 +19,10 @@ export function formatCount(count: number, noun: string): string {
   return `${count.toLocaleString('en-US')} ${noun}${count === 1 ? '' : 's'}`;
 }
 
+export function formatShare(share: number): string {
+  return `${share > 0.9995 && share < 1 ? '>99.9' : Number((100 * share).toPrecision(3))}%`;
+}
+
 export function formatBytes(bytes: number): string {
   const power = Math.min(5, Math.floor(Math.log2(Math.max(1, bytes)) / 10));
   return power === 0 ? `${Math.round(bytes)} B` : `${(bytes / 1024 ** power).toFixed(1)} ${'KMGTP'[power - 1]}iB`;
@@ -29,7 +33,11 @@ export function formatBytes(bytes: number): string {
  * some characters active. Text with those is quoted for PowerShell.
  */
 export function shellWord(text: string): string {
-  if (process.platform !== 'win32') return /^[\w@%+=:,./-]+$/.test(text) ? text : `'${text.replaceAll("'", "'\\''")}'`;
+  return quoteWord(text, process.platform === 'win32');
+}
+
+export function quoteWord(text: string, isWindows: boolean): string {
+  if (!isWindows) return /^[\w@%+=:,./-]+$/.test(text) ? text : `'${text.replaceAll("'", "'\\''")}'`;
   if (/^[\w+:./\\-]+$/.test(text)) return text;
   return /["\u201c-\u201e$`%!\r\n]|\\$/.test(text) ? `'${text.replace(/['\u2018-\u201b]/g, '$&$&')}'` : `"${text}"`;
 }

@@ -1,13 +1,9 @@
 // Prints what `info --fields` finds.
 
-import { formatCount } from '../base/text.js';
+import { formatCount, formatShare } from '../base/text.js';
 import type { Distribution, FieldSummary, FieldsReport } from '../inspect/field-summary.js';
 
 const BARS = '▁▂▃▄▅▆▇█';
-
-function percent(share: number): string {
-  return `${share > 0.9995 && share < 1 ? '>99.9' : Number((100 * share).toPrecision(3))}%`;
-}
 
 function distributionLine(label: string, distribution: Distribution | undefined): string[] {
   if (!distribution) return [];
@@ -23,10 +19,10 @@ function distributionLine(label: string, distribution: Distribution | undefined)
 
 function summaryLines({ name, type, missing, range, commonest, lengths }: FieldSummary): string[] {
   const values = commonest?.map(
-    ({ value, share }) => `${type.includes('string') ? JSON.stringify(value) : value} ${percent(share)}`,
+    ({ value, share }) => `${type.includes('string') ? JSON.stringify(value) : value} ${formatShare(share)}`,
   );
   return [
-    `${name}: ${type}, ${percent(missing)} missing`,
+    `${name}: ${type}, ${formatShare(missing)} missing`,
     ...distributionLine('range', range),
     ...(values ? [`  commonest  ${values.join(', ')}`] : []),
     ...distributionLine('length', lengths),

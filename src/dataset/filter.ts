@@ -11,29 +11,36 @@ import type { Dataset, ExcludeOptions, PassOptions } from './dataset.js';
 import { HashSet, hash64 } from './hash-set.js';
 import { PASS_KEYS, passReporter, positionsWith, type RecordOrigins, visitAll } from './pass.js';
 
-async function markByConditions(
+/** One stretch of a scan: the positions in it that meet the conditions, and where it ends. */
+export interface MatchedStretch {
+  matches: number[];
+  end: number;
+}
+
+/** Scans from `from` on. Only a whole scan can tell, and then fails, if no record has a condition's field. */
+export async function* scanMatches(
   dataset: Dataset<unknown>,
-  filter: RowFilter,
-  options: PassOptions,
-  { schemaAt }: RecordOrigins,
-  isKept: Uint8Array,
-): Promise<void> {
-  const report = passReporter(options, dataset.length);
-  let first = 0;
-  for await (const batch of dataset.packedBatches()) {
+  conditions: string | readonly string[],
+  schemaAt: RecordOrigins['schemaAt'],
+  from = 0,
+): AsyncGenerator<MatchedStretch> {
+  const filter = new RowFilter(conditions);
+  let first = from;
+  for await (const batch of dataset.packedBatches({ start: from })) {
     const count = countOf(batch);
+    const matches: number[] = [];
     // A batch can span files that have different descriptions.
     for (let start = 0, end = 0; start < count; start = end) {
       const schema = schemaAt(first + start);
       do end++;
       while (end < count && schemaAt(first + end) === schema);
-      for (const i of filter.select(sliceRecords(batch, start, end), schema)) isKept[first + start + i] = 1;
+      for (const i of filter.select(sliceRecords(batch, start, end), schema)) matches.push(first + start + i);
     }
     first += count;
     releasePacked(batch);
-    report(first);
+    yield { matches, end: first };
   }
-  filter.finish();
+  if (from === 0) filter.finish();
 }
 
 /** The positions that pass, in order. It holds a byte for each record while it works. `stored` is the dataset before `map`. */
@@ -46,8 +53,13 @@ export async function findMatches<T>(
 ): Promise<Uint32Array> {
   checkKeys('filter', options, PASS_KEYS);
   const isKept = new Uint8Array(dataset.length);
-  if (typeof test !== 'function') await markByConditions(stored, new RowFilter(test), options, origins, isKept);
-  else {
+  if (typeof test !== 'function') {
+    const report = passReporter(options, dataset.length);
+    for await (const { matches, end } of scanMatches(stored, test, origins.schemaAt)) {
+      for (const position of matches) isKept[position] = 1;
+      report(end);
+    }
+  } else {
     await visitAll(dataset, options, (record, position) => {
       const result = test(record);
       if (result instanceof Promise)

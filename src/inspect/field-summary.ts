@@ -1,4 +1,4 @@
-// What the values of each field are like, for `info --fields`.
+// What the values of each field are like, for `info --fields` and the viewer.
 
 import { isBytes } from '../base/bytes.js';
 import { sizeOf, toArray } from '../container/records.js';
@@ -105,9 +105,9 @@ class FieldTally {
       this.#counts.set(text, (this.#counts.get(text) ?? 0) + 1);
   }
 
-  summary(name: string, records: number): FieldSummary {
+  summary(name: string, records: number, values: number): FieldSummary {
     const repeats = [...this.#counts].filter(([, count]) => count > 1).sort((a, b) => b[1] - a[1]);
-    const commonest = repeats.slice(0, 5).map(([value, count]) => ({ value, share: count / this.#values }));
+    const commonest = repeats.slice(0, values).map(([value, count]) => ({ value, share: count / this.#values }));
     return {
       name,
       type: [...this.#types].sort().join('|') || (this.lengths.length > 0 ? 'list' : 'null'),
@@ -119,23 +119,49 @@ class FieldTally {
   }
 }
 
-class RowTally {
-  readonly fields = new Map<string, FieldTally>();
+/** Takes rows one by one, and summarises their fields. */
+export class RowTally {
   records = 0;
-  hasMoreFields = false;
+  readonly #fields = new Map<string, FieldTally>();
+  #unreadable = 0;
+  #hasMoreFields = false;
 
-  addFields(row: Row, prefix = '', suffix = '', isCounted = true): void {
+  /** `row` is unset for a record that is neither an Example nor a JSON object. */
+  add(row: Row | undefined): void {
+    if (row) this.#addFields(row);
+    else this.#unreadable++;
+    this.records++;
+  }
+
+  /** `of` counts the corpus, and `seed` is that of the sample, if the rows were not all of it. */
+  report(of: number, seed: number, commonest = 5): FieldsReport {
+    const [all, read] = [[...this.#fields], this.records];
+    // An object is shown by its fields, though it is null in some records.
+    const shown = all.filter(
+      ([name, { present }]) => present > 0 || !all.some(([other]) => other.startsWith(`${name}.`)),
+    );
+    return {
+      read,
+      of,
+      seed: read < of ? seed : undefined,
+      unreadable: this.#unreadable,
+      hasMoreFields: this.#hasMoreFields,
+      fields: shown.map(([name, field]) => field.summary(name, read, commonest)),
+    };
+  }
+
+  #addFields(row: Row, prefix = '', suffix = '', isCounted = true): void {
     for (const [key, value] of row) this.#addValue(prefix + key, value, suffix, isCounted);
   }
 
   #addValue(name: string, value: Value, suffix: string, isCounted: boolean): void {
     if (value instanceof Map) {
-      this.addFields(value, `${name}.`, suffix, isCounted);
+      this.#addFields(value, `${name}.`, suffix, isCounted);
       return;
     }
-    if (!this.fields.has(name) && this.fields.size < MAX_FIELDS) this.fields.set(name, new FieldTally());
-    const tally = this.fields.get(name);
-    this.hasMoreFields ||= !tally;
+    if (!this.#fields.has(name) && this.#fields.size < MAX_FIELDS) this.#fields.set(name, new FieldTally());
+    const tally = this.#fields.get(name);
+    this.#hasMoreFields ||= !tally;
     if (!tally || value === null) return;
     if (tally.lastRecord !== this.records) tally.present++;
     tally.lastRecord = this.records;
@@ -164,28 +190,9 @@ export async function summarizeFields(
   const affordable = Math.max(SAMPLE.probe, Math.floor((SAMPLE.probe * SAMPLE.bytes) / bytes));
   const read = Math.min(data.length, SAMPLE.records, affordable);
   const [tally, report] = [new RowTally(), passReporter(options, read)];
-  let unreadable = 0;
   for await (const batch of (await prepare(read < data.length ? shuffled.slice(0, read) : data, options))()) {
-    for (const record of toArray(batch)) {
-      const row = rowOf(record, schema);
-      if (row) tally.addFields(row);
-      else unreadable++;
-      tally.records++;
-    }
+    for (const record of toArray(batch)) tally.add(rowOf(record, schema));
     report(tally.records);
   }
-  const all = [...tally.fields];
-  // An object is shown by its fields, though it is null in some records.
-  const shown = all.filter(
-    ([name, { present }]) => present > 0 || !all.some(([other]) => other.startsWith(`${name}.`)),
-  );
-  const fields = shown.map(([name, field]) => field.summary(name, read));
-  return {
-    read,
-    of: data.length,
-    seed: read < data.length ? SAMPLE.seed : undefined,
-    unreadable,
-    hasMoreFields: tally.hasMoreFields,
-    fields,
-  };
+  return tally.report(data.length, SAMPLE.seed);
 }

@@ -1,55 +1,25 @@
-import { spawn } from 'node:child_process';
 import { once } from 'node:events';
 import { readFileSync, rmSync } from 'node:fs';
 import { get, request as httpRequest } from 'node:http';
 import { join } from 'node:path';
 import { pathToFileURL } from 'node:url';
-import { crc32, deflateSync } from 'node:zlib';
-import { afterAll, describe, expect, test } from 'vitest';
+import { describe, expect, test } from 'vitest';
 import { encodeExample, encodeSequenceExample } from '../../src/index.js';
 import { needsChromium, openPage, serveFolder } from '../support/browser.js';
 import { flip, inData, partsOf } from '../support/craft.js';
 import { googleWriteJob, python } from '../support/google.js';
-import { CLI, CODECS, cli, noise, ROOT, range, saved, tempPath, writeFile } from '../support/helpers.js';
+import { CODECS, cli, noise, ROOT, range, saved, tempPath, writeFile } from '../support/helpers.js';
 import { needsPython } from '../support/needs.js';
 import { httpServer, listen } from '../support/servers.js';
+import { children, png, poll, says, textsOf, view } from '../support/viewer.js';
 
 const PAGE = join(ROOT, 'dist/page');
 const numbered = range(500).map((i) => Buffer.from(`record ${i}${'.'.repeat(i % 90)}`));
-const children = [];
-afterAll(() => {
-  for (const child of children) child.kill();
-});
-
-async function view(...args) {
-  const child = spawn(process.execPath, [CLI, 'view', ...args]);
-  children.push(child);
-  return `${await once(child.stdout, 'data')}`.trim();
-}
-
-const poll = (read) => expect.poll(read, { timeout: 30_000 });
-const textsOf = (page, selector) => () => page.locator(selector).allTextContents();
 const shows = (page, records) => poll(textsOf(page, '#records pre')).toEqual(records.map(String));
-const says = (page, selector, pattern) => poll(() => page.innerText(selector)).toMatch(pattern);
 
 async function verifyWith(page, backend) {
   await page.selectOption('#backend', backend);
   await page.click('#check');
-}
-
-/** A valid PNG of 3 by 2 pixels. */
-function png() {
-  const word = (value) => Buffer.from(Uint32Array.of(value).buffer).reverse();
-  const chunk = (type, data) => {
-    const body = Buffer.concat([Buffer.from(type), data]);
-    return Buffer.concat([word(data.length), body, word(crc32(body))]);
-  };
-  return Buffer.concat([
-    Buffer.from('\x89PNG\r\n\x1a\n', 'latin1'),
-    chunk('IHDR', Buffer.concat([word(3), word(2), Buffer.of(8, 0, 0, 0, 0)])),
-    chunk('IDAT', deflateSync(Buffer.alloc(8))),
-    chunk('IEND', Buffer.alloc(0)),
-  ]);
 }
 
 describe('the server', () => {
@@ -66,7 +36,7 @@ describe('the server', () => {
     const file = await writeFile(numbered);
     const bytes = readFileSync(file);
     const url = await view(file);
-    expect(url).toMatch(/^http:\/\/127\.0\.0\.1:\d+\/$/);
+    expect(url).toMatch(/^http:\/\/127\.0\.0\.1:\d+\/[\da-f]{32}\/$/);
     expect((await ask(url)).headers['content-security-policy']).toMatch(/^default-src 'none';.*frame-ancestors 'none'/);
     for (const [asked, begin, end] of [
       ['5-9', 5, 10],
@@ -77,7 +47,8 @@ describe('the server', () => {
       const reply = await ask(`${url}files/0`, { headers: { range: `bytes=${asked}` } });
       expect([reply.status, reply.body.equals(bytes.subarray(begin, end))]).toEqual([206, true]);
     }
-    const status = async (options) => (await ask(url, options)).status;
+    const base = new URL(url).pathname.slice(0, -1);
+    const status = async ({ path = '/', ...options }) => (await ask(url, { ...options, path: base + path })).status;
     expect(await status({ path: '/files/0', headers: { range: `bytes=${bytes.length}-` } })).toBe(416);
     for (const path of ['/files/1', '/../package.json', '/files/0/../../cli.cjs', '/%2e%2e/cli.cjs', file, '//'])
       expect(await status({ path })).toBe(404);
@@ -89,11 +60,32 @@ describe('the server', () => {
     expect(await once(children.at(-1), 'exit')).toEqual([0, null]);
   });
 
+  test('without the token it gives nothing, unless a port was named, which it then says', async () => {
+    const file = await writeFile(numbered);
+    const statuses = (origin) =>
+      Promise.all(
+        ['', 'files.json', 'corpus.json', 'files/0', 'matches?where=a=1'].map(
+          async (path) => (await ask(`${origin}/${path}`)).status,
+        ),
+      );
+    for (const flags of [[], ['--port', '0', '--token']]) {
+      const url = new URL(await view(file, ...flags));
+      for (const origin of [url.origin, `${url.origin}/${'0'.repeat(32)}`])
+        expect(await statuses(origin)).toEqual(Array(5).fill(403));
+      expect(await statuses(url.href.slice(0, -1))).toEqual(Array(5).fill(200));
+    }
+    const open = new URL(await view(file, '--port', '0'));
+    expect([open.pathname, await statuses(open.origin)]).toEqual(['/', Array(5).fill(200)]);
+    let notes = '';
+    children.at(-1).stderr.on('data', (piece) => (notes += piece));
+    await poll(() => notes).toMatch(/Any user of this machine.*--token/);
+  });
+
   test('it says why it cannot start', async () => {
     const taken = new URL(await listen(() => {})).port;
     for (const [args, cause] of [
       [[tempPath()], 'no such file'],
-      [[saved('a.jsonl', '{}\n')], 'only ArrayRecord files'],
+      [[saved('a.jsonl', '{}\n')], 'Pack it first: arrayrecord convert '],
       [[await writeFile([]), '--port', taken], `cannot listen on port ${taken}`],
     ])
       expect(cli(['view', ...args])).toMatchObject({ status: 1, stdout: '', stderr: expect.stringContaining(cause) });
@@ -258,7 +250,7 @@ needsChromium()('the viewer', () => {
     const url = await view(file);
     let fetched = 0;
     const counting = await listen((request, response) =>
-      get(new URL(request.url, url), { headers: request.headers }, (reply) => {
+      get(new URL(`.${request.url}`, url), { headers: request.headers }, (reply) => {
         if (request.url.startsWith('/files/')) fetched += Number(reply.headers['content-length']);
         reply.pipe(response.writeHead(reply.statusCode, reply.headers));
       }),

@@ -58,13 +58,13 @@ function foldable(className: string, short: string, whole: () => string): HTMLEl
   return box;
 }
 
-function cut(text: string, length: number): string {
+export function shorten(text: string, length: number): string {
   return text.length <= length ? text : `${text.slice(0, length).replace(/[\ud800-\udbff]$/, '')}…`;
 }
 
 export function foldedText(text: string, max = 600): HTMLElement {
-  const short = cut(text, text.slice(0, max).split('\n', FOLDED_LINES).join('\n').length);
-  return short === text ? make('pre', '', text) : foldable('', short, () => cut(text, MAX_CHARACTERS));
+  const short = shorten(text, text.slice(0, max).split('\n', FOLDED_LINES).join('\n').length);
+  return short === text ? make('pre', '', text) : foldable('', short, () => shorten(text, MAX_CHARACTERS));
 }
 
 function dump(bytes: Uint8Array, rows: number): string {
@@ -81,4 +81,22 @@ function dump(bytes: Uint8Array, rows: number): string {
 export function foldedHex(bytes: Uint8Array): HTMLElement {
   const short = dump(bytes, FOLDED_LINES / 2);
   return short.endsWith('…') ? foldable('hex', short, () => dump(bytes, 4096)) : make('pre', 'hex', short);
+}
+
+export function onSubmit(id: string, act: () => void): void {
+  byId(id).onsubmit = (event) => {
+    event.preventDefault();
+    act();
+  };
+}
+
+export function openDialog(content: HTMLElement, onClose?: () => void): void {
+  const dialog = byId<HTMLDialogElement>('detail');
+  byId('whole').replaceChildren(content);
+  dialog.onclose = () => {
+    if (dialog.open) return;
+    byId('whole').replaceChildren();
+    onClose?.();
+  };
+  dialog.showModal();
 }

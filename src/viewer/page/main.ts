@@ -1,6 +1,7 @@
 import { ignore } from '../../base/async.js';
 import { formatCount, printable } from '../../base/text.js';
 import { compareNames } from '../../location/shard-names.js';
+import type { ServedCorpus } from '../served.js';
 import { Corpus, type Entry, namer, shortName } from './corpus.js';
 import { byId, make, problemText } from './dom.js';
 import { Pager } from './pager.js';
@@ -11,7 +12,8 @@ import { setUpVerify } from './verifier.js';
 /** The files that are open. Opening others replaces this, even while these are still loading. */
 let current: { corpus?: Corpus; pager?: Pager; stopVerify(): void } | undefined;
 
-async function open(entries: readonly Entry[]): Promise<void> {
+/** `inputs` name the files in a command. */
+async function open(entries: readonly Entry[], inputs = entries.map(({ name }) => name)): Promise<void> {
   current?.stopVerify();
   current?.pager?.close();
   current?.corpus?.data.close().catch(ignore);
@@ -33,7 +35,7 @@ async function open(entries: readonly Entry[]): Promise<void> {
   byId('browse').hidden = byId('about').hidden = !corpus;
   if (!corpus) return;
   own.corpus = corpus;
-  own.pager = new Pager(corpus);
+  own.pager = new Pager(corpus, inputs);
   showSummary(corpus);
   byId('sizes').replaceChildren(make('div', 'quiet', 'Sampling…'));
   await own.pager.show();
@@ -50,7 +52,18 @@ function openFiles(files: FileList | null | undefined): void {
   );
 }
 
+/** Moves the focus to the record that is drawn `step` rows further down. */
+function moveFocus(step: number): void {
+  const all = [...document.querySelectorAll<HTMLElement>('#records [data-position]')];
+  const at = all.indexOf(document.activeElement as HTMLElement);
+  const perRow = all.filter(({ offsetTop }) => offsetTop === all[0].offsetTop).length;
+  all[at < 0 ? 0 : at + step * perRow]?.focus();
+}
+
 const KEYS = new Map([
+  ['ArrowDown', () => moveFocus(1)],
+  ['ArrowUp', () => moveFocus(-1)],
+  ['f', () => byId<HTMLInputElement>('condition').select()],
   ['ArrowLeft', () => byId('previous').click()],
   ['ArrowRight', () => byId('next').click()],
   ['g', () => byId<HTMLInputElement>('position').select()],
@@ -61,17 +74,29 @@ function onKey(event: KeyboardEvent): void {
   const target = event.target as HTMLElement;
   if (event.key === 'Escape') target.blur();
   const act = KEYS.get(event.key);
-  const isTaken = event.altKey || event.ctrlKey || event.metaKey || target.matches('input, select, audio, pre');
-  if (!act || isTaken || !current?.pager) return;
+  const isTaken =
+    event.altKey || event.ctrlKey || event.metaKey || target.matches('input, select, audio, pre, dialog, dialog *');
+  const scrolls = /Up|Down/.test(event.key) && document.body.dataset.layout === 'cards';
+  if (!act || isTaken || scrolls || !current?.pager) return;
   event.preventDefault();
   act();
 }
 
 /** None, if the page is not served by `arrayrecord view`. */
-async function servedFiles(): Promise<Entry[]> {
-  const reply = location.protocol === 'file:' ? undefined : await fetch('files.json').catch(ignore);
-  const names: string[] = (await reply?.json().catch(ignore)) ?? [];
-  return names.map((name, i) => ({ name, location: new URL(`files/${i}`, location.href).href }));
+async function servedFiles(): Promise<{ entries: Entry[]; inputs?: string[] }> {
+  const load = async <T>(name: string): Promise<T | undefined> =>
+    location.protocol === 'file:' ? undefined : (await fetch(name).catch(ignore))?.json().catch(ignore);
+  const [names = [], corpus] = await Promise.all([load<string[]>('files.json'), load<ServedCorpus>('corpus.json')]);
+  const urlOf = (path: string): string => new URL(path, location.href).href;
+  const entries = names.map((name, i) => {
+    const counts = corpus?.files[i];
+    return {
+      name,
+      location: urlOf(`files/${i}`),
+      served: counts ? { ...counts, url: urlOf(`records/${i}`) } : undefined,
+    };
+  });
+  return { entries, inputs: corpus?.inputs.length ? corpus.inputs : undefined };
 }
 
 const picker = byId<HTMLInputElement>('picker');
@@ -87,10 +112,12 @@ for (const type of ['dragover', 'dragleave', 'drop'] as const) {
     if (type === 'drop') openFiles(event.dataTransfer?.files);
   });
 }
+const detail = byId<HTMLDialogElement>('detail');
+detail.onclick = ({ target }) => (target === detail || target === byId('close')) && detail.close();
 document.addEventListener('keydown', onKey);
 addEventListener('hashchange', () => current?.pager?.show());
-void servedFiles().then((entries) => {
+void servedFiles().then(({ entries, inputs }) => {
   if (current) return;
-  if (entries.length > 0) void open(entries);
+  if (entries.length > 0) void open(entries, inputs);
   else byId('welcome').hidden = false;
 });

@@ -1,118 +1,192 @@
-// The list of records, and the controls that move through it.
+// The page of records that the URL names, in the layout that suits them.
 
-import { formatBytes } from '../../base/text.js';
-import type { Dataset } from '../../dataset/dataset.js';
-import { type Corpus, namer, shortName } from './corpus.js';
-import { byId, type Content, grouped, link, make, problemText } from './dom.js';
-import { showRecord, type UrlMaker } from './record.js';
+import { ignore } from '../../base/async.js';
+import type { FieldsReport } from '../../inspect/field-summary.js';
+import { setUpControls, showRoute, showStatus } from './controls.js';
+import type { Corpus, Item } from './corpus.js';
+import { byId, openDialog } from './dom.js';
+import { recordCard, type UrlMaker } from './record.js';
+import { currentRoute, type Layout, navigate, type Route } from './route.js';
+import { Search } from './search.js';
+import { basisOf, sampleStatistics } from './statistics.js';
+import { type Display, recordGrid, recordTable } from './table.js';
+import { imageIn } from './values.js';
 
-/** What the page shows, as kept in the URL. With a seed, `start` counts within that seed's sample. */
-interface Route {
-  start: number;
-  seed?: number;
-}
+const PAGE_RECORDS: Record<Layout, number> = { table: 20, grid: 40, cards: 20 };
+/** The first records are shown after about this many stored bytes. A page of cards ends there. */
+const FIRST_BYTES = 320 * 1024;
+const PAGE_BYTES = 32 << 20;
 
-function currentRoute(): Route {
-  const query = new URLSearchParams(location.hash.slice(1));
-  const [start = 0, seed] = ['start', 'seed'].map((name) => {
-    const text = query.get(name) ?? '';
-    return /^\d+$/.test(text) && Number.isSafeInteger(Number(text)) ? Number(text) : undefined;
-  });
-  return { start, seed };
-}
-
-export function hashOf({ start, seed }: Route): string {
-  return seed === undefined ? `#start=${start}` : `#seed=${seed}${start > 0 ? `&start=${start}` : ''}`;
-}
-
-const MAX_RECORDS = 20;
-/** Large records make shorter pages, so that a page stays near this many stored bytes. */
-const PAGE_BYTES = 320 * 1024;
-
-function go(route: Route): void {
-  location.hash = hashOf(route);
-}
-
-function onSubmit(id: string, act: () => void): void {
-  byId(id).onsubmit = (event) => {
-    event.preventDefault();
-    act();
-  };
-}
-
-/** If the batch fails, each record is read alone, so that a damaged chunk fails only its own records. */
-function readEach(view: Dataset, positions: readonly number[]): Promise<unknown[]> {
-  const alone = (position: number): Promise<unknown> => view.get(position).catch((error: unknown) => error);
-  return view.getMany(positions).catch(() => Promise.all(positions.map(alone)));
-}
-
-function statusOf({ start, seed }: Route, end: number, length: number): Content[] {
-  if (length === 0) return ['There are no records.'];
-  if (start >= length) return [`There is no position ${grouped(start)}: the last is ${grouped(length - 1)}.`];
-  if (seed === undefined) return [`Positions ${grouped(start)} to ${grouped(end - 1)}, of ${grouped(length)} records`];
-  const command = make('code', '', `arrayrecord sample -n ${end} --seed ${seed}`);
-  return [
-    `Draws ${grouped(start + 1)} to ${grouped(end)} of `,
-    command,
-    ' · ',
-    link(hashOf({ start: 0 }), 'Back to the start'),
-  ];
+function layoutFor(items: readonly Item[]): Layout {
+  const readable = items.filter(({ bytes }) => bytes);
+  const isMostly = (test: (item: Item) => unknown): boolean => 2 * readable.filter(test).length > readable.length;
+  return isMostly(imageIn) ? 'grid' : isMostly(({ row }) => row) ? 'table' : 'cards';
 }
 
 export class Pager {
   readonly #corpus: Corpus;
-  readonly #size: number;
+  readonly #inputs: readonly string[];
+  /** The layout of the first records that were shown. */
+  #natural: Layout | undefined;
+  #items: Item[] = [];
+  #search: Search | undefined;
+  #statistics: FieldsReport | undefined;
+  #hasAskedForStatistics = false;
   #urls: string[] = [];
-  #turn = 0;
+  /** What is on the page, so that it is drawn again only if that changes. */
+  #drawn = '';
+  #updating: Promise<void> | undefined;
+  #isStale = false;
+  #isClosed = false;
 
-  constructor(corpus: Corpus) {
-    const { length } = corpus.data;
+  constructor(corpus: Corpus, inputs: readonly string[]) {
     this.#corpus = corpus;
-    // Use the smaller total, since a small file's size is mostly the 128 KiB of its footer and postscript.
-    const stored = Math.min(corpus.total('bytes'), corpus.total('recordBytes') + 1);
-    this.#size = Math.max(1, Math.min(MAX_RECORDS, Math.floor((PAGE_BYTES * length) / stored)));
-    const [position, seed] = [byId<HTMLInputElement>('position'), byId<HTMLInputElement>('seed')];
-    position.max = `${Math.max(0, length - 1)}`;
+    this.#inputs = inputs;
+    setUpControls(corpus.data.length);
     byId('previous').onclick = () => this.#move(-1);
     byId('next').onclick = () => this.#move(1);
-    onSubmit('jump', () => go({ start: position.valueAsNumber }));
-    onSubmit('draw', () => go({ start: 0, seed: seed.value ? seed.valueAsNumber : Math.floor(Math.random() * 1e6) }));
+    byId('stop').onclick = () => {
+      if (this.#search?.state === 'running') this.#search.stop();
+      else void this.#search?.start();
+      void this.#update();
+    };
   }
 
-  /** Shows what the URL names. A later call overtakes it. */
+  /** Shows what the URL names. */
   async show(): Promise<void> {
-    const turn = ++this.#turn;
-    const { data } = this.#corpus;
     const route = currentRoute();
-    const { start, seed } = route;
-    const view = seed === undefined ? data : data.sample(data.length, { seed });
-    const end = Math.min(data.length, start + this.#size);
-    const positions = Array.from({ length: Math.max(0, end - start) }, (_, i) => start + i);
-    byId('previous').ariaDisabled = `${start === 0}`;
-    byId('next').ariaDisabled = `${end >= data.length}`;
-    byId<HTMLInputElement>('seed').value = `${seed ?? ''}`;
-    byId<HTMLInputElement>('position').value = seed === undefined ? `${start}` : '';
+    const { where = [] } = route;
+    if (JSON.stringify(where) !== JSON.stringify(this.#search?.where ?? [])) {
+      this.#search?.stop();
+      this.#search = where.length > 0 ? new Search(this.#corpus, where, () => void this.#update()) : undefined;
+      void this.#search?.start();
+    }
+    byId<HTMLDialogElement>('detail').close();
+    showRoute(route);
     byId('records').ariaBusy = 'true';
-    const results = await readEach(view, positions);
-    if (turn !== this.#turn) return;
-    this.#forgetUrls();
-    byId('status').replaceChildren(...statusOf(route, end, data.length));
-    byId('records').replaceChildren(...results.map((result, i) => this.#card(view.sourceIndex(start + i), result)));
-    byId('records').ariaBusy = 'false';
     scrollTo(0, 0);
+    await this.#update();
   }
 
   close(): void {
-    this.#turn++;
-    this.#forgetUrls();
-    byId('records').replaceChildren();
+    this.#isClosed = true;
+    this.#search?.stop();
+    for (const url of this.#urls.splice(0)) URL.revokeObjectURL(url);
+    for (const id of ['records', 'basis']) byId(id).replaceChildren();
+  }
+
+  get #layout(): Layout {
+    return currentRoute().view ?? this.#natural ?? 'cards';
+  }
+
+  get #count(): number {
+    return this.#search?.matches.length ?? this.#corpus.data.length;
+  }
+
+  #sizeOf(layout: Layout): number {
+    const budget = layout === 'cards' ? FIRST_BYTES : PAGE_BYTES;
+    return Math.max(1, Math.min(PAGE_RECORDS[layout], Math.floor(budget / this.#corpus.bytesPerRecord)));
   }
 
   #move(pages: number): void {
-    const { start, seed } = currentRoute();
-    const { length } = this.#corpus.data;
-    const next = Math.max(0, Math.min(start, length) + pages * this.#size);
-    if (next < length) go({ start: next, seed });
+    const start = Math.max(0, Math.min(currentRoute().start, this.#count) + pages * this.#sizeOf(this.#layout));
+    if (start < this.#count) navigate({ start });
+  }
+
+  /** The positions in the corpus of the page's records. The order of a seed is that of `sample --where`. */
+  #positions({ start, seed }: Route): number[] {
+    const [search, count] = [this.#search, this.#count];
+    if (seed !== undefined && search && search.state !== 'done') return [];
+    const pool = this.#corpus.data.slice(0, count);
+    const order = seed === undefined ? pool : pool.sample(count, { seed });
+    const length = Math.max(0, Math.min(this.#sizeOf(this.#layout), count - start));
+    return Array.from({ length }, (_, i) => order.sourceIndex(start + i)).map((at) => search?.matches[at] ?? at);
+  }
+
+  /** One update runs at a time. A call in between makes it run once more. */
+  #update(): Promise<void> {
+    this.#isStale = true;
+    this.#updating ??= (async () => {
+      while (this.#isStale && !this.#isClosed) {
+        this.#isStale = false;
+        await this.#load();
+      }
+    })().finally(() => {
+      this.#updating = undefined;
+    });
+    return this.#updating;
+  }
+
+  /** Reads what the page lacks. Large records come in several steps, and each is shown. */
+  async #load(): Promise<void> {
+    const [route, hash] = [currentRoute(), location.hash];
+    const known = new Map(this.#items.map((item) => [item.position, item]));
+    const missing = this.#positions(route).filter((position) => !known.has(position));
+    const step = known.size > 0 && this.#drawn.startsWith(`${hash} `) ? missing.length : this.#sizeOf('cards');
+    for (const item of await this.#corpus.items(missing.slice(0, step))) known.set(item.position, item);
+    if (this.#isClosed || hash !== location.hash) return;
+    if (known.size > 0) this.#natural ??= layoutFor([...known.values()]);
+    const positions = this.#positions(route);
+    this.#items = positions.flatMap((position) => known.get(position) ?? []);
+    this.#isStale ||= this.#items.length < positions.length;
+    const [search, { length }] = [this.#search, this.#corpus.data];
+    showStatus({
+      route,
+      end: route.start + positions.length,
+      count: this.#count,
+      search,
+      length,
+      inputs: this.#inputs,
+    });
+    this.#draw(hash);
+    byId('records').ariaBusy = 'false';
+    if (this.#layout === 'table' && !this.#isStale) this.#askForStatistics();
+  }
+
+  #askForStatistics(): void {
+    if (this.#hasAskedForStatistics) return;
+    this.#hasAskedForStatistics = true;
+    sampleStatistics(this.#corpus).then((report) => {
+      this.#statistics = report;
+      return this.#update();
+    }, ignore);
+  }
+
+  #draw(hash: string): void {
+    const [layout, items, statistics] = [this.#layout, this.#items, this.#statistics];
+    const drawn = `${hash} ${layout} ${items.map(({ position }) => position)} ${layout === 'table' && statistics?.read}`;
+    if (drawn === this.#drawn) return;
+    this.#drawn = drawn;
+    // An open record still uses its URLs.
+    if (!byId<HTMLDialogElement>('detail').open) for (const url of this.#urls.splice(0)) URL.revokeObjectURL(url);
+    const [records, corpus, urlOf] = [byId('records'), this.#corpus, this.#urlOf];
+    const display: Display = {
+      classNamesAt: (position) => corpus.classNamesAt(position),
+      urlOf,
+      open: (item) => this.#open(item),
+    };
+    const focused =
+      records.contains(document.activeElement) && (document.activeElement as HTMLElement).dataset.position;
+    byId<HTMLSelectElement>('layout').value = document.body.dataset.layout = layout;
+    byId('basis').textContent = layout === 'table' && statistics ? basisOf(statistics) : '';
+    if (layout === 'cards' || items.length === 0)
+      records.replaceChildren(...items.map((item) => recordCard(corpus, item, urlOf)));
+    else
+      records.replaceChildren(layout === 'grid' ? recordGrid(items, display) : recordTable(items, statistics, display));
+    if (focused) this.#focus(focused);
+  }
+
+  /** Focuses a record, or else the first. */
+  #focus(position: string): void {
+    const records = byId('records');
+    (
+      records.querySelector<HTMLElement>(`[data-position="${position}"]`) ??
+      records.querySelector<HTMLElement>('[data-position]')
+    )?.focus();
+  }
+
+  #open(item: Item): void {
+    openDialog(recordCard(this.#corpus, item, this.#urlOf, true), () => this.#focus(`${item.position}`));
   }
 
   readonly #urlOf: UrlMaker = (bytes, type) => {
@@ -120,23 +194,4 @@ export class Pager {
     this.#urls.push(url);
     return url;
   };
-
-  #forgetUrls(): void {
-    for (const url of this.#urls.splice(0)) URL.revokeObjectURL(url);
-  }
-
-  #card(position: number, record: unknown): HTMLElement {
-    const { entries } = this.#corpus;
-    const title = make('h3', '', link(hashOf({ start: position }), `#${position}`));
-    if (!(record instanceof Uint8Array)) {
-      const problem = make('p', 'problem', problemText(record, namer(entries)));
-      return make('article', '', make('div', 'heading', title, make('span')), problem);
-    }
-    const { kind, body } = showRecord(record, this.#urlOf);
-    const file = entries.length > 1 ? [shortName(entries[this.#corpus.placeOf(position).file])] : [];
-    const facts = make('span', 'quiet', [kind, formatBytes(record.length), ...file].join(' · '));
-    const save = link(this.#urlOf(record, 'application/octet-stream'), 'Save');
-    Object.assign(save, { download: `record-${position}`, ariaLabel: `Save record ${position}` });
-    return make('article', '', make('div', 'heading', title, facts, save), body);
-  }
 }

@@ -1,17 +1,26 @@
 // Shows one record as what it is. Nothing from it becomes markup, and no SVG is taken for an image.
 
+import { isBytes } from '../../base/bytes.js';
+import type { Bytes } from '../../base/host.js';
 import { isUtf8Text, mediaOf } from '../../base/sniff.js';
+import { formatBytes, formatCount, printable } from '../../base/text.js';
 import { tryDecodeExample, tryDecodeSequenceExample } from '../../rows/decode-example.js';
 import { featureAsValue } from '../../rows/example-json.js';
 import type { Feature } from '../../rows/features.js';
 import { parseJson } from '../../rows/json-parser.js';
 import { toJson, toText } from '../../rows/json-writer.js';
-import type { Value } from '../../rows/values.js';
-import { foldedHex, foldedText, grouped, MAX_CHARACTERS, make, terms } from './dom.js';
+import type { ClassNames } from '../../rows/schema.js';
+import { isList, type Row, type Value } from '../../rows/values.js';
+import { type Corpus, type Item, shortName } from './corpus.js';
+import { foldedHex, foldedText, grouped, link, MAX_CHARACTERS, make, terms } from './dom.js';
+import { addConditions, hashOf } from './route.js';
+import { chatTurns, classOf, conditionOn, equalTo, flatFields, listItems } from './values.js';
 
 const MAX_FIELDS = 200;
 const MAX_ITEMS = 16;
 const MAX_NUMBERS = 20_000;
+/** A value up to this long gets a button that filters by it. */
+const MAX_FILTERED = 100;
 const utf8 = new TextDecoder();
 
 interface Shown {
@@ -26,9 +35,9 @@ function rest(count: number): HTMLElement[] {
   return count > 0 ? [make('div', 'quiet', `and ${grouped(count)} more`)] : [];
 }
 
-function table<T>(fields: [string, T][], show: (value: T) => HTMLElement): HTMLElement {
-  const rows = terms(fields.slice(0, MAX_FIELDS).map(([name, value]) => [name, show(value)]));
-  return make('div', '', make('dl', '', ...rows), ...rest(fields.length - MAX_FIELDS));
+function fieldList<T>(fields: [string, T][], show: (value: T) => HTMLElement, max = MAX_FIELDS): HTMLElement {
+  const rows = terms(fields.slice(0, max).map(([name, value]) => [name, show(value)]));
+  return make('div', '', make('dl', '', ...rows), ...rest(fields.length - max));
 }
 
 function list<T>(items: readonly T[], show: (item: T) => HTMLElement): HTMLElement {
@@ -58,7 +67,7 @@ function asJson(text: string): Shown | undefined {
       return foldedText(typeof field === 'string' || line.length < 100 ? line : toJson(field, ''));
     };
     const fields = value instanceof Map ? [...value] : [];
-    return { kind: 'JSON', body: fields.length > 0 ? table(fields, show) : show(value) };
+    return { kind: 'JSON', body: fields.length > 0 ? fieldList(fields, show) : show(value) };
   } catch {
     return undefined;
   }
@@ -84,16 +93,82 @@ function showFeature(feature: Feature, urlOf: UrlMaker): HTMLElement {
 function asExample(record: Uint8Array, urlOf: UrlMaker): Shown | undefined {
   const show = (feature: Feature): HTMLElement => showFeature(feature, urlOf);
   const features = [...(tryDecodeExample(record) ?? [])];
-  if (features.length > 0) return { kind: 'Example', body: table(features, show) };
+  if (features.length > 0) return { kind: 'Example', body: fieldList(features, show) };
   const sequence = tryDecodeSequenceExample(record);
   if (!sequence) return undefined;
-  const steps = table(Object.entries(sequence.featureLists), (each) => list(each, show));
-  return { kind: 'SequenceExample', body: make('div', '', table(Object.entries(sequence.context), show), steps) };
+  const steps = fieldList(Object.entries(sequence.featureLists), (each) => list(each, show));
+  return { kind: 'SequenceExample', body: make('div', '', fieldList(Object.entries(sequence.context), show), steps) };
 }
 
-export function showRecord(record: Uint8Array, urlOf: UrlMaker): Shown {
+function showRecord(record: Uint8Array, urlOf: UrlMaker): Shown {
   if (record.length === 0) return { kind: 'Empty', body: make('div') };
   const text = textOf(record);
   if (text !== undefined) return asJson(text) ?? { kind: 'Text', body: foldedText(text) };
   return asMedia(record, urlOf) ?? asExample(record, urlOf) ?? { kind: 'Bytes', body: foldedHex(record) };
+}
+
+function showValue(name: string, value: Value, classNames: ClassNames, urlOf: UrlMaker): HTMLElement {
+  const turns = chatTurns(value);
+  if (turns)
+    return make(
+      'div',
+      '',
+      ...turns.map(({ role, text }) => make('div', 'turn', make('b', 'role', role), foldedText(text, 4000))),
+    );
+  if (isBytes(value)) return showFeature([value as Bytes], urlOf);
+  if (isList(value)) {
+    const items = listItems(value, MAX_NUMBERS);
+    if (items.some(isBytes)) return list(items, (item) => showValue(name, item, classNames, urlOf));
+    const isNested = items.some((item) => item instanceof Map);
+    const text = isNested
+      ? toJson(items, '')
+      : `[${items.map((item) => classOf(classNames, name, toJson(item)) ?? toJson(item)).join(', ')}]`;
+    return make(
+      'div',
+      '',
+      make('span', 'quiet', formatCount(value.length, 'item')),
+      foldedText(text, 2000),
+      ...rest(value.length - MAX_NUMBERS),
+    );
+  }
+  const text = toText(value);
+  const label = classOf(classNames, name, text);
+  if (text.length > MAX_FILTERED || value instanceof Map) return foldedText(text, 4000);
+  const condition = value === null ? `${conditionOn(name, '=')}null` : equalTo(name, text, typeof value === 'string');
+  const button = Object.assign(make('button', 'action', 'Filter'), {
+    type: 'button',
+    title: printable(`Keep ${condition}`),
+  });
+  button.onclick = () => addConditions(condition);
+  return make('div', 'group', make('pre', '', label ? `${label} (${text})` : text || '""'), button);
+}
+
+function showRow(row: Row, classNames: ClassNames, urlOf: UrlMaker): HTMLElement {
+  const fields = flatFields(row).map(([name, value]): [string, () => HTMLElement] => [
+    name,
+    () => showValue(name, value, classNames, urlOf),
+  ]);
+  return fieldList(fields, (show) => show(), 50 * MAX_FIELDS);
+}
+
+/** A record with its position, its size and a link that saves it. `asRow` shows it by its described fields. */
+export function recordCard(
+  corpus: Corpus,
+  { position, bytes, row, error }: Item,
+  urlOf: UrlMaker,
+  asRow = false,
+): HTMLElement {
+  const title = make('h3', '', link(hashOf({ start: position }), `#${position}`));
+  if (!bytes)
+    return make('article', '', make('div', 'heading', title, make('span')), make('p', 'problem', error ?? ''));
+  const { kind, body } =
+    asRow && row
+      ? { kind: formatCount(row.size, 'field'), body: showRow(row, corpus.classNamesAt(position), urlOf) }
+      : showRecord(bytes, urlOf);
+  const { entries } = corpus;
+  const file = entries.length > 1 ? [shortName(entries[corpus.placeOf(position).file])] : [];
+  const facts = make('span', 'quiet', [kind, formatBytes(bytes.length), ...file].join(' · '));
+  const save = link(urlOf(bytes, 'application/octet-stream'), 'Save');
+  Object.assign(save, { download: `record-${position}`, ariaLabel: `Save record ${position}` });
+  return make('article', '', make('div', 'heading', title, facts, save), body);
 }

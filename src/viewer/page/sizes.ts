@@ -20,6 +20,7 @@ const BINS = 20;
 /** The sizes in the chunk of a position. A chunk of one record states its size in its header. */
 async function sizesAround(corpus: Corpus, position: number): Promise<number[]> {
   const { file, record } = corpus.placeOf(position);
+  if (corpus.entries[file].served) return (await corpus.data.getMany([position])).map(({ length }) => length);
   const container = corpus.containerOf(file);
   const { groupSize } = container;
   const [list, jobs] = [new ChunkList([container], 1), new JobGroup(new JobQueue(0))];
@@ -35,13 +36,15 @@ async function sizesAround(corpus: Corpus, position: number): Promise<number[]> 
 
 async function sampleSizes(corpus: Corpus): Promise<number[]> {
   const { data } = corpus;
-  const chunks = corpus.total('chunks');
-  const affordable = chunks === data.length ? chunks : Math.floor((GROUP_BUDGET * chunks) / corpus.total('bytes'));
+  // A served record has no header to give its size, and so costs as much as a group.
+  const chunks = corpus.infos.reduce((sum, info) => sum + (info.chunks || info.records), 0);
+  const affordable =
+    corpus.total('chunks') === data.length ? chunks : Math.floor((GROUP_BUDGET * chunks) / corpus.total('bytes'));
   const sample = data.sample(Math.min(chunks, MAX_SAMPLED_CHUNKS, Math.max(1, affordable)));
   const byChunk = new Map<string, number>();
   for (let i = 0; i < sample.length; i++) {
     const { file, record } = corpus.placeOf(sample.sourceIndex(i));
-    byChunk.set(`${file} ${Math.floor(record / corpus.infos[file].groupSize)}`, sample.sourceIndex(i));
+    byChunk.set(`${file} ${Math.floor(record / (corpus.infos[file].groupSize || 1))}`, sample.sourceIndex(i));
   }
   const positions = byChunk.values();
   const found: number[][] = [];

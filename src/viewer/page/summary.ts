@@ -23,12 +23,13 @@ export function showSummary(corpus: Corpus): void {
       ['Ratio', (recordBytes / bytes).toFixed(2)],
       [
         'Codec',
-        across(
-          infos,
-          ({ codec, writerOptions }) => /\b(zstd|brotli):-?\d+/.exec(writerOptions)?.[0] ?? codec ?? 'unknown',
+        across(infos, ({ codec, writerOptions, format }) =>
+          format === 'tfrecord'
+            ? 'none (TFRecord)'
+            : (/\b(zstd|brotli):-?\d+/.exec(writerOptions)?.[0] ?? codec ?? 'unknown'),
         ),
       ],
-      ['Group size', across(infos, ({ groupSize }) => grouped(groupSize))],
+      ['Group size', across(infos, ({ groupSize }) => grouped(groupSize || 1))],
     ]),
   );
   const keys = [...new Set(infos.flatMap(({ metadata }) => Object.keys(metadata)))];

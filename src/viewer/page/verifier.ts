@@ -4,7 +4,7 @@ import type { Backend } from '../../integrity/crc-runner.js';
 import { type FileReport, type VerifyResult, verify } from '../../integrity/verify.js';
 import { type Entry, namer } from './corpus.js';
 import { byId, link, make, problemText } from './dom.js';
-import { hashOf } from './pager.js';
+import { hashOf } from './route.js';
 
 const MAX_FILES = 50;
 const MAX_LINES = 20;
@@ -69,6 +69,16 @@ export function setUpVerify(entries: readonly Entry[], startOf: (file: number) =
   }
 
   async function check(signal: AbortSignal): Promise<HTMLElement[]> {
+    if (entries.some(({ served }) => served))
+      return [
+        make(
+          'p',
+          '',
+          'A browser checks only ArrayRecord files. For these, run ',
+          make('code', '', 'arrayrecord verify'),
+          '.',
+        ),
+      ];
     const result = await verify(
       entries.map(({ location }) => location),
       {
