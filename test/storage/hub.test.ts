@@ -93,6 +93,23 @@ test('a whole dataset is a folder with splits', async () => {
   expect(stdout).toBe(`${files['data/test-0.jsonl']}`);
 });
 
+test('the commands describe and sample Parquet files', async () => {
+  const local = join(ROOT, 'test/fuzz/samples/nested.parquet');
+  hub.commit('acme/tables', {
+    'README.md': files['README.md'],
+    'data/test-00000-of-00001.parquet': readFileSync(local),
+  });
+  const outputsAt = async (...input) => {
+    const [info, sample] = await Promise.all([
+      cliAsync('info', ...input, '--fields', '--json'),
+      cliAsync('sample', ...input, '-n', '2', '--seed', '1'),
+    ]);
+    return [JSON.parse(info.stdout).fields, sample.stdout.split('\n').length, sample.stdout];
+  };
+  const [fields, , rows] = await outputsAt(local);
+  expect(await outputsAt('hf://datasets/acme/tables@main', '--split', 'test')).toEqual([fields, 3, rows]);
+});
+
 test('random reads share one download URL until it expires', async () => {
   const log = await hub.during(async () => {
     const reader = await openReader('hf://datasets/acme/packed/one');

@@ -137,10 +137,12 @@ describe('a store that imitates S3', () => {
         await convert(input, `s3://${bucket}/large`);
         await writeRecords(`s3://${bucket}/set`, ['a', 'b'], { shards: 2 });
       });
-      const lost = [/no conditional writes/, ...(bucket === 'plain' ? [/no CRC32C/] : [])];
+      const lost = [/refuses a conditional write/, ...(bucket === 'plain' ? [/no CRC32C/] : [])];
       expect(warnings).toEqual(lost.map((pattern) => expect.stringMatching(pattern)));
       expectRecords(await readAll(`s3://${bucket}/large`), large);
       expectRecords(await collect(await openDataset(`s3://${bucket}/set@2`)), ['a', 'b']);
+      const lock = server.log.findLast(({ method, url }) => method === 'PUT' && url.includes('set.shards.partial'));
+      expect(Boolean(lock.headers['if-none-match'] ?? lock.headers['if-match'])).toBe(bucket !== 'plain');
       // An object that appears during the upload is still kept.
       const act = (_, __, truth) => writeRecords(`s3://${bucket}/raced`, ['theirs']).then(truth);
       server.faults.push({ when: ({ url }) => url.includes('partNumber=2'), act });

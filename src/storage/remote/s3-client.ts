@@ -11,7 +11,7 @@ import { dispatchingAgent } from './agents.js';
 import { HttpError, loadSdk, waitIn } from './store.js';
 
 /** What a store that only imitates S3 may lack. */
-export type S3Feature = 'fullCrc' | 'crc' | 'conditions';
+export type S3Feature = 'fullCrc' | 'crc' | 'putConditions' | 'completionConditions';
 
 export interface S3Connection {
   readonly sdk: typeof Sdk;

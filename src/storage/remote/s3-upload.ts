@@ -18,6 +18,8 @@ const R2 = { host: /\.r2\.cloudflarestorage\.com$/, partSize: 32 << 20 };
 /** S3 documents that joining the parts may take several minutes. */
 const COMPLETION_MS = 3_600_000;
 const UNSUPPORTED_CODES = /^(NotImplemented|NotSupported|Unsupported\w*|InvalidRequest|InvalidArgument)$/;
+/** A store may honour a condition on a single PUT, which a set's lock needs, and none on a completion. */
+const CONDITIONS = ['putConditions', 'completionConditions'] as const;
 const LARGER_PARTS = 'Pass a larger --part-size (`partSize`), or write shards.';
 
 /** S3 takes 10,000 parts of up to 5 GiB, and the total is not known ahead. Doubling up to 2 GiB passes 5 TiB. */
@@ -46,9 +48,9 @@ async function withFallbacks<T>(
     if (dropped.length > 0 && dropped.every((feature) => lacks.has(feature))) continue;
     try {
       const result = await attempt((feature) => !lacks.has(feature) && !dropped.includes(feature));
-      if (dropped.includes('conditions') && !lacks.has('conditions'))
+      if (CONDITIONS.some((each) => dropped.includes(each)) && !CONDITIONS.some((each) => lacks.has(each)))
         warn(
-          `${origin} has no conditional writes, so another writer's object may be replaced unnoticed. Let only one process write to a name at a time.`,
+          `${origin} refuses a conditional write, so another writer's object may be replaced unnoticed. Let only one process write to a name at a time.`,
         );
       for (const feature of dropped) lacks.add(feature);
       return result;
@@ -93,12 +95,12 @@ export function s3Upload(connection: S3Connection, address: Address, version: st
   }
 
   /** The fallbacks of a request that has a checksum and, if the upload has one, a condition. */
-  const without = (checksum: S3Feature): S3Feature[][] =>
-    version === undefined ? [[checksum]] : [['conditions'], [checksum], [checksum, 'conditions']];
+  const without = (checksum: S3Feature, conditions: S3Feature): S3Feature[][] =>
+    version === undefined ? [[checksum]] : [[conditions], [checksum], [checksum, conditions]];
 
   function putWhole(only: Part, abortSignal: AbortSignal): Promise<{ ChecksumCRC32C?: string }> {
-    return withFallbacks(connection, origin, without('crc'), async (has) => {
-      const condition = await conditionFor(has('conditions'), abortSignal);
+    return withFallbacks(connection, origin, without('crc', 'putConditions'), async (has) => {
+      const condition = await conditionFor(has('putConditions'), abortSignal);
       const input = { ...checksumOf(only, has('crc')), ...condition, Bucket, Key, Body: only.bytes };
       return run((client) => client.send(new sdk.PutObjectCommand(input), { abortSignal }));
     });
@@ -114,10 +116,10 @@ export function s3Upload(connection: S3Connection, address: Address, version: st
       ChecksumType: 'FULL_OBJECT',
       MpuObjectSize: last.offset + last.bytes.length,
     } as const;
-    return withFallbacks(connection, origin, without('fullCrc'), async (has) => {
+    return withFallbacks(connection, origin, without('fullCrc', 'completionConditions'), async (has) => {
       const input = {
         ...(started?.hasFullCrc && has('fullCrc') ? whole : {}),
-        ...(await conditionFor(has('conditions'), abortSignal)),
+        ...(await conditionFor(has('completionConditions'), abortSignal)),
         ...{ Bucket, Key, UploadId: started?.UploadId, MultipartUpload: { Parts: parts } },
       };
       return run((client) => client.send(new sdk.CompleteMultipartUploadCommand(input), { abortSignal }));
