@@ -7,7 +7,13 @@
 #if AR_X86
 #include <immintrin.h>
 #endif
-#ifndef _WIN32
+#ifdef _WIN32
+#ifndef NOMINMAX
+#define NOMINMAX
+#endif
+#define WIN32_LEAN_AND_MEAN
+#include <windows.h>
+#else
 #include <pthread.h>
 #include <signal.h>
 #endif
@@ -36,6 +42,10 @@ void Pause() {
 
 bool StartThread(void* (*main)(void*)) {
 #ifdef _WIN32
+  // Node unloads the addon with the last worker thread that uses it, and a helper may outlive that.
+  HMODULE module;
+  constexpr DWORD kFlags = GET_MODULE_HANDLE_EX_FLAG_FROM_ADDRESS | GET_MODULE_HANDLE_EX_FLAG_PIN;
+  if (!GetModuleHandleExW(kFlags, reinterpret_cast<LPCWSTR>(main), &module)) return false;
   std::thread(main, nullptr).detach();
   return true;
 #else

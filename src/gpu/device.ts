@@ -1,5 +1,6 @@
 // CRC32C on a WebGPU device. This module runs unchanged in Node and in a browser.
 import pLimit from 'p-limit';
+import { ignore } from '../base/async.js';
 import { Pool } from '../base/collections.js';
 import { inversionTerm, SEGMENT_BYTES, SEGMENT_WORDS, SegmentPacker } from './segments.js';
 import { COMPARE_SHADER, KERNELS, type Kernel, shaderConstants, WORKGROUP } from './shader.js';
@@ -45,8 +46,13 @@ export class GpuCrc {
   #failure: Error | undefined;
 
   static async create(device: GPUDevice, kernel = KERNELS[0]): Promise<GpuCrc> {
-    const compile = (code: string): Promise<GPUComputePipeline> =>
-      device.createComputePipelineAsync({ layout: 'auto', compute: { module: device.createShaderModule({ code }) } });
+    const compile = (code: string): Promise<GPUComputePipeline> => {
+      // The pipeline rejects for a bad module. Outside a scope, Dawn would also print that to standard output.
+      device.pushErrorScope('validation');
+      const module = device.createShaderModule({ code });
+      device.popErrorScope().catch(ignore);
+      return device.createComputePipelineAsync({ layout: 'auto', compute: { module } });
+    };
     return new GpuCrc(device, kernel, await compile(kernel.code), await compile(COMPARE_SHADER));
   }
 

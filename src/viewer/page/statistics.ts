@@ -6,7 +6,7 @@ import { type Distribution, type FieldSummary, type FieldsReport, RowTally } fro
 import { withSlashes } from '../../rows/fields.js';
 import type { ClassNames } from '../../rows/schema.js';
 import type { Corpus } from './corpus.js';
-import { grouped, make, openDialog, shorten } from './dom.js';
+import { make, openDialog, shorten } from './dom.js';
 import { addConditions } from './route.js';
 import { classOf, conditionOn, equalTo } from './values.js';
 
@@ -41,7 +41,7 @@ export async function sampleStatistics(corpus: Corpus): Promise<FieldsReport> {
 }
 
 export function basisOf({ read, of }: FieldsReport): string {
-  return `Statistics of ${read < of ? `a sample of ${grouped(read)}` : `all ${grouped(of)}`}`;
+  return `Statistics of ${read < of ? 'a sample of' : 'all'} ${formatCount(read, 'record')}`;
 }
 
 function filterButton(conditions: string[], title: string, ...content: Node[]): HTMLElement {
