@@ -85,6 +85,8 @@ export interface Progress {
   bytes: number;
   /** The size of all input, where it is known. */
   totalBytes: number | undefined;
+  /** The share of all work that is done, from 0 to 1. It is set where `bytes` cannot tell, as when shards are made last. */
+  share?: number;
 }
 
 /** The options of every long-running call. */

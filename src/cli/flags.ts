@@ -30,6 +30,12 @@ export function whereOption(): Option {
   return new Option('--where <condition>', help).argParser(repeated);
 }
 
+export function addExcludeFlags(command: Command): Command {
+  return command
+    .option('--exclude <file>', 'leave out the records that this file of any format has; may be repeated', repeated)
+    .option('--exclude-by <field>', "compare this field, and not the records' bytes");
+}
+
 export function labelFromOption(): Option {
   const help = 'folder: give each file the number of its folder as a label; implies --encode example';
   return new Option('--label-from <source>', help).choices(['folder']);
@@ -71,7 +77,7 @@ export function metadataOption(): Option {
 export function addWriterFlags(command: Command): Command {
   return command
     .option('--group-size <n>', 'records in each chunk; 1 suits random reads (default: 1)', wholeNumber)
-    .option('--codec <name[:level]>', 'zstd[:LEVEL], brotli[:LEVEL], snappy or uncompressed (default: zstd:3)')
+    .option('--codec <name[:level]>', 'zstd[:LEVEL], brotli[:LEVEL], snappy, or uncompressed or none (default: zstd:3)')
     .option('--options <string>', "Google's option string; --group-size and --codec override it")
     .addOption(metadataOption())
     .addOption(maxChunkOption());
@@ -79,8 +85,9 @@ export function addWriterFlags(command: Command): Command {
 
 export function writerOptionsOf({ groupSize, codec, options, metadata, maxChunkBytes }: WriterFlags): WriterOptions {
   const base = parseWriterOptions(options ?? '');
-  if (codec !== undefined) checkChoice('--codec', codec.split(':')[0], CODEC_NAMES);
-  const named = codec === undefined ? {} : { level: undefined, ...parseWriterOptions(codec) };
+  if (codec !== undefined) checkChoice('--codec', codec.split(':')[0], [...CODEC_NAMES, 'none']);
+  const named =
+    codec === undefined ? {} : { level: undefined, ...parseWriterOptions(codec.replace(/^none/, 'uncompressed')) };
   return { ...base, ...named, groupSize: groupSize ?? base.groupSize, metadata, maxChunkBytes };
 }
 
@@ -171,7 +178,10 @@ export interface LayoutFlags
 export function addLayoutFlags(command: Command): Command {
   return addWriterFlags(command)
     .option('--to <format>', "the output's format (default: by extension, else array_record)")
-    .option('--compression <name>', 'for other formats: gzip, bgzf, zlib, zstd or none (default: by extension)')
+    .option(
+      '--compression <name>',
+      'gzip, bgzf, zlib, zstd or none (default: by extension); for ArrayRecord, see --codec',
+    )
     .addOption(spreadsheetOption())
     .option('--json', 'print the result as one JSON object');
 }

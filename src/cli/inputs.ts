@@ -96,10 +96,7 @@ export async function openKeys(
 /** Makes a file argument readable by position. Standard input is saved to a temporary file first. */
 export async function seekable(file: string, signal?: AbortSignal): Promise<Location> {
   if (file !== '-') return file;
-  const [{ openInput }, { spool }] = await Promise.all([
-    import('../formats/common/input.js'),
-    import('../formats/common/input.js'),
-  ]);
+  const { openInput, spool } = await import('../formats/common/input.js');
   return sourceAsLocation(await spool(await openInput(file, { signal })));
 }
 

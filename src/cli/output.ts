@@ -3,7 +3,7 @@ import { CommanderError } from 'commander';
 import { ArrayRecordError, messageOf, systemCode } from '../base/errors.js';
 import type { Progress } from '../base/options.js';
 import { formatBytes, formatCount, printable } from '../base/text.js';
-import type { WriteResult } from '../formats/destination.js';
+import type { FillResult } from '../formats/destination.js';
 import { type Sink, streamSink } from '../storage/sink.js';
 
 export const Exit = { failed: 1, usage: 2, lost: 3 } as const;
@@ -61,23 +61,40 @@ export function printJson(value: unknown): Promise<void> {
   return printText(`${printable(JSON.stringify(value, undefined, 2), '\n')}\n`);
 }
 
+/** A codec and its level, as `--codec` takes them. */
+export function codecText({ codec, level }: { codec: string; level?: number }): string {
+  return level === undefined ? codec : `${codec}:${level}`;
+}
+
 export function noteWritten(
   output: string,
-  { records, recordBytes, bytes, shards }: WriteResult,
+  { records, recordBytes, bytes, shards, packing }: FillResult,
   verb = 'Wrote',
 ): void {
   if (output === '-') return;
+  const name = shards ? `${output}@${shards.length}` : output;
+  const settings = packing ? `, group size ${packing.groupSize}, ${codecText(packing)}` : '';
   note(
-    `${verb} ${formatCount(records, 'record')} (${formatBytes(recordBytes)}) to ${shards ? `${output}@${shards.length}` : output} (${formatBytes(bytes)}).`,
+    `${verb} ${formatCount(records, 'record')} (${formatBytes(recordBytes)}) to ${name} (${formatBytes(bytes)}${settings}).`,
   );
+}
+
+/** What `--json` gives for an output. */
+export function writtenAsJson({ packing, hasRecipe: _, ...counts }: FillResult & { hasRecipe?: boolean }): object {
+  return { ...counts, ...packing };
+}
+
+/** `--json` and the records cannot both go to standard output. */
+export function checkJsonOutput({ json, output }: { json?: boolean; output?: string }): void {
+  if (json && output === '-') throw new TypeError('--json and `-o -` cannot share standard output.');
 }
 
 const REDRAW_MS = 100;
 const BAR_WIDTH = 20;
 const ERASE_LINE = '\r\x1b[K';
 
-/** Work that is measured in records has `totalRecords`, and no bytes. Other work has only its `share`. */
-type Shown = Progress & { totalRecords?: number; share?: number };
+/** Work that is measured in records has `totalRecords`, and no bytes. */
+type Shown = Progress & { totalRecords?: number };
 
 export function byRecords(
   show: (progress: Shown) => void,

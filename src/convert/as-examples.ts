@@ -13,7 +13,7 @@ import { FeatureOverrides } from '../rows/overrides.js';
 import { borrowSource } from '../storage/source.js';
 import { encodeRows } from './encode-rows.js';
 import { classesIn, labelsFor } from './labels.js';
-import { silentTracker } from './passes.js';
+import { silentTracker } from './progress.js';
 
 /** Reads folders of files as Examples, so that a draw can use their paths and labels. */
 export function foldersAsExamples(hasLabels: boolean): PopulationOptions['folders'] {
@@ -38,7 +38,7 @@ export function foldersAsExamples(hasLabels: boolean): PopulationOptions['folder
           target: undefined,
           filter: undefined,
         });
-        for await (const { records } of batches) yield { records: records, schema, consumed: tracker.progress.bytes };
+        for await (const { records } of batches) yield { records, schema, consumed: tracker.progress.bytes };
       };
     },
   };

@@ -1,14 +1,17 @@
-import { ignore, mapLimited } from '../base/async.js';
 import { checkChoice, checkKeys, checkRunOptions, pick, type RunOptions } from '../base/options.js';
 import { warn } from '../base/text.js';
-import type { Metadata } from '../container/extras.js';
-import { isPipe, type NamedInput, PipeSpooler } from '../formats/common/input.js';
-import { Destination, OUTPUT_KEYS, type OutputOptions, type WriteResult } from '../formats/destination.js';
+import { PipeSpooler } from '../formats/common/input.js';
+import {
+  Destination,
+  type FillResult,
+  OUTPUT_KEYS,
+  type OutputOptions,
+  type WriteResult,
+} from '../formats/destination.js';
 import type { FileUse } from '../formats/folders/file-lists.js';
 import { INPUT_KEYS, type InputOptions, InputReader } from '../formats/input-reader.js';
 import type { FormatName } from '../formats/table.js';
-import { type Location, nameOf } from '../location/open.js';
-import { filesOf } from '../location/patterns.js';
+import { type DatasetPart, groupsOf } from '../location/patterns.js';
 import { FeatureOverrides, type OverrideType } from '../rows/overrides.js';
 import { RowFilter } from '../rows/row-filter.js';
 import type { Schema } from '../rows/schema.js';
@@ -16,8 +19,10 @@ import { mergeMetadata } from '../writer/options.js';
 import { type DescribedInput, describeAll, describeInput, probeTarget } from './describe.js';
 import type { EncodeJob } from './encode-rows.js';
 import { type DescribedBatch, type Replay, recordsFor } from './example-rows.js';
-import { classesIn, FolderLabels, labelsFor } from './labels.js';
-import { matching, type ProgressTracker, readUnchanged } from './passes.js';
+import { FolderLabels, labelsFor } from './labels.js';
+import { matching, type RecordRange, readUnchanged } from './passes.js';
+import { countOfProbes, groupProbes, type InputList, type Probe, passInputOf, probeAll } from './probe.js';
+import { type ProgressTracker, trackProgress } from './progress.js';
 
 /** The writer's options apply to an ArrayRecord output. Without `metadata`, it gets that of its inputs. */
 export interface ConvertOptions extends InputOptions, OutputOptions, RunOptions {
@@ -50,44 +55,6 @@ export interface CorpusFacts extends Pick<EncodeJob, 'schema' | 'inferred'> {
 const KEYS = [
   ...new Set(['from', 'encode', 'features', 'labelFrom', 'where', 'onProgress', ...INPUT_KEYS, ...OUTPUT_KEYS]),
 ];
-const PROBE_CONCURRENCY = 16;
-
-interface Probe extends DescribedInput {
-  isPipe?: boolean;
-  bytes?: number;
-  /** For a folder: the names of the folders in which its files lie, apart from itself. */
-  subfolders?: string[];
-  metadata?: Metadata;
-  count?: number;
-}
-
-/** Opens an input briefly, so that a missing or unrecognised one fails before the conversion starts. */
-async function probeInput(
-  location: NamedInput,
-  inputReader: InputReader,
-  { inheritsMetadata, settings, format: output }: Destination,
-): Promise<Probe> {
-  if (await isPipe(location)) return { location, name: nameOf(`${location}`), isPipe: true };
-  const { input, format } = await inputReader.open(location);
-  try {
-    const metadata = inheritsMetadata ? await format.metadata?.(input, inputReader.context) : undefined;
-    // An input that cannot be counted reports its error when it is read.
-    const count =
-      settings.sharding && !inputReader.context.skipInvalid ? await format.count?.(input).catch(ignore) : undefined;
-    const schema = output.schema || output.writesTypes ? await format.schema?.(input) : undefined;
-    return {
-      location,
-      name: input.name,
-      bytes: input.size,
-      subfolders: input.folder && classesIn(input.folder),
-      metadata,
-      count,
-      schema,
-    };
-  } finally {
-    await input.close();
-  }
-}
 
 /** The inputs of a conversion, and the file that it appends to. */
 interface Conversion {
@@ -108,11 +75,10 @@ interface Plan {
   replay?: Replay;
 }
 
-/** Gets ready for a pass that must end before the output is opened. Returns the locations of the inputs. */
-async function prepareFirstPass({ probes, destination, spooler, inputReader }: Conversion): Promise<NamedInput[]> {
+/** Gets ready for a pass that must end before the output is opened. */
+async function prepareFirstPass({ probes, destination, spooler, inputReader }: Conversion): Promise<void> {
   await destination.check();
   for (const probe of probes) probe.location = await spooler.repeatable(probe.location, inputReader.context.signal);
-  return probes.map(({ location }) => location);
 }
 
 async function planEncoding(conversion: Conversion, overrides: FeatureOverrides, hasLabels: boolean): Promise<Plan> {
@@ -123,12 +89,13 @@ async function planEncoding(conversion: Conversion, overrides: FeatureOverrides,
     : hasLabels
       ? labelsFor(probes, target?.schema)
       : undefined;
-  const locations = await prepareFirstPass(conversion);
+  await prepareFirstPass(conversion);
+  const groups = groupProbes(probes);
   const own = target && (await describeInput(target, targetReader));
   const { encodeRows } = await import('./encode-rows.js');
-  const isFolder = (i: number): boolean => probes[i].subfolders !== undefined;
+  const isFolder = (i: number): boolean => groups[i][0].subfolders !== undefined && !groups[i][0].range;
   return encodeRows({
-    locations,
+    locations: groups.map(passInputOf),
     isFolder,
     inputReader,
     tracker,
@@ -153,7 +120,7 @@ async function planCopy(conversion: Conversion): Promise<Plan> {
   const schema = isDescribed
     ? await describeAll(all, (each) => (each === target ? targetReader : inputReader))
     : undefined;
-  const locations = probes.map(({ location }) => location);
+  const locations = groupProbes(probes).map(passInputOf);
   async function* batches(): AsyncGenerator<DescribedBatch> {
     let isLost = false;
     for await (const batch of matching(readUnchanged(locations, inputReader, tracker), filter)) {
@@ -185,32 +152,53 @@ export function checkEncoding(
 }
 
 /**
- * Copies the records of `inputs`, in order, to a new file or set of shards. An input may be of any format, a
- * pattern, or compressed with gzip, zstd, xz or bzip2, and `'-'` is standard input or output.
+ * Copies the records of `inputs`, in order, to a new file or set of shards. An input may be of any format, a pattern, a
+ * range such as `train@8[0:100]`, or compressed with gzip, zstd, xz or bzip2. `'-'` is standard input or output.
  * Examples that are written as JSONL, JSON, CSV or Parquet become rows. If anything fails, no output appears.
  *
  * @example
- * const { records } = await convert('crawl/*.jsonl.gz', 'train.array_record', { level: 9, shards: 8 });
+ * ```js
+ * const { records } = await convert('corpus.jsonl.gz', 'packed.array_record', { level: 9, shards: 8 });
+ * ```
  */
 export async function convert(
-  inputs: Location | readonly Location[],
+  inputs: DatasetPart | readonly DatasetPart[],
   output: string | URL,
   options: ConvertOptions = {},
 ): Promise<ConvertResult> {
+  const { packing: _, ...result } = await convertFiles(inputs, output, options);
+  return result;
+}
+
+/** Like `convert`, and its result says how the output is packed. */
+export async function convertFiles(
+  inputs: DatasetPart | readonly DatasetPart[],
+  output: string | URL,
+  options: ConvertOptions,
+): Promise<ConvertResult & FillResult> {
   checkKeys('convert', options, KEYS);
   return convertInputs(output, options, async (inputReader, use) => {
-    const [locations] = await inputReader.expand([await filesOf('convert', inputs, options.remote)], use);
-    return locations;
+    const groups = await groupsOf(Array.isArray(inputs) ? inputs : [inputs], options.remote);
+    if (groups.length === 0) throw new TypeError('convert needs at least one input; got an empty array.');
+    const files = groups.map(({ locations }) => locations);
+    // Loose files can become one input together, so they are kept apart only where a range needs that.
+    if (!groups.some(hasRange)) return [{ locations: (await inputReader.expand([files.flat()], use))[0] }];
+    const lists = await inputReader.expand(files, use);
+    return groups.map((group, i) => ({ locations: lists[i], range: hasRange(group) ? group : undefined }));
   });
+}
+
+function hasRange({ skip, take }: RecordRange): boolean {
+  return skip > 0 || take !== undefined;
 }
 
 /** `listInputs` is called once the options have been checked. With `facts`, the inputs are a part of a corpus. */
 export async function convertInputs(
   output: string | URL,
   options: ConvertOptions,
-  listInputs: (inputReader: InputReader, use: FileUse) => Promise<NamedInput[]>,
+  listInputs: (inputReader: InputReader, use: FileUse) => Promise<InputList[]>,
   facts?: CorpusFacts,
-): Promise<ConvertResult> {
+): Promise<ConvertResult & FillResult> {
   const { from, labelFrom, signal } = options;
   if (labelFrom !== undefined) checkChoice('labelFrom', labelFrom, ['folder']);
   const encode = options.encode ?? (labelFrom && 'example');
@@ -220,17 +208,15 @@ export async function convertInputs(
   const inputReader = new InputReader(from, options);
   const step = checkRunOptions(options);
   const destination = new Destination(output, options);
-  const locations = await listInputs(inputReader, {
+  const lists = await listInputs(inputReader, {
     keepsPaths: encode !== undefined,
     needsParent: labelFrom !== undefined,
   });
-  const probes = await mapLimited(locations, PROBE_CONCURRENCY, (location) =>
-    probeInput(location, inputReader, destination),
-  );
+  const probes = await probeAll(lists, inputReader, destination);
   const passesOver = ({ subfolders }: Probe): number => (encode && !(subfolders && overrides.isEmpty) ? 2 : 1);
-  const work = probes.reduce((sum, probe) => sum + (probe.bytes ?? NaN) * passesOver(probe), 0);
-  const tracker = { step, progress: { records: 0, bytes: 0, totalBytes: Number.isNaN(work) ? undefined : work } };
-  const count = probes.reduce((sum, probe) => sum + (probe.count ?? NaN), 0);
+  const work = probes.reduce((sum, probe) => sum + (probe.range ? NaN : (probe.bytes ?? NaN)) * passesOver(probe), 0);
+  const total = filter ? undefined : countOfProbes(probes);
+  const { tracker, onDivided } = trackProgress(step, Number.isNaN(work) ? undefined : work, destination.spools(total));
   const metadata = mergeMetadata(probes.map((probe) => probe.metadata ?? {}));
   const targetReader = new InputReader('array_record', pick(options, ['maxChunkBytes', 'remote', 'signal']));
   const target = await probeTarget(destination.appendTarget, targetReader);
@@ -245,17 +231,12 @@ export async function convertInputs(
     filter,
     facts,
   };
-  let result: WriteResult;
+  let result: FillResult;
   try {
     const { batches, schema, replay } = await (encode
       ? planEncoding(conversion, overrides, labelFrom !== undefined)
       : planCopy(conversion));
-    const contents = {
-      metadata,
-      schema,
-      previousSchema: target?.schema,
-      total: Number.isNaN(count) || filter ? undefined : count,
-    };
+    const contents = { metadata, schema, previousSchema: target?.schema, total, onDivided };
     result = await destination.fill(recordsFor(destination, batches, replay), contents, signal);
   } finally {
     await conversion.spooler.close();

@@ -3,8 +3,6 @@
 import { isBytes } from '../base/bytes.js';
 import { ArrayRecordError } from '../base/errors.js';
 import { type Bytes, isUtf8 } from '../base/host.js';
-import type { Format, Input, ParseEvent } from '../formats/common/format.js';
-import type { NamedInput } from '../formats/common/input.js';
 import { fileRow } from '../formats/files.js';
 import type { InputReader } from '../formats/input-reader.js';
 import { chooseTypes } from '../rows/choose-types.js';
@@ -18,11 +16,13 @@ import type { Schema } from '../rows/schema.js';
 import type { Row } from '../rows/values.js';
 import { type DescribedBatch, exampleAsRow, hasExamples, surveyExamples } from './example-rows.js';
 import type { FolderLabels } from './labels.js';
-import { type ProgressTracker, readAll, readUnchanged } from './passes.js';
+import { InputGroup, Pass, type PassInput, readUnchanged } from './passes.js';
+import type { ProgressTracker } from './progress.js';
 
 export interface EncodeJob {
   /** They must not be pipes. */
-  locations: readonly NamedInput[];
+  locations: readonly PassInput[];
+  /** Whether an input is one whole folder. */
   isFolder(index: number): boolean;
   inputReader: InputReader;
   tracker: ProgressTracker;
@@ -60,16 +60,15 @@ class RowReader {
 
   /** Passes each row through `transform`. A row that it throws for is reported as invalid, with its file and position. */
   async *map<T>(
-    locations: readonly NamedInput[],
+    locations: readonly PassInput[],
     inputReader: InputReader,
     keepsDigits: (field: string) => boolean,
     transform: (row: Row, place: RowPlace) => T,
     onSchema?: RowObserver['declare'],
   ): AsyncGenerator<T[]> {
-    const read = (input: Input, format: Format): AsyncIterable<ParseEvent<StoredRow[]>> =>
-      (format.rows ?? format.read)(input, inputReader.context);
+    const pass = new Pass<StoredRow[]>(inputReader, (format) => format.rows ?? format.read, this.#job.tracker);
     let declared: Schema | undefined;
-    for await (const batch of readAll(locations, inputReader, this.#job.tracker, read)) {
+    for await (const batch of pass.all(locations)) {
       const { records, first, lines, path } = batch;
       const isTyped = !isBytes(records[0]);
       const schema = batch.schema ?? (!isTyped && hasExamples(records as Bytes[]) ? await this.#infer() : undefined);
@@ -142,7 +141,9 @@ interface EncodedBatch extends DescribedBatch {
 export async function encodeRows(job: EncodeJob): Promise<{ schema: Schema; batches: AsyncIterable<EncodedBatch> }> {
   const { locations, inputReader, overrides, target } = job;
   const reader = new RowReader(job);
-  const schema = job.schema ?? chooseTypes(await observeRows(job, reader, overrides.isEmpty && !job.filter), overrides);
+  const takesAllRows = !job.filter && !locations.some((each) => each instanceof InputGroup);
+  const schema =
+    job.schema ?? chooseTypes(await observeRows(job, reader, overrides.isEmpty && takesAllRows), overrides);
 
   async function* batches(): AsyncGenerator<EncodedBatch> {
     const encoder = new RowEncoder(schema);

@@ -45,7 +45,9 @@ async function withFile<T>(
  * copies those that the group size allows without compressing them again.
  *
  * @example
+ * ```js
  * await merge(['a.array_record', 'b.array_record'], 'all.array_record');
+ * ```
  */
 export async function merge(
   inputs: Location | readonly Location[],

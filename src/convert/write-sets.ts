@@ -8,11 +8,11 @@ import type { Metadata } from '../container/extras.js';
 import { countOf } from '../container/records.js';
 import type { Dataset, PassOptions } from '../dataset/dataset.js';
 import type { Population } from '../dataset/population.js';
-import { Destination, type OutputOptions, type WriteResult } from '../formats/destination.js';
+import { Destination, type FillResult, type OutputOptions } from '../formats/destination.js';
 import { FORMATS } from '../formats/table.js';
 import { openOutput, toPathOrAddress } from '../location/output.js';
 import { withTemporaryFolder } from '../storage/local/scratch.js';
-import { type ConvertOptions, convert } from './convert.js';
+import { type ConvertOptions, convertFiles } from './convert.js';
 import { type DescribedBatch, recordsFor } from './example-rows.js';
 
 export interface DrawnSet {
@@ -22,7 +22,7 @@ export interface DrawnSet {
   recipe: Metadata;
 }
 
-export interface SetResult extends WriteResult {
+export interface SetResult extends FillResult {
   /** Whether the output's metadata has the recipe. */
   hasRecipe: boolean;
 }
@@ -73,7 +73,7 @@ async function writeConverted(
     await writeSet({ ...set, output }, population, { signal, onProgress, maxChunkBytes });
     const metadata = options.metadata && { ...set.recipe, ...options.metadata };
     try {
-      return { ...(await convert(output, set.output, { ...options, metadata })), hasRecipe };
+      return { ...(await convertFiles(output, set.output, { ...options, metadata })), hasRecipe };
     } catch (error) {
       if (!(error instanceof ArrayRecordError) || error.path !== output || error.record === undefined) throw error;
       throw population.locate(error, set.view.sourceIndex(error.record));

@@ -1,10 +1,10 @@
 // Where converted records go: a file of any format, a set of shards, or the end of an existing file.
 
 import { failedTo } from '../base/errors.js';
-import { checkChoice, checkType } from '../base/options.js';
+import { checkType } from '../base/options.js';
 import { warn } from '../base/text.js';
 import { compressorFor } from '../compress/wrap.js';
-import { isReadOnly, WRAPPERS, type WritableWrapper } from '../compress/wrappers.js';
+import type { WritableWrapper } from '../compress/wrappers.js';
 import type { Metadata } from '../container/extras.js';
 import { type Batch, countOf, isPacked, releasePacked, sizeOf, toArray } from '../container/records.js';
 import { STANDARD_STREAM } from '../location/open.js';
@@ -18,29 +18,20 @@ import { appendingWriter } from '../writer/append.js';
 import {
   checkAppendOptions,
   fieldsText,
+  type Packing,
+  packingOf,
   WRITER_KEYS,
   type WriterOptions,
   type WriterSettings,
   writerSettings,
 } from '../writer/options.js';
-import { shardWriter } from '../writer/shards/set.js';
+import { needsSpool, shardWriter } from '../writer/shards/set.js';
 import { outputOn } from './array-record.js';
 import { type Format, type FormatOptions, formatOptions, type RecordOutput } from './common/format.js';
-import { FORMAT_NAMES, FORMATS, type FormatName, formatByName, splitName } from './table.js';
+import { formatOf, type OutputOptions, withCodec, wrapperOf } from './output-form.js';
+import { FORMATS, type FormatName } from './table.js';
 
-export interface OutputOptions
-  extends WriterOptions,
-    Pick<FormatOptions, 'delimiter' | 'spreadsheet' | 'recordSize' | 'tag'> {
-  /**
-   * Compression of the whole output, for formats other than ArrayRecord. By default a suffix such as `.gz` decides,
-   * then the format.
-   */
-  compression?: WritableWrapper | 'none';
-  /** By default, the output's extension decides; any other name gets `array_record`. */
-  to?: FormatName;
-  /** Replace an existing output. Default false. */
-  force?: boolean;
-}
+export type { OutputOptions };
 
 export interface WriteResult {
   records: number;
@@ -50,6 +41,11 @@ export interface WriteResult {
   bytes: number;
   /** The files, if the output is a set of shards. */
   shards?: string[];
+}
+
+export interface FillResult extends WriteResult {
+  /** The settings with which an ArrayRecord output was written. */
+  packing?: Packing;
 }
 
 export const OUTPUT_KEYS = [
@@ -62,59 +58,6 @@ export const OUTPUT_KEYS = [
   'tag',
   ...WRITER_KEYS,
 ];
-const ARRAY_RECORD_OPTIONS = [
-  'groupSize',
-  'codec',
-  'level',
-  'windowLog',
-  'metadata',
-  'append',
-  'shards',
-  'shardSize',
-] as const;
-/** Programs rely on getting an ArrayRecord file for an output that has the extension of one of these. */
-const ONLY_READ: readonly FormatName[] = ['bagz', 'webdataset', 'arrow'];
-const WRITABLE = FORMAT_NAMES.filter((name) => FORMATS[name].write);
-
-function formatOf(path: string, options: OutputOptions): FormatName {
-  const byName = isReadOnly(splitName(path).wrapper) ? undefined : formatByName(path);
-  const named = /[/\\]$/.test(path) ? 'files' : byName;
-  const isOnlyRead = named !== undefined && ONLY_READ.includes(named);
-  // An ArrayRecord file is a Riegeli file, and some are named so.
-  const usual = named === undefined || named === 'riegeli' || isOnlyRead ? 'array_record' : named;
-  const format = options.to === undefined ? usual : checkChoice('to', options.to, FORMAT_NAMES);
-  if (options.to === undefined && isOnlyRead)
-    warn(`${path} is written as array_record, since the format ${named} can only be read.`);
-  if (!WRITABLE.includes(format)) {
-    throw new TypeError(
-      `${path}: the format ${format} can be read, and not written. Pass --to with one of ${WRITABLE.join(', ')}.`,
-    );
-  }
-  const misapplied = ARRAY_RECORD_OPTIONS.filter((key) => options[key] !== undefined && options[key] !== false);
-  if (format !== 'array_record' && misapplied.length > 0) {
-    throw new TypeError(`${misapplied.join(', ')} cannot apply to ${path}, which is written as ${format}.`);
-  }
-  return format;
-}
-
-function wrapperOf(
-  path: string,
-  format: FormatName,
-  stated: OutputOptions['compression'],
-): WritableWrapper | undefined {
-  const { wrapper: named } = splitName(path);
-  if (isReadOnly(named))
-    warn(
-      `${path} is written as ${format} without ${named}, which can only be read. The suffixes .gz and .zst compress an output.`,
-    );
-  const usual = (isReadOnly(named) ? undefined : named) ?? FORMATS[format].wrapper;
-  const chosen = stated === undefined ? usual : checkChoice('compression', stated, [...WRAPPERS, 'none']);
-  if (chosen === undefined || chosen === 'none') return undefined;
-  if (format === 'files') throw new TypeError(`A folder of files cannot be wrapped in ${chosen}.`);
-  if (format !== 'array_record') return chosen;
-  const remedy = stated ? 'Pass --codec instead.' : `Name it ${splitName(path).stem}.`;
-  throw new TypeError(`An ArrayRecord file is compressed inside, and cannot be wrapped in ${chosen}. ${remedy}`);
-}
 
 /** What is known of the records before they are written. */
 export interface Contents {
@@ -125,6 +68,8 @@ export interface Contents {
   previousSchema?: Schema;
   /** The number of records. With it, a given number of shards needs no spool. */
   total?: number;
+  /** Follows the copying of a spool into the shards. */
+  onDivided?: (share: number) => void;
   /** For an output that is one new file: runs when all its bytes are written. If it fails, the file does not appear. */
   beforePublish?: () => Promise<void>;
 }
@@ -143,11 +88,12 @@ export class Destination {
 
   constructor(output: URL | PathOrAddress, options: OutputOptions) {
     const { force = false } = options;
-    const writerOptions = Object.fromEntries(Object.entries(options).filter(([key]) => WRITER_KEYS.includes(key)));
     checkType('force', force, 'boolean');
-    this.settings = options.append ? checkAppendOptions(writerOptions) : writerSettings(writerOptions);
     this.#target = toPathOrAddress(output, options.remote);
     this.#format = formatOf(`${this.#target}`, options);
+    const given = this.#format === 'array_record' ? withCodec(options) : options;
+    const writerOptions = Object.fromEntries(Object.entries(given).filter(([key]) => WRITER_KEYS.includes(key)));
+    this.settings = options.append ? checkAppendOptions(writerOptions) : writerSettings(writerOptions);
     this.#wrapper = wrapperOf(`${this.#target}`, this.#format, options.compression);
     this.#formatOptions = formatOptions(options);
     this.#force = force;
@@ -161,6 +107,11 @@ export class Destination {
 
   get format(): Format {
     return FORMATS[this.#format];
+  }
+
+  /** Whether the records will wait in a spool, if `total` is what is known of their number. */
+  spools(total: number | undefined): boolean {
+    return needsSpool(this.settings, total);
   }
 
   /** The file that is appended to, which need not exist. */
@@ -193,8 +144,8 @@ export class Destination {
   }
 
   /** Writes all batches and publishes the output, or leaves none. It releases those that are packed. */
-  async fill(batches: AsyncIterable<Batch>, contents: Contents, signal: AbortSignal | undefined): Promise<WriteResult> {
-    const result: WriteResult = { records: 0, recordBytes: 0, bytes: 0 };
+  async fill(batches: AsyncIterable<Batch>, contents: Contents, signal: AbortSignal | undefined): Promise<FillResult> {
+    const result: FillResult = { records: 0, recordBytes: 0, bytes: 0 };
     const out = await this.#open(contents, result, signal);
     try {
       for await (const records of batches) {
@@ -213,21 +164,27 @@ export class Destination {
   }
 
   async #open(
-    { metadata = {}, schema, previousSchema, total, beforePublish }: Contents,
-    result: WriteResult,
+    { metadata = {}, schema, previousSchema, total, onDivided, beforePublish }: Contents,
+    result: FillResult,
     signal: AbortSignal | undefined,
   ): Promise<RecordOutput> {
     const adapt = (sink: Sink): Sink => counted(sink, result);
     const schemas = schema && { next: schema, previous: previousSchema };
-    if (this.#writerOptions.append)
-      return outputOn(await appendingWriter(this.#target, this.#writerOptions, { adapt, signal, schemas }));
+    if (this.#writerOptions.append) {
+      const writer = await appendingWriter(this.#target, this.#writerOptions, { adapt, signal, schemas });
+      result.packing = packingOf(writer.settings);
+      return outputOn(writer);
+    }
+    if (this.#format === 'array_record') result.packing = packingOf(this.settings);
     const settings = {
       ...(this.inheritsMetadata ? writerSettings({ ...this.#writerOptions, metadata }) : this.settings),
       fields: this.format.schema && fieldsText(schema),
     };
     const onPublished = (shards: string[], bytes: number): void => void Object.assign(result, { shards, bytes });
     if (settings.sharding)
-      return outputOn(await shardWriter(this.#target, settings, { replace: this.#force, total, signal, onPublished }));
+      return outputOn(
+        await shardWriter(this.#target, settings, { replace: this.#force, total, signal, onDivided, onPublished }),
+      );
     const open = async (): Promise<Sink> => {
       const file = await openOutput(this.#target, this.#force, result);
       const sink = beforePublish

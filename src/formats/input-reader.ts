@@ -9,7 +9,7 @@ import { crcMismatches } from '../checksum/crc32c.js';
 import { WrapperError } from '../compress/unwrap.js';
 import { splitWrapper } from '../compress/wrappers.js';
 import type { Damage } from '../container/damage.js';
-import { type Batch, countOf, type Records } from '../container/records.js';
+import { countOf, type Records } from '../container/records.js';
 import { type LinkedFile, warnOfStrangers } from '../container/shard-link.js';
 import { isPath } from '../location/open.js';
 import { parseShardName } from '../location/shard-names.js';
@@ -239,18 +239,5 @@ export class InputReader {
 
   records(input: Input, format: Format): AsyncGenerator<PositionedRecords, number> {
     return this.handleFaults(input, format, format.read(input, this.context));
-  }
-
-  /** Like `records`, packed where the format can give them so. */
-  batches(
-    input: Input,
-    format: Format,
-    range?: { start: number; end: number },
-  ): AsyncGenerator<PositionedRecords<Batch>, number> {
-    return this.handleFaults<Batch>(
-      input,
-      format,
-      (format.readPacked ?? format.read)(input, { ...this.context, ...range }),
-    );
   }
 }

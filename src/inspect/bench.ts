@@ -28,7 +28,7 @@ export interface Measurement {
 
 export interface BenchReport {
   /** For shards, their totals and the options of the first. */
-  file: Pick<FileInfo, 'path' | 'format' | 'records' | 'bytes' | 'recordBytes' | 'codec' | 'groupSize'>;
+  file: Pick<FileInfo, 'path' | 'format' | 'records' | 'bytes' | 'recordBytes' | 'codec' | 'level' | 'groupSize'>;
   shards: number;
   batchSize: number;
   patterns: Measurement[];
@@ -77,8 +77,8 @@ async function openSubject(pattern: string, maxChunkBytes: string | undefined): 
   const path = nameOf(pattern);
   // Opening them as a dataset first refuses a file that can only be read in order.
   await (await openDataset(pattern, { maxChunkBytes })).close();
-  const { format, records, bytes, recordBytes, codec, groupSize } = await inspect(paths[0]);
-  const file = { path, format, records, bytes, recordBytes, codec, groupSize };
+  const { format, records, bytes, recordBytes, codec, level, groupSize } = await inspect(paths[0]);
+  const file = { path, format, records, bytes, recordBytes, codec, level, groupSize };
   for (const other of paths.slice(1)) {
     const info = await inspect(other);
     for (const key of ['records', 'bytes', 'recordBytes'] as const) file[key] += info[key];

@@ -26,6 +26,8 @@ export interface FileInfo {
   groupSize: number;
   /** `null` if the file stores no options. */
   codec: CodecName | null;
+  /** The codec's level, if it has levels and the file states one. */
+  level?: number;
   writerOptions: string;
   metadata: Record<string, string>;
   /** The name and type of each feature, if the file stores a description of its Examples. */
@@ -51,6 +53,7 @@ export function infoOf(container: Container): FileInfo {
     chunks: container.chunkCount,
     groupSize: groupSizeOf(layout),
     codec: stored.codec ?? null,
+    ...(stored.level === undefined ? {} : { level: stored.level }),
     writerOptions: layout.writerOptions,
     metadata: { ...layout.metadata },
     ...(container.schema ? { features: featuresOf(container.schema), classNames: classNamesOf(container.schema) } : {}),

@@ -60,10 +60,12 @@ export async function inspectWith(
 }
 
 /**
- * Describes a file. For ArrayRecord that takes its index alone. Any other format is read to its end.
+ * Describes a file. It is instant on an ArrayRecord file, because it reads only the index. Other formats are read in full.
  *
  * @example
+ * ```js
  * const { records, ratio } = await inspect('train.array_record');
+ * ```
  */
 export async function inspect(location: Location, options: InspectOptions | number = {}): Promise<FileInfo> {
   // `paths.map(inspect)` passes an index here.

@@ -59,6 +59,18 @@ export interface WriterSettings {
   sharding: { count?: number; size?: number } | undefined;
 }
 
+/** The settings that decide a file's size and speed. */
+export interface Packing {
+  groupSize: number;
+  codec: CodecName;
+  /** It is unset for a codec without levels. */
+  level?: number;
+}
+
+export function packingOf({ groupSize, compression: { codec, level } }: WriterSettings): Packing {
+  return CODECS[codec].levels ? { groupSize, codec, level } : { groupSize, codec };
+}
+
 export const WRITER_KEYS = [
   'groupSize',
   'codec',

@@ -5,6 +5,7 @@ import type { ReaderOptions } from '../../reader/options.js';
 import { examples, maxChunkOption } from '../flags.js';
 import { printJson, printLines } from '../output.js';
 import { checksumLines } from '../print-checksums.js';
+import { codecOf } from '../print-files.js';
 import { alignColumns, chartOption, wholeRate, withShareBar, writeChart } from '../timings.js';
 
 interface Flags {
@@ -90,7 +91,7 @@ function describe({
   sequentialToRandom,
 }: BenchReport): string[] {
   const open = shards > 1 || file.format !== 'array_record' ? 'openDataset' : 'openReader';
-  const layout = file.groupSize > 0 ? `${file.codec ?? 'codec not stated'}, group size ${file.groupSize}` : file.format;
+  const layout = file.groupSize > 0 ? `group size ${file.groupSize}, ${codecOf(file)}` : file.format;
   return [
     `${file.path}: ${formatCount(file.records, 'record')}, ${formatBytes(file.bytes)}, ${layout}`,
     '',

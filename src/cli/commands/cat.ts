@@ -52,7 +52,7 @@ export function catCommand(program: Command): void {
     .description('Print the records of files of any format in order. --start and --limit count across the files.')
     .argument('<file...>', 'files or patterns, or - for standard input')
     .option('--start <n>', 'the position of the first record to print (default: 0)', wholeNumber)
-    .option('--limit <n>', 'the most records to print', wholeNumber)
+    .option('-n, --limit <n>', 'the most records to print', wholeNumber)
     .addOption(whereOption())
     .option('--skip-damaged', 'the same as --skip-invalid')
     .addOption(maxChunkOption());
@@ -60,7 +60,7 @@ export function catCommand(program: Command): void {
     .addHelpText(
       'after',
       examples(
-        'cat corpus.array_record --limit 3',
+        'cat corpus.array_record -n 3',
         "cat corpus.array_record --where lang=de --where 'score>=0.5' --limit 3",
         'cat c4.tfrecord-* --field text',
         'cat reads.gam --proto vg.proto --type Alignment',

@@ -1,21 +1,23 @@
 import type { Command } from 'commander';
 import { addOutputFlags, addPackingFlags, examples, labelFromOption, type OutputFlags, whereOption } from '../flags.js';
 import { addFormatFlags, SkipReporter } from '../inputs.js';
-import { interruptSignal, noteWritten, printJson, withProgressBar } from '../output.js';
+import { checkJsonOutput, interruptSignal, noteWritten, printJson, withProgressBar, writtenAsJson } from '../output.js';
 import { type ConversionFlags, conversionOptionsOf, factsOption, withPieces } from './tasks.js';
 
 type Flags = ConversionFlags & OutputFlags;
 
 async function run(inputs: string[], flags: Flags): Promise<void> {
-  if (flags.json && flags.output === '-') throw new TypeError('--json and `-o -` cannot share standard output.');
-  const { convert, convertInputs } = await import('../../convert/convert.js');
+  checkJsonOutput(flags);
+  const { convertFiles, convertInputs } = await import('../../convert/convert.js');
   const { output, append } = flags;
   const skips = new SkipReporter();
   const options = { ...conversionOptionsOf(flags, skips), signal: interruptSignal() };
   const result = await (flags.facts
-    ? withPieces(inputs[0], (pieces) => convertInputs(output, options, async () => pieces, flags.facts))
-    : withProgressBar((onProgress) => convert(inputs, output, { ...options, onProgress })));
-  if (flags.json) await printJson(result);
+    ? withPieces(inputs[0], (pieces) =>
+        convertInputs(output, options, async () => [{ locations: pieces }], flags.facts),
+      )
+    : withProgressBar((onProgress) => convertFiles(inputs, output, { ...options, onProgress })));
+  if (flags.json) await printJson(writtenAsJson(result));
   else noteWritten(output, result, append ? 'Added' : 'Wrote');
   skips.finish(result.skipped);
 }
@@ -27,7 +29,7 @@ export function convertCommand(program: Command): void {
     .description(
       'Copy the records of the inputs, in order, to a new file. Inputs may be compressed with gzip, zstd, xz or bzip2.',
     )
-    .argument('<input...>', 'files, patterns or folders, or - for standard input');
+    .argument('<input...>', 'files, patterns, ranges or folders, or - for standard input');
   addOutputFlags(command).addOption(whereOption()).addOption(labelFromOption()).addOption(factsOption());
   addFormatFlags(addPackingFlags(command))
     .addHelpText(
@@ -38,6 +40,7 @@ export function convertCommand(program: Command): void {
         "convert 'crawl/*.jsonl' -o train.array_record --encode example --shards 8",
         'convert chat.jsonl -o chat.array_record --encode example --feature id=string',
         'convert chat.array_record -o chat.jsonl',
+        "convert 'train.array_record@8[0:1000]' -o first.jsonl",
         'convert train-*.parquet -o train.array_record',
         'convert photos/ -o photos.array_record --label-from folder',
         'produce-json | arrayrecord convert - --from jsonl -o out.array_record',

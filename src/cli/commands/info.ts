@@ -1,52 +1,14 @@
 import type { Command } from 'commander';
 import pLimit from 'p-limit';
-import { formatBytes, printable } from '../../base/text.js';
 import type { InputReader } from '../../formats/input-reader.js';
 import type { FieldsReport } from '../../inspect/field-summary.js';
-import type { FileInfo } from '../../inspect/file-info.js';
 import { Address } from '../../storage/remote/address.js';
 import { openWithProgress, withPass } from '../draw.js';
 import { examples, maxChunkOption } from '../flags.js';
 import { addFormatFlags, type FormatFlags, SkipReporter } from '../inputs.js';
-import { printJson, printLines, printText, report, withProgressBar } from '../output.js';
+import { printJson, printLines, report, withProgressBar } from '../output.js';
+import { fileLines, totalOf } from '../print-files.js';
 import { fieldsReportLines } from '../print-summary.js';
-
-function size(bytes: number): string {
-  return bytes < 1024 ? formatBytes(bytes) : `${formatBytes(bytes)} (${bytes.toLocaleString('en-US')} bytes)`;
-}
-
-function table(title: string, rows: string[][]): string {
-  const lines = [title, ...rows.map(([name, value]) => `  ${name.padEnd(13)} ${value}`)];
-  return lines.map((line) => `${printable(line)}\n`).join('');
-}
-
-function sizeRows({ records, recordBytes, bytes }: Pick<FileInfo, 'records' | 'recordBytes' | 'bytes'>): string[][] {
-  return [
-    ['records', records.toLocaleString('en-US')],
-    ['record bytes', size(recordBytes)],
-    ['file size', size(bytes)],
-    ['ratio', `${(recordBytes / Math.max(1, bytes)).toFixed(2)} (record bytes to file size)`],
-  ];
-}
-
-function describe(info: FileInfo): string {
-  const own = [
-    ['group size', String(info.groupSize)],
-    ['codec', info.codec ?? 'not stated'],
-    ['options', info.writerOptions || 'none stored'],
-    ['extras', info.extras.join(', ') || 'none'],
-  ];
-  return table(info.path, [
-    ['format', info.compression ? `${info.format}, in ${info.compression}` : info.format],
-    ...sizeRows(info),
-    ...(info.format === 'array_record' ? own : []),
-    ...Object.entries(info.metadata).map(([key, value]) =>
-      key === 'sample.command' ? ['drawn by', value] : ['metadata', `${key} = ${value}`],
-    ),
-    ...Object.entries(info.features ?? {}).map(([name, type]) => ['feature', `${name}: ${type}`]),
-    ...Object.entries(info.classNames ?? {}).map(([name, classes]) => ['classes', `${name}: ${classes.join(', ')}`]),
-  ]);
-}
 
 async function readFields(patterns: string[], inputReader: InputReader): Promise<FieldsReport> {
   const { summarizeFields } = await import('../../inspect/field-summary.js');
@@ -87,12 +49,10 @@ async function run(
   if (files.length === paths.length) skips.finish(inputReader.skipped);
   if (files.length === 0) return;
 
-  const sum = (key: 'records' | 'bytes' | 'recordBytes'): number => files.reduce((total, file) => total + file[key], 0);
-  const total = { records: sum('records'), bytes: sum('bytes'), recordBytes: sum('recordBytes') };
   const found = fields && files.length === paths.length && (await readFields(patterns, inputReader.withoutReports()));
-  if (json) return printJson({ ...(paths.length === 1 ? files[0] : total), ...(found && fieldsAsJson(found)), files });
-  const totals = files.length > 1 ? [table(`${files.length} files in all`, sizeRows(total))] : [];
-  await printText([...files.map(describe), ...totals].join('\n'));
+  if (json)
+    return printJson({ ...(paths.length === 1 ? files[0] : totalOf(files)), ...(found && fieldsAsJson(found)), files });
+  await printLines(fileLines(files));
   if (found) await printLines(['', ...fieldsReportLines(found)]);
 }
 
@@ -100,7 +60,7 @@ export function infoCommand(program: Command): void {
   const command = program
     .command('info')
     .summary('show record counts, sizes, options and metadata')
-    .description('Describe files. For ArrayRecord that takes the index alone; any other format is read to its end.')
+    .description('Describe files. Of an ArrayRecord file only the index is read. Other formats are read in full.')
     .argument('<file...>', 'files or patterns, or - for standard input')
     .option('--fields', "show each field's type, share missing, values and lengths, from a sample if there are many")
     .option('--json', 'print one JSON object: the totals, and each file under "files"')

@@ -4,12 +4,12 @@ import { describeDamage, describeLoss } from '../../container/damage.js';
 import type { RecoverOptions } from '../../integrity/recover-options.js';
 import { addOutputFlags, backendOption, examples, maxChunkOption, type OutputFlags } from '../flags.js';
 import { addFromFlag, seekable } from '../inputs.js';
-import { Exit, interruptSignal, note, noteWritten, printJson, withProgressBar } from '../output.js';
+import { checkJsonOutput, Exit, interruptSignal, note, noteWritten, printJson, withProgressBar } from '../output.js';
 
 type Flags = OutputFlags & RecoverOptions & { json?: boolean };
 
 async function run(path: string, { output, json, ...options }: Flags): Promise<void> {
-  if (json && output === '-') throw new TypeError('--json and `-o -` cannot share standard output.');
+  checkJsonOutput({ json, output });
   const { recover } = await import('../../integrity/recover.js');
   const input = await seekable(path);
   const signal = interruptSignal();

@@ -4,6 +4,7 @@ import type { Stratum } from '../../dataset/dataset.js';
 import { nameOf } from '../../location/open.js';
 import { checkDrawFlags, type DrawFlags, narrow, openWithProgress, Recipe, seedFor, withPass } from '../draw.js';
 import {
+  addExcludeFlags,
   addPackingFlags,
   examples,
   labelFromOption,
@@ -14,7 +15,7 @@ import {
   wholeNumber,
 } from '../flags.js';
 import { addFormatFlags, SkipReporter } from '../inputs.js';
-import { interruptSignal, note, noteWritten, printJson } from '../output.js';
+import { checkJsonOutput, interruptSignal, note, noteWritten, printJson, writtenAsJson } from '../output.js';
 import { addStyleFlags, recordPrinter, type StyleFlags } from '../print-records.js';
 
 interface Flags extends DrawFlags, PackingFlags, StyleFlags {
@@ -50,7 +51,7 @@ function checkFlags(flags: Flags): void {
   }
   const stray = output === undefined && OUTPUT_ONLY.find((key) => flags[key] !== undefined);
   if (stray) throw new TypeError(`--${stray.replace(/[A-Z]/, (letter) => `-${letter.toLowerCase()}`)} needs -o FILE.`);
-  if (flags.json && output === '-') throw new TypeError('--json and `-o -` cannot share standard output.');
+  checkJsonOutput(flags);
 }
 
 function noteStrata(strata: readonly Stratum[], by: readonly string[]): void {
@@ -123,8 +124,7 @@ async function run(paths: string[], flags: Flags, command: Command): Promise<voi
           withPositions: withIndex,
         }),
       );
-      const { hasRecipe: _, ...counts } = result;
-      if (flags.json) await printJson({ ...counts, seed, strata, command: recipe.command });
+      if (flags.json) await printJson({ ...writtenAsJson(result), seed, strata, command: recipe.command });
       else {
         noteWritten(output, result, flags.append ? 'Added' : 'Wrote');
         recipe.noteUnlessStored(result);
@@ -154,13 +154,11 @@ export function sampleCommand(program: Command): void {
       repeated,
     )
     .option('--balanced', 'with --by: draw equally many of each value')
-    .option('--exclude <file>', 'leave out the records that this file of any format has; may be repeated', repeated)
-    .option('--exclude-by <field>', "compare this field, and not the records' bytes")
     .option('--with-replacement', 'let a record be drawn more than once')
     .option('--with-index', "print each record's position and a tab before it; with -o, list them in OUT.positions")
     .option('-o, --output <file>', 'write the sample to a file instead of printing it')
     .option('-f, --force', 'replace the output if it exists');
-  addFormatFlags(addPackingFlags(addStyleFlags(command)))
+  addFormatFlags(addPackingFlags(addStyleFlags(addExcludeFlags(command))))
     .addHelpText(
       'after',
       examples(

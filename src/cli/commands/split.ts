@@ -4,6 +4,7 @@ import { warn } from '../../base/text.js';
 import { nameOf } from '../../location/open.js';
 import { checkDrawFlags, type DrawFlags, narrow, openWithProgress, Recipe, seedFor, withPass } from '../draw.js';
 import {
+  addExcludeFlags,
   addLayoutFlags,
   examples,
   type LayoutFlags,
@@ -14,7 +15,7 @@ import {
   wholeNumber,
 } from '../flags.js';
 import { addFormatFlags, SkipReporter } from '../inputs.js';
-import { interruptSignal, note, noteWritten, printJson } from '../output.js';
+import { interruptSignal, note, noteWritten, printJson, writtenAsJson } from '../output.js';
 
 interface Flags extends DrawFlags, LayoutFlags {
   output: string;
@@ -78,10 +79,10 @@ async function run(paths: string[], flags: Flags, command: Command): Promise<voi
     for (const [i, view] of views.entries())
       if (view.length === 0 && fractions[i] > 0) warn(`The part ${names[i]} has no records.`);
     if (flags.json) {
-      const written = results.map(({ hasRecipe: _, ...counts }, i) => ({
+      const written = results.map((result, i) => ({
         name: names[i],
         path: nameOf(outputs[i]),
-        ...counts,
+        ...writtenAsJson(result),
       }));
       await printJson({ parts: written, seed, command: recipe.command });
     } else {
@@ -111,7 +112,7 @@ export function splitCommand(program: Command): void {
     .option('--by <field>', 'divide each value of this field by the fractions; may be repeated', repeated)
     .option('--group <field>', 'keep all records with one value of this field in one part; may be repeated', repeated)
     .option('-f, --force', 'replace the outputs if they exist');
-  addFormatFlags(addLayoutFlags(command))
+  addFormatFlags(addLayoutFlags(addExcludeFlags(command)))
     .addHelpText(
       'after',
       examples(

@@ -2,13 +2,14 @@ import { type Command, Option } from 'commander';
 import { formatBytes, formatCount, shellWord } from '../../base/text.js';
 import type { ExcerptEncoder, TuneGoal, TuneReport } from '../../inspect/tune.js';
 import { nameOf } from '../../location/open.js';
-import { addEncodeFlags, examples, maxChunkOption, type PackingFlags } from '../flags.js';
+import { addEncodeFlags, examples, labelFromOption, maxChunkOption, type PackingFlags } from '../flags.js';
 import { addFormatFlags, commandWords, type FormatFlags, INPUT_FLAGS, SkipReporter } from '../inputs.js';
 import { interruptSignal, printJson, printLines } from '../output.js';
 import { alignColumns, chartOption, wholeRate, withShareBar, writeChart } from '../timings.js';
 
 interface Flags extends FormatFlags, Pick<PackingFlags, 'encode' | 'feature'> {
   for: TuneGoal;
+  labelFrom?: 'folder';
   chart?: string;
   json?: boolean;
 }
@@ -32,7 +33,8 @@ function reportLines({ sample, candidates }: TuneReport): string[] {
   ];
 }
 
-async function encoderFor({ encode, feature }: Flags, name: string): Promise<ExcerptEncoder | undefined> {
+async function encoderFor(flags: Flags, name: string): Promise<ExcerptEncoder | undefined> {
+  const { feature, labelFrom, encode = labelFrom && 'example' } = flags;
   if (encode === undefined && feature === undefined) return undefined;
   const [{ checkEncoding }, { rowsAsExamples }] = await Promise.all([
     import('../../convert/convert.js'),
@@ -53,7 +55,7 @@ async function run(inputs: string[], flags: Flags, command: Command): Promise<vo
   const report = await withShareBar((onShare) => tune(inputs, inputReader, flags.for, encode, onShare));
   const { groupSize, codec } = report.recommended;
   const words = [
-    ...commandWords(command, [...INPUT_FLAGS, 'encode']),
+    ...commandWords(command, [...INPUT_FLAGS, 'encode', 'labelFrom']),
     ...Object.entries(flags.feature ?? {}).flatMap((pair) => ['--feature', pair.join('=')]),
     '-o',
     'packed.array_record',
@@ -82,6 +84,7 @@ export function tuneCommand(program: Command): void {
     .description('Pack a sample of the inputs in several ways, time each, and print the convert command for the best.')
     .argument('<input...>', 'files, patterns or folders of any format, or - for standard input')
     .addOption(new Option('--for <goal>', 'what matters most').choices(Object.keys(GOALS)).default('random'))
+    .addOption(labelFromOption())
     .addOption(chartOption())
     .option('--json', 'print one JSON object')
     .addOption(maxChunkOption());

@@ -14,7 +14,8 @@ import type { Schema } from '../../rows/schema.js';
 import { type ConvertOptions, type CorpusFacts, checkEncoding } from '../convert.js';
 import { surveyRows } from '../encode-rows.js';
 import { FolderLabels } from '../labels.js';
-import { readUnchanged, silentTracker } from '../passes.js';
+import { readUnchanged } from '../passes.js';
+import { silentTracker } from '../progress.js';
 
 /** It travels as JSON. */
 export interface TaskSurvey {

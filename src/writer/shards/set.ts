@@ -34,7 +34,15 @@ export interface ShardWriterOptions {
   total?: number;
   /** It stops the copying from the spool. */
   signal?: AbortSignal;
+  /** Follows the copying from the spool, with the share of the records that are in their shards. */
+  onDivided?: (share: number) => void;
   onPublished?: (names: string[], bytes: number) => void;
+}
+
+/** Whether the chunks must wait in a spool until it is known where the shards end. */
+export function needsSpool({ sharding }: WriterSettings, total: number | undefined): boolean {
+  if (!sharding) return false;
+  return sharding.size === undefined ? total === undefined : sharding.size < MIN_DIRECT_SHARD_SIZE;
 }
 
 /** Writes the chunks straight into their shards if it can tell where those end, and otherwise through a spool. */
@@ -56,7 +64,7 @@ class SetOutput implements Output {
     this.#encoder = encoder;
     this.#options = options;
     const size = encoder.settings.sharding?.size;
-    const isDirect = size === undefined ? options.total !== undefined : size >= MIN_DIRECT_SHARD_SIZE;
+    const isDirect = !needsSpool(encoder.settings, options.total);
     this.#target = isDirect ? new ShardFiles(name, stage, encoder, options.total) : new Spool(stage, encoder);
     this.#trialCutter =
       !isDirect && size !== undefined ? new ShardCutter(name, encoder.settings, options.total) : undefined;
@@ -136,6 +144,7 @@ class SetOutput implements Output {
           next += decoded.chunks;
         }
         done += run.records;
+        this.#options.onDivided?.(done / spool.records);
       }
       await writer.close();
       return files;
