@@ -2,7 +2,8 @@
 import { type ByteBuilder, readUint, view } from '../base/bytes.js';
 import type { Bytes } from '../base/host.js';
 import { BufferedStream } from './common/buffered-stream.js';
-import { bufferedOutput, type Format, type Input, type ParseEvent, type ReadContext } from './common/format.js';
+import type { Format, Input, ParseEvent, ReadContext } from './common/format.js';
+import { bufferedOutput } from './common/framing.js';
 
 /** How a length is written. */
 interface Prefix {

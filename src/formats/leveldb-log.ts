@@ -7,14 +7,8 @@ import type { Bytes } from '../base/host.js';
 import { CRC_CHECK_WIDTH, extendCrc, maskCrc, unmaskCrc } from '../checksum/crc32c.js';
 import { identify } from '../container/identify.js';
 import { BufferedStream } from './common/buffered-stream.js';
-import {
-  bufferedOutput,
-  type Format,
-  type Framing,
-  type Input,
-  type ParseEvent,
-  type ReadContext,
-} from './common/format.js';
+import type { Format, Input, ParseEvent, ReadContext } from './common/format.js';
+import { bufferedOutput, type Framing } from './common/framing.js';
 
 const BLOCK = 32_768;
 const HEADER = 7;

@@ -2,14 +2,8 @@ import { isUtf8 } from 'node:buffer';
 import { type ByteBuilder, concat, part, startsWith, view } from '../base/bytes.js';
 import { ArrayRecordError } from '../base/errors.js';
 import type { Bytes } from '../base/host.js';
-import {
-  bufferedOutput,
-  type Format,
-  type Input,
-  type ParseEvent,
-  type ReadContext,
-  wouldChange,
-} from './common/format.js';
+import type { Format, Input, ParseEvent, ReadContext } from './common/format.js';
+import { bufferedOutput, wouldChange } from './common/framing.js';
 import { asUtf8, BOM, CR, LF, NAME_THE_ENCODING } from './common/text.js';
 
 /** Lines without their ends. `first` is the number of the first, counting from 1. */

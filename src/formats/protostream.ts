@@ -5,14 +5,8 @@ import { warn } from '../base/text.js';
 import type { Metadata } from '../container/extras.js';
 import { identify } from '../container/identify.js';
 import { BufferedStream } from './common/buffered-stream.js';
-import {
-  bufferedOutput,
-  type Format,
-  type Framing,
-  type Input,
-  type ParseEvent,
-  type ReadContext,
-} from './common/format.js';
+import type { Format, Input, ParseEvent, ReadContext } from './common/format.js';
+import { bufferedOutput, type Framing } from './common/framing.js';
 import { needPrefix, takeDelimited, VARINT } from './delimited.js';
 
 /** The format does not mark an item as a tag, so tags are recognised by name, as vg does. */

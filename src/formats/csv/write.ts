@@ -7,7 +7,8 @@ import { hasLoneSurrogate, warn } from '../../base/text.js';
 import { parseJson } from '../../rows/json-parser.js';
 import { toText } from '../../rows/json-writer.js';
 import { isList } from '../../rows/values.js';
-import { bufferedOutput, type Framing, type RecordOutput, type WriteContext, wouldChange } from '../common/format.js';
+import type { RecordOutput, WriteContext } from '../common/format.js';
+import { bufferedOutput, type Framing, wouldChange } from '../common/framing.js';
 import { usualDelimiter } from './dialect.js';
 
 const utf8 = new TextDecoder('utf-8', { fatal: true });

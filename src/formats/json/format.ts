@@ -6,14 +6,8 @@ import { withSlashes } from '../../rows/fields.js';
 import { jsonProblem, scanJson, skipSpaces } from '../../rows/json-check.js';
 import { Char, MAX_DEPTH } from '../../rows/json-parser.js';
 import { BufferedStream } from '../common/buffered-stream.js';
-import {
-  bufferedOutput,
-  type Format,
-  type Input,
-  type ParseEvent,
-  type ReadContext,
-  wouldChange,
-} from '../common/format.js';
+import type { Format, Input, ParseEvent, ReadContext } from '../common/format.js';
+import { bufferedOutput, wouldChange } from '../common/framing.js';
 import { HEAD_BYTES } from '../common/input.js';
 import { asUtf8, NAME_THE_ENCODING } from '../common/text.js';
 import { JsonDocument } from './document.js';

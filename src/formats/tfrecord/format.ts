@@ -7,14 +7,8 @@ import { identify, identifySource } from '../../container/identify.js';
 import { splitShardSuffix } from '../../location/shard-names.js';
 import type { Source } from '../../storage/source.js';
 import { BufferedStream } from '../common/buffered-stream.js';
-import {
-  bufferedOutput,
-  type Format,
-  type Input,
-  type ParseEvent,
-  type ParseFault,
-  type ReadContext,
-} from '../common/format.js';
+import type { Format, Input, ParseEvent, ParseFault, ReadContext } from '../common/format.js';
+import { bufferedOutput } from '../common/framing.js';
 
 const LENGTH_SIZE = 8;
 const CRC_SIZE = 4;
