@@ -11,7 +11,15 @@ import { openDescribed } from '../reader/reader.js';
 import { parseSchema } from '../rows/schema.js';
 import { runReads } from '../storage/source.js';
 import { type ContainerWriter, writerOn } from '../writer/container-writer.js';
-import type { Format, Input, ParseEvent, ParseFault, ReadContext, RecordOutput } from './common/format.js';
+import {
+  type Format,
+  type Input,
+  mapBatches,
+  type ParseEvent,
+  type ParseFault,
+  type ReadContext,
+  type RecordOutput,
+} from './common/format.js';
 import { seekableContent } from './common/input.js';
 
 export function outputOn(writer: ContainerWriter): RecordOutput {
@@ -86,10 +94,8 @@ export const arrayRecord: Format = {
 
   readPacked,
 
-  async *read(input: Input, context: ReadContext): AsyncGenerator<ParseEvent> {
-    for await (const step of readPacked(input, context))
-      yield 'code' in step || 'passed' in step ? step : { ...step, records: viewsOf(step.records) };
-  },
+  read: (input, context) =>
+    mapBatches(readPacked(input, context), (batch) => ({ ...batch, records: viewsOf(batch.records) })),
 
   write: async ({ openSink, settings }) => outputOn(await writerOn(openSink, settings)),
 };

@@ -41,6 +41,7 @@ async function* rows(input: Input, context: ReadContext): AsyncGenerator<ParseEv
 export const arrow: Format = {
   summary: 'a row of an Arrow IPC file or stream, as a JSON object',
   extensions: /\.(arrows?|feather)$/i,
+  rowForm: 'nested',
   recognises: ({ head }) => startsWith(head, [...ARROW_MAGIC, 0, 0]) || beginsWithSchema(head),
   read: readAsJson(rows),
   rows,

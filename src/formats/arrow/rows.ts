@@ -6,11 +6,11 @@
 import { part, readUint32, startsWith } from '../../base/bytes.js';
 import { ArrayRecordError } from '../../base/errors.js';
 import type { Row } from '../../rows/values.js';
-import { borrowSource, fetchRange, type Source } from '../../storage/source.js';
-import { streamBytes } from '../../storage/stream.js';
+import { fetchRange, type Source } from '../../storage/source.js';
 import { BufferedStream } from '../common/buffered-stream.js';
 import type { Input, ParseEvent, ReadContext } from '../common/format.js';
-import { parsing, RowBatcher } from '../common/table-rows.js';
+import { streamRange } from '../common/input.js';
+import { maxBlockBytes, parsing, RowBatcher } from '../common/table-rows.js';
 import { ArrayReader, type ArrowArray } from './arrays.js';
 import { BatchBuffers, checkBatchSize } from './buffers.js';
 import { FlatTable } from './flatbuffer.js';
@@ -19,7 +19,6 @@ import { ARROW_MAGIC, type ArrowField, describeArrowFields, parseArrowFields } f
 const MessageType = { schema: 1, dictionary: 2, batch: 3 } as const;
 const CONTINUATION = 0xffffffff;
 const MAX_METADATA_BYTES = 64 << 20;
-const MIN_BATCH_LIMIT = 64 << 20;
 /** The footer's size, then the magic number. */
 const TRAILER_BYTES = 4 + ARROW_MAGIC.length;
 
@@ -29,10 +28,6 @@ interface IpcMessage {
   type: number;
   header: FlatTable;
   body: Uint8Array;
-}
-
-function batchLimit({ maxRecordBytes }: ReadContext): number {
-  return Math.max(maxRecordBytes, MIN_BATCH_LIMIT);
 }
 
 /** Returns `'end'` for the end mark, and `'cut'` if the bytes end first. */
@@ -74,7 +69,7 @@ class TableDecoder {
   decode({ type, header, body }: IpcMessage): RowEvents {
     const batch = type === MessageType.batch ? header : type === MessageType.dictionary && header.table(1);
     if (!batch) throw new Error('it is neither a record batch nor a dictionary');
-    const buffers = new BatchBuffers(batch, body, batchLimit(this.#context));
+    const buffers = new BatchBuffers(batch, body, maxBlockBytes(this.#context));
     const reader = new ArrayReader(buffers, this.#dictionaries, this.batcher);
     if (type === MessageType.batch) {
       if (this.batcher.position + buffers.rows <= this.#context.start) return [this.batcher.pass(buffers.rows)];
@@ -96,7 +91,7 @@ export async function* readArrowStream(input: Input, context: ReadContext): Asyn
   let position = 0;
   do {
     const start = stream.offset;
-    const message = await parsing('an Arrow message', () => readMessage(stream, batchLimit(context)), start);
+    const message = await parsing('an Arrow message', () => readMessage(stream, maxBlockBytes(context)), start);
     if (message === 'cut') return yield stream.truncated('an Arrow stream, before its end mark', start);
     yield* await parsing(
       'an Arrow message',
@@ -146,8 +141,8 @@ export async function* readArrowFile(
     let rows = 0;
     const read = async (): Promise<RowEvents> => {
       if (!(start >= 0 && start <= end && end <= source.size)) throw new Error('it lies outside the file');
-      const pieces = streamBytes({ ...borrowSource(source), size: end }, start);
-      const message = await readMessage(new BufferedStream(pieces), batchLimit(context)).finally(() =>
+      const pieces = streamRange(source, start, end);
+      const message = await readMessage(new BufferedStream(pieces), maxBlockBytes(context)).finally(() =>
         pieces.return(undefined),
       );
       if (typeof message === 'string') throw new Error('it is not where the footer says');

@@ -163,6 +163,14 @@ export interface ParsedRecords<List = Bytes[]> {
 /** What a parser yields, in order: records, a fault, or a count of unwanted records. */
 export type ParseEvent<List = Bytes[]> = ParsedRecords<List> | ParseFault | { passed: number };
 
+/** Converts each batch of records, and passes the other events on. */
+export async function* mapBatches<From, To>(
+  events: AsyncIterable<ParseEvent<From>>,
+  convert: (batch: ParsedRecords<From>) => ParsedRecords<To>,
+): AsyncGenerator<ParseEvent<To>> {
+  for await (const event of events) yield 'code' in event || 'passed' in event ? event : convert(event);
+}
+
 /** Takes records in batches. Calls must not overlap. */
 export interface RecordOutput {
   write(records: readonly Uint8Array[]): Promise<void>;
@@ -196,7 +204,10 @@ export interface Format {
   readonly checksum?: 'crc32c' | 'crc32' | 'highwayhash';
   /** Set if it is text, which compressed bytes never are. */
   readonly isText?: boolean;
-  /** Set if it holds only JSON, so that Examples are written as rows. `flat` rows all have the same fields, and no nesting. */
+  /**
+   * Set if its records are JSON rows. They can take the fields of partitions, and Examples are written to it as rows.
+   * `flat` rows all have the same fields, and no nesting.
+   */
   readonly rowForm?: 'nested' | 'flat';
   /** Set if its `write` uses the description, though the output does not store it. */
   readonly writesTypes?: boolean;

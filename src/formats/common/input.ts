@@ -70,6 +70,11 @@ async function* headFirst(source: Source): AsyncGenerator<Uint8Array> {
   yield* streamBytes(source, head.length);
 }
 
+/** Streams the bytes from `start` up to `end`, and reads nothing past them. */
+export function streamRange(source: Source, start: number, end: number): AsyncGenerator<Uint8Array> {
+  return streamBytes({ ...borrowSource(source), size: end }, start);
+}
+
 /** Copies each piece, because the stream's owner may reuse its buffers. */
 async function* copies(stream: AsyncIterable<unknown> | Iterable<unknown>): AsyncGenerator<Uint8Array> {
   for await (const piece of stream) {

@@ -8,12 +8,18 @@ import { WrapperError } from '../../compress/unwrap.js';
 import { toJson } from '../../rows/json-writer.js';
 import type { Field, Schema } from '../../rows/schema.js';
 import type { Row, Value } from '../../rows/values.js';
-import type { Format, Input, ParseEvent, ParseFault, ReadContext } from './format.js';
+import { type Format, mapBatches, type ParseEvent, type ParseFault, type ReadContext } from './format.js';
 
 /** The most items in the lists of one row. A run of nulls takes a few bytes in a file, however long it is. */
 export const MAX_ROW_ITEMS = 50_000_000;
 const BATCH_ROWS = 256;
 const BATCH_BYTES = 4 << 20;
+const MIN_BLOCK_LIMIT = 64 << 20;
+
+/** The largest Parquet page or Arrow batch to accept. One holds many rows, so a low limit for a record does not apply. */
+export function maxBlockBytes({ maxRecordBytes }: ReadContext): number {
+  return Math.max(maxRecordBytes, MIN_BLOCK_LIMIT);
+}
 
 export function tooManyItemsError(): ArrayRecordError {
   return new ArrayRecordError('LIMIT', `a row has over ${MAX_ROW_ITEMS} items in its lists, which is the limit.`);
@@ -138,11 +144,6 @@ export type ColumnType = Omit<Field, 'name'>;
 
 /** The `read` of a format whose records are the JSON of its `rows`. */
 export function readAsJson(rows: NonNullable<Format['rows']>): Format['read'] {
-  return async function* (input: Input, context: ReadContext): AsyncGenerator<ParseEvent> {
-    for await (const found of rows(input, context)) {
-      yield 'code' in found || 'passed' in found
-        ? found
-        : { records: found.records.map((row) => Buffer.from(toJson(row))) };
-    }
-  };
+  return (input, context) =>
+    mapBatches(rows(input, context), ({ records }) => ({ records: records.map((row) => Buffer.from(toJson(row))) }));
 }

@@ -1,6 +1,6 @@
 // The one place where text files are decoded.
 
-import { part, startsWith } from '../../base/bytes.js';
+import { part, startsWith, view } from '../../base/bytes.js';
 import { ArrayRecordError } from '../../base/errors.js';
 import { toLatin1 } from '../../base/host.js';
 import { shellWord } from '../../base/text.js';
@@ -12,6 +12,14 @@ export const LF = 0x0a;
 export const CR = 0x0d;
 export const BOM = [0xef, 0xbb, 0xbf];
 export const NAME_THE_ENCODING = 'If it is in a legacy code page, pass --encoding, such as windows-1252.';
+
+/** The number of lines that end before `end`. */
+export function countLines(bytes: Uint8Array, end: number): number {
+  const text = view(bytes, 0, end);
+  let count = 0;
+  for (let at = text.indexOf(LF); at >= 0; at = text.indexOf(LF, at + 1)) count++;
+  return count;
+}
 
 /** A byte-order mark decides. Without one, UTF-16 is refused rather than guessed. */
 export function encodingOf(head: Uint8Array, stated: string | undefined): string {

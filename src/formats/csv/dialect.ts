@@ -6,7 +6,7 @@ import { describe } from '../../base/options.js';
 import { splitWrapper } from '../../compress/wrappers.js';
 import { splitShardSuffix } from '../../location/shard-names.js';
 import { NAME_THE_ENCODING } from '../common/text.js';
-import { type CsvRow, type Dialect, MAX_COLUMNS, readCsvRows } from './rows.js';
+import { type CsvRow, checkFieldCount, type Dialect, readCsvRows } from './rows.js';
 
 const DELIMITERS = [',', ';', '\t', '|'];
 
@@ -102,8 +102,7 @@ export function columnNames(
   next: CsvRow | undefined,
 ): string[] {
   if (problem) throw badInput(`line ${line}, the header, ${problem}. Pass --header-row or --no-quotes.`);
-  if (fields.length > MAX_COLUMNS)
-    throw new ArrayRecordError('LIMIT', `line ${line} has more than ${MAX_COLUMNS} fields, the limit.`);
+  checkFieldCount(fields, line);
   const bytes = fields.map((field) => Buffer.from(field, 'latin1'));
   if (!bytes.every((field) => isUtf8(field))) throw badInput(`line ${line} is not UTF-8. ${NAME_THE_ENCODING}`);
   const names = bytes.map((field) => field.toString().trim());

@@ -9,7 +9,7 @@ import { HEAD_BYTES } from '../common/input.js';
 import { asUtf8, CR, LF, MAX_ROW_BYTES, NAME_THE_ENCODING } from '../common/text.js';
 import { columnNames, findDialect, JSON_NUMBER, usualDelimiter } from './dialect.js';
 import { looksLikeData, MergedRowFinder } from './misreads.js';
-import { type CsvRow, type Dialect, MAX_COLUMNS, readCsvRows } from './rows.js';
+import { type CsvRow, checkFieldCount, type Dialect, readCsvRows } from './rows.js';
 import { writeCsv } from './write.js';
 
 const SHAPE_REMEDY = 'If the table is misread, pass --delimiter, --header-row or --no-quotes.';
@@ -61,8 +61,7 @@ class RowConverter {
       remedy,
     });
     if (problem) return fault(problem, 'If quotation marks are plain characters in it, pass --no-quotes.');
-    if (fields.length > MAX_COLUMNS)
-      throw new ArrayRecordError('LIMIT', `line ${line} has more than ${MAX_COLUMNS} fields, the limit.`);
+    checkFieldCount(fields, line);
     const count = this.#names.length;
     if (fields.length < count || fields.length > this.#width || fields.slice(count).some(Boolean)) {
       return fault(`has ${formatCount(fields.length, 'field')}, and the header names ${count}`, SHAPE_REMEDY);

@@ -22,8 +22,13 @@ export interface CsvRow {
   span: number;
 }
 
-export const MAX_COLUMNS = 65_536;
+const MAX_COLUMNS = 65_536;
 export const LINE_END = /\r\n|\r|\n/g;
+
+export function checkFieldCount(fields: readonly string[], line: number): void {
+  if (fields.length > MAX_COLUMNS)
+    throw new ArrayRecordError('LIMIT', `line ${line} has more than ${MAX_COLUMNS} fields, the limit.`);
+}
 
 function optionsFor({ delimiter, quotes, spaced }: Dialect): Options {
   return {

@@ -6,13 +6,13 @@ import { statIfPresent } from '../../storage/local/paths.js';
 import { Address } from '../../storage/remote/address.js';
 import type { FolderEntry } from '../../storage/source.js';
 import { type InputLocation, type NamedInput, openInput } from '../common/input.js';
-import { type FormatName, formatByName } from '../table.js';
+import { FORMAT_NAMES, FORMATS, type FormatName, formatByName } from '../table.js';
 import { datasetFiles } from './dataset.js';
 import { type FileUse, pathOf, withFileLists } from './file-lists.js';
 import { findPartitions, type PartitionedPath } from './partitions.js';
 
 /** The formats whose records are rows, and so can take the fields of partitions. */
-export const ROW_FORMATS: readonly (FormatName | undefined)[] = ['parquet', 'arrow', 'csv', 'jsonl', 'json'];
+export const ROW_FORMATS: readonly FormatName[] = FORMAT_NAMES.filter((name) => FORMATS[name].rowForm);
 
 interface ExpandOptions extends FileUse {
   from: FormatName | undefined;

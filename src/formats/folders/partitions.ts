@@ -6,7 +6,7 @@ import { skipSpaces } from '../../rows/json-check.js';
 import { Char } from '../../rows/json-parser.js';
 import { toJson } from '../../rows/json-writer.js';
 import type { Row } from '../../rows/values.js';
-import type { Format, ParseEvent } from '../common/format.js';
+import { type Format, mapBatches, type ParseEvent } from '../common/format.js';
 
 const NULL_VALUE = '__HIVE_DEFAULT_PARTITION__';
 const INTEGER = /^(0|-?[1-9]\d{0,17})$/;
@@ -80,13 +80,8 @@ export function withPartitions(format: Format, fields: Row): Format {
   }
   const addToRow = (row: Row): Row => new Map([...row, ...lacking((key) => row.has(key))]);
 
-  async function* mapped<T>(
-    events: AsyncIterable<ParseEvent<T[]>>,
-    add: (row: T) => T,
-  ): AsyncGenerator<ParseEvent<T[]>> {
-    for await (const found of events)
-      yield 'code' in found || 'passed' in found ? found : { ...found, records: found.records.map(add) };
-  }
+  const mapped = <T>(events: AsyncIterable<ParseEvent<T[]>>, add: (row: T) => T): AsyncIterable<ParseEvent<T[]>> =>
+    mapBatches(events, (batch) => ({ ...batch, records: batch.records.map(add) }));
   const { read, rows } = format;
   return {
     ...format,

@@ -8,7 +8,7 @@ import { scanJson, unexpectedAt } from '../../rows/json-check.js';
 import { Char, isSpace, MAX_DEPTH } from '../../rows/json-parser.js';
 import { BufferedStream } from '../common/buffered-stream.js';
 import type { ParsedRecords } from '../common/format.js';
-import { LF, MAX_ROW_BYTES, NAME_THE_ENCODING } from '../common/text.js';
+import { countLines, LF, MAX_ROW_BYTES, NAME_THE_ENCODING } from '../common/text.js';
 
 /** White space does not count towards a record's limit, and this bounds an element that is mostly that. */
 const MAX_SPELLED_BYTES = 4 * MAX_ROW_BYTES;
@@ -33,13 +33,6 @@ function compact(json: Uint8Array): Bytes {
     if (!isPlain) length = start + out.write(JSON.stringify(JSON.parse(out.toString('utf8', start, length))), start);
   }
   return out.subarray(0, length);
-}
-
-function countLines(bytes: Uint8Array, end: number): number {
-  const text = view(bytes, 0, end);
-  let count = 0;
-  for (let at = text.indexOf(LF); at >= 0; at = text.indexOf(LF, at + 1)) count++;
-  return count;
 }
 
 /** Nothing can be skipped here: after a syntax error, there is no telling where the next element begins. */

@@ -12,11 +12,11 @@ import {
 import { mapLimited } from '../../base/async.js';
 import { part } from '../../base/bytes.js';
 import type { Row } from '../../rows/values.js';
-import { borrowSource, fetchRange, type Range, type Source } from '../../storage/source.js';
-import { streamBytes } from '../../storage/stream.js';
+import { fetchRange, type Range, type Source } from '../../storage/source.js';
 import { BufferedStream } from '../common/buffered-stream.js';
 import type { ParseEvent, ReadContext } from '../common/format.js';
-import { parsing, RowBatcher } from '../common/table-rows.js';
+import { streamRange } from '../common/input.js';
+import { maxBlockBytes, parsing, RowBatcher } from '../common/table-rows.js';
 import { RowAssembler } from './assemble.js';
 import { columnsOf, isFullyTyped } from './columns.js';
 import { type ColumnCursor, misalignedError } from './cursor.js';
@@ -28,7 +28,6 @@ const SMALL_GROUP_BYTES = 8 << 20;
 /** Early writers left the header of the dictionary page out of a chunk's size. Its count of values says where it ends. */
 const UNCOUNTED_BYTES = 100;
 const COLUMNS_AT_ONCE = 16;
-const MIN_PAGE_LIMIT = 64 << 20;
 
 function checkWithin(source: Source, [start, end]: Range): Range {
   if (start >= 0 && start <= end && end <= source.size) return [start, end];
@@ -82,7 +81,7 @@ async function openChunks(
   const last = ranges.reduce((most, [, end]) => Math.max(most, end), first);
   const whole = last - first <= SMALL_GROUP_BYTES ? await fetchRange(source, [first, last]) : undefined;
   return ranges.map(([start, end]) => [
-    whole ? only(part(whole, start - first, end - first)) : streamBytes({ ...borrowSource(source), size: end }, start),
+    whole ? only(part(whole, start - first, end - first)) : streamRange(source, start, end),
     start,
   ]);
 }
@@ -173,8 +172,7 @@ class ParquetFile {
       const streams = await openChunks(this.#source, chunks);
       const readers = streams.map(([pieces, offset], i) => {
         const stream = Object.assign(new BufferedStream(pieces), { offset });
-        const maxPageBytes = Math.max(this.#context.maxRecordBytes, MIN_PAGE_LIMIT);
-        return new ChunkReader(stream, chunks[i], this.#assembler.cursors[i].column, maxPageBytes);
+        return new ChunkReader(stream, chunks[i], this.#assembler.cursors[i].column, maxBlockBytes(this.#context));
       });
       return { readers, close: () => Promise.allSettled(streams.map(([pieces]) => pieces.return(undefined))) };
     });

@@ -1,12 +1,12 @@
 // Reads a piece of a file. The pieces of a file, read in order, give exactly the records of the whole.
 
 import { ArrayRecordError } from '../../base/errors.js';
-import { borrowSource, fetchRange, type Source } from '../../storage/source.js';
-import { streamBytes } from '../../storage/stream.js';
+import { fetchRange, type Source } from '../../storage/source.js';
 import { fingerprintOf } from '../array-record.js';
 import type { Format, Input, ParseEvent, ReadContext } from '../common/format.js';
+import { streamRange } from '../common/input.js';
 import type { Piece, PieceRange } from '../common/piece.js';
-import { LF } from '../common/text.js';
+import { countLines, LF } from '../common/text.js';
 
 type Opened = { input: Input; format: Format };
 type Parser = <List>(
@@ -44,10 +44,6 @@ async function nextLineStart(source: Source, from: number, limit: number): Promi
   return limit;
 }
 
-function bytesBetween(source: Source, start: number, end: number): AsyncGenerator<Uint8Array> {
-  return streamBytes({ ...borrowSource(source), size: end }, start);
-}
-
 /** The name of the lines from an offset on. Messages count lines from there, since the earlier ones are not read. */
 function nameFromByte(name: string, offset: number): string {
   return offset === 0 ? name : `${name} (counting from byte ${offset})`;
@@ -63,7 +59,7 @@ async function withLines(input: Input, source: Source, range: PieceRange): Promi
   const end = start < range.end ? await nextLineStart(source, range.end, source.size) : start;
   // Only the start of the file can have a byte-order mark.
   const head = start === 0 ? input.head : new Uint8Array();
-  return { ...input, name: nameFromByte(input.name, start), head, start, pieces: bytesBetween(source, start, end) };
+  return { ...input, name: nameFromByte(input.name, start), head, start, pieces: streamRange(source, start, end) };
 }
 
 function mapParsers(format: Format, wrap: Parser): Format {
@@ -81,7 +77,7 @@ export async function narrow({ input, format }: Opened, { range }: Piece): Promi
     // Only UTF-8 is cut, and a mark at the start of the file may have overridden the stated encoding.
     settings.encoding = 'utf-8';
   } else if (range?.unit === 'frames')
-    part = { ...input, start: range.start, pieces: bytesBetween(source, range.start, range.end) };
+    part = { ...input, start: range.start, pieces: streamRange(source, range.start, range.end) };
   else if (range) Object.assign(settings, { start: range.start, end: range.end });
 
   const wrap: Parser = (parse) =>
@@ -96,9 +92,6 @@ export async function narrow({ input, format }: Opened, { range }: Piece): Promi
 /** The number of lines that end before `offset`. */
 export async function linesBefore(source: Source, offset: number): Promise<number> {
   let count = 0;
-  for await (const piece of bytesBetween(source, 0, offset)) {
-    const bytes = Buffer.from(piece.buffer, piece.byteOffset, piece.length);
-    for (let at = bytes.indexOf(LF); at >= 0; at = bytes.indexOf(LF, at + 1)) count++;
-  }
+  for await (const piece of streamRange(source, 0, offset)) count += countLines(piece, piece.length);
   return count;
 }
