@@ -13,6 +13,14 @@ const SHAPES = Seen.scalar | Seen.list;
 const UNEVEN = Seen.ragged | Seen.irregular;
 const FORCED_TYPES = { int: 'int64', float: 'float', string: 'string' } as const;
 
+/** Why a field is stored as JSON text. */
+interface JsonCause {
+  /** Empty if that was asked for. */
+  reason: string;
+  /** The row that shows it, if that is not the field's own `place`. */
+  place?: string;
+}
+
 function shapeOf(bits: number): Field['shape'] {
   return bits & Seen.list ? (bits & Seen.scalar ? 'mixed' : 'list') : undefined;
 }
@@ -49,14 +57,13 @@ class TypeChooser {
     for (const [name, stats] of object.fields) {
       const feature = featureName(parent, name);
       if (this.#overrides.typeOf(feature) === 'skip' && !stats.stored) continue;
-      const reason = uneven.includes(stats)
-        ? 'it does not have one value in each object of its list'
+      const cause = uneven.includes(stats)
+        ? { reason: 'it does not have one value in each object of its list' }
         : this.#whyJson(stats, name, feature, object);
-      const field =
-        reason === undefined ? this.#typedField(stats, name, feature) : this.#jsonField(stats, name, feature, reason);
+      const field = cause ? this.#jsonField(stats, name, feature, cause) : this.#typedField(stats, name, feature);
       const absent = absentOf(stats, object);
       if (absent && !(absent === 'empty' && field.type === 'json')) field.absent = absent;
-      this.#checkTarget(stats, field, feature, reason);
+      this.#checkTarget(stats, field, feature, cause);
       fields.push(field);
     }
     return fields;
@@ -79,37 +86,36 @@ class TypeChooser {
     });
   }
 
-  /** Why the field must be stored as JSON text, if it must. The reason is empty if that was asked for. */
-  #whyJson(stats: FieldStats, name: string, feature: string, siblings: ObjectStats): string | undefined {
+  /** Why the field must be stored as JSON text, if it must. */
+  #whyJson(stats: FieldStats, name: string, feature: string, siblings: ObjectStats): JsonCause | undefined {
     const forced = this.#overrides.typeOf(feature);
-    if (forced === 'json') return '';
+    if (forced === 'json') return { reason: '' };
     if (forced && forced !== 'skip') return undefined;
     const bits = this.#bitsOf(stats, feature);
-    if (bits & Seen.json) return '';
-    if (bits & Seen.irregular) return 'it is a list that holds lists or nulls, or objects beside other values';
-    if (!typeOfBits(bits))
-      return bits & (Seen.text | Seen.bytes | Seen.decimal)
-        ? 'its values are of different types'
-        : 'it holds an integer past int64';
-    if (stats.object && stats.items) return 'it is an object in some rows and a list of them in others';
+    if (bits & Seen.json) return { reason: '' };
+    if (bits & Seen.irregular)
+      return { reason: 'it is a list that holds lists or nulls, or objects beside other values' };
+    if (!typeOfBits(bits)) {
+      const isMixed = bits & (Seen.text | Seen.bytes | Seen.decimal);
+      return { reason: isMixed ? 'its values are of different types' : 'it holds an integer past int64' };
+    }
+    if (stats.object && stats.items) return { reason: 'it is an object in some rows and a list of them in others' };
     const uneven = this.#unevenIn(stats, feature);
     // Images and other bytes stay a list of bytes, whatever lies beside them.
     const hasBytes = [...(stats.items?.fields.values() ?? [])].some(
       (each) => !uneven.includes(each) && each.hasAny(Seen.bytes),
     );
-    if (uneven.length > 0 && !hasBytes) {
-      stats.place = uneven[0].place;
-      return 'it is a list of objects whose fields differ, are null or are lists';
-    }
+    if (uneven.length > 0 && !hasBytes)
+      return { reason: 'it is a list of objects whose fields differ, are null or are lists', place: uneven[0].place };
     return hasNamesake(stats, name, siblings)
-      ? 'a field within it and one beside it would have the same feature name'
+      ? { reason: 'a field within it and one beside it would have the same feature name' }
       : undefined;
   }
 
-  #jsonField(stats: FieldStats, name: string, feature: string, reason: string): Field {
+  #jsonField(stats: FieldStats, name: string, feature: string, { reason, place = stats.place }: JsonCause): Field {
     if (reason)
       this.notices.push(
-        `The field ${describe(feature)} is stored as JSON text, because ${reason}${stats.place ? ` (${stats.place})` : ''}.`,
+        `The field ${describe(feature)} is stored as JSON text, because ${reason}${place ? ` (${place})` : ''}.`,
       );
     return { name, type: 'json' };
   }
@@ -134,13 +140,14 @@ class TypeChooser {
     return field;
   }
 
-  #checkTarget(stats: FieldStats, field: Field, feature: string, reason: string | undefined): void {
+  #checkTarget(stats: FieldStats, field: Field, feature: string, cause: JsonCause | undefined): void {
     const earlier = stats.stored ?? this.#inferred.get(feature);
     if (!earlier || !(stats.stored ? typesDiffer(earlier, field) : !fitsInferred(field, earlier))) return;
     const forced = this.#overrides.typeOf(feature);
+    const { reason, place = stats.place }: Partial<JsonCause> = cause ?? {};
     const own = forced
       ? `${typeName(field)} by --feature`
-      : `${reason && stats.items && earlier.repeated ? 'one whose objects differ' : observedName(stats)} in ${stats.place || 'the input'}`;
+      : `${reason && stats.items && earlier.repeated ? 'one whose objects differ' : observedName(stats)} in ${place || 'the input'}`;
     throw conflictError(feature, `${typeName(earlier)} in ${this.#target?.name}`, own);
   }
 }

@@ -12,6 +12,8 @@ import {
   isList,
   type Row,
   type Scalar,
+  splitDecimal,
+  toNumber,
   type Value,
   wholeValue,
 } from './values.js';
@@ -24,25 +26,14 @@ const NUMBER = /^[+-]?(\d+\.?\d*|\.\d+)([eE][+-]?\d+)?$|^-?Infinity$/;
 /** Text counts as a number only as JSON would spell it, so that a code such as 007 stays text. */
 const NUMBER_TEXT = /^-?((0|[1-9]\d*)(\.\d+)?([eE][+-]?\d+)?|Infinity)$/;
 
-/** A finite number as its digits, and the power of ten that they count. */
-function scaled(value: bigint | Decimal): [digits: bigint, exponent: number] {
-  const [mantissa, exponent = 0] = (value instanceof Decimal ? value.digits : `${value}`).split(/e/i);
-  const [whole, fraction = ''] = mantissa.split('.');
-  return [BigInt(whole + fraction), Number(exponent) - fraction.length];
-}
-
-function toFloat(value: Numeric): number {
-  return Number(value instanceof Decimal ? value.digits : value);
-}
-
 /** Negative, zero, positive or NaN. A float counts by the digits that JSON gives it, and all else by every digit. */
 function compareNumbers(a: Numeric, b: Decimal): number {
-  const [x, y] = [toFloat(a), toFloat(b)];
+  const [x, y] = [toNumber(a), toNumber(b)];
   if (x !== y) return x - y;
   const isFloat = typeof a === 'number' || a instanceof FloatText;
   if (x === 0 || !Number.isFinite(x) || (isFloat && Math.abs(x) < 2 ** 53)) return 0;
-  const [[p, i], [q, k]] = [scaled(typeof a === 'number' ? new Decimal(`${a}`) : a), scaled(b)];
-  return Number(p * 10n ** BigInt(Math.max(0, i - k)) - q * 10n ** BigInt(Math.max(0, k - i)));
+  const [[p, i], [q, k]] = [splitDecimal(a instanceof Decimal ? a.digits : `${a}`), splitDecimal(b.digits)];
+  return Number(BigInt(p) * 10n ** BigInt(Math.max(0, i - k)) - BigInt(q) * 10n ** BigInt(Math.max(0, k - i)));
 }
 
 /** The text within quotation marks, or `undefined` if it has none. Double ones take JSON's escapes. */

@@ -42,7 +42,7 @@ function mismatchError(name: string, what: string): ArrayRecordError {
   return new ArrayRecordError('BAD_INPUT', `the feature ${describe(name)} ${what}.`);
 }
 
-function checkExample(record: unknown): void {
+export function checkRecord(record: unknown): void {
   if (!isBytes(record)) throw new TypeError(`An Example is decoded from a Uint8Array; got ${describe(record)}.`);
 }
 
@@ -181,7 +181,7 @@ export function decodeExample<const D extends FeatureDescription, R extends Uint
 export function decodeExample<R extends Uint8Array>(record: R): Features<ViewOf<R>>;
 export function decodeExample(record: Uint8Array): Features;
 export function decodeExample(record: Uint8Array, description?: FeatureDescription): object {
-  checkExample(record);
+  checkRecord(record);
   // `array.map(decodeExample)` passes an index here.
   if (description === undefined || typeof description === 'number') {
     const features = tryDecodeExample(record);
@@ -210,7 +210,7 @@ export function decodeSequenceExample<
 export function decodeSequenceExample<R extends Uint8Array>(record: R): SequenceExample<ViewOf<R>>;
 export function decodeSequenceExample(record: Uint8Array): SequenceExample;
 export function decodeSequenceExample(record: Uint8Array, description?: SequenceDescription): object {
-  checkExample(record);
+  checkRecord(record);
   if (description === undefined || typeof description === 'number') {
     const example = tryDecodeSequenceExample(record);
     if (example) return example;

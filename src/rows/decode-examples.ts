@@ -4,7 +4,14 @@ import { addon } from '../base/addon.js';
 import { BufferView, ByteBuilder, concat, isBytes } from '../base/bytes.js';
 import { ArrayRecordError, withPlace } from '../base/errors.js';
 import { describe } from '../base/options.js';
-import { checkFeature, convertValue, featureNamed, notAnExample, readFeatureAs } from './decode-example.js';
+import {
+  checkFeature,
+  checkRecord,
+  convertValue,
+  featureNamed,
+  notAnExample,
+  readFeatureAs,
+} from './decode-example.js';
 import { allocateList, findFeatures, type RawFeatures, type RawList } from './example-reader.js';
 import {
   type Columns,
@@ -32,7 +39,7 @@ function inOneBuffer(records: readonly Uint8Array[]): ExampleBatch {
   let buffer: ArrayBufferLike | undefined;
   let isShared = true;
   for (const record of records) {
-    if (!isBytes(record)) throw new TypeError(`An Example is decoded from a Uint8Array; got ${describe(record)}.`);
+    checkRecord(record);
     buffer ??= record.buffer;
     isShared &&= record.buffer === buffer && buffer.byteLength < 2 ** 32;
   }

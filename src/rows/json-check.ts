@@ -8,7 +8,7 @@ import { Char, isDigit, isSpace } from './json-parser.js';
 
 export const NOT_UTF8 = 'not UTF-8';
 /** A JSONL line is only checked, which needs no recursion. */
-export const MAX_LINE_DEPTH = 1_000_000;
+const MAX_LINE_DEPTH = 1_000_000;
 export const TOO_DEEP = `nested deeper than ${MAX_LINE_DEPTH}`;
 
 export interface JsonFault {

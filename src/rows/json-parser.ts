@@ -18,6 +18,7 @@ export interface JsonOptions {
 
 /** The deepest nesting that is parsed. */
 export const MAX_DEPTH = 1000;
+export const JSON_NUMBER = /^-?(0|[1-9]\d*)(\.\d+)?([eE][+-]?\d+)?$/;
 
 /** A `number` holds any decimal of this many digits. */
 const EXACT_DIGITS = 15;

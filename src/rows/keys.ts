@@ -66,7 +66,7 @@ export function fieldOf(
   const leaf = fieldIn(decoder.leaves, name);
   const type = leaf instanceof FieldNode ? leaf.field.type : undefined;
   if (!schema || (type && !RESPELLED.includes(type))) return { stored };
-  const inRow = toPlain((fieldIn(decoder.decode(record), name) ?? null) as Value) ?? undefined;
+  const inRow = toPlain((fieldIn(decoder.toRow(features), name) ?? null) as Value) ?? undefined;
   return { stored: type === 'json' ? undefined : stored, inRow };
 }
 

@@ -4,14 +4,13 @@ import { isBytes } from '../base/bytes.js';
 import { checkChoice, describe } from '../base/options.js';
 import { shellWord } from '../base/text.js';
 import { isWithin, mapField, unknownFieldError, withSlashes } from './fields.js';
+import { JSON_NUMBER } from './json-parser.js';
 import { excerpt, toText } from './json-writer.js';
 import { leavesOf, type Schema } from './schema.js';
 import { Decimal, FloatText, isInt64, isList, isNonFiniteText, type Row, type Value, wholeValue } from './values.js';
 
-export const OVERRIDE_TYPES = ['int', 'float', 'string', 'json', 'skip'] as const;
+const OVERRIDE_TYPES = ['int', 'float', 'string', 'json', 'skip'] as const;
 export type OverrideType = (typeof OVERRIDE_TYPES)[number];
-
-const NUMBER = /^-?(0|[1-9]\d*)(\.\d+)?(e[+-]?\d+)?$/i;
 
 /** Text that spells a number counts as that number, since a CSV file has only text. */
 function toNumeric(value: Value): bigint | number | Decimal | undefined {
@@ -20,7 +19,7 @@ function toNumeric(value: Value): bigint | number | Decimal | undefined {
   if (value instanceof Decimal) return new FloatText(value.digits);
   if (typeof value !== 'string') return undefined;
   const text = value.trim();
-  return NUMBER.test(text) ? new FloatText(text) : isNonFiniteText(text) ? Number(text) : undefined;
+  return JSON_NUMBER.test(text) ? new FloatText(text) : isNonFiniteText(text) ? Number(text) : undefined;
 }
 
 function toInteger(value: Value): bigint | undefined {

@@ -154,6 +154,11 @@ export class RowDecoder {
   /** Returns `undefined` for a record that is no Example. */
   decode(record: Uint8Array): Row | undefined {
     const features = tryDecodeExample(record);
-    return features && new RowBuilder(features, this.leaves, this.#nodes).build(this.#root);
+    return features && this.toRow(features);
+  }
+
+  /** It removes entries from `features` as it uses them. */
+  toRow(features: Map<string, Feature>): Row {
+    return new RowBuilder(features, this.leaves, this.#nodes).build(this.#root);
   }
 }

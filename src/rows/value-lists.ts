@@ -8,7 +8,7 @@ import type { ValueList } from './example-writer.js';
 import { Kind } from './features.js';
 import { floatDigits, toText } from './json-writer.js';
 import { KINDS, type ValueType } from './schema.js';
-import { Decimal, fromFloat32, isInt64, MIN_NORMAL_FLOAT32, type Scalar, wholeValue } from './values.js';
+import { Decimal, fromFloat32, isInt64, MIN_NORMAL_FLOAT32, type Scalar, toNumber, wholeValue } from './values.js';
 import { ListType } from './varints.js';
 
 /** A value that its feature does not hold as it is. */
@@ -39,7 +39,7 @@ function toFloats(values: ArrayLike<Scalar>, onLoss: (loss: Loss) => void): Floa
   const floats = allocateList(ListType.float32, values.length) as Float32Array;
   for (let i = 0; i < floats.length; i++) {
     const value = values[i];
-    const number = typeof value === 'number' ? value : Number(value instanceof Decimal ? value.digits : value);
+    const number = typeof value === 'number' ? value : toNumber(value);
     floats[i] = number;
     let isLost = isDestroyed(number);
     // These can lose digits, or all of their value, even as 64-bit floats.

@@ -84,6 +84,18 @@ export function isNonFiniteText(text: string): boolean {
   return text === 'NaN' || text === 'Infinity' || text === '-Infinity';
 }
 
+/** The nearest 64-bit float. */
+export function toNumber(value: Scalar): number {
+  return Number(value instanceof Decimal ? value.digits : value);
+}
+
+/** A finite number as an integer's digits, and the power of ten to multiply that by: `-1.50` is `['-150', -2]`. */
+export function splitDecimal(text: string): [digits: string, exponent: number] {
+  const [mantissa, exponent = 0] = text.split(/e/i);
+  const [whole, fraction = ''] = mantissa.split('.');
+  return [whole + fraction, Number(exponent) - fraction.length];
+}
+
 /**
  * The integer that a number stands for, with every digit, or `undefined` if it has a fraction or is past any int64. A float
  * past 2^53 counts by the digits that JSON gives it, so that it has one value whether or not it went through JSON.
@@ -92,12 +104,10 @@ export function wholeValue(value: number | Decimal): bigint | undefined {
   if (typeof value === 'number')
     return Number.isSafeInteger(value) ? BigInt(value) : wholeValue(new Decimal(`${value}`));
   if (!(Math.abs(Number(value.digits)) < 2 ** 64)) return undefined;
-  const [mantissa, exponent = 0] = value.digits.split(/e/i);
-  const [whole, fraction = ''] = mantissa.split('.');
-  const digits = whole + fraction;
+  const [digits, exponent] = splitDecimal(value.digits);
   let end = digits.length;
   while (digits[end - 1] === '0') end--;
   if (end === 0 || digits[end - 1] === '-') return 0n;
-  const zeros = whole.length - end + Number(exponent);
+  const zeros = digits.length - end + exponent;
   return zeros < 0 ? undefined : BigInt(digits.slice(0, end)) * 10n ** BigInt(zeros);
 }

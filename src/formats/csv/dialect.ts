@@ -5,12 +5,11 @@ import { ArrayRecordError } from '../../base/errors.js';
 import { describe } from '../../base/options.js';
 import { splitWrapper } from '../../compress/wrappers.js';
 import { splitShardSuffix } from '../../location/shard-names.js';
+import { JSON_NUMBER } from '../../rows/json-parser.js';
 import { NAME_THE_ENCODING } from '../common/text.js';
 import { type CsvRow, checkFieldCount, type Dialect, readCsvRows } from './rows.js';
 
 const DELIMITERS = [',', ';', '\t', '|'];
-
-export const JSON_NUMBER = /^-?(0|[1-9]\d*)(\.\d+)?([eE][+-]?\d+)?$/;
 
 function badInput(reason: string): ArrayRecordError {
   return new ArrayRecordError('BAD_INPUT', reason);

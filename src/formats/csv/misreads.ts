@@ -2,7 +2,7 @@
 
 import { toLatin1, toUtf8 } from '../../base/host.js';
 import { formatCount } from '../../base/text.js';
-import { JSON_NUMBER } from './dialect.js';
+import { JSON_NUMBER } from '../../rows/json-parser.js';
 import { type CsvRow, type Dialect, LINE_END } from './rows.js';
 
 const DATE = /^\d{4}-\d\d-\d\d/;

@@ -7,7 +7,7 @@ import { hasLoneSurrogate, warn } from '../../base/text.js';
 import { type FieldStats, type ObjectStats, Seen } from '../../rows/field-stats.js';
 import { excerpt, toJson, toText } from '../../rows/json-writer.js';
 import { featureName } from '../../rows/schema.js';
-import { Decimal, fromFloat32, type Row, type Scalar, toObject, type Value } from '../../rows/values.js';
+import { type Decimal, fromFloat32, type Row, type Scalar, toNumber, toObject, type Value } from '../../rows/values.js';
 
 export interface OutputColumn {
   /** Its part of the schema, parents first. */
@@ -141,7 +141,7 @@ export class ColumnChooser {
     if (!hasOnly(ANY_NUMBER | Seen.nonFiniteText)) return undefined;
     const isNarrow = (declared & Seen.float) !== 0;
     return leafColumn(name, { type: isNarrow ? 'FLOAT' : 'DOUBLE' }, (value: bigint | number | string | Decimal) => {
-      const number = Number(value instanceof Decimal ? value.digits : value);
+      const number = toNumber(value);
       if (typeof value === 'string' || typeof value === 'number') return number;
       const isKept = isSameNumber(value, number);
       if (!isKept || (isNarrow && Math.fround(number) !== number && fromFloat32(Math.fround(number)) !== number))
