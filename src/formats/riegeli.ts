@@ -3,6 +3,7 @@
 import { ArrayRecordError } from '../base/errors.js';
 import { warn } from '../base/text.js';
 import { splitWrapper } from '../compress/wrappers.js';
+import { CHUNK_HEADER_SIZE } from '../container/blocks.js';
 import { ChunkType, Field, SIGNATURE_SIZE } from '../container/chunk.js';
 import { damageReason } from '../container/damage.js';
 import { ExtraType, payloadOf } from '../container/extras.js';
@@ -17,23 +18,23 @@ import { seekableContent } from './common/input.js';
 
 const EXTENSION = /\.riegeli(-\d+)?$/i;
 
-/** An ArrayRecord file's footer and postscript are no records. If it is ours and has neither, it was cut short. */
-interface Ending {
-  isDue: boolean;
+interface WalkState {
+  /** Set from our preamble until the footer or postscript. A file that ends while it is set was cut short. */
+  expectsIndex: boolean;
 }
 
-function* eventsOf(step: WalkStep, ending: Ending, maxRecordBytes: number): Generator<ParseEvent> {
+function* eventsOf(step: WalkStep, state: WalkState, maxRecordBytes: number): Generator<ParseEvent> {
   const place = { start: step.begin, end: step.end };
   const count = !step.header || step.fault === CUT_SHORT ? null : holdsRecords(step) ? step.header.records : 0;
   if (step.fault) {
     // A broken block header within a whole chunk costs none of its records.
     const code = step.fault === CUT_SHORT ? 'INCOMPLETE' : 'CORRUPT';
-    ending.isDue &&= code === 'CORRUPT';
+    state.expectsIndex &&= code === 'CORRUPT';
     yield { code, ...place, records: step.data ? 0 : count, reason: step.fault };
   }
   if (!step.data) return;
   if (!holdsRecords(step)) {
-    ending.isDue ||= payloadOf(step.data, ExtraType.preamble) !== undefined;
+    state.expectsIndex ||= payloadOf(step.data, ExtraType.preamble) !== undefined;
     if (step.header.records === 0) return;
     const reason = `a chunk is of an unknown type (${step.header.type}).`;
     throw new ArrayRecordError('UNSUPPORTED', reason, { offset: place.start });
@@ -45,7 +46,7 @@ function* eventsOf(step: WalkStep, ending: Ending, maxRecordBytes: number): Gene
     if (!(error instanceof ArrayRecordError) || error.code !== 'CORRUPT') throw error;
     return yield { code: 'CORRUPT', ...place, records: count, reason: damageReason(error) };
   }
-  if (asTrailer(step, records)) ending.isDue = false;
+  if (asTrailer(step, records)) state.expectsIndex = false;
   else yield { records: viewsOf(records) };
 }
 
@@ -59,7 +60,8 @@ export const riegeli: Format = {
     if (!hasSignature(input)) return false;
     const hasMetadata = input.head[SIGNATURE_SIZE + Field.type] === ChunkType.metadata;
     const isOurs =
-      input.head[SIGNATURE_SIZE + Field.type] === ChunkType.padding && input.head[SIGNATURE_SIZE + 40] !== 0;
+      input.head[SIGNATURE_SIZE + Field.type] === ChunkType.padding &&
+      input.head[SIGNATURE_SIZE + CHUNK_HEADER_SIZE] !== 0;
     return (
       !isOurs &&
       (hasMetadata || EXTENSION.test(splitShardSuffix(splitWrapper(input.name).stem).stem)) &&
@@ -70,14 +72,14 @@ export const riegeli: Format = {
   async *read(input: Input, context: ReadContext): AsyncGenerator<ParseEvent> {
     const source = await seekableContent(input);
     try {
-      const ending = { isDue: false };
+      const state = { expectsIndex: false };
       for await (const steps of searchWalk(source)) {
         for (const step of steps) {
           if (!input.wrapper) input.consumed = step.end;
-          yield* eventsOf(step, ending, context.maxRecordBytes);
+          yield* eventsOf(step, state, context.maxRecordBytes);
         }
       }
-      if (ending.isDue)
+      if (state.expectsIndex)
         warn(`${input.name} is an ArrayRecord file that ends without an index, so more records may have followed.`);
     } finally {
       await source.close();

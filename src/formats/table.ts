@@ -79,13 +79,13 @@ export function isDataFileName(name: string): boolean {
 }
 
 /** Whether a file keeps a folder of several kinds from being packed as files. Programs rely on Arrow, xz and bzip2 not doing so. */
-export function barsPackingAsFiles(name: string): boolean {
+export function preventsPackingAsFiles(name: string): boolean {
   return isDataFileName(name) && formatByName(name) !== 'arrow' && !isReadOnly(splitName(name).wrapper);
 }
 
 /** A folder that is a dataset has been replaced with its files, by a caller that reads several inputs. */
 function formatOfFolder({ name: path, folder = [] }: Input, stated: FormatName | undefined): FormatName {
-  const corpus = stated ? undefined : folder.find(({ name }) => barsPackingAsFiles(name));
+  const corpus = stated ? undefined : folder.find(({ name }) => preventsPackingAsFiles(name));
   if (stated ? stated === 'files' : !corpus && folder.length > 0) return 'files';
   const cause = corpus ? `, and ${describe(corpus.name)} in it seems to hold records of its own` : '';
   const reason = `this is a directory${cause}. Name the files inside it, or pass --from files to make each of them one record.`;

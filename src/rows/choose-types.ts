@@ -107,7 +107,7 @@ class TypeChooser {
     );
     if (uneven.length > 0 && !hasBytes)
       return { reason: 'it is a list of objects whose fields differ, are null or are lists', place: uneven[0].place };
-    return hasNamesake(stats, name, siblings)
+    return hasNameClash(stats, name, siblings)
       ? { reason: 'a field within it and one beside it would have the same feature name' }
       : undefined;
   }
@@ -153,7 +153,7 @@ class TypeChooser {
 }
 
 /** Whether a field within this one has the feature name of one beside it, as `{"a": {"b": 1}}` and `{"a/b": 2}` do. */
-function hasNamesake(stats: FieldStats, name: string, siblings: ObjectStats): boolean {
+function hasNameClash(stats: FieldStats, name: string, siblings: ObjectStats): boolean {
   if (!stats.object && !stats.items) return false;
   const namesIn = (each: FieldStats, prefix: string): string[] => [
     prefix,

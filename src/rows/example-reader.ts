@@ -147,7 +147,7 @@ export function allocateList(type: ListType, count: number): RawList {
 const float32 = new Float32Array(1);
 const float32Bits = new Uint32Array(float32.buffer);
 
-/** Decodes a feature of the type's kind to `out`, from value `first` on. Returns false as `readVarints` fails. */
+/** Decodes a feature of the type's kind to `out`, from value `first` on. Returns false if `readVarints` fails. */
 export function readValues(
   bytes: Uint8Array,
   { parts }: RawFeature,

@@ -16,7 +16,7 @@ interface WireField {
   content: string | Uint8Array | WireField[] | number;
 }
 
-const KEPT_BYTES = 1 << 20;
+const MAX_REUSED_BYTES = 1 << 20;
 /** The integer lists of the record in progress, encoded. */
 let varints = new ByteBuilder();
 
@@ -47,7 +47,7 @@ function featureField(tag: number, values: ValueList): WireField {
 }
 
 /** The pairs are sorted by name, so that equal values give equal bytes. */
-function mapField<T>(
+function protoMapField<T>(
   tag: number,
   pairs: ReadonlyMap<string, T>,
   toField: (tag: number, value: T) => WireField,
@@ -88,10 +88,10 @@ export function writeExample(
   lists?: ReadonlyMap<string, readonly ValueList[]>,
 ): Bytes {
   varints.length = 0;
-  const fields = [mapField(Tag.first, features, featureField)];
-  if (lists) fields.push(mapField(Tag.second, lists, stepsField));
+  const fields = [protoMapField(Tag.first, features, featureField)];
+  if (lists) fields.push(protoMapField(Tag.second, lists, stepsField));
   const record = allocate(messageField(0, fields).size);
   writeFields(fields, record, 0);
-  if (varints.bytes.length > KEPT_BYTES) varints = new ByteBuilder();
+  if (varints.bytes.length > MAX_REUSED_BYTES) varints = new ByteBuilder();
   return record;
 }

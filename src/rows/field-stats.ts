@@ -84,7 +84,7 @@ export function bitsOfScalar(value: Scalar): number {
   return Seen.float | (whole !== undefined && isInt64(whole) ? bitsOfInteger(whole) : Seen.fraction);
 }
 
-/** `seen` is what is known of the field, which may spare the loop. */
+/** `seen` is what is known of the field, which may end the loop early. */
 export function bitsOfNumbers(values: NumberList, seen: number): number {
   if (!(values instanceof BigInt64Array)) {
     let bits = Seen.float;
@@ -182,8 +182,8 @@ export function addStats(sum: ObjectStats, later: SavedStats): void {
   for (const field of later.fields) {
     const stats = sum.field(field.name);
     // Once a field needs JSON, the row that caused that is the one to name.
-    const isNews = field.seen & ~stats.seen && typeOfBits(stats.seen) && !(stats.seen & Seen.ragged);
-    if (isNews || !stats.place) stats.place = field.place;
+    const addsBits = field.seen & ~stats.seen && typeOfBits(stats.seen) && !(stats.seen & Seen.ragged);
+    if (addsBits || !stats.place) stats.place = field.place;
     stats.seen |= field.seen;
     stats.declared |= field.declared;
     stats.classes = mergeClasses(field.name, stats.classes, field.classes);

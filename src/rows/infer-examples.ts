@@ -34,7 +34,7 @@ export class ExampleObserver {
   readonly #features = new Map<string, { field: InferredField; records: number }>();
   #records = 0;
 
-  /** Records that are no Examples are passed over. */
+  /** Records that are not Examples are skipped. */
   observe(record: Uint8Array): void {
     const found = findFeatures(record);
     if (!found) return;

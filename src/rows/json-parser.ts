@@ -80,7 +80,7 @@ class JsonParser {
   readonly #options: JsonOptions;
   #keepsDigits: boolean;
   #at = 0;
-  /** Of the last number: whether it had no point or exponent, and whether a `number` does for it. */
+  /** Of the last number: whether it had no point or exponent, and whether a `number` can stand for it. */
   #isInteger = false;
   #isPlain = false;
 

@@ -34,7 +34,7 @@ function isRounded(value: unknown): boolean {
   return typeof value === 'object' && value !== null && Object.values(value).some(isRounded);
 }
 
-/** `JSON.parse` is the quicker parser, and does unless it refuses the text or rounds the field. */
+/** Tries `JSON.parse` first, which is faster. Our parser takes over if that rejects NaN or Infinity, or rounds the field. */
 function jsonField(text: string, name: string): unknown {
   try {
     const value = fieldIn(JSON.parse(text), name);

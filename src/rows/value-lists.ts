@@ -26,7 +26,7 @@ const NO_HUNDREDTHS = 2 ** 17;
  * Whether rounding to 32 bits takes more from a number than the last digits of a fraction. That is so for overflow and
  * underflow, for a number that loses its whole fraction or more, and for an amount that loses its hundredths.
  */
-function isDestroyed(value: number): boolean {
+function losesTooMuch(value: number): boolean {
   const size = Math.abs(value);
   if ((size >= MIN_NORMAL_FLOAT32 && size < NO_HUNDREDTHS) || Number.isNaN(value)) return false;
   const rounded = Math.fround(value);
@@ -41,7 +41,7 @@ function toFloats(values: ArrayLike<Scalar>, onLoss: (loss: Loss) => void): Floa
     const value = values[i];
     const number = typeof value === 'number' ? value : toNumber(value);
     floats[i] = number;
-    let isLost = isDestroyed(number);
+    let isLost = losesTooMuch(number);
     // These can lose digits, or all of their value, even as 64-bit floats.
     if (typeof value === 'bigint' || value instanceof Decimal) {
       const whole = typeof value === 'bigint' ? value : wholeValue(value);

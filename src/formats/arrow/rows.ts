@@ -1,7 +1,7 @@
 // Reads the messages of an Arrow IPC stream or file as rows, a record batch at a time.
 //
-// No library is used for this. flechette needs the whole file and checks no offset, and both it and Arrow JS replace bytes
-// that are not UTF-8 in silence.
+// No library is used for this. flechette needs the whole file and checks no offset, and both it and Arrow JS silently
+// replace bytes that are not UTF-8.
 
 import { part, readUint32, startsWith } from '../../base/bytes.js';
 import { ArrayRecordError } from '../../base/errors.js';

@@ -77,13 +77,13 @@ export class RowBatcher {
     return map;
   }
 
-  /** Passes over the next `count` rows. */
+  /** Skips the next `count` rows. */
   pass(count: number): ParseEvent<Row[]> {
     this.position += count;
     return { passed: count };
   }
 
-  /** Calls `read` for each of the next `count` rows. An `ArrayRecordError` from it ends the input; any other costs the row. */
+  /** Calls `read` for each of the next `count` rows. An `ArrayRecordError` from it ends the input; any other loses only the row. */
   async *batches(count: number, read: (index: number) => Row): AsyncGenerator<ParseEvent<Row[]>> {
     for (let i = 0; i < count; ) {
       const records: Row[] = [];

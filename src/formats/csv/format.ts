@@ -104,7 +104,7 @@ const FIRST_ROWS = 100;
 function converterFor(
   rows: CsvRow[],
   { headerRow, numberColumns }: ReadContext,
-  onDoubt: (message: string) => void,
+  warn: (message: string) => void,
 ): RowConverter {
   const first = rows.find(({ isEmpty }) => !isEmpty) ?? rows[0];
   if (headerRow === 0)
@@ -120,7 +120,7 @@ function converterFor(
     rows.find(({ isEmpty }) => !isEmpty),
   );
   if (headerRow === undefined && looksLikeData(first, rows))
-    onDoubt(
+    warn(
       `line ${first.line} is taken as the header, but looks like data. If it is, pass --header-row 0; if not, --header-row ${first.line}.`,
     );
   return new RowConverter(names, first.fields.length, numberColumns);
@@ -128,13 +128,13 @@ function converterFor(
 
 async function* read(input: Input, context: ReadContext): AsyncGenerator<ParseEvent> {
   const { dialect, batches } = await openRows(input, context);
-  const onDoubt = (message: string): void => context.warn(`${input.name}: ${message}`);
+  const warn = (message: string): void => context.warn(`${input.name}: ${message}`);
   const merged = new MergedRowFinder(dialect);
   const dropped = { count: 0, line: 0 };
   let converter: RowConverter | undefined;
   const waiting: CsvRow[] = [];
   function* convert(): Generator<ParseEvent> {
-    converter ??= converterFor(waiting, context, onDoubt);
+    converter ??= converterFor(waiting, context, warn);
     let found = { records: [] as Bytes[], lines: [] as number[] };
     for (const given of waiting.splice(0)) {
       const row = given.isEmpty ? converter.emptyRow(given) : given;
@@ -162,9 +162,9 @@ async function* read(input: Input, context: ReadContext): AsyncGenerator<ParseEv
     if (converter || waiting.length > FIRST_ROWS) yield* convert();
   }
   if (waiting.length > 0) yield* convert();
-  if (merged.warning) onDoubt(merged.warning);
+  if (merged.warning) warn(merged.warning);
   if (dropped.count > 0)
-    onDoubt(
+    warn(
       `left out ${formatCount(dropped.count, 'empty row')}, the first on line ${dropped.line}. To keep those, pass --keep-empty-rows.`,
     );
 }

@@ -9,7 +9,7 @@ import { jsonProblem } from '../../rows/json-check.js';
 import { parseJson } from '../../rows/json-parser.js';
 import { toPlain } from '../../rows/values.js';
 import type { FolderEntry } from '../../storage/source.js';
-import { barsPackingAsFiles, type FormatName, formatByName, isDataFileName } from '../table.js';
+import { type FormatName, formatByName, isDataFileName, preventsPackingAsFiles } from '../table.js';
 
 /** What tools put beside a dataset's records. */
 const SIDECAR =
@@ -45,7 +45,7 @@ function dataFiles(
   const other = files.find(({ name }) => formatByName(name) !== formatByName(first.name));
   if (!other) return files;
   const kinds = `files of several kinds, such as ${describe(first.name)} and ${describe(other.name)}`;
-  if (stated || files.some(({ name }) => barsPackingAsFiles(name)))
+  if (stated || files.some(({ name }) => preventsPackingAsFiles(name)))
     throw badFolder(
       `this is a directory with ${kinds}. Name the files to read with a pattern, or pass --from files to make each file one record.`,
       path,

@@ -24,7 +24,7 @@ function fieldAdvice(arrays: readonly string[]): string {
 }
 
 /** The error for a file that is one value and no array. It names the arrays that the start of the file shows. */
-async function wrapperError(head: Uint8Array, what: string): Promise<ArrayRecordError> {
+async function notAnArrayError(head: Uint8Array, what: string): Promise<ArrayRecordError> {
   const document = new JsonDocument(Readable.from([head]), Infinity);
   try {
     for await (const _ of document.read(''));
@@ -48,14 +48,14 @@ async function* readAsLines(
   let count = 0;
   for await (const found of readJsonLines(pieces, context)) {
     if ('code' in found && count === 0 && found.remedy !== NAME_THE_ENCODING)
-      throw await wrapperError(head, 'it is neither one JSON array nor JSON lines.');
+      throw await notAnArrayError(head, 'it is neither one JSON array nor JSON lines.');
     count += 'code' in found ? 2 : found.records.length;
     held.push(found);
     if (count > 1) yield* held.splice(0);
   }
   if (count === 0) throw new ArrayRecordError('BAD_INPUT', 'it is empty, and so no JSON array.');
   if (count === 1)
-    throw await wrapperError(
+    throw await notAnArrayError(
       head,
       'it holds one JSON value, and no array. To make that one record, pass --from jsonl.',
     );

@@ -47,10 +47,10 @@ function gatherNumbers(dictionary: NumberList, indices: Int32Array): NumberList 
 function dictionaryDecoder(bytes: Uint8Array, dictionary: StoredValues | undefined, hasNumbers: boolean): ValueDecoder {
   if (!dictionary?.length) throw new Error('its dictionary is missing');
   const decoder = new HybridDecoder(bytes.subarray(1), bytes[0]);
-  let room = new Int32Array();
+  let buffer = new Int32Array();
   return (count) => {
-    if (room.length < count) room = new Int32Array(count);
-    const indices = room.subarray(0, count);
+    if (buffer.length < count) buffer = new Int32Array(count);
+    const indices = buffer.subarray(0, count);
     decoder.read(indices);
     if (hasNumbers) return gatherNumbers(dictionary as NumberList, indices);
     const values: unknown[] = [];

@@ -151,14 +151,14 @@ export class ChunkReader {
   }
 
   async #readHeader(attempt = 0): Promise<PageHeader> {
-    const mayGoOn = (await this.#stream.ensure(HEADER_SIZES[attempt])) && attempt + 1 < HEADER_SIZES.length;
+    const canRetry = (await this.#stream.ensure(HEADER_SIZES[attempt])) && attempt + 1 < HEADER_SIZES.length;
     const reader = readerOn(this.#stream.bytes);
     try {
       const header = parquetHeader(reader);
       this.#stream.consume(reader.offset);
       return header;
     } catch (error) {
-      if (mayGoOn) return this.#readHeader(attempt + 1);
+      if (canRetry) return this.#readHeader(attempt + 1);
       throw error;
     }
   }

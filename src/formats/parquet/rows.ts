@@ -23,7 +23,7 @@ import { type ColumnCursor, misalignedError } from './cursor.js';
 import { ChunkReader } from './pages.js';
 import { isUnsigned } from './values.js';
 
-/** A row group of up to this size is fetched in one read, which spares a remote file a request for each column. */
+/** A row group of up to this size is fetched in one read, so that a remote file needs no request for each column. */
 const SMALL_GROUP_BYTES = 8 << 20;
 /** Early writers left the header of the dictionary page out of a chunk's size. Its count of values says where it ends. */
 const UNCOUNTED_BYTES = 100;
@@ -126,7 +126,7 @@ class ParquetFile {
     this.#assembler = new RowAssembler(this.#schema, this.#batcher);
   }
 
-  async *rows(onShare: (share: number) => void): AsyncGenerator<ParseEvent<Row[]>> {
+  async *rows(onProgress: (share: number) => void): AsyncGenerator<ParseEvent<Row[]>> {
     const [batcher, total] = [this.#batcher, rowsIn(this.#groups)];
     const needsOneBatch = this.#context.onRowsLeftOut && (await this.#isUniform());
     for (const [index, group] of this.#groups.entries()) {
@@ -140,7 +140,7 @@ class ParquetFile {
       try {
         for (const [i, cursor] of this.#assembler.cursors.entries()) cursor.startGroup(readers[i]);
         for await (const found of readGroup(rows, this.#assembler, batcher)) {
-          onShare(batcher.position / total);
+          onProgress(batcher.position / total);
           yield found;
           if (needsOneBatch && 'schema' in found && found.records.length > 0) return this.#context.onRowsLeftOut?.();
         }
@@ -179,14 +179,14 @@ class ParquetFile {
   }
 }
 
-/** `onShare` is called with the fraction of the rows that is done. */
+/** `onProgress` is called with the fraction of the rows that is done. */
 export async function* readRows(
   source: Source,
   context: ReadContext,
-  onShare: (share: number) => void,
+  onProgress: (share: number) => void,
 ): AsyncGenerator<ParseEvent<Row[]>> {
   const metadata = await readFooter(source);
-  yield* (await parsing('the Parquet schema', () => new ParquetFile(source, metadata, context))).rows(onShare);
+  yield* (await parsing('the Parquet schema', () => new ParquetFile(source, metadata, context))).rows(onProgress);
 }
 
 export async function countRows(source: Source): Promise<number> {

@@ -81,7 +81,7 @@ function primitive(type: number, bytes: Uint8Array, at: number): Value {
 }
 
 export function decodeVariant(bytes: Uint8Array, metadata: Uint8Array): Value {
-  // Offsets could name one value many times over. A sound variant has a byte for each value.
+  // Offsets could name one value many times over. A valid variant has a byte for each value.
   let budget = bytes.length;
   function valueAt(at: number, depth: number): Value {
     if (budget-- === 0 || depth > MAX_DEPTH) malformed();

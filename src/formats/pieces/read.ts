@@ -9,7 +9,7 @@ import type { Piece, PieceRange } from '../common/piece.js';
 import { countLines, LF } from '../common/text.js';
 
 type Opened = { input: Input; format: Format };
-type Parser = <List>(
+type ParserDecorator = <List>(
   parse: (input: Input, context: ReadContext) => AsyncIterable<ParseEvent<List>>,
 ) => (input: Input, context: ReadContext) => AsyncIterable<ParseEvent<List>>;
 
@@ -62,7 +62,7 @@ async function withLines(input: Input, source: Source, range: PieceRange): Promi
   return { ...input, name: nameFromByte(input.name, start), head, start, pieces: streamRange(source, start, end) };
 }
 
-function mapParsers(format: Format, wrap: Parser): Format {
+function mapParsers(format: Format, wrap: ParserDecorator): Format {
   const { read, readPacked, rows } = format;
   return { ...format, read: wrap(read), readPacked: readPacked && wrap(readPacked), rows: rows && wrap(rows) };
 }
@@ -80,7 +80,7 @@ export async function narrow({ input, format }: Opened, { range }: Piece): Promi
     part = { ...input, start: range.start, pieces: streamRange(source, range.start, range.end) };
   else if (range) Object.assign(settings, { start: range.start, end: range.end });
 
-  const wrap: Parser = (parse) =>
+  const wrap: ParserDecorator = (parse) =>
     async function* (opened, context) {
       if (range?.unit === 'frames') yield { passed: range.first };
       yield* parse(opened, { ...context, ...settings });

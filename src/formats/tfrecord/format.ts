@@ -116,7 +116,7 @@ function takeRecords(stream: BufferedStream, checks: Uint32Array, failed: readon
 async function* read(input: Input, context: ReadContext): AsyncGenerator<ParseEvent> {
   const stream = new BufferedStream(input.pieces);
   stream.offset = input.start ?? 0;
-  const room = new Uint32Array(2 * CRC_CHECK_WIDTH * BATCH_RECORDS);
+  const checkBuffer = new Uint32Array(2 * CRC_CHECK_WIDTH * BATCH_RECORDS);
   while (await stream.ensure(1)) {
     if (!(await stream.ensure(HEADER_SIZE))) return yield stream.truncated();
     const length = lengthAt(stream.bytes, 0);
@@ -127,7 +127,7 @@ async function* read(input: Input, context: ReadContext): AsyncGenerator<ParseEv
     stream.checkSize(length, context.maxRecordBytes);
     if (!(await stream.ensure(FRAME_SIZE + length))) return yield stream.truncated();
     if (stream.bytes.length < context.batchBytes / 2) await stream.prefetch(context.batchBytes);
-    const checks = crcChecksIn(stream.bytes, context.maxRecordBytes, room);
+    const checks = crcChecksIn(stream.bytes, context.maxRecordBytes, checkBuffer);
     yield* takeRecords(stream, checks, await context.crcMismatches(stream.bytes, checks));
   }
 }

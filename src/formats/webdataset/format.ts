@@ -31,7 +31,7 @@ interface Sample {
 /** Groups the files of an archive into samples, and makes an Example of each. */
 class SampleCollector {
   /** The files that belong to no sample. */
-  readonly strays = { count: 0, first: '' };
+  readonly ignored = { count: 0, first: '' };
   /** The bytes of the records that have not been taken. */
   size = 0;
   readonly #limit: number;
@@ -48,7 +48,7 @@ class SampleCollector {
     if (isFolder || RESERVED_NAME.test(name)) return;
     const [, key, extension] = SAMPLE_NAME.exec(name) ?? [];
     if (key === undefined || !data) {
-      if (this.strays.count++ === 0) this.strays.first = `${fromLatin1(name)}`;
+      if (this.ignored.count++ === 0) this.ignored.first = `${fromLatin1(name)}`;
       return;
     }
     if (this.#sample?.key !== key) this.endSample(start);
@@ -119,7 +119,7 @@ export const webdataset: Format = {
     }
     samples.endSample();
     yield* samples.take();
-    const { count, first } = samples.strays;
+    const { count, first } = samples.ignored;
     if (count > 0)
       warn(
         `${input.name}: left out ${formatCount(count, 'file')}, such as ${describe(first)}. Links and names without an extension belong to no sample.`,
