@@ -34,7 +34,7 @@ function isRounded(value: unknown): boolean {
   return typeof value === 'object' && value !== null && Object.values(value).some(isRounded);
 }
 
-/** `JSON.parse` is the quicker parser, and does unless it refuses the text or rounds the field. */
+/** Tries `JSON.parse` first, which is faster. Our parser takes over if that rejects NaN or Infinity, or rounds the field. */
 function jsonField(text: string, name: string): unknown {
   try {
     const value = fieldIn(JSON.parse(text), name);
@@ -66,7 +66,7 @@ export function fieldOf(
   const leaf = fieldIn(decoder.leaves, name);
   const type = leaf instanceof FieldNode ? leaf.field.type : undefined;
   if (!schema || (type && !RESPELLED.includes(type))) return { stored };
-  const inRow = toPlain((fieldIn(decoder.decode(record), name) ?? null) as Value) ?? undefined;
+  const inRow = toPlain((fieldIn(decoder.toRow(features), name) ?? null) as Value) ?? undefined;
   return { stored: type === 'json' ? undefined : stored, inRow };
 }
 

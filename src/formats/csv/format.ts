@@ -3,13 +3,14 @@ import { ArrayRecordError } from '../../base/errors.js';
 import type { Bytes } from '../../base/host.js';
 import { describe } from '../../base/options.js';
 import { formatCount } from '../../base/text.js';
+import { JSON_NUMBER } from '../../rows/json-parser.js';
 import { BufferedStream } from '../common/buffered-stream.js';
 import type { Format, Input, ParseEvent, ParseFault, ReadContext } from '../common/format.js';
 import { HEAD_BYTES } from '../common/input.js';
 import { asUtf8, CR, LF, MAX_ROW_BYTES, NAME_THE_ENCODING } from '../common/text.js';
-import { columnNames, findDialect, JSON_NUMBER, usualDelimiter } from './dialect.js';
+import { columnNames, findDialect, usualDelimiter } from './dialect.js';
 import { looksLikeData, MergedRowFinder } from './misreads.js';
-import { type CsvRow, type Dialect, MAX_COLUMNS, readCsvRows } from './rows.js';
+import { type CsvRow, checkFieldCount, type Dialect, readCsvRows } from './rows.js';
 import { writeCsv } from './write.js';
 
 const SHAPE_REMEDY = 'If the table is misread, pass --delimiter, --header-row or --no-quotes.';
@@ -61,8 +62,7 @@ class RowConverter {
       remedy,
     });
     if (problem) return fault(problem, 'If quotation marks are plain characters in it, pass --no-quotes.');
-    if (fields.length > MAX_COLUMNS)
-      throw new ArrayRecordError('LIMIT', `line ${line} has more than ${MAX_COLUMNS} fields, the limit.`);
+    checkFieldCount(fields, line);
     const count = this.#names.length;
     if (fields.length < count || fields.length > this.#width || fields.slice(count).some(Boolean)) {
       return fault(`has ${formatCount(fields.length, 'field')}, and the header names ${count}`, SHAPE_REMEDY);
@@ -104,7 +104,7 @@ const FIRST_ROWS = 100;
 function converterFor(
   rows: CsvRow[],
   { headerRow, numberColumns }: ReadContext,
-  onDoubt: (message: string) => void,
+  warn: (message: string) => void,
 ): RowConverter {
   const first = rows.find(({ isEmpty }) => !isEmpty) ?? rows[0];
   if (headerRow === 0)
@@ -120,7 +120,7 @@ function converterFor(
     rows.find(({ isEmpty }) => !isEmpty),
   );
   if (headerRow === undefined && looksLikeData(first, rows))
-    onDoubt(
+    warn(
       `line ${first.line} is taken as the header, but looks like data. If it is, pass --header-row 0; if not, --header-row ${first.line}.`,
     );
   return new RowConverter(names, first.fields.length, numberColumns);
@@ -128,13 +128,13 @@ function converterFor(
 
 async function* read(input: Input, context: ReadContext): AsyncGenerator<ParseEvent> {
   const { dialect, batches } = await openRows(input, context);
-  const onDoubt = (message: string): void => context.warn(`${input.name}: ${message}`);
+  const warn = (message: string): void => context.warn(`${input.name}: ${message}`);
   const merged = new MergedRowFinder(dialect);
   const dropped = { count: 0, line: 0 };
   let converter: RowConverter | undefined;
   const waiting: CsvRow[] = [];
   function* convert(): Generator<ParseEvent> {
-    converter ??= converterFor(waiting, context, onDoubt);
+    converter ??= converterFor(waiting, context, warn);
     let found = { records: [] as Bytes[], lines: [] as number[] };
     for (const given of waiting.splice(0)) {
       const row = given.isEmpty ? converter.emptyRow(given) : given;
@@ -162,9 +162,9 @@ async function* read(input: Input, context: ReadContext): AsyncGenerator<ParseEv
     if (converter || waiting.length > FIRST_ROWS) yield* convert();
   }
   if (waiting.length > 0) yield* convert();
-  if (merged.warning) onDoubt(merged.warning);
+  if (merged.warning) warn(merged.warning);
   if (dropped.count > 0)
-    onDoubt(
+    warn(
       `left out ${formatCount(dropped.count, 'empty row')}, the first on line ${dropped.line}. To keep those, pass --keep-empty-rows.`,
     );
 }

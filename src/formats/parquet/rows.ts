@@ -12,23 +12,22 @@ import {
 import { mapLimited } from '../../base/async.js';
 import { part } from '../../base/bytes.js';
 import type { Row } from '../../rows/values.js';
-import { borrowSource, fetchRange, type Range, type Source } from '../../storage/source.js';
-import { streamBytes } from '../../storage/stream.js';
+import { fetchRange, type Range, type Source } from '../../storage/source.js';
 import { BufferedStream } from '../common/buffered-stream.js';
 import type { ParseEvent, ReadContext } from '../common/format.js';
-import { parsing, RowBatcher } from '../common/table-rows.js';
+import { streamRange } from '../common/input.js';
+import { maxBlockBytes, parsing, RowBatcher } from '../common/table-rows.js';
 import { RowAssembler } from './assemble.js';
 import { columnsOf, isFullyTyped } from './columns.js';
 import { type ColumnCursor, misalignedError } from './cursor.js';
 import { ChunkReader } from './pages.js';
 import { isUnsigned } from './values.js';
 
-/** A row group of up to this size is fetched in one read, which spares a remote file a request for each column. */
+/** A row group of up to this size is fetched in one read, so that a remote file needs no request for each column. */
 const SMALL_GROUP_BYTES = 8 << 20;
 /** Early writers left the header of the dictionary page out of a chunk's size. Its count of values says where it ends. */
 const UNCOUNTED_BYTES = 100;
 const COLUMNS_AT_ONCE = 16;
-const MIN_PAGE_LIMIT = 64 << 20;
 
 function checkWithin(source: Source, [start, end]: Range): Range {
   if (start >= 0 && start <= end && end <= source.size) return [start, end];
@@ -82,7 +81,7 @@ async function openChunks(
   const last = ranges.reduce((most, [, end]) => Math.max(most, end), first);
   const whole = last - first <= SMALL_GROUP_BYTES ? await fetchRange(source, [first, last]) : undefined;
   return ranges.map(([start, end]) => [
-    whole ? only(part(whole, start - first, end - first)) : streamBytes({ ...borrowSource(source), size: end }, start),
+    whole ? only(part(whole, start - first, end - first)) : streamRange(source, start, end),
     start,
   ]);
 }
@@ -127,7 +126,7 @@ class ParquetFile {
     this.#assembler = new RowAssembler(this.#schema, this.#batcher);
   }
 
-  async *rows(onShare: (share: number) => void): AsyncGenerator<ParseEvent<Row[]>> {
+  async *rows(onProgress: (share: number) => void): AsyncGenerator<ParseEvent<Row[]>> {
     const [batcher, total] = [this.#batcher, rowsIn(this.#groups)];
     const needsOneBatch = this.#context.onRowsLeftOut && (await this.#isUniform());
     for (const [index, group] of this.#groups.entries()) {
@@ -141,7 +140,7 @@ class ParquetFile {
       try {
         for (const [i, cursor] of this.#assembler.cursors.entries()) cursor.startGroup(readers[i]);
         for await (const found of readGroup(rows, this.#assembler, batcher)) {
-          onShare(batcher.position / total);
+          onProgress(batcher.position / total);
           yield found;
           if (needsOneBatch && 'schema' in found && found.records.length > 0) return this.#context.onRowsLeftOut?.();
         }
@@ -173,22 +172,21 @@ class ParquetFile {
       const streams = await openChunks(this.#source, chunks);
       const readers = streams.map(([pieces, offset], i) => {
         const stream = Object.assign(new BufferedStream(pieces), { offset });
-        const maxPageBytes = Math.max(this.#context.maxRecordBytes, MIN_PAGE_LIMIT);
-        return new ChunkReader(stream, chunks[i], this.#assembler.cursors[i].column, maxPageBytes);
+        return new ChunkReader(stream, chunks[i], this.#assembler.cursors[i].column, maxBlockBytes(this.#context));
       });
       return { readers, close: () => Promise.allSettled(streams.map(([pieces]) => pieces.return(undefined))) };
     });
   }
 }
 
-/** `onShare` is called with the fraction of the rows that is done. */
+/** `onProgress` is called with the fraction of the rows that is done. */
 export async function* readRows(
   source: Source,
   context: ReadContext,
-  onShare: (share: number) => void,
+  onProgress: (share: number) => void,
 ): AsyncGenerator<ParseEvent<Row[]>> {
   const metadata = await readFooter(source);
-  yield* (await parsing('the Parquet schema', () => new ParquetFile(source, metadata, context))).rows(onShare);
+  yield* (await parsing('the Parquet schema', () => new ParquetFile(source, metadata, context))).rows(onProgress);
 }
 
 export async function countRows(source: Source): Promise<number> {
