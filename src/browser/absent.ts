@@ -59,6 +59,8 @@ export async function verifyStream(): Promise<undefined> {}
 
 export async function checkNamedShards(): Promise<void> {}
 
+export async function setNamed(): Promise<undefined> {}
+
 /** A browser undoes a `Content-Encoding` itself. */
 export function decodeContent<T>(body: T): T {
   return body;

@@ -1,18 +1,21 @@
 import { ignore } from '../base/async.js';
-import { withPath } from '../base/errors.js';
+import { ArrayRecordError, withPath } from '../base/errors.js';
 import type { Bytes } from '../base/host.js';
 import { checkChoice, checkKeys, checkRunOptions, checkType } from '../base/options.js';
+import { shellWord } from '../base/text.js';
 import { WrapperError } from '../compress/unwrap.js';
 import type { Damage } from '../container/damage.js';
 import { hasSignature } from '../formats/array-record.js';
 import { openInput, spool } from '../formats/common/input.js';
 import { Destination } from '../formats/destination.js';
 import { FORMAT_NAMES, formatByName } from '../formats/table.js';
+import { setNamed } from '../location/missing-shards.js';
 import { isPath, type Location, openSource, sourceAsLocation, toPath, uncached } from '../location/open.js';
 import { isSameFile, toPathOrAddress } from '../location/output.js';
 import { filesOf } from '../location/patterns.js';
 import { LOCK_SUFFIX } from '../location/shard-names.js';
 import { ownerOfStage } from '../location/stage/stage.js';
+import { exists } from '../storage/local/paths.js';
 import { borrowSource, type Source } from '../storage/source.js';
 import { writerSettings } from '../writer/options.js';
 import { BACKENDS, CrcRunner } from './crc-runner.js';
@@ -60,6 +63,14 @@ async function recoverMaybeWrapped(source: Source, job: RecoverJob): Promise<Rec
   return recoverContainer(unwrapped, job).finally(() => unwrapped.close());
 }
 
+/** The usual advice for the bare name of a set is to write `name@N`, which `recover` would refuse too. */
+async function refuseSetName(path: string): Promise<void> {
+  const set = await setNamed(path);
+  if (!set) return;
+  const reason = `this names a set of shards, and recover takes one file at a time. \`arrayrecord verify ${shellWord(set)}\` tells which shards need it.`;
+  throw new ArrayRecordError('IO', reason, { path });
+}
+
 /**
  * Writes a new, valid file of every intact record of a damaged or unfinished one, with its options
  * and metadata. It takes each format that has checksums, and never changes a file that it is given. It also takes
@@ -86,6 +97,7 @@ export async function recover(
   };
   const named = typeof input === 'string' || input instanceof URL ? toPathOrAddress(input, options.remote) : undefined;
   if (named && `${named}`.replace(/[/\\]$/, '').endsWith(LOCK_SUFFIX)) return recoverLockedSet(named, job);
+  if (typeof named === 'string' && !exists(named) && !exists(named + LOCK_SUFFIX)) await refuseSetName(named);
   const [file, ...others] = await filesOf('recover', input, options.remote);
   if (others.length > 0) throw new TypeError('recover takes one file at a time. `verify` tells which shards need it.');
   if (await isSameFile(file, job.path))

@@ -1,10 +1,14 @@
-// Finds the shards that a set lacks. Time and memory follow the files that exist, not the count that their names claim.
+// Finds the shards that a set has, and those that it lacks. Time and memory follow the files that exist, not the count
+// that their names claim.
 
-import { basename, dirname } from 'node:path';
+import fs from 'node:fs/promises';
+import { basename, dirname, join } from 'node:path';
 import { ArrayRecordError } from '../base/errors.js';
 import { shellWord } from '../base/text.js';
 import { exists, namesBeside } from '../storage/local/paths.js';
+import type { PathOrAddress } from '../storage/remote/address.js';
 import {
+  isShardBackup,
   LOCK_SUFFIX,
   parseShardName,
   type ShardName,
@@ -27,6 +31,29 @@ export function missingError(first: string, count: number, isLocked: boolean): A
   const others = count > 1 ? `, and so are ${count - 1} more` : '';
   const advice = isLocked ? lockAdvice(parseShardName(first)?.stem ?? first) : 'Copy or write the set again.';
   return new ArrayRecordError('INCOMPLETE', `this shard is missing${others}. ${advice}`, { path: first });
+}
+
+/** The shards that have this stem, whatever their count, and any backups of them. Each set's first comes first. */
+export async function existingShards<T extends PathOrAddress>(stem: T): Promise<T[]> {
+  const isMember = (name: string, own: string): boolean =>
+    shardCountIn(name, own) !== undefined || (isShardBackup(name) && parseShardName(name)?.stem === own);
+  if (typeof stem === 'string') {
+    const own = basename(stem);
+    const names = (await fs.readdir(dirname(stem))).filter((name) => isMember(name, own));
+    return names.sort().map((name) => join(dirname(stem), name) as T);
+  }
+  const { listObjects } = await import('../storage/remote/buckets.js');
+  const listed = await listObjects(
+    stem.renamed((name) => `${name}-`),
+    false,
+  );
+  return listed.filter(({ name }) => isMember(name, stem.name)) as T[];
+}
+
+/** The name by which to read the set that has this stem, if there is one and its folder can be listed. */
+export async function setNamed(stem: PathOrAddress): Promise<string | undefined> {
+  const [first] = await existingShards(stem).catch(() => []);
+  return first && `${stem}@${parseShardName(`${first}`)?.count}`;
 }
 
 /** Lists each folder once, and knows which shards it holds. */

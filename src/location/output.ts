@@ -1,7 +1,5 @@
 // Where an output goes: a local path, or an object in a store.
 
-import fs from 'node:fs/promises';
-import { basename, dirname, join } from 'node:path';
 import { ignore } from '../base/async.js';
 import { ArrayRecordError, failedTo } from '../base/errors.js';
 import { warn } from '../base/text.js';
@@ -19,8 +17,11 @@ import {
 import { statusOf } from '../storage/remote/request.js';
 import { counted, type Sink, streamSink } from '../storage/sink.js';
 import type { Source } from '../storage/source.js';
+import { setNamed } from './missing-shards.js';
 import { isPath, openSource, type ResolvedLocation, STANDARD_STREAM, toPath } from './open.js';
-import { COUNT_SUFFIX, isShardBackup, parseShardName, shardCountIn } from './shard-names.js';
+import { COUNT_SUFFIX } from './shard-names.js';
+
+export { existingShards, setNamed } from './missing-shards.js';
 
 export function toPathOrAddress(location: unknown, remote?: RemoteOptions): PathOrAddress {
   return addressOf(location, remoteSettings(remote)) ?? toPath(location);
@@ -38,29 +39,6 @@ export function warnOfCountSuffix(target: PathOrAddress): void {
   warn(
     `${target} is taken as a plain name. To write ${digits} shards, name the output ${stem} and pass --shards ${digits} (\`shards: ${digits}\`).`,
   );
-}
-
-/** The shards that have this stem, whatever their count, and any backups of them. Each set's first comes first. */
-export async function existingShards<T extends PathOrAddress>(stem: T): Promise<T[]> {
-  const isMember = (name: string, own: string): boolean =>
-    shardCountIn(name, own) !== undefined || (isShardBackup(name) && parseShardName(name)?.stem === own);
-  if (typeof stem === 'string') {
-    const own = basename(stem);
-    const names = (await fs.readdir(dirname(stem))).filter((name) => isMember(name, own));
-    return names.sort().map((name) => join(dirname(stem), name) as T);
-  }
-  const { listObjects } = await import('../storage/remote/buckets.js');
-  const listed = await listObjects(
-    stem.renamed((name) => `${name}-`),
-    false,
-  );
-  return listed.filter(({ name }) => isMember(name, stem.name)) as T[];
-}
-
-/** The name by which to read the set that has this stem, if there is one and its folder can be listed. */
-export async function setNamed(stem: PathOrAddress): Promise<string | undefined> {
-  const [first] = await existingShards(stem).catch(() => []);
-  return first && `${stem}@${parseShardName(`${first}`)?.count}`;
 }
 
 /** Appending to the name of a set would start a separate file, which readers of the set never see. */

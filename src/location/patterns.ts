@@ -75,8 +75,12 @@ function withoutSidecars(parts: readonly DatasetPart[]): readonly DatasetPart[] 
   return data;
 }
 
+export function isSelection(part: unknown): part is Selection {
+  return typeof part === 'object' && part !== null && 'path' in part && !('read' in part) && !(part instanceof Blob);
+}
+
 function asSelection(part: DatasetPart): Selection {
-  if (typeof part === 'object' && part !== null && 'path' in part && !('read' in part) && !(part instanceof Blob)) {
+  if (isSelection(part)) {
     checkKeys('dataset part', part, ['path', 'skip', 'take']);
     return part;
   }

@@ -3,6 +3,7 @@ import type { Bytes } from '../base/host.js';
 import { warn } from '../base/text.js';
 import type { PackedRecords } from '../container/records.js';
 import type { Location } from '../location/open.js';
+import { openSingleFile } from '../location/single-file.js';
 import type { FeatureDescription } from '../rows/features.js';
 import { type ClassNames, classNamesOf, featuresOf, type Schema } from '../rows/schema.js';
 import { getMany, getPacked } from './batch-reads.js';
@@ -172,7 +173,9 @@ class ContainerReader implements Reader {
  * await reader.close();
  */
 export async function openReader(location: Location, options: ReaderOptions | string = {}): Promise<Reader> {
-  return (await openDescribed(location, readerSettings(options))).reader;
+  const settings = readerSettings(options);
+  const advise = (name: string): string => `openReader takes one whole file. Pass ${name} to openDataset.`;
+  return (await openSingleFile(location, settings.remote, advise, () => openDescribed(location, settings))).reader;
 }
 
 /** Opens a reader, and gives the whole description that its `features` come from. @internal */

@@ -1,9 +1,19 @@
 import { mkdirSync, readdirSync, readFileSync, renameSync, rmSync, statSync, writeFileSync } from 'node:fs';
 import fs from 'node:fs/promises';
 import { basename, dirname, join } from 'node:path';
+import { pathToFileURL } from 'node:url';
 import fc from 'fast-check';
 import { afterEach, describe, expect, test, vi } from 'vitest';
-import { convert, createWriter, decodeExample, inspect, openDataset, verify } from '../../src/index.js';
+import {
+  convert,
+  createWriter,
+  decodeExample,
+  inspect,
+  openDataset,
+  openReader,
+  recover,
+  verify,
+} from '../../src/index.js';
 import { flip, inData, partsOf } from '../support/craft.js';
 import { googleWrite, python } from '../support/google.js';
 import {
@@ -72,6 +82,42 @@ describe('naming files', async () => {
     expect((await failure(openDataset(stem))).message).toContain(`Name them as ${stem}@4`);
     expect(cli(['recover', `${stem}@4`, '-o', tempPath()]).stderr).toContain('one file at a time');
     expect(await failure(openDataset([]))).toBeInstanceOf(TypeError);
+  });
+
+  test.each([
+    ['a count', `${stem}@4`, '0123456789'],
+    ['a glob', `${stem}-*`, '0123456789'],
+    ['a range of a set', `${stem}@4[2:7]`, '23456'],
+    ['a range of a file', `${stem}-00001-of-00004[1:]`, '45'],
+    ['the bare name of a set', stem, '0123456789'],
+    ['a file: URL of a set', pathToFileURL(`${stem}@4`), '0123456789'],
+  ])('openReader of %s gives the name to pass to openDataset', async (_, name, expected) => {
+    const error = await failure(openReader(name));
+    expect(error).toMatchObject({ code: 'IO', cause: { code: 'ENOENT' } });
+    const [, advised] = /names a set of files or a range.* Pass (.*) to openDataset\.$/.exec(error.message);
+    expect((await textsOf(advised)).join('')).toBe(expected);
+  });
+
+  test('openReader of an array or a selection names openDataset', async () => {
+    for (const parts of [[join(folder, 'part1')], { path: join(folder, 'part1'), take: 1 }]) {
+      const error = await failure(openReader(parts));
+      expect([error.name, error.message]).toEqual(['TypeError', expect.stringMatching(/to openDataset/)]);
+      expect(await textsOf(parts)).toEqual(['part1']);
+    }
+  });
+
+  test('openReader opens a file that is named like a pattern, and blames the path if nothing matches', async () => {
+    expect((await readAll(join(folder, 'odd[0:1]'))).join()).toBe('odd[0:1]');
+    for (const name of ['absent', 'absent@4', 'absent*', 'set@3'])
+      expect((await failure(openReader(join(folder, name)))).message).toMatch(/Check the path\.$/);
+  });
+
+  test('the bare name of a set gets advice that suits the command', async () => {
+    expect(cli(['cat', stem]).stderr).toContain(`Name them as ${stem}@4.`);
+    expect((await failure(recover(stem, tempPath()))).code).toBe('IO');
+    const { stderr } = cli(['recover', stem, '-o', tempPath()]);
+    expect(stderr).toContain(`one file at a time. \`arrayrecord verify '${stem}@4'\``);
+    expect(cli(['verify', `${stem}@4`]).status).toBe(0);
   });
 
   test('the commands take patterns', () => {

@@ -7,6 +7,7 @@ import {
   createWriter,
   inspect,
   openDataset,
+  openReader,
   readRecords,
   recover,
   verify,
@@ -148,6 +149,16 @@ function everyStore(start, requests) {
     const local = await writeFile(records, { shards: 2 });
     expect((await server.get('set-00001-of-00002')).equals(readFileSync(`${local}-00001-of-00002`))).toBe(true);
     expect((await failure(createWriter(at('set'), { append: true }))).message).toContain('names a set of shards');
+  });
+
+  test('openReader of a set gives the name to pass to openDataset', async () => {
+    await writeRecords(at('named'), ['a', 'b'], { shards: 2 });
+    for (const name of ['named', 'named@2', 'named-*', 'named@2[0:2]']) {
+      const [, advised] = /Pass (.*) to openDataset/.exec((await failure(openReader(at(name)))).message);
+      const data = await openDataset(advised);
+      expect((await collect(data).finally(() => data.close())).join()).toBe('a,b');
+    }
+    expect((await failure(openReader(at('unnamed')))).message).toMatch(/Check the path/);
   });
 
   test('a failure at each request that changes the store leaves the old set, the new set, or advice that works', async () => {

@@ -8,7 +8,8 @@ import { writeHash } from '../../checksum/highway.js';
 import { parseShardName } from '../../location/shard-names.js';
 import { getMany } from '../../reader/batch-reads.js';
 import { readBatches } from '../../reader/batches.js';
-import { openReader, type Reader } from '../../reader/reader.js';
+import { readerSettings } from '../../reader/options.js';
+import { openDescribed, type Reader } from '../../reader/reader.js';
 import { listFieldsOf } from '../../rows/fields.js';
 import type { Schema } from '../../rows/schema.js';
 import { CachedIndex, cacheFolder, digestOf } from '../../storage/local/cache-folder.js';
@@ -131,9 +132,14 @@ function pathBeside(path: string, { set, key }: KeyIndexSpec): string {
   return `${parseShardName(path)?.stem ?? path}.${label}-${choice}.keyindex`;
 }
 
+/** Unlike `openReader`, it does not search for shards if the file is missing, as it is before the first build. */
+async function openIndex(path: string, { settings }: ShardSet): Promise<Reader> {
+  return (await openDescribed(path, readerSettings({ access: 'random', remote: settings.remote }))).reader;
+}
+
 /** The index at `path`, if it exists and is current. Any other kind of file is refused, to protect it. */
 export async function openIfCurrent(path: string, { set, key }: KeyIndexSpec): Promise<Reader | undefined> {
-  const reader = await openReader(path, { access: 'random', remote: set.settings.remote }).catch((error: unknown) => {
+  const reader = await openIndex(path, set).catch((error: unknown) => {
     if (systemCode((error as Error).cause) === 'ENOENT') return undefined;
     if (error instanceof ArrayRecordError && error.code !== 'IO' && path.endsWith('.keyindex')) return undefined;
     throw error;
@@ -186,5 +192,5 @@ export async function buildKeyIndex(
   const writer = await createWriter(path, { codec: 'uncompressed', metadata, remote });
   await writer.writeAll(table.buckets());
   await writer.close();
-  return openReader(path, { access: 'random', remote });
+  return openIndex(path, set);
 }

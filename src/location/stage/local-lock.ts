@@ -11,8 +11,7 @@ import { ignore } from '../../base/async.js';
 import { ArrayRecordError, ioError, systemCode } from '../../base/errors.js';
 import { exists, statIfPresent } from '../../storage/local/paths.js';
 import { partialPathFor, syncFolder, tryRename } from '../../storage/local/sink.js';
-import { lockAdvice } from '../missing-shards.js';
-import { existingShards } from '../output.js';
+import { existingShards, lockAdvice } from '../missing-shards.js';
 import { LOCK_SUFFIX, shardName } from '../shard-names.js';
 import { isRunning, newOwner, OWNER_ID, shardExists, stagedName } from './stage.js';
 

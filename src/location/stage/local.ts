@@ -9,8 +9,8 @@ import { warn } from '../../base/text.js';
 import { exists, statIfPresent } from '../../storage/local/paths.js';
 import { createLike, FileSink, partialPathFor, syncFolder } from '../../storage/local/sink.js';
 import { markFinished, markUnfinished, type Sink } from '../../storage/sink.js';
+import { existingShards } from '../missing-shards.js';
 import { readWhole } from '../open.js';
-import { existingShards } from '../output.js';
 import { PLAN_FILE, publishLocalSet, settleLocalSet } from './local-lock.js';
 import {
   checkSetReplaceable,

@@ -10,9 +10,8 @@ import type { Address } from '../../storage/remote/address.js';
 import { listObjects, removeObject } from '../../storage/remote/buckets.js';
 import { statusOf } from '../../storage/remote/request.js';
 import { copyObject, createUploadSink, isConflict, putObject } from '../../storage/remote/sink.js';
-import { lockAdvice } from '../missing-shards.js';
+import { existingShards, lockAdvice } from '../missing-shards.js';
 import { readWhole } from '../open.js';
-import { existingShards } from '../output.js';
 import { LOCK_SUFFIX, shardName } from '../shard-names.js';
 import {
   checkSetReplaceable,
