@@ -1,4 +1,4 @@
-// The charts of docs/performance.md, as SVG.
+// The charts of the README and docs/performance.md, as SVG.
 import { GROUP_SIZES, SWEPT_CODECS, type SweepPoint } from './sweep.js';
 
 const COLOURS = ['#6b7280', '#d97706', '#2563eb', '#059669'];
@@ -29,15 +29,24 @@ function rateAxis(title: string, rates: number[]): Axis {
   };
 }
 
+function text(left: number, top: number, content: string, more = ''): string {
+  return `<text x="${left}" y="${top}" ${more}>${content}</text>`;
+}
+
+function svg(title: string, height: number, parts: string[]): string {
+  const all = [
+    `<title>${title}</title><rect width="760" height="${height}" fill="#fff"/>`,
+    text(PLOT.left, 24, title, 'font-size="15" font-weight="bold"'),
+    ...parts,
+  ];
+  return `<svg xmlns="http://www.w3.org/2000/svg" viewBox="0 0 760 ${height}" font-family="sans-serif" font-size="12" fill="#111827">\n${all.join('\n')}\n</svg>\n`;
+}
+
 function chart(title: string, x: Axis, y: Axis, lines: Line[], notes: string[]): string {
   const px = (value: number): number => Math.round(PLOT.left + x.place(value) * (PLOT.right - PLOT.left));
   const py = (value: number): number => Math.round(PLOT.bottom - y.place(value) * (PLOT.bottom - PLOT.top));
-  const text = (left: number, top: number, content: string, more = ''): string =>
-    `<text x="${left}" y="${top}" ${more}>${content}</text>`;
   const colourOf = (codec: string): string => COLOURS[SWEPT_CODECS.indexOf(codec)];
-  const parts = [
-    `<title>${title}</title><rect width="760" height="390" fill="#fff"/>`,
-    text(PLOT.left, 24, title, 'font-size="15" font-weight="bold"'),
+  return svg(title, 390, [
     ...y.ticks.map(
       ([value, label]) =>
         `<path d="M${PLOT.left} ${py(value)}H${PLOT.right}" stroke="#e5e7eb"/>${text(PLOT.left - 6, py(value) + 4, label, 'text-anchor="end"')}`,
@@ -58,8 +67,7 @@ function chart(title: string, x: Axis, y: Axis, lines: Line[], notes: string[]):
       text(PLOT.right + 24, PLOT.top + 12 + 20 * i, codec, `font-weight="bold" fill="${colourOf(codec)}"`),
     ),
     ...notes.map((note, i) => text(PLOT.right + 24, PLOT.top + 108 + 18 * i, note)),
-  ];
-  return `<svg xmlns="http://www.w3.org/2000/svg" viewBox="0 0 760 390" font-family="sans-serif" font-size="12" fill="#111827">\n${parts.join('\n')}\n</svg>\n`;
+  ]);
 }
 
 export function accessChart(points: SweepPoint[]): string {
@@ -104,4 +112,43 @@ export function sizeChart(points: SweepPoint[]): string {
     points.map((point) => point.scan),
   );
   return chart('Size against speed', x, y, lines, ['Points: groups of', GROUP_SIZES.join(', ')]);
+}
+
+/** Our median ratios to each peer, for one kind of work. */
+export interface PeerRatios {
+  work: string;
+  toGoogle: number;
+  toBagz: number;
+}
+
+const WORK_LABELS: Record<string, string> = {
+  single: 'One random record',
+  batches: 'Random batches',
+  scan: 'Sequential scan',
+  write: 'Writing',
+};
+const LIBRARIES = [
+  ['arrayrecord', '#2563eb'],
+  ["Google's C++", '#6b7280'],
+  ['Bagz', '#d97706'],
+];
+
+/** Bars relative to Google's library. Bagz's is the quotient of the two ratios. */
+export function peerChart(rows: PeerRatios[]): string {
+  const [base, tallest, barWidth] = [190, 130, 36];
+  const speeds = rows.map(({ toGoogle, toBagz }) => [toGoogle, 1, toGoogle / toBagz]);
+  const scale = tallest / Math.max(...speeds.flat());
+  const groups = rows.flatMap(({ work }, i) => {
+    const left = PLOT.left + (i * (PLOT.right - PLOT.left)) / rows.length;
+    const bars = speeds[i].map((speed, k) => {
+      const [x, height] = [left + k * barWidth, Math.round(speed * scale)];
+      const label = text(x + barWidth / 2 - 1, base - height - 5, speed.toFixed(1), 'text-anchor="middle"');
+      return `<rect x="${x}" y="${base - height}" width="${barWidth - 2}" height="${height}" fill="${LIBRARIES[k][1]}"/>${label}`;
+    });
+    return [...bars, text(left + 1.5 * barWidth, base + 18, WORK_LABELS[work], 'text-anchor="middle"')];
+  });
+  const legend = LIBRARIES.map(([name, colour], i) =>
+    text(PLOT.right + 24, 80 + 20 * i, `■ ${name}`, `font-weight="bold" fill="${colour}"`),
+  );
+  return svg("Throughput with zstd on two cores, relative to Google's C++", 225, [...groups, ...legend]);
 }

@@ -3,7 +3,7 @@ import { existsSync, mkdirSync, writeFileSync } from 'node:fs';
 import { availableParallelism, cpus } from 'node:os';
 import { join } from 'node:path';
 import { parseArgs } from 'node:util';
-import { accessChart, sizeChart } from './charts.js';
+import { accessChart, peerChart, sizeChart } from './charts.js';
 import { Fixtures } from './fixtures.js';
 import { inTempFolder } from './measure.js';
 import { CELLS, type CellResult, measureCell, USER_CELLS } from './peer-comparisons.js';
@@ -39,6 +39,10 @@ async function measureAll(folder: string): Promise<void> {
     cells.push(await measureCell(fixtures, cell));
     console.log(cellRow(cells[cells.length - 1]));
   }
+  const headline = cells.flatMap(({ name, work, plain: { toGoogle, toBagz } }) =>
+    name === `zstd, ${work}` && toBagz ? [{ work, toGoogle: toGoogle.median, toBagz: toBagz.median }] : [],
+  );
+  if (headline.length > 0) save('peers.svg', peerChart(headline));
   const checks: CheckResult[] = [];
   for (const check of flags.corpus ? [] : CHECKS.filter(isWanted)) {
     if (checks.length === 0) console.log(`\n${CHECKS_HEAD}`);

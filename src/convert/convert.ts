@@ -1,5 +1,6 @@
 import { checkChoice, checkKeys, checkRunOptions, pick, type RunOptions } from '../base/options.js';
 import { warn } from '../base/text.js';
+import type { Metadata } from '../container/extras.js';
 import { PipeSpooler } from '../formats/common/input.js';
 import {
   Destination,
@@ -11,7 +12,7 @@ import {
 import type { FileUse } from '../formats/folders/file-lists.js';
 import { INPUT_KEYS, type InputOptions, InputReader } from '../formats/input-reader.js';
 import type { FormatName } from '../formats/table.js';
-import { type DatasetPart, groupsOf } from '../location/patterns.js';
+import { type DatasetPart, groupsOf, hasRange } from '../location/patterns.js';
 import { FeatureOverrides, type OverrideType } from '../rows/overrides.js';
 import { RowFilter } from '../rows/row-filter.js';
 import type { Schema } from '../rows/schema.js';
@@ -20,7 +21,7 @@ import { type DescribedInput, describeAll, describeInput, probeTarget } from './
 import type { EncodeJob } from './encode-rows.js';
 import { type DescribedBatch, type Replay, recordsFor } from './example-rows.js';
 import { FolderLabels, labelsFor } from './labels.js';
-import { matching, type RecordRange, readUnchanged } from './passes.js';
+import { matching, readUnchanged } from './passes.js';
 import { countOfProbes, groupProbes, type InputList, type Probe, passInputOf, probeAll } from './probe.js';
 import { type ProgressTracker, trackProgress } from './progress.js';
 
@@ -188,8 +189,11 @@ export async function convertFiles(
   });
 }
 
-function hasRange({ skip, take }: RecordRange): boolean {
-  return skip > 0 || take !== undefined;
+/** The `sample.` keys say how to draw all of a sample's records, so a copy of only some does not keep them. */
+function inheritedMetadata(probes: readonly Probe[], isFiltered: boolean): Metadata {
+  const isPartial = isFiltered || probes.some(({ range }) => range);
+  const isKept = ([key]: [string, string]): boolean => !(isPartial && key.startsWith('sample.'));
+  return mergeMetadata(probes.map(({ metadata = {} }) => Object.fromEntries(Object.entries(metadata).filter(isKept))));
 }
 
 /** `listInputs` is called once the options have been checked. With `facts`, the inputs are a part of a corpus. */
@@ -217,7 +221,7 @@ export async function convertInputs(
   const work = probes.reduce((sum, probe) => sum + (probe.range ? NaN : (probe.bytes ?? NaN)) * passesOver(probe), 0);
   const total = filter ? undefined : countOfProbes(probes);
   const { tracker, onDivided } = trackProgress(step, Number.isNaN(work) ? undefined : work, destination.spools(total));
-  const metadata = mergeMetadata(probes.map((probe) => probe.metadata ?? {}));
+  const metadata = inheritedMetadata(probes, filter !== undefined);
   const targetReader = new InputReader('array_record', pick(options, ['maxChunkBytes', 'remote', 'signal']));
   const target = await probeTarget(destination.appendTarget, targetReader);
   const conversion = {

@@ -125,6 +125,10 @@ export async function groupsOf(
   return groups;
 }
 
+export function hasRange({ skip, take }: FileGroup): boolean {
+  return skip > 0 || take !== undefined;
+}
+
 /** Like `groupsOf`, for calls that work on whole files and take no ranges. */
 export async function filesOf(
   call: string,
@@ -134,7 +138,7 @@ export async function filesOf(
 ): Promise<ResolvedLocation[]> {
   const groups = await groupsOf(Array.isArray(inputs) ? inputs : [inputs], remote, onMissing);
   if (groups.length === 0) throw new TypeError(`${call} needs at least one input; got an empty array.`);
-  const sliced = groups.find(({ skip, take }) => skip > 0 || take !== undefined);
+  const sliced = groups.find(hasRange);
   if (sliced) throw new TypeError(`${call} works on whole files, and cannot take a range of ${sliced.label}.`);
   return groups.flatMap((group) => group.locations);
 }

@@ -1,4 +1,5 @@
-// Runs the code blocks of each page, in order, in a folder that has the files which they name.
+// Runs the code blocks of each page, in order, in a folder that has the files which they name. A `console` block also
+// shows each command's output, which must match.
 import { cpSync, existsSync, mkdirSync, readdirSync, readFileSync, symlinkSync, writeFileSync } from 'node:fs';
 import { dirname, join } from 'node:path';
 import { beforeAll, expect, test } from 'vitest';
@@ -9,12 +10,13 @@ import { needsPython, PYTHON } from '../support/needs.js';
 import { gcsServer, httpServer, runAsync, s3Server } from '../support/servers.js';
 
 const inFolder = (folder) =>
-  readdirSync(join(ROOT, folder))
+  readdirSync(join(ROOT, folder), { recursive: true })
     .filter((name) => name.endsWith('.md'))
     .map((name) => join(folder, name));
 const PAGES = ['README.md', 'CONTRIBUTING.md', ...inFolder('docs'), ...inFolder('spec')];
+const isTutorial = (page) => page === 'README.md' || page.startsWith('docs/guides');
 const textOf = (page) => readFileSync(join(ROOT, page), 'utf8');
-const blocksOf = (page) => [...textOf(page).matchAll(/^```(sh|js|python)\n(.*?)^```/gms)];
+const blocksOf = (page) => [...textOf(page).matchAll(/^```(sh|console|js|python)\n(.*?)^```/gms)];
 
 /** Installs and benchmarks, which `.ci/run` and the package's tests run. */
 const ELSEWHERE = /^(npm|pip|scripts\/)/;
@@ -24,6 +26,16 @@ const CONTEXT = `
   const data = await ar.openDataset('train.array_record@8');
   Object.assign(globalThis, ar, { data, web: data, code: data, rank: 0, worldSize: 2, state: undefined, bytes: Uint8Array.of(1) });
   Object.assign(globalThis, { train() {}, save: ({ taken }) => taken[0] > 100 && process.exit(0) });`;
+
+/** `...` stands for any lines. Where a command measures speed, any number matches any other. */
+function expectOutput(command, shown, printed) {
+  const isTimed = /arrayrecord (tune|bench)/.test(command);
+  const plain = (text) => (isTimed ? text.replace(/\d[\d,.]*( [nµm]?s\b)?/g, '0').replace(/ +/g, ' ') : text);
+  const literal = (line) => `${line.replace(/[.*+?^${}()|[\]\\]/g, '\\$&')}\n`;
+  const lines = plain(shown).split('\n').slice(0, -1);
+  const pattern = lines.map((line) => (line.trim() === '...' ? '(.*\n)*' : literal(line))).join('');
+  if (!new RegExp(`^${pattern}$`).test(plain(printed))) expect(printed, command).toBe(shown);
+}
 
 test.each(PAGES)('the links and npm scripts of %s exist', (page) => {
   const { scripts } = JSON.parse(textOf('package.json'));
@@ -93,15 +105,32 @@ needsPython()('the code blocks', () => {
 
   test.each(PAGES.filter((page) => blocksOf(page).length > 0))('of %s run', async (page) => {
     const cwd = tempPath('my project');
-    cpSync(files, cwd, { recursive: true });
-    mkdirSync(join(cwd, 'node_modules'));
+    // The README and the guides start from an empty folder.
+    if (!isTutorial(page)) cpSync(files, cwd, { recursive: true });
+    mkdirSync(join(cwd, 'node_modules'), { recursive: true });
     symlinkSync(ROOT, join(cwd, 'node_modules/arrayrecord'));
-    writeFileSync(join(cwd, 'context.mjs'), CONTEXT);
+    writeFileSync(join(cwd, 'context.mjs'), isTutorial(page) ? '' : CONTEXT);
     const env = { ...process.env, PATH: `${bin}:${process.env.PATH}`, PYTHONPATH: join(ROOT, 'beam') };
 
     for (const [, language, text] of blocksOf(page)) {
       const code = text.replaceAll('https://example.com', web);
       expect(code).not.toMatch(/https?:\/\/(?!127\.0\.0\.1)/);
+      if (language === 'console') {
+        for (const step of code.split(/^\$ /m).slice(1)) {
+          const [, command, shown] = /^(.*?)(?<!\\)\n(.*)$/s.exec(step);
+          const { status, stdout } = await runAsync('sh', ['-c', `exec 2>&1; ${command}`], { cwd, env });
+          expect(status, `${command}\n${stdout}`).toBe(0);
+          expectOutput(command, shown, stdout);
+        }
+        continue;
+      }
+      // A program whose first line names a file is saved there, and a later block runs it.
+      const [, file] = /^(?:\/\/|#) ([\w-]+\.(?:mjs|py))\n/.exec(code) ?? [];
+      if (file) {
+        expect(textOf(page)).toMatch(new RegExp(`^\\$ (node|python) ${file}`, 'm'));
+        writeFileSync(join(cwd, file), code);
+        continue;
+      }
       const commands = code.split(/(?<!\\)\n/).filter((line) => line && !ELSEWHERE.test(line));
       const programs = {
         sh: commands.map((line) => ['sh', '-c', line]),
