@@ -168,32 +168,12 @@ function addFeature(text: string, features: Record<string, string> = {}): Record
   return { ...features, [text.slice(0, at)]: text.slice(at + 1) };
 }
 
-export interface LayoutFlags
+export interface PackingFlags
   extends WriterFlags,
-    Pick<OutputOptions, 'to' | 'compression' | 'spreadsheet' | 'force' | 'delimiter' | 'recordSize' | 'tag'> {
-  json?: boolean;
-}
-
-/** The flags that say what form an output has. */
-export function addLayoutFlags(command: Command): Command {
-  return addWriterFlags(command)
-    .option('--to <format>', "the output's format (default: by extension, else array_record)")
-    .option(
-      '--compression <name>',
-      'gzip, bgzf, zlib, zstd or none (default: by extension); for ArrayRecord, see --codec',
-    )
-    .addOption(spreadsheetOption())
-    .option('--json', 'print the result as one JSON object');
-}
-
-export function layoutOptionsOf(flags: LayoutFlags): OutputOptions {
-  // Without --to, programs rely on these describing only the input of `sample`.
-  const shared = flags.to && pick(flags, ['delimiter', 'recordSize', 'tag']);
-  return { ...writerOptionsOf(flags), ...shared, ...pick(flags, ['to', 'compression', 'spreadsheet', 'force']) };
-}
-
-export interface PackingFlags extends LayoutFlags, Pick<ConvertOptions, 'append' | 'encode' | 'shards' | 'shardSize'> {
+    Pick<OutputOptions, 'to' | 'compression' | 'spreadsheet' | 'force' | 'delimiter' | 'recordSize' | 'tag'>,
+    Pick<ConvertOptions, 'append' | 'encode' | 'shards' | 'shardSize'> {
   feature?: ConvertOptions['features'];
+  json?: boolean;
 }
 
 export function addEncodeFlags(command: Command): Command {
@@ -206,19 +186,31 @@ export function addEncodeFlags(command: Command): Command {
     );
 }
 
-/** All output flags of `convert`, apart from `-o` and `--force`. */
+export function appendOption(): Option {
+  return new Option('--append', 'add to the output, keeping its records, options and metadata');
+}
+
+/** The flags that say what form an output has. */
 export function addPackingFlags(command: Command): Command {
   command
-    .option('--append', 'add to the output, keeping its records, options and metadata')
     .option('--shards <n>', 'write this many files, OUT-00000-of-0000N and so on', wholeNumber)
     .option('--shard-size <size>', 'write as many such files as it takes, of about this size, such as 1G');
-  return addLayoutFlags(addEncodeFlags(command));
+  return addWriterFlags(addEncodeFlags(command))
+    .option('--to <format>', "the output's format (default: by extension, else array_record)")
+    .option(
+      '--compression <name>',
+      'gzip, bgzf, zlib, zstd or none (default: by extension); for ArrayRecord, see --codec',
+    )
+    .addOption(spreadsheetOption())
+    .option('--json', 'print the result as one JSON object');
 }
 
 export function packingOptionsOf(flags: PackingFlags): OutputOptions & Pick<ConvertOptions, 'encode' | 'features'> {
   return {
-    ...layoutOptionsOf(flags),
-    ...pick(flags, ['append', 'encode', 'shards', 'shardSize']),
+    ...writerOptionsOf(flags),
+    // Without --to, programs rely on these describing only the input of `sample`.
+    ...(flags.to && pick(flags, ['delimiter', 'recordSize', 'tag'])),
+    ...pick(flags, ['to', 'compression', 'spreadsheet', 'force', 'append', 'encode', 'shards', 'shardSize']),
     features: flags.feature,
   };
 }

@@ -67,6 +67,7 @@ class RowReader {
     onSchema?: RowObserver['declare'],
   ): AsyncGenerator<T[]> {
     const pass = new Pass<StoredRow[]>(inputReader, (format) => format.rows ?? format.read, this.#job.tracker);
+    const labelSchema = this.#job.labels?.schema;
     let declared: Schema | undefined;
     for await (const batch of pass.all(locations)) {
       const { records, first, lines, path } = batch;
@@ -81,7 +82,7 @@ class RowReader {
             ? (schema && exampleAsRow(record, schema)) || parseRow(record, keepsDigits)
             : record;
           this.#job.labels?.addTo(row);
-          if (this.#job.filter?.matches(row) === false) continue;
+          if (this.#job.filter?.matches(row, labelSchema ?? schema) === false) continue;
           this.#job.overrides.apply(row);
           results.push(transform(row, () => `${path}, ${lines ? `line ${lines[i]}` : `record ${first + i}`}`));
         } catch (error) {

@@ -7,8 +7,9 @@ import { ArrayRecordError, failedTo } from '../base/errors.js';
 import type { Metadata } from '../container/extras.js';
 import { countOf } from '../container/records.js';
 import type { Dataset, PassOptions } from '../dataset/dataset.js';
-import type { Population } from '../dataset/population.js';
+import { openPopulation, type Population } from '../dataset/population.js';
 import { Destination, type FillResult, type OutputOptions } from '../formats/destination.js';
+import { InputReader } from '../formats/input-reader.js';
 import { FORMATS } from '../formats/table.js';
 import { openOutput, toPathOrAddress } from '../location/output.js';
 import { withTemporaryFolder } from '../storage/local/scratch.js';
@@ -123,7 +124,7 @@ export async function prepareParts(outputs: readonly string[], options: OutputOp
   for (const output of outputs) {
     const destination = new Destination(output, options);
     if (destination.format === FORMATS.files)
-      throw new TypeError(`Each part of a split is one file, and ${output} names a folder.`);
+      throw new TypeError(`Each part of a split is a file or a set of shards, and ${output} names a folder.`);
     if (typeof toPathOrAddress(output) === 'string')
       await mkdir(dirname(output), { recursive: true }).catch(failedTo('create its folder', output));
     await destination.check();
@@ -131,7 +132,7 @@ export async function prepareParts(outputs: readonly string[], options: OutputOp
 }
 
 /** No part gets its name until all are written: each waits for the next before it is published. */
-export async function writeParts(
+async function writeTogether(
   parts: readonly DrawnSet[],
   population: Population,
   options: SetOptions,
@@ -139,7 +140,29 @@ export async function writeParts(
   if (parts.length === 0) return [];
   let rest: SetResult[] = [];
   const first = await writeSet(parts[0], population, options, async () => {
-    rest = await writeParts(parts.slice(1), population, options);
+    rest = await writeTogether(parts.slice(1), population, options);
   });
   return [first, ...rest];
+}
+
+/** With `encode`, the records of all parts go through one conversion, so that a field has the same type in each. */
+export async function writeParts(
+  parts: readonly DrawnSet[],
+  population: Population,
+  { encode, features, ...options }: SampleOutputOptions,
+): Promise<SetResult[]> {
+  if (!encode && !features) return writeTogether(parts, population, options);
+  const starts = [0];
+  for (const [i, { view }] of parts.entries()) starts.push(starts[i] + view.length);
+  const positions = new Float64Array(starts[parts.length]);
+  for (const [i, { view }] of parts.entries())
+    for (let at = 0; at < view.length; at++) positions[starts[i] + at] = view.sourceIndex(at);
+  const { signal, onProgress, maxChunkBytes } = options;
+  return withTemporaryFolder(async (folder) => {
+    const all = { output: join(folder, 'parts'), view: population.data.select(positions), recipe: {} };
+    await writeConverted(all, population, { encode, features, signal, onProgress, maxChunkBytes });
+    const encoded = await openPopulation([all.output], new InputReader('array_record', { signal, maxChunkBytes }));
+    const slices = parts.map((part, i) => ({ ...part, view: encoded.data.slice(starts[i], starts[i + 1]) }));
+    return writeTogether(slices, encoded, options).finally(encoded.close);
+  });
 }

@@ -70,7 +70,7 @@ export interface Contents {
   total?: number;
   /** Follows the copying of a spool into the shards. */
   onDivided?: (share: number) => void;
-  /** For an output that is one new file: runs when all its bytes are written. If it fails, the file does not appear. */
+  /** For a new file or set of shards: runs when all its bytes are written. If it fails, the output does not appear. */
   beforePublish?: () => Promise<void>;
 }
 
@@ -183,7 +183,14 @@ export class Destination {
     const onPublished = (shards: string[], bytes: number): void => void Object.assign(result, { shards, bytes });
     if (settings.sharding)
       return outputOn(
-        await shardWriter(this.#target, settings, { replace: this.#force, total, signal, onDivided, onPublished }),
+        await shardWriter(this.#target, settings, {
+          replace: this.#force,
+          total,
+          signal,
+          onDivided,
+          beforePublish,
+          onPublished,
+        }),
       );
     const open = async (): Promise<Sink> => {
       const file = await openOutput(this.#target, this.#force, result);

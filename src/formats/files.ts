@@ -4,6 +4,7 @@ import { ArrayRecordError } from '../base/errors.js';
 import type { Bytes } from '../base/host.js';
 import { describe } from '../base/options.js';
 import { mediaOf } from '../base/sniff.js';
+import { shellWord, warn } from '../base/text.js';
 import { readWhole, STANDARD_STREAM } from '../location/open.js';
 import { tryDecodeExample } from '../rows/decode-example.js';
 import { type Row, toObject, type Value } from '../rows/values.js';
@@ -41,13 +42,14 @@ async function* readFiles<T>(
 }
 
 /** An Example with only `path` and `bytes`, as `rows` yields, is written to that path. Other records are numbered. */
-function fileOf(record: Uint8Array, position: number): { name: string; bytes: Uint8Array } {
+function fileOf(record: Uint8Array, position: number): { name: string; bytes: Uint8Array; extra?: string[] } {
   const { path, bytes, ...others } = toObject(tryDecodeExample(record) ?? []);
   const isSingle = (feature: unknown): feature is [Uint8Array] => Array.isArray(feature) && feature.length === 1;
-  if (isSingle(path) && isSingle(bytes) && isUtf8(path[0]) && Object.keys(others).length === 0) {
-    return { name: Buffer.from(path[0]).toString(), bytes: bytes[0] };
-  }
-  return { name: `${String(position).padStart(DIGITS, '0')}.${mediaOf(record)?.extension ?? 'bin'}`, bytes: record };
+  const isFile = isSingle(path) && isSingle(bytes) && isUtf8(path[0]);
+  const extra = Object.keys(others);
+  if (isFile && extra.length === 0) return { name: Buffer.from(path[0]).toString(), bytes: bytes[0] };
+  const name = `${String(position).padStart(DIGITS, '0')}.${mediaOf(record)?.extension ?? 'bin'}`;
+  return { name, bytes: record, extra: isFile ? extra : undefined };
 }
 
 export function fileRow(name: string, bytes: Uint8Array): Row {
@@ -63,7 +65,13 @@ async function write({ target, force, written }: WriteContext): Promise<RecordOu
   const names = new Set<string>();
   const add = async (record: Uint8Array): Promise<void> => {
     const position = names.size;
-    const { name, bytes } = fileOf(record, position);
+    const { name, bytes, extra } = fileOf(record, position);
+    if (extra && position === 0) {
+      const skips = extra.map((feature) => `--feature ${shellWord(`${feature}=skip`)}`).join(' ');
+      warn(
+        `${path} gets whole Examples, because they have more than a path and bytes. To get the original files, pass --encode example ${skips}`,
+      );
+    }
     const problem = pathProblem(name, typeof target === 'string') ?? (names.has(name) && 'comes twice');
     if (problem)
       throw new ArrayRecordError('BAD_INPUT', `its path ${describe(name)} ${problem}.`, { path, record: position });

@@ -80,6 +80,13 @@ export class Condition {
     this.#integer = this.#number && wholeValue(this.#number);
   }
 
+  /** For a label: the condition on its number, if this one names a class. A number always means the label itself. */
+  onClasses(classes: readonly string[] = []): Condition {
+    const isName = !this.#number && /^!?=$/.test(this.#operator);
+    const label = isName ? classes.findIndex((name) => keyText(name) === this.#text) : -1;
+    return label < 0 ? this : new Condition(`${JSON.stringify(this.field)}${this.#operator}${label}`);
+  }
+
   /** A list meets it if any of its items does. A null or an empty list is no value. */
   matches(value: Value | undefined): boolean {
     const items = itemsOf(value);

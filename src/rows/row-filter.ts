@@ -52,7 +52,10 @@ export interface FilterFindings {
 }
 
 export class RowFilter {
-  readonly #conditions: Condition[];
+  readonly #given: Condition[];
+  /** The given conditions, with the numbers of classes in place of the names that `#schema` has for them. */
+  #conditions: Condition[];
+  #schema: Schema | undefined;
   /** The fields of the conditions that no record has had yet, and those that records had in their place. */
   readonly #unseen: Set<string>;
   readonly #others = new Set<string>();
@@ -65,7 +68,8 @@ export class RowFilter {
     const all = typeof conditions === 'string' ? [conditions] : conditions;
     if (!Array.isArray(all) || all.some((each) => typeof each !== 'string'))
       throw new TypeError(`Conditions are text such as "lang = de", or an array of that; got ${describe(conditions)}.`);
-    this.#conditions = all.map((source) => new Condition(source));
+    this.#given = all.map((source) => new Condition(source));
+    this.#conditions = this.#given;
     this.#unseen = new Set(this.#conditions.map(({ field }) => field));
   }
 
@@ -74,7 +78,8 @@ export class RowFilter {
   }
 
   /** `row` is unset for a record that is neither an Example nor a JSON object. */
-  matches(row: Row | undefined): boolean {
+  matches(row: Row | undefined, schema: Schema | undefined): boolean {
+    this.#useSchema(schema);
     if (this.#rows++ < NAMED_RECORDS && this.#unseen.size > 0)
       for (const name of fieldNames(row)) this.#others.add(name);
     let isKept = true;
@@ -88,13 +93,14 @@ export class RowFilter {
 
   /** The indices of the records of a batch that meet the conditions. */
   select(batch: FilterBatch, schema: Schema | undefined): number[] {
+    this.#useSchema(schema);
     const examples = checkBatch(batch);
     const { bytes, ranges } = examples;
     const kept = new Uint8Array(ranges.length / 2).fill(1);
     const isDecided = this.#conditions.every((condition) => this.#testColumn(condition, examples, schema, kept));
     const indices: number[] = [];
     for (let i = 0; i < kept.length; i++)
-      if (isDecided ? kept[i] : this.matches(rowOf(part(bytes, ranges[2 * i], ranges[2 * i + 1]), schema)))
+      if (isDecided ? kept[i] : this.matches(rowOf(part(bytes, ranges[2 * i], ranges[2 * i + 1]), schema), schema))
         indices.push(i);
     return indices;
   }
@@ -103,6 +109,15 @@ export class RowFilter {
   finish(): void {
     const [unknown] = this.#unseen;
     if (unknown !== undefined && this.#rows > 0 && !this.#isPartial) throw unknownFieldError(unknown, this.#others);
+  }
+
+  #useSchema(schema: Schema | undefined): void {
+    if (schema === this.#schema) return;
+    this.#schema = schema;
+    this.#conditions = this.#given.map((condition) => {
+      const leaf = schema && fieldIn(RowDecoder.for(schema).leaves, condition.field);
+      return leaf instanceof FieldNode ? condition.onClasses(leaf.field.classes) : condition;
+    });
   }
 
   /** Clears `kept` where the condition fails. Returns false if it cannot tell without the rows. */

@@ -1,9 +1,9 @@
 // Flags and arguments that several commands share, and what the commands say of their outputs.
-import { mkdirSync, writeFileSync } from 'node:fs';
-import { join } from 'node:path';
+import { mkdirSync, readdirSync, readFileSync, writeFileSync } from 'node:fs';
+import { dirname, join } from 'node:path';
 import fc from 'fast-check';
 import { describe, expect, test } from 'vitest';
-import { convert, inspect, readRecords, writeRecords } from '../../src/index.js';
+import { convert, decodeExample, inspect, openDataset, readRecords, writeRecords } from '../../src/index.js';
 import { cli, collect, failure, range, saved, tempPath, writeFile } from '../support/helpers.js';
 
 const rows = range(30).map((id) => JSON.stringify({ id, odd: id % 2 }));
@@ -107,14 +107,70 @@ test('split takes --exclude, and its stored command draws the same parts', async
   expect(await Promise.all(paths.map(textsOf))).toEqual(parts);
 });
 
-test('tune takes --label-from, and repeats it in its command', () => {
+test('split takes --encode and --shards, and gives a field one type in all parts', async () => {
+  const input = saved('mixed.jsonl', `${rows.join('\n')}\n{"id":30,"odd":0.5}\n`);
+  const [plain, encoded] = [tempPath('{}.jsonl'), tempPath('{}.array_record')];
+  expect(cli(['split', input, '-o', plain, '--seed', '1']).status).toBe(0);
+  expect(cli(['split', input, '-o', encoded, '--seed', '1', '--encode', 'example', '--shards', '2']).status).toBe(0);
+  for (const name of ['train', 'val', 'test']) {
+    const data = await openDataset(`${encoded.replace('{}', name)}@2`);
+    expect(data.features).toEqual({ id: 'int64', odd: 'float' });
+    const found = await collect(data.map((record) => decodeExample(record, { id: 'int', odd: 'float' })));
+    expect(found).toEqual((await textsOf(plain.replace('{}', name))).map((row) => JSON.parse(row)));
+    await data.close();
+  }
+});
+
+test('a split into shards leaves no part if a later one fails', () => {
+  const input = saved('large.jsonl', `${rows.join('\n')}\n${JSON.stringify({ text: 'x'.repeat(5000) })}\n`);
+  const output = tempPath('{}.array_record');
+  const flags = ['--parts', 'a=0.04,b=0.96', '--seed', '1', '--shards', '2', '--options', 'group_size:64'];
+  const { status, stderr } = cli(['split', input, input, '-o', output, ...flags, '--max-chunk-bytes', '5100']);
+  expect([status, stderr]).toEqual([1, expect.stringContaining('b.array_record')]);
+  expect(readdirSync(dirname(output))).toEqual([]);
+});
+
+describe('a labelled folder', async () => {
   const folder = tempPath('photos');
-  for (const name of ['cat', 'dog']) {
+  for (const name of ['7', 'cat', 'dog']) {
     mkdirSync(join(folder, name), { recursive: true });
     writeFileSync(join(folder, name, '0.png'), name);
   }
-  const { command } = JSON.parse(cli(['tune', folder, '--label-from', 'folder', '--json']).stdout);
-  expect(command).toContain('--label-from folder');
+  const packed = tempPath();
+  await convert(folder, packed, { labelFrom: 'folder' });
+
+  test.each([
+    ['label=cat', ['cat']],
+    ['label != "dog"', ['7', 'cat']],
+    ['label=2', ['dog']],
+    ['label=7', []],
+    ['label=eel', []],
+  ])('is filtered by %s', async (where, expected) => {
+    const data = await openDataset(packed);
+    const nameOf = (record) => decodeExample(record, { bytes: 'string' }).bytes;
+    expect(await collect((await data.filter(where)).map(nameOf)).finally(() => data.close())).toEqual(expected);
+    for (const [input, options] of [[packed], [packed, { encode: 'example' }], [folder, { labelFrom: 'folder' }]]) {
+      const output = tempPath();
+      await convert(input, output, { ...options, where });
+      expect((await collect(readRecords(output))).map(nameOf)).toEqual(expected);
+    }
+  });
+
+  test('is sampled by class, and the advice for getting its files back works', () => {
+    for (const input of [[packed], [folder, '--label-from', 'folder']]) {
+      const sample = ['sample', ...input, '-n', '1', '--where', 'label=dog', '--by', 'label', '-o'];
+      const { stderr } = cli([...sample, tempPath('whole/')]);
+      expect(stderr).toContain('label=2 (dog): 1 of 1');
+      const output = tempPath('files/');
+      cli([...sample, output, .../original files, pass (.*)/.exec(stderr)[1].replaceAll("'", '').split(' ')]);
+      expect(readFileSync(join(output, 'dog/0.png'), 'utf8')).toBe('dog');
+    }
+  });
+
+  test('is tuned with --label-from, which the printed command repeats', () => {
+    const { command } = JSON.parse(cli(['tune', folder, '--label-from', 'folder', '--json']).stdout);
+    expect(command).toContain('--label-from folder');
+  });
 });
 
 test('progress goes on while a spool is divided into shards', async () => {

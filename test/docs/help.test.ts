@@ -25,7 +25,7 @@ test('the table of commands is complete', () => {
 test.each(commands)('%s has the flags that its section lists', (command) => {
   const [own, remote = ''] = cli([command, '--help']).stdout.split(/^For https:.*/m);
   const shared = found(sections[command], /\(#(\w+-flags)\)/g);
-  const everywhere = ['-h', '--help', ...(['ls', 'formats'].includes(command) ? [] : ['--max-chunk-bytes'])];
+  const everywhere = ['-h', '--help', ...(['view', 'ls', 'formats'].includes(command) ? [] : ['--max-chunk-bytes'])];
   const documented = [...everywhere, ...[command, ...shared].flatMap(tableFlags)];
   expect(listedFlags(own).sort()).toEqual([...new Set(documented)].sort());
   expect(flagsIn(textOf('remote.md'))).toEqual(expect.arrayContaining(listedFlags(remote)));

@@ -1,5 +1,13 @@
 import type { Command } from 'commander';
-import { addOutputFlags, addPackingFlags, examples, labelFromOption, type OutputFlags, whereOption } from '../flags.js';
+import {
+  addOutputFlags,
+  addPackingFlags,
+  appendOption,
+  examples,
+  labelFromOption,
+  type OutputFlags,
+  whereOption,
+} from '../flags.js';
 import { addFormatFlags, SkipReporter } from '../inputs.js';
 import { checkJsonOutput, interruptSignal, noteWritten, printJson, withProgressBar, writtenAsJson } from '../output.js';
 import { type ConversionFlags, conversionOptionsOf, factsOption, withPieces } from './tasks.js';
@@ -30,7 +38,11 @@ export function convertCommand(program: Command): void {
       'Copy the records of the inputs, in order, to a new file. Inputs may be compressed with gzip, zstd, xz or bzip2.',
     )
     .argument('<input...>', 'files, patterns, ranges or folders, or - for standard input');
-  addOutputFlags(command).addOption(whereOption()).addOption(labelFromOption()).addOption(factsOption());
+  addOutputFlags(command)
+    .addOption(appendOption())
+    .addOption(whereOption())
+    .addOption(labelFromOption())
+    .addOption(factsOption());
   addFormatFlags(addPackingFlags(command))
     .addHelpText(
       'after',

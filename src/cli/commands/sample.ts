@@ -2,10 +2,12 @@ import type { Command } from 'commander';
 import { countOf } from '../../container/records.js';
 import type { Stratum } from '../../dataset/dataset.js';
 import { nameOf } from '../../location/open.js';
+import type { ClassNames } from '../../rows/schema.js';
 import { checkDrawFlags, type DrawFlags, narrow, openWithProgress, Recipe, seedFor, withPass } from '../draw.js';
 import {
   addExcludeFlags,
   addPackingFlags,
+  appendOption,
   examples,
   labelFromOption,
   type PackingFlags,
@@ -54,9 +56,12 @@ function checkFlags(flags: Flags): void {
   checkJsonOutput(flags);
 }
 
-function noteStrata(strata: readonly Stratum[], by: readonly string[]): void {
-  const nameOfStratum = ({ label }: Stratum): string =>
-    label.map((value, i) => `${by[i]}=${value.slice(0, 80)}`).join(' ');
+function noteStrata(strata: readonly Stratum[], by: readonly string[], classes: ClassNames | undefined): void {
+  const shown = (field: string, value: string): string => {
+    const name = classes?.[field]?.[Number(value)];
+    return `${field}=${value.slice(0, 80)}${name === undefined ? '' : ` (${name.slice(0, 80)})`}`;
+  };
+  const nameOfStratum = ({ label }: Stratum): string => label.map((value, i) => shown(by[i], value)).join(' ');
   const others = (list: readonly Stratum[]): string[] =>
     list.length > MAX_LISTED ? [`and ${(list.length - MAX_LISTED).toLocaleString('en-US')} more`] : [];
   const drawn = strata.filter(({ count }) => count > 0).sort((a, b) => b.count - a.count);
@@ -100,7 +105,7 @@ async function run(paths: string[], flags: Flags, command: Command): Promise<voi
       ? await withPass(signal, (options) => pool.stratifiedSample(count, { seed, by, balanced, onStrata, ...options }))
       : pool.sample(count, { seed, withReplacement });
     if (flags.seed === undefined) note(`Seed ${seed}. Pass --seed ${seed} to draw this sample again.`);
-    if (by && strata) noteStrata(strata, by);
+    if (by && strata) noteStrata(strata, by, population.data.classNames);
     if (output === undefined) {
       let position = 0;
       const origin = {
@@ -157,7 +162,8 @@ export function sampleCommand(program: Command): void {
     .option('--with-replacement', 'let a record be drawn more than once')
     .option('--with-index', "print each record's position and a tab before it; with -o, list them in OUT.positions")
     .option('-o, --output <file>', 'write the sample to a file instead of printing it')
-    .option('-f, --force', 'replace the output if it exists');
+    .option('-f, --force', 'replace the output if it exists')
+    .addOption(appendOption());
   addFormatFlags(addPackingFlags(addStyleFlags(addExcludeFlags(command))))
     .addHelpText(
       'after',

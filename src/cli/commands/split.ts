@@ -5,11 +5,11 @@ import { nameOf } from '../../location/open.js';
 import { checkDrawFlags, type DrawFlags, narrow, openWithProgress, Recipe, seedFor, withPass } from '../draw.js';
 import {
   addExcludeFlags,
-  addLayoutFlags,
+  addPackingFlags,
   examples,
-  type LayoutFlags,
   labelFromOption,
-  layoutOptionsOf,
+  type PackingFlags,
+  packingOptionsOf,
   repeated,
   whereOption,
   wholeNumber,
@@ -17,7 +17,7 @@ import {
 import { addFormatFlags, SkipReporter } from '../inputs.js';
 import { interruptSignal, note, noteWritten, printJson, writtenAsJson } from '../output.js';
 
-interface Flags extends DrawFlags, LayoutFlags {
+interface Flags extends DrawFlags, PackingFlags {
   output: string;
   parts: string;
   group?: string[];
@@ -51,7 +51,7 @@ async function run(paths: string[], flags: Flags, command: Command): Promise<voi
   endsOfParts('split', fractions);
   const outputs = names.map((name) => output.replaceAll(PLACEHOLDER, name));
   const [outputOptions, seed, signal, skips] = [
-    layoutOptionsOf(flags),
+    packingOptionsOf(flags),
     seedFor(flags),
     interruptSignal(),
     new SkipReporter(),
@@ -112,7 +112,7 @@ export function splitCommand(program: Command): void {
     .option('--by <field>', 'divide each value of this field by the fractions; may be repeated', repeated)
     .option('--group <field>', 'keep all records with one value of this field in one part; may be repeated', repeated)
     .option('-f, --force', 'replace the outputs if they exist');
-  addFormatFlags(addLayoutFlags(addExcludeFlags(command)))
+  addFormatFlags(addPackingFlags(addExcludeFlags(command)))
     .addHelpText(
       'after',
       examples(

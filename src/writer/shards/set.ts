@@ -36,6 +36,8 @@ export interface ShardWriterOptions {
   signal?: AbortSignal;
   /** Follows the copying from the spool, with the share of the records that are in their shards. */
   onDivided?: (share: number) => void;
+  /** Runs when all shards are written. If it fails, they do not appear. */
+  beforePublish?: () => Promise<void>;
   onPublished?: (names: string[], bytes: number) => void;
 }
 
@@ -93,6 +95,7 @@ class SetOutput implements Output {
     const target = this.#target;
     const { count, bytes } =
       target instanceof Spool ? await this.#splitSpool(target) : await target.publish().then(() => target);
+    await this.#options.beforePublish?.();
     await this.#stage.publish(count);
     this.#options.onPublished?.(
       Array.from({ length: count }, (_, i) => shardName(this.name, i, count)),
