@@ -21,7 +21,20 @@ interface Context {
   cause?: unknown;
 }
 
-/** Every failure that is not a misuse of the API. Misuse is a `TypeError` or a `RangeError`. */
+/**
+ * Reports every failure that is not a misuse of the API, and gives its kind in `code`. Misuse throws a `TypeError` or a
+ * `RangeError`.
+ *
+ * @example
+ * ```js
+ * try {
+ *   await convert('damaged.array_record', 'rows.jsonl');
+ * } catch (error) {
+ *   if (!(error instanceof ArrayRecordError) || error.code !== 'CORRUPT') throw error;
+ *   console.log(`${error.path} is damaged at byte ${error.offset}.`);
+ * }
+ * ```
+ */
 export class ArrayRecordError extends Error {
   override readonly name = 'ArrayRecordError';
   readonly code: ErrorCode;

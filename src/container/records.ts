@@ -99,14 +99,16 @@ export function toArray(batch: Batch): readonly Bytes[] {
 }
 
 /**
- * Frees a packed batch's memory now, so that the next batch can use it. That is optional, but it spares V8 the full
- * collections that large buffers cause. `bytes`, and every view of it, becomes empty.
+ * Frees a packed batch's memory now, so that the next batch can use it. Calling it is optional, but it spares V8 the
+ * full collections that large buffers cause. Afterwards `bytes`, and every view of it, is empty.
  *
  * @example
+ * ```js
  * for await (const batch of reader.packedBatches()) {
  *   train(batch);
  *   releasePacked(batch);
  * }
+ * ```
  */
 export function releasePacked(batch: PackedRecords): void {
   const bytes = batch?.bytes;

@@ -14,14 +14,14 @@ export interface SampleOptions extends SeedOptions {
   withReplacement?: boolean;
 }
 
-/** For a call that reads every record once. */
+/** The options of a call that reads every record once. */
 export interface PassOptions {
   signal?: AbortSignal;
   onProgress?: (progress: { records: number; totalRecords: number }) => void;
 }
 
 export interface ExcludeOptions extends PassOptions {
-  /** The field to compare. By default it is the records' bytes. */
+  /** The field to compare. By default, the records' bytes are compared. */
   by?: string;
 }
 
@@ -31,10 +31,11 @@ export interface LabelOptions<T> extends SeedOptions, PassOptions {
 }
 
 export interface Stratum {
-  /** Its value of each field, as text. */
+  /** The stratum's value of each field, as text. */
   label: string[];
-  /** Its records in the dataset, and in the sample. */
+  /** The number of its records in the dataset. */
   size: number;
+  /** The number of its records in the sample. */
   count: number;
 }
 
@@ -46,80 +47,259 @@ export interface StratifiedOptions<T> extends LabelOptions<T> {
 }
 
 /**
- * Records by position, from one file or many. Its views are lazy, take almost no memory, and share its files: closing
- * any of them closes all.
+ * An array of records, from one file or many. Calls such as `slice`, `shuffle` and `map` return views. A view is lazy,
+ * takes almost no memory, and shares the dataset's files, so closing any view closes all of them.
+ *
+ * @example
+ * ```js
+ * for await (const row of data.shuffle({ seed: 1 }).map(JSON.parse)) train(row);
+ * ```
  */
 export interface Dataset<T = Bytes> extends AsyncIterable<T>, AsyncDisposable {
+  /** The number of records. */
   readonly length: number;
-  /** As on a `Reader`, for all files together. Getting it throws `BAD_INPUT` if two files give a field different types. */
+  /**
+   * The name and type of each feature, for all files together, if they store a description of their Examples. Getting
+   * it throws `BAD_INPUT` if two files give a field different types.
+   */
   readonly features?: FeatureDescription;
+  /** For each feature that is a label, the name of the class that each of its values stands for. */
   readonly classNames?: ClassNames;
-  /** Concurrent calls are read as one batch, and calls for consecutive positions trigger readahead. */
+
+  /**
+   * Reads the record at a position, which counts from 0. Concurrent calls are read as one batch, and calls for
+   * consecutive positions trigger readahead.
+   *
+   * @example
+   * ```js
+   * const last = await data.get(data.length - 1);
+   * ```
+   */
   get(position: number): Promise<T>;
-  /** For local files and memory. */
+
+  /**
+   * Reads one record synchronously. The dataset must consist of local files or bytes in memory.
+   *
+   * @example
+   * ```js
+   * const record = data.getSync(7);
+   * ```
+   */
   getSync(position: number): T;
-  /** The records at `positions`, in that order, read as one batch. */
+
+  /**
+   * Reads the records at `positions` as one batch, and returns them in that order.
+   *
+   * @example
+   * ```js
+   * const records = await data.getMany([900, 2, 450]);
+   * ```
+   */
   getMany(positions: ArrayLike<number> | ArrayLike<bigint>): Promise<T[]>;
+
+  /**
+   * Iterates over the records in this view's order, and yields an array of them at a time. `start` and `end` limit it
+   * to a range.
+   *
+   * @example
+   * ```js
+   * for await (const records of data.shuffle({ seed: 1 }).batches({ size: 256 })) train(records);
+   * ```
+   */
   batches(options?: Omit<BatchOptions, 'onDamage'>): AsyncIterableIterator<T[]>;
 
   /**
-   * This, `getPacked` and `packedBatches` work as on a `Reader`. They return the stored bytes, so after `map` they
-   * throw a `TypeError`.
+   * Reads one record synchronously into `target`, and returns the record's size, as `Reader.getInto` does. It gives the
+   * stored bytes, so it throws a `TypeError` after `map`.
+   *
+   * @example
+   * ```js
+   * const target = new Uint8Array(4096);
+   * const record = target.subarray(0, data.getInto(7, target));
+   * ```
    */
   getInto(position: number, target: Uint8Array): number;
+
+  /**
+   * Reads the records at `positions` into one buffer, in that order. It gives the stored bytes, so it fails with a
+   * `TypeError` after `map`.
+   *
+   * @example
+   * ```js
+   * const { bytes, offsets } = await data.getPacked([900, 2, 450]);
+   * const first = bytes.subarray(offsets[0], offsets[1]);
+   * ```
+   */
   getPacked(positions: ArrayLike<number> | ArrayLike<bigint>): Promise<PackedRecords>;
+
+  /**
+   * Iterates like `batches`, but yields each batch in one buffer. It gives the stored bytes, so it throws a `TypeError`
+   * after `map`.
+   *
+   * @example
+   * ```js
+   * const examples = await openDataset('examples.array_record@2');
+   * for await (const batch of examples.packedBatches({ size: 256 })) train(decodeExamples(batch, { label: 'int32' }));
+   * await examples.close();
+   * ```
+   */
   packedBatches(options?: Omit<BatchOptions, 'onDamage'>): AsyncIterableIterator<PackedRecords>;
 
-  /** Where a record of this view lies in the dataset that `openDataset` gave. */
+  /**
+   * Returns the position that a record of this view has in the dataset that `openDataset` returned.
+   *
+   * @example
+   * ```js
+   * data.slice(100).sourceIndex(5); // 105
+   * ```
+   */
   sourceIndex(position: number): number;
 
-  /** As for an array: the bounds are clamped, and a negative one counts from the end. */
+  /**
+   * Returns a view of the records from `start` up to, but not including, `end`. As with an array, the bounds are
+   * clamped, and a negative bound counts from the end.
+   *
+   * @example
+   * ```js
+   * const lastHundred = data.slice(-100);
+   * ```
+   */
   slice(start?: number, end?: number): Dataset<T>;
-  /** The records at `positions`, in that order. */
+
+  /**
+   * Returns a view of the records at `positions`, in that order. A position may occur more than once.
+   *
+   * @example
+   * ```js
+   * const chosen = data.select([900, 2, 450]);
+   * ```
+   */
   select(positions: ArrayLike<number> | ArrayLike<bigint>): Dataset<T>;
 
   /**
-   * The records that pass a function, or that meet all conditions. It reads every record once. Conditions test the stored
-   * record, also after `map`.
+   * Reads every record once, and returns a view of those that pass a function or meet all of the conditions. Conditions
+   * test the stored record, even after `map`.
    *
    * @example
-   * const german = await data.filter(['lang = de', 'score >= 0.5']);
+   * ```js
+   * const labelled = await data.filter('label >= 1');
+   * const short = await data.filter((record) => record.length < 60);
+   * ```
    */
   filter(test: ((record: T) => unknown) | string | readonly string[], options?: PassOptions): Promise<Dataset<T>>;
 
-  /** The records that `other` lacks. It reads both datasets once, and compares stored records, also after `map`. */
+  /**
+   * Reads both datasets once, and returns a view of the records that `other` lacks. It compares the stored records,
+   * even after `map`.
+   *
+   * @example
+   * ```js
+   * const evalSet = data.sample(100, { seed: 42 });
+   * const trainSet = await data.exclude(evalSet, { by: 'id' });
+   * ```
+   */
   exclude(other: Dataset<unknown>, options?: ExcludeOptions): Promise<Dataset<T>>;
 
+  /**
+   * Returns a view of all records in a random order. The same seed always gives the same order.
+   *
+   * @example
+   * ```js
+   * const firstBatch = await data.shuffle({ seed: 42 }).getMany([0, 1, 2, 3]);
+   * ```
+   */
   shuffle(options?: SeedOptions): Dataset<T>;
 
   /**
-   * A uniform sample. With the same seed, a larger one begins with a smaller one.
+   * Returns a view of `count` records that are drawn uniformly at random. With the same seed, a larger sample begins
+   * with the records of a smaller one.
    *
    * @example
-   * const evalSet = data.sample(1000, { seed: 42 }).map(decodeExample);
+   * ```js
+   * const evalSet = data.sample(1000, { seed: 42 }).map(JSON.parse);
+   * ```
    */
   sample(count: number, options?: SampleOptions): Dataset<T>;
 
-  /** Like `sample`, with each label in proportion to its share of the dataset. It reads every record once. */
+  /**
+   * Reads every record once, and returns a sample of `count` records in which each label has the same share as in the
+   * dataset. With `balanced`, all labels get equal shares.
+   *
+   * @example
+   * ```js
+   * const evalSet = await data.stratifiedSample(300, { by: 'label', seed: 42 });
+   * ```
+   */
   stratifiedSample(count: number, options: StratifiedOptions<T>): Promise<Dataset<T>>;
 
-  /** Random parts that share no record and leave none out. The fractions must add up to 1. */
+  /**
+   * Divides the records at random into one view for each fraction. Each record is in exactly one of them. The fractions
+   * must add up to 1.
+   *
+   * @example
+   * ```js
+   * const [trainSet, testSet] = data.split([0.9, 0.1], { seed: 42 });
+   * ```
+   */
   split(fractions: readonly number[], options?: SeedOptions): Dataset<T>[];
 
-  /** Like `split`, with each label divided by the fractions. The parts keep the dataset's order. */
+  /**
+   * Reads every record once, and splits the dataset so that the records of each label are divided by the fractions. The
+   * parts keep the dataset's order.
+   *
+   * @example
+   * ```js
+   * const [trainSet, testSet] = await data.stratifiedSplit([0.9, 0.1], { by: 'label', seed: 42 });
+   * ```
+   */
   stratifiedSplit(fractions: readonly number[], options: LabelOptions<T>): Promise<Dataset<T>[]>;
 
-  /** Like `split`, with all records of one label in the same part. The parts keep the dataset's order. */
+  /**
+   * Reads every record once, and splits the dataset so that all records with the same value of `by` are in the same
+   * part. The parts keep the dataset's order.
+   *
+   * @example
+   * ```js
+   * const [trainSet, testSet] = await data.groupedSplit([0.9, 0.1], { by: 'text', seed: 42 });
+   * ```
+   */
   groupedSplit(fractions: readonly number[], options: LabelOptions<T>): Promise<Dataset<T>[]>;
 
-  /** Every `count`th record, from `index` on. */
+  /**
+   * Returns one worker's share of the records: a view of every `count`th record, starting at `index`.
+   *
+   * @example
+   * ```js
+   * const share = data.shuffle({ seed: 42 }).shard({ index: rank, count: worldSize });
+   * ```
+   */
   shard(options: { index: number; count: number }): Dataset<T>;
 
   /**
-   * `transform` is called with the record as its only argument, each time that it is read. A promise that it returns is
-   * not awaited.
+   * Returns a view that passes each record through `transform`. The function is called each time that a record is read,
+   * with the record as its only argument. If it returns a promise, that is not awaited.
+   *
+   * @example
+   * ```js
+   * const rows = data.map(JSON.parse);
+   * const { text } = await rows.get(7);
+   * ```
    */
   map<U>(transform: (record: T) => U): Dataset<U>;
 
+  /**
+   * Waits for the reads that have begun, and then closes the files. That closes the dataset and all of its views, whose
+   * later reads fail with `CLOSED`.
+   *
+   * @example
+   * ```js
+   * const data = await openDataset('train.array_record@8');
+   * try {
+   *   train(await data.getMany([900, 2]));
+   * } finally {
+   *   await data.close();
+   * }
+   * ```
+   */
   close(): Promise<void>;
 }

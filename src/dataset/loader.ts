@@ -5,7 +5,7 @@ import { readAhead } from '../base/readahead.js';
 import { type SeedOptions, seedOf } from './permutation.js';
 import { Sequence, type SequenceSettings } from './sequence.js';
 
-/** Plain JSON. It is the same on every rank, and fits any batch size and world size. */
+/** A loader's checkpoint, as plain JSON. It is the same on every rank, and fits any batch size and world size. */
 export interface LoaderState {
   version: 1;
   seed: number;
@@ -45,9 +45,20 @@ function restoreCounts(state: LoaderState, settings: SequenceSettings): number[]
   return [...taken];
 }
 
-/** A dataset, a view or a reader. */
+/** What a loader reads: a dataset, a view, a reader, or an object of your own with these two members. */
 export interface LoaderSource<T> {
   readonly length: number;
+
+  /**
+   * Returns the records at `positions`, in that order. The loader reads ahead, so calls may overlap.
+   *
+   * @example
+   * ```js
+   * const rows = ['a', 'b', 'c', 'd'];
+   * const source = { length: rows.length, getMany: async (positions) => Array.from(positions, (i) => rows[i]) };
+   * for await (const batch of createLoader(source, { batchSize: 2 })) train(batch);
+   * ```
+   */
   getMany(positions: ArrayLike<number>): Promise<T[]>;
 }
 
@@ -76,9 +87,21 @@ export interface LoaderOptions extends SeedOptions {
   state?: LoaderState | null;
 }
 
-/** Batches for one rank. If you leave a loop over it and start another, that continues where the first stopped. */
+/**
+ * Yields the batches of one rank. If you leave a loop over it and start another, that continues where the first
+ * stopped.
+ */
 export interface Loader<T> extends AsyncIterable<T[]> {
-  /** Where the run stands after the batches that were handed over. What was read ahead does not count. */
+  /**
+   * Returns a checkpoint of the batches that have been yielded so far. Batches that were only read ahead do not count.
+   * To resume from it, pass it to `createLoader` as `state`.
+   *
+   * @example
+   * ```js
+   * const checkpoint = JSON.stringify(loader.state());
+   * const resumed = createLoader(data, { batchSize: 32, state: JSON.parse(checkpoint) });
+   * ```
+   */
   state(): LoaderState;
 }
 
@@ -164,12 +187,17 @@ function checkSource<T>({ dataset, weight }: WeightedSource<T>): WeightedSource<
 }
 
 /**
- * Batches for training, from one dataset or a weighted mix. All ranks take the same number of steps and
- * share no record. It does not close its datasets.
+ * Creates a loader, which yields batches for training from one dataset or from a weighted mix of several. All ranks
+ * take the same number of steps, and share no record. The loader does not close its datasets.
  *
  * @example
- * const loader = createLoader(data, { batchSize: 32, seed: 1, epochs: Infinity, rank, worldSize, state });
- * for await (const batch of loader) save(loader.state());
+ * ```js
+ * const loader = createLoader(data, { batchSize: 32, seed: 1, epochs: 3, rank, worldSize });
+ * for await (const batch of loader) {
+ *   train(batch);
+ *   save(loader.state());
+ * }
+ * ```
  */
 export function createLoader<T>(
   sources: LoaderSource<T> | readonly WeightedSource<T>[],

@@ -4,11 +4,14 @@ import { checkInteger } from '../base/options.js';
 import { checkShare, draw, Purpose, permutation, type SeedOptions, seedOf } from './permutation.js';
 
 /**
- * Shuffles through a buffer of `bufferSize` items. An item never comes out more than that many
- * places early, so this mixes far less than a dataset's `shuffle`.
+ * Shuffles a stream through a buffer of `bufferSize` items. An item never comes out more than that many places early,
+ * so this mixes far less than a dataset's `shuffle`.
  *
  * @example
- * for await (const line of shuffleStream(lines, { bufferSize: 10_000, seed: 1 })) train(line);
+ * ```js
+ * const records = readRecords('corpus.jsonl.gz');
+ * for await (const record of shuffleStream(records, { bufferSize: 10_000, seed: 1 })) train(record);
+ * ```
  */
 export function shuffleStream<T>(
   items: Iterable<T> | AsyncIterable<T>,
@@ -33,7 +36,15 @@ export function shuffleStream<T>(
   return shuffled();
 }
 
-/** One worker's share of a stream that every worker reads: every `count`th item, from `index` on. */
+/**
+ * Yields one worker's share of a stream that every worker reads: every `count`th item, starting at `index`.
+ *
+ * @example
+ * ```js
+ * const records = readRecords('corpus.jsonl.gz');
+ * for await (const record of shardStream(records, { index: rank, count: worldSize })) train(record);
+ * ```
+ */
 export function shardStream<T>(
   items: Iterable<T> | AsyncIterable<T>,
   options: { index: number; count: number },

@@ -377,11 +377,16 @@ export class DatasetView<T> implements Dataset<T> {
 }
 
 /**
- * Opens files as one array of records.
+ * Opens one or more files as one array of records. They may be ArrayRecord files or uncompressed TFRecord files.
  *
  * @param parts A location, a glob, `name@8`, `name[10:20]`, `{ path, skip, take }`, or an array of these.
+ * @param options An object, or Google's option string, as for `openReader`.
  * @example
- * const data = await openDataset('c4-train.array_record-*');
+ * ```js
+ * const data = await openDataset('train.array_record@8');
+ * const record = await data.get(1000);
+ * await data.close();
+ * ```
  */
 export async function openDataset(
   parts: DatasetPart | readonly DatasetPart[],

@@ -16,16 +16,27 @@ function checkCrc(name: string, value: unknown): number {
 }
 
 /**
- * The CRC32C of `bytes`, as an unsigned number. To continue a CRC, pass it as `seed`.
+ * Computes the CRC32C of `bytes`, as an unsigned number. To continue a CRC over more bytes, pass it as `seed`.
  *
  * @example
- * crc32c(second, crc32c(first)) === crc32c(Buffer.concat([first, second]));
+ * ```js
+ * crc32c(Buffer.from('123456789')); // 0xe3069283
+ * crc32c(Buffer.from('6789'), crc32c(Buffer.from('12345'))); // 0xe3069283
+ * ```
  */
 export function crc32c(bytes: Uint8Array, seed = 0): number {
   return extendCrc(checkBytes(bytes), checkCrc('seed', seed));
 }
 
-/** The CRC32C of two byte strings laid end to end, from the CRC of each and the length of the second. */
+/**
+ * Computes the CRC32C of two byte strings laid end to end, from the CRC of each and the length of the second.
+ *
+ * @example
+ * ```js
+ * const [head, tail] = [Buffer.from('12345'), Buffer.from('6789')];
+ * crc32cCombine(crc32c(head), crc32c(tail), tail.length); // 0xe3069283
+ * ```
+ */
 export function crc32cCombine(first: number, second: number, secondLength: number): number {
   return combineCrcs(
     checkCrc('first', first),
@@ -34,22 +45,39 @@ export function crc32cCombine(first: number, second: number, secondLength: numbe
   );
 }
 
-/** The masked form in which TFRecord and LevelDB store a CRC32C. */
+/**
+ * Converts a CRC32C to the masked form in which TFRecord and LevelDB store it.
+ *
+ * @example
+ * ```js
+ * crc32cMask(0xe3069283); // 0xc78ab0e5
+ * ```
+ */
 export function crc32cMask(crc: number): number {
   return maskCrc(checkCrc('crc', crc));
 }
 
+/**
+ * Converts a masked CRC32C, as TFRecord and LevelDB store it, back to the plain CRC.
+ *
+ * @example
+ * ```js
+ * crc32cUnmask(0xc78ab0e5); // 0xe3069283
+ * ```
+ */
 export function crc32cUnmask(masked: number): number {
   return unmaskCrc(checkCrc('masked', masked));
 }
 
 /**
- * The CRC32C of each buffer. They may be of any lengths, and must not change until it resolves. Each call on a GPU
- * starts the device again, so pass many buffers at once.
+ * Computes the CRC32C of each buffer, on the CPU or on a GPU. The buffers may have any lengths, and must not change
+ * until the promise resolves. Each call on a GPU starts the device again, so pass many buffers at once.
  *
  * @example
- * const crcs = await crc32cBatch(buffers, { backend: 'gpu' });
+ * ```js
+ * const crcs = await crc32cBatch(await reader.getMany([0, 1, 2]), { backend: 'auto' });
  * console.log(crcs[0], crcs.backend);
+ * ```
  */
 export async function crc32cBatch(
   buffers: readonly Uint8Array[],

@@ -72,12 +72,14 @@ async function refuseSetName(path: string): Promise<void> {
 }
 
 /**
- * Writes a new, valid file of every intact record of a damaged or unfinished one, with its options
- * and metadata. It takes each format that has checksums, and never changes a file that it is given. It also takes
- * the `.partial` folders that a stopped writer of shards leaves.
+ * Copies every intact record of a damaged or unfinished file to a new, valid file, which keeps the options and the
+ * metadata. It accepts each format that has checksums, and the `.partial` files and folders that a stopped writer
+ * leaves. It never changes a file that it is given.
  *
  * @example
- * const { records, lost } = await recover('train.array_record.3f9a0c41d2e7.partial', 'saved.array_record');
+ * ```js
+ * const { records, lost } = await recover('damaged.array_record', 'saved.array_record');
+ * ```
  */
 export async function recover(
   input: Location,

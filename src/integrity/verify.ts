@@ -102,11 +102,14 @@ async function report(
 }
 
 /**
- * Checks every byte of files that have checksums. Damage, and a file that cannot be checked, are in the
- * result; it rejects only for misuse, an abort, or `backend: 'gpu'` without an adapter.
+ * Checks every byte of files that have checksums. The result reports damage, and any file that could not be checked.
+ * The promise rejects only for misuse, an abort, or `backend: 'gpu'` without an adapter.
  *
  * @example
- * const { ok, files } = await verify(['a.array_record', 'b.array_record']);
+ * ```js
+ * const { ok, files } = await verify(['train.array_record@8', 'damaged.array_record']);
+ * for (const file of files) if (!file.ok) console.log(file.path, file.error ?? file.damage);
+ * ```
  */
 export async function verify(
   inputs: Location | readonly Location[],

@@ -14,21 +14,33 @@ import { checkPosition, checkPositions, RecordArray } from './record-array.js';
 import { getInto, getSync, SingleReads } from './single-reads.js';
 
 /**
- * An open ArrayRecord file. Any number of reads may overlap, and every read checks its hashes.
+ * An open ArrayRecord file. Any number of reads may overlap, and every read checks its hashes. Iterating over a reader
+ * yields its records in order.
  *
  * A record is yours to keep and to change. It is a `Buffer` in Node. The records of one `getMany`, one batch or one
- * iteration may share an `ArrayBuffer`; nothing else does.
+ * iteration may share an `ArrayBuffer`, and no others do.
+ *
+ * @example
+ * ```js
+ * for await (const record of reader) console.log(JSON.parse(record).id);
+ * ```
  */
 export interface Reader extends AsyncIterable<Bytes>, AsyncDisposable {
   /** The number of records. */
   readonly length: number;
-  /** What the writer was given as `metadata`. */
+  /** The `metadata` that was given to the writer. */
   readonly metadata: Readonly<Record<string, string>>;
+
   /**
    * The name and type of each feature, if the file stores a description of its Examples, as `convert` does.
    *
    * @example
-   * const columns = decodeExamples(await reader.getPacked([9, 2]), reader.features ?? { text: 'string' });
+   * ```js
+   * await convert('corpus.jsonl.gz', 'rows.array_record', { encode: 'example' });
+   * const reader = await openReader('rows.array_record');
+   * const { label, text } = decodeExamples(await reader.getPacked([9, 2]), reader.features);
+   * await reader.close();
+   * ```
    */
   readonly features?: FeatureDescription;
   /** For each feature that is a label, the name of the class that each of its values stands for. */
@@ -36,54 +48,96 @@ export interface Reader extends AsyncIterable<Bytes>, AsyncDisposable {
   /** The option string that the file was written with, or `''` if it stores none. */
   readonly writerOptions: string;
 
-  /** The record at a position. Calls that are made together are read as one batch. */
+  /**
+   * Reads the record at a position, which counts from 0. Concurrent calls are read as one batch.
+   *
+   * @example
+   * ```js
+   * const { text } = JSON.parse(await reader.get(7));
+   * ```
+   */
   get(position: number): Promise<Bytes>;
 
-  /** Like `get`, for local files and memory. It works on the calling thread and never reads ahead. */
+  /**
+   * Reads one record synchronously, from a local file or from memory. It works on the calling thread and never reads
+   * ahead.
+   *
+   * @example
+   * ```js
+   * const record = reader.getSync(7);
+   * ```
+   */
   getSync(position: number): Bytes;
 
   /**
-   * Like `getSync`, into memory of your own. It returns the record's size, and leaves the rest of `target` as it was.
-   * If `target` is too short, it throws a `RangeError` whose `size` is that of the record.
+   * Reads one record synchronously into `target`, and returns the record's size. The rest of `target` is left as it
+   * was. If `target` is too short, it throws a `RangeError` whose `size` is that of the record. Like `getSync`, it
+   * needs a local file or memory.
    *
    * @example
-   * const length = reader.getInto(7, target);
+   * ```js
+   * const target = new Uint8Array(4096);
+   * const record = target.subarray(0, reader.getInto(7, target));
+   * ```
    */
   getInto(position: number, target: Uint8Array): number;
 
   /**
-   * The records at `positions`, in that order. Each group is decoded once.
+   * Reads the records at `positions`, and returns them in that order. Each group is decoded once.
    *
    * @example
-   * const [a, b] = await reader.getMany([9, 2]);
+   * ```js
+   * const [ninth, second] = await reader.getMany([8, 1]);
+   * ```
    */
   getMany(positions: ArrayLike<number> | ArrayLike<bigint>): Promise<Bytes[]>;
 
   /**
-   * Like `getMany`, in one buffer, with no object for each record.
+   * Reads the records at `positions` into one buffer, in that order. Unlike `getMany`, it creates no object for each
+   * record.
    *
    * @example
+   * ```js
    * const { bytes, offsets } = await reader.getPacked([9, 2, 9]);
+   * const first = bytes.subarray(offsets[0], offsets[1]);
+   * ```
    */
   getPacked(positions: ArrayLike<number> | ArrayLike<bigint>): Promise<PackedRecords>;
 
   /**
-   * A range of records in order, an array at a time.
+   * Iterates over the records in order, and yields an array of them at a time. `start` and `end` limit it to a range.
    *
    * @example
+   * ```js
    * for await (const records of reader.batches({ size: 256 })) train(records);
+   * ```
    */
   batches(options?: BatchOptions): AsyncIterableIterator<Bytes[]>;
 
   /**
-   * Like `batches`, each in one buffer. This is the fastest way to scan.
+   * Iterates like `batches`, but yields each batch in one buffer. This is the fastest way to scan a file.
    *
    * @example
-   * for await (const { bytes, offsets } of reader.packedBatches()) count += offsets.length - 1;
+   * ```js
+   * let count = 0;
+   * for await (const { offsets } of reader.packedBatches()) count += offsets.length - 1;
+   * ```
    */
   packedBatches(options?: BatchOptions): AsyncIterableIterator<PackedRecords>;
 
-  /** Waits for the reads that have begun, then closes the file. Later reads fail with `CLOSED`. */
+  /**
+   * Waits for the reads that have begun, and then closes the file. Later reads fail with `CLOSED`.
+   *
+   * @example
+   * ```js
+   * const reader = await openReader('train.array_record');
+   * try {
+   *   train(await reader.getMany([9, 2]));
+   * } finally {
+   *   await reader.close();
+   * }
+   * ```
+   */
   close(): Promise<void>;
 }
 
@@ -164,13 +218,15 @@ class ContainerReader implements Reader {
 }
 
 /**
- * Opens an ArrayRecord file, written by this library or by Google's.
+ * Opens one ArrayRecord file, which this library or Google's has written. To read a set of shards, use `openDataset`.
  *
  * @param options An object, or Google's option string, such as `'readahead_buffer_size:0,max_parallelism:0'`.
  * @example
+ * ```js
  * const reader = await openReader('train.array_record', { access: 'random' });
  * const record = await reader.get(7);
  * await reader.close();
+ * ```
  */
 export async function openReader(location: Location, options: ReaderOptions | string = {}): Promise<Reader> {
   const settings = readerSettings(options);

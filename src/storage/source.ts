@@ -3,10 +3,24 @@ import { ArrayRecordError, systemCode } from '../base/errors.js';
 import type { Bytes } from '../base/host.js';
 import type { Address } from './remote/address.js';
 
-/** Bytes of your own, read by range. Calls to `read` may overlap. */
+/** A source of your own, whose bytes are read by range. */
 export interface RangeSource {
   readonly size: number;
-  /** Returns exactly `length` bytes. The range always lies within `size`. */
+
+  /**
+   * Returns exactly `length` bytes, starting at `offset`. The range always lies within `size`. Calls may overlap.
+   *
+   * @example
+   * ```js
+   * const { readFile } = await import('node:fs/promises');
+   * const bytes = await readFile('train.array_record');
+   * const reader = await openReader({
+   *   size: bytes.length,
+   *   read: (offset, length) => bytes.subarray(offset, offset + length),
+   * });
+   * await reader.close();
+   * ```
+   */
   read(offset: number, length: number): Uint8Array | ArrayBuffer | PromiseLike<Uint8Array | ArrayBuffer>;
 }
 

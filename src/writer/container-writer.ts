@@ -22,22 +22,68 @@ export type RecordInput = Uint8Array | string;
  * not. Until `close`, the bytes are in `NAME.<random>.partial`, and any earlier file is untouched.
  */
 export interface Writer extends AsyncDisposable {
-  /** Adds a record. It is copied at once, and the promise resolves late only under backpressure. */
+  /**
+   * Adds one record. The record is copied at once, so you may reuse its buffer. Await the promise to respect
+   * backpressure.
+   *
+   * @example
+   * ```js
+   * await writer.write('text is stored as UTF-8');
+   * await writer.write(Uint8Array.of(1, 2, 3));
+   * ```
+   */
   write(record: RecordInput): Promise<void>;
 
-  /** Adds every record. Later calls wait for it, so `records` must not itself await this writer. */
+  /**
+   * Adds every record of an iterable or an async iterable. Later calls wait for it, so `records` must not itself await
+   * this writer.
+   *
+   * @example
+   * ```js
+   * await writer.writeAll(readRecords('corpus.jsonl.gz'));
+   * ```
+   */
   writeAll(records: Iterable<RecordInput> | AsyncIterable<RecordInput>): Promise<void>;
 
   /**
-   * Puts all full groups on disk, in the partial file, and returns the number of records in them. An upload keeps none,
-   * and returns 0.
+   * Syncs all full groups to the partial file, and returns the number of records in them. `recover` can save those
+   * records after a crash. An unfinished upload keeps nothing, so for an upload it returns 0.
+   *
+   * @example
+   * ```js
+   * await writer.writeAll(['a', 'b', 'c']);
+   * const durable = await writer.flush();
+   * ```
    */
   flush(): Promise<number>;
 
-  /** Finishes the file, syncs it, and gives it its name. */
+  /**
+   * Finishes the file, syncs it, and gives it its final name. Readers see the new file only from then on.
+   *
+   * @example
+   * ```js
+   * await writer.write('the last record');
+   * await writer.close();
+   * ```
+   */
   close(): Promise<void>;
 
-  /** Discards the partial file. After `close`, it does nothing. */
+  /**
+   * Stops writing and discards the partial file. Any earlier file of that name is left as it was. After `close`, it
+   * does nothing.
+   *
+   * @example
+   * ```js
+   * const writer = await createWriter('copy.array_record');
+   * try {
+   *   await writer.writeAll(readRecords('corpus.jsonl.gz'));
+   *   await writer.close();
+   * } catch (error) {
+   *   await writer.abort();
+   *   throw error;
+   * }
+   * ```
+   */
   abort(): Promise<void>;
 }
 

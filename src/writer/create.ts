@@ -5,13 +5,16 @@ import { checkAppendOptions, type WriterOptions, writerSettings } from './option
 import { shardWriter } from './shards/set.js';
 
 /**
- * Starts an ArrayRecord file. On `close` it replaces any file of that name, or with `append` extends it.
+ * Creates a writer for an ArrayRecord file, or for a set of shards. When the writer is closed, its file replaces any
+ * file of that name, or extends it if `append` is set.
  *
  * @param options An object, or Google's option string, such as `'group_size:1000,brotli:9'`.
  * @example
- * const writer = await createWriter('train.array_record', { codec: 'zstd', level: 3 });
+ * ```js
+ * const writer = await createWriter('notes.array_record', { codec: 'zstd', level: 3 });
  * await writer.write('a record');
  * await writer.close();
+ * ```
  */
 export async function createWriter(location: string | URL, options: WriterOptions | string = {}): Promise<Writer> {
   const path = toPathOrAddress(location, typeof options === 'string' ? undefined : options?.remote);

@@ -33,19 +33,75 @@ export interface KeyIndexOptions {
 
 /** Looks records up by key. Each record that it finds is checked to have that key. */
 export interface KeyIndex extends AsyncDisposable {
+  /** The location of the index file. */
   readonly path: string;
-  /** How many records have no key. */
+  /** The number of records that have no key. */
   readonly missing: number;
-  /** The first record with this key. */
+
+  /**
+   * Reads the first record that has this key, or returns `undefined` if there is none.
+   *
+   * @example
+   * ```js
+   * const record = await index.get('doc-17');
+   * ```
+   */
   get(key: Key): Promise<Bytes | undefined>;
-  /** All records with this key, in the dataset's order. */
+
+  /**
+   * Reads all records that have this key, in the dataset's order.
+   *
+   * @example
+   * ```js
+   * const byLabel = await openKeyIndex(data, { key: 'label' });
+   * const positives = await byLabel.getAll(1);
+   * await byLabel.close();
+   * ```
+   */
   getAll(key: Key): Promise<Bytes[]>;
+
+  /**
+   * Tells whether any record has this key.
+   *
+   * @example
+   * ```js
+   * if (!(await index.has('doc-17'))) console.log('doc-17 is missing');
+   * ```
+   */
   has(key: Key): Promise<boolean>;
-  /** A feature of the first record with this key, as `decodeExample` gives it, or else a field that is stored as JSON. */
+
+  /**
+   * Reads one field of the first record that has this key. A feature of an Example is returned as `decodeExample`
+   * returns it, and a field that is stored as JSON is returned parsed. The result is `undefined` if no record has the
+   * key.
+   *
+   * @example
+   * ```js
+   * const text = await index.getFeature('doc-17', 'text');
+   * ```
+   */
   getFeature(key: Key, name: string): Promise<unknown>;
-  /** Builds the index again, even if the data has not changed. */
+
+  /**
+   * Builds the index again, even if the data has not changed. Call it when something that a `key` function depends on
+   * has changed.
+   *
+   * @example
+   * ```js
+   * await index.rebuild();
+   * ```
+   */
   rebuild(): Promise<void>;
-  /** It leaves the dataset open. */
+
+  /**
+   * Closes the index file. The dataset stays open.
+   *
+   * @example
+   * ```js
+   * await index.close();
+   * await data.close();
+   * ```
+   */
   close(): Promise<void>;
 }
 
@@ -141,12 +197,16 @@ class FileKeyIndex implements KeyIndex {
 }
 
 /**
- * Opens the index of a dataset's keys. It is built on first use, and again when the data has changed.
+ * Opens an index that finds a dataset's records by key. The index is built on first use, and again when the data has
+ * changed.
  *
- * @param dataset As `openDataset` gave it, not a view.
+ * @param dataset A dataset as `openDataset` returned it. A view is refused.
  * @example
- * const byId = await openKeyIndex(data, { key: 'id' });
- * const record = await byId.get('doc-17');
+ * ```js
+ * const index = await openKeyIndex(data, { key: 'id' });
+ * const record = await index.get('doc-17');
+ * await index.close();
+ * ```
  */
 export async function openKeyIndex(dataset: Dataset, options: KeyIndexOptions): Promise<KeyIndex> {
   const set = DatasetView.filesOf(dataset);
