@@ -16,6 +16,7 @@ const REPLACEMENTS = new Map(
     'base/addon': 'absent',
     'location/glob': 'absent',
     'location/missing-shards': 'absent',
+    'location/single-file': 'absent',
     'formats/tfrecord/indexed': 'absent',
     'base/cores': 'absent',
     'storage/local/source': 'absent',
@@ -29,12 +30,22 @@ const REPLACEMENTS = new Map(
 
 /**
  * The parts of protobufjs's runtime that a browser never uses: the RPC client, the writers, floats, base64, and the
- * arithmetic on `Long`.
+ * arithmetic on `Long`. Its fast paths for `Buffer` and for short strings go too, since it reads few strings in a file.
  * @type {[RegExp, string][]}
  */
 const PROTOBUF_STUBS = [
   [/protobufjs.src.(rpc|writer_buffer|util.(aspromise|base64|eventemitter|float|pool))\.js$/, ''],
   [/protobufjs.src.writer\.js$/, 'exports._configure = () => {};'],
+  [
+    /protobufjs.src.reader_buffer\.js$/,
+    `const Reader = require('./reader');
+     module.exports = class extends Reader { static _configure() {} };`,
+  ],
+  [
+    /protobufjs.src.util.utf8\.js$/,
+    `const decoder = new TextDecoder('utf-8', { ignoreBOM: true });
+     exports.read = (bytes, start, end) => decoder.decode(bytes.subarray(start, end));`,
+  ],
   [
     /node_modules.long.(umd.)?index\.js$/,
     `function Long(low, high, unsigned) { Object.assign(this, { low, high, unsigned }); }
@@ -66,8 +77,12 @@ const common = {
     'brotli-wasm/binary': join(brotli, 'brotli_wasm_bg.wasm'),
   },
   loader: { '.wasm': 'binary' },
-  // The glue's own search for its binary is never run, and would send an application's bundler after that file.
-  define: { 'import.meta.url': 'undefined' },
+  define: {
+    // The glue's own search for its binary is never run, and would send an application's bundler after that file.
+    'import.meta.url': 'undefined',
+    // An error that advises a command quotes it for the platform's shell.
+    'process.platform': '"browser"',
+  },
   plugins: [
     {
       // A browser writes no ArrayRecord file. The generated encoders are assigned to their classes, so they would stay.

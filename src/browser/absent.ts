@@ -59,7 +59,10 @@ export async function verifyStream(): Promise<undefined> {}
 
 export async function checkNamedShards(): Promise<void> {}
 
-export async function setNamed(): Promise<undefined> {}
+/** A browser cannot list files, so it cannot tell whether a name stands for a set. */
+export function openSingleFile<T>(_location: unknown, _remote: unknown, open: () => Promise<T>): Promise<T> {
+  return open();
+}
 
 /** A browser undoes a `Content-Encoding` itself. */
 export function decodeContent<T>(body: T): T {

@@ -1,4 +1,4 @@
-// Explains to the caller of a function that takes one file that it was given a set, or a range of records.
+// Points the caller of `openReader` to `openDataset`, if it was given a set of files or a range of records.
 
 import { ignore } from '../base/async.js';
 import { ArrayRecordError, systemCode } from '../base/errors.js';
@@ -15,14 +15,17 @@ async function datasetNamed(path: string, remote: RemoteOptions | undefined): Pr
   return isPattern ? path : setNamed(target);
 }
 
+function advise(name: string): string {
+  return `openReader takes one whole file. Pass ${name} to openDataset.`;
+}
+
 /**
- * Runs `open`, which needs `location` to be one whole file. If it is not, the error ends with `advise(name)`. Patterns are
+ * Runs `open`, which needs `location` to be one whole file. If it is not, the error says what to do instead. Patterns are
  * tried only after the open has failed, so a file with a name such as `a[1]` opens, and costs no listing.
  */
 export async function openSingleFile<T>(
   location: Location,
   remote: RemoteOptions | undefined,
-  advise: (name: string) => string,
   open: () => Promise<T>,
 ): Promise<T> {
   if (Array.isArray(location) || isSelection(location)) throw new TypeError(advise('this argument'));

@@ -230,8 +230,7 @@ class ContainerReader implements Reader {
  */
 export async function openReader(location: Location, options: ReaderOptions | string = {}): Promise<Reader> {
   const settings = readerSettings(options);
-  const advise = (name: string): string => `openReader takes one whole file. Pass ${name} to openDataset.`;
-  return (await openSingleFile(location, settings.remote, advise, () => openDescribed(location, settings))).reader;
+  return (await openSingleFile(location, settings.remote, () => openDescribed(location, settings))).reader;
 }
 
 /** Opens a reader, and gives the whole description that its `features` come from. @internal */
