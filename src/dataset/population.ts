@@ -66,13 +66,8 @@ async function spoolView(
 ): Promise<() => AsyncIterable<Batch>> {
   const sources = new Float64Array(view.length).map((_, at) => view.sourceIndex(at)).sort();
   const report = passReporter(options, view.length);
-  for await (const records of new DatasetView<Bytes>(
-    set,
-    view.length,
-    (at) => sources[at],
-    undefined,
-    true,
-  ).batches()) {
+  const inFileOrder = new DatasetView<Bytes>(set, view.length, (at) => sources[at], undefined, true);
+  for await (const records of inFileOrder.batches()) {
     spool.add(records, undefined);
     report(spool.length);
   }

@@ -2,17 +2,10 @@ import { flatten } from '../base/async.js';
 import { ArrayRecordError, withPlace } from '../base/errors.js';
 import type { Bytes } from '../base/host.js';
 import { checkInteger, checkKeys, checkType, describe } from '../base/options.js';
-import { readAhead } from '../base/readahead.js';
-import { type Batch, type PackedRecords, sizeOf } from '../container/records.js';
+import type { PackedRecords } from '../container/records.js';
 import type { DatasetPart } from '../location/patterns.js';
 import { getMany, getPacked } from '../reader/batch-reads.js';
-import {
-  type BatchOptions,
-  type BatchRange,
-  checkBatchOptions,
-  readBatches,
-  readPackedBatches,
-} from '../reader/batches.js';
+import { type BatchOptions, type BatchRange, checkBatchOptions, readPackedBatches } from '../reader/batches.js';
 import { READER_KEYS, readerSettings } from '../reader/options.js';
 import { checkPosition, checkPositions } from '../reader/record-array.js';
 import { getInto, getSync } from '../reader/single-reads.js';
@@ -32,11 +25,8 @@ import { PASS_KEYS, positionsWith, type RecordOrigins } from './pass.js';
 import { checkShare, draw, endsOfParts, Purpose, permutation, type SeedOptions, seedOf } from './permutation.js';
 import { INDEXED_FILES, ShardSet } from './shards.js';
 import type { Splitter } from './strata.js';
+import { ascendingBatches, consecutiveBatches, scatteredBatches } from './view-batches.js';
 
-/** A view that is out of order is read this many records at a time, unless the caller says otherwise. */
-const BATCH_SIZE = 256;
-const BATCH_BYTES = 4 << 20;
-const FIRST_BATCH_SIZE = 8;
 const DATASET_KEYS = READER_KEYS.filter((key) => key !== 'onDamage');
 
 /** Maps a position in a view to one in its shard set. A number means consecutive positions that start there. */
@@ -111,25 +101,21 @@ export class DatasetView<T> implements Dataset<T> {
 
   batches(options = {}): AsyncGenerator<T[]> {
     const range = this.#checkRange(options);
-    if (typeof this.#order === 'number') return this.#inOrder(range);
+    const set = this.#set;
+    const apply = this.#apply.bind(this);
+    if (typeof this.#order === 'number') return consecutiveBatches(set, range, apply);
+    const sourceOf = this.#sourceOf.bind(this);
     // A file without an index would be read from its start for each batch.
-    if (this.#isAscending && !range.size && !this.#set.files.every(Boolean)) return this.#inOneScan(range);
-    return this.#byPosition(
-      range,
-      (sources) => getMany(this.#set, sources),
-      (records, sources) => this.#apply(records, (i) => sources[i]),
-    );
+    if (this.#isAscending && !range.size && !set.files.every(Boolean))
+      return ascendingBatches(set, range, sourceOf, apply);
+    return scatteredBatches(set, range, sourceOf, getMany, apply);
   }
 
   packedBatches(options = {}): AsyncGenerator<PackedRecords> {
     this.#refuseMapped('packedBatches');
     const range = this.#checkRange(options);
     if (typeof this.#order === 'number') return readPackedBatches(this.#set, range);
-    return this.#byPosition(
-      range,
-      (sources) => getPacked(this.#set, sources),
-      (packed) => packed,
-    );
+    return scatteredBatches(this.#set, range, this.#sourceOf.bind(this), getPacked, (packed) => packed);
   }
 
   [Symbol.asyncIterator](): AsyncIterableIterator<T> {
@@ -323,56 +309,6 @@ export class DatasetView<T> implements Dataset<T> {
     if (!(error instanceof ArrayRecordError) || error.path !== undefined) return error;
     const { file, record } = this.#set.placeOf(source);
     return withPlace(error, { path: file.name, record });
-  }
-
-  async *#inOrder(range: BatchRange): AsyncGenerator<T[]> {
-    let position = range.start;
-    for await (const records of readBatches(this.#set, range)) {
-      const first = position;
-      position += records.length;
-      yield this.#apply(records, (i) => first + i);
-    }
-  }
-
-  async *#inOneScan(range: BatchRange): AsyncGenerator<T[]> {
-    if (range.start >= range.end) return;
-    let [next, first] = [range.start, this.#sourceOf(range.start)];
-    for await (const records of readBatches(this.#set, {
-      ...range,
-      start: first,
-      end: this.#sourceOf(range.end - 1) + 1,
-    })) {
-      const from = next;
-      const kept: Bytes[] = [];
-      for (; next < range.end && this.#sourceOf(next) < first + records.length; next++)
-        kept.push(records[this.#sourceOf(next) - first]);
-      first += records.length;
-      if (kept.length > 0) yield this.#apply(kept, (i) => this.#sourceOf(from + i));
-    }
-  }
-
-  /** Reads one batch ahead. Without a stated size, each batch's size follows from the bytes of the one before. */
-  async *#byPosition<Read extends Batch, Result>(
-    { start, end, size }: BatchRange,
-    read: (sources: Float64Array) => Promise<Read>,
-    finish: (records: Read, sources: Float64Array) => Result,
-  ): AsyncGenerator<Result> {
-    let from = start;
-    // It is 0 while a batch is in flight.
-    let count = size ?? FIRST_BATCH_SIZE;
-    const planNext = (): (() => Promise<[Read, Float64Array]>) | undefined => {
-      const sources = new Float64Array(Math.min(count, end - from));
-      if (sources.length === 0) return undefined;
-      for (let i = 0; i < sources.length; i++) sources[i] = this.#sourceOf(from++);
-      count = 0;
-      return async () => {
-        const records = await read(sources);
-        count = size ?? Math.min(BATCH_SIZE, Math.ceil((BATCH_BYTES * sources.length) / (sizeOf(records) + 1)));
-        return [records, sources];
-      };
-    };
-    const window = this.#set.settings.readahead > 0 ? 2 : 1;
-    for await (const [records, sources] of readAhead(planNext, { window })) yield finish(records, sources);
   }
 }
 

@@ -13,14 +13,15 @@ import { parseStoredOptions } from '../container/writer-options.js';
 import { openSource, type ResolvedLocation, resolveLocation } from '../location/open.js';
 import { type Schema, storedSchema } from '../rows/schema.js';
 import { type Reads, runReads, type Source } from '../storage/source.js';
-import { IndexedFile, PageCache } from './indexed-file.js';
+import { IndexedFile } from './indexed-file.js';
 import type { ReaderSettings } from './options.js';
+import { PageCache } from './page-cache.js';
 
 /** Reads in progress on a `Blob` or a user's source, for `maxParallelism: 'auto'`. */
 const AUTO_CONCURRENCY = 32;
 
 /** A file's layout without its index, which can be large. */
-export type LayoutWithoutIndex = Omit<Layout, 'index'>;
+type LayoutWithoutIndex = Omit<Layout, 'index'>;
 
 /** The codec of the footer. Every chunk has the same one, unless the file was merged or appended to. */
 function codecOf({ writerOptions }: LayoutWithoutIndex): CodecName {
