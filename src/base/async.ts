@@ -34,16 +34,16 @@ export function mapLimited<T, R>(items: readonly T[], limit: number, work: (item
   return allSettledOrThrow(items.map((item) => limiter(work, item)));
 }
 
-/** Like `mapLimited`, but after a failure it starts no more calls. */
-export function mapUntilFailure<T, R>(items: readonly T[], limit: number, work: (item: T) => Promise<R>): Promise<R[]> {
+/** Wraps `work`, so that once a call has failed, later ones reject with the same error and do not run. */
+export function untilFailure<T, R>(work: (item: T) => Promise<R>): (item: T) => Promise<R> {
   let failure: Promise<R> | undefined;
-  return mapLimited(items, limit, (item) => {
+  return (item) => {
     const result = failure ?? work(item);
     return result.catch(() => {
       failure ??= result;
       return result;
     });
-  });
+  };
 }
 
 const abortListeners = new WeakMap<AbortSignal, Set<() => void>>();

@@ -1,4 +1,5 @@
 import pLimit from 'p-limit';
+import { allSettledOrThrow, untilFailure } from '../base/async.js';
 import { toHex } from '../base/bytes.js';
 import { ArrayRecordError } from '../base/errors.js';
 import { BLOCK_HEADER_SIZE, CHUNK_HEADER_SIZE } from '../container/blocks.js';
@@ -102,12 +103,13 @@ interface ShardRange extends Span {
   shard: Shard;
 }
 
-function rangesOf(groups: readonly FileGroup[], counts: readonly number[], shards: readonly Shard[]): ShardRange[] {
+/** `lists` has the files of each group, and `shards` has all of them in that order. */
+function rangesOf(groups: readonly FileGroup[], lists: readonly unknown[][], shards: readonly Shard[]): ShardRange[] {
   const ranges: ShardRange[] = [];
   let next = 0;
   for (const [i, group] of groups.entries()) {
     const { skip } = group;
-    const own = shards.slice(next, next + counts[i]);
+    const own = shards.slice(next, next + lists[i].length);
     next += own.length;
     const length = own.reduce((sum, { file }) => sum + file.length, 0);
     const stop = checkRange(group, length);
@@ -141,35 +143,22 @@ export class ShardSet extends RecordArray {
     const settings = { ...given, seekEntries: Math.min(given.seekEntries, Math.ceil(SEEK_ENTRIES / locations.length)) };
     const shared = { settings, footerBytes: FOOTER_BYTES };
     const [local, remote] = [OPEN_CONCURRENCY, REMOTE_OPEN_CONCURRENCY].map((limit) => pLimit(limit));
-    let failure: { error: unknown } | undefined;
+    const opened: Shard[] = [];
     // After one failure, skip the shards that are still queued, so that each does not go through its own retries.
-    const openOne = async (location: L): Promise<Shard> => {
-      if (failure) throw failure.error;
-      return open(location, shared).catch((error: unknown) => {
-        failure ??= { error };
-        throw error;
-      });
-    };
-    const results = await Promise.allSettled(
-      locations.map((location) => (location instanceof Address ? remote : local)(() => openOne(location))),
-    );
-    const shards = results.flatMap((result) => (result.status === 'fulfilled' ? [result.value] : []));
+    const openOne = untilFailure(async (location: L) => {
+      const shard = await open(location, shared);
+      opened.push(shard);
+      return shard;
+    });
     try {
-      for (const result of results) if (result.status === 'rejected') throw result.reason;
+      const shards = await allSettledOrThrow(
+        locations.map((location) => (location instanceof Address ? remote : local)(openOne, location)),
+      );
       warnOfStrangers(shards.flatMap(({ linked }) => linked ?? []));
       const label = groups.length === 1 && locations.length > 1 ? groups[0].label : undefined;
-      return new ShardSet(
-        label,
-        shards,
-        rangesOf(
-          groups,
-          lists.map((list) => list.length),
-          shards,
-        ),
-        settings,
-      );
+      return new ShardSet(label, shards, rangesOf(groups, lists, shards), settings);
     } catch (error) {
-      await Promise.all(shards.map(({ file }) => file.close()));
+      await Promise.all(opened.map(({ file }) => file.close()));
       throw error;
     }
   }

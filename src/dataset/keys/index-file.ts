@@ -14,6 +14,8 @@ import { listFieldsOf } from '../../rows/fields.js';
 import type { Schema } from '../../rows/schema.js';
 import { CachedIndex, cacheFolder, digestOf } from '../../storage/local/cache-folder.js';
 import { createWriter } from '../../writer/create.js';
+import type { PassOptions } from '../dataset.js';
+import { passReporter } from '../pass.js';
 import type { ShardSet } from '../shards.js';
 
 // A key index is itself an ArrayRecord file: a hash table with one record for each bucket. See spec/key-index.md.
@@ -74,13 +76,11 @@ const KIND = 'arrayrecord key index';
 const VERSION = '1';
 
 /** What an index is built from. */
-export interface KeyIndexSpec {
+export interface KeyIndexSpec extends PassOptions {
   set: ShardSet;
   /** `field:` and its name, or `function:` and a digest of its source. */
   key: string;
   keysOf(record: Bytes, schema: Schema | undefined): string[];
-  signal: AbortSignal | undefined;
-  onProgress: ((progress: { records: number; totalRecords: number }) => void) | undefined;
 }
 
 function dataVersion({ ranges }: ShardSet): string {
@@ -154,13 +154,11 @@ export async function openIfCurrent(path: string, { set, key }: KeyIndexSpec): P
   throw new ArrayRecordError('BAD_INPUT', reason, { path });
 }
 
-export async function buildKeyIndex(
-  path: string,
-  { set, key, keysOf, signal, onProgress }: KeyIndexSpec,
-): Promise<Reader> {
+export async function buildKeyIndex(path: string, { set, key, keysOf, ...options }: KeyIndexSpec): Promise<Reader> {
   // Test the destination first, so that an unwritable folder fails before the long scan.
   const { remote } = set.settings;
   await (await createWriter(path, { codec: 'uncompressed', remote })).abort();
+  const report = passReporter(options, set.length);
   const table = new HashTableBuilder();
   let position = 0;
   let missing = 0;
@@ -172,8 +170,7 @@ export async function buildKeyIndex(
       for (const each of keys.length > 1 ? new Set(keys) : keys) table.add(each, position);
       position++;
     }
-    onProgress?.({ records: position, totalRecords: set.length });
-    signal?.throwIfAborted();
+    report(position);
   }
 
   const what = key.startsWith('field:') ? `the key ${key.slice('field:'.length)}` : 'a key';

@@ -4,7 +4,7 @@
 // that is being published, so that another writer can finish the job.
 
 import { setTimeout } from 'node:timers/promises';
-import { ignore, mapLimited, mapUntilFailure } from '../../base/async.js';
+import { ignore, mapLimited, untilFailure } from '../../base/async.js';
 import { ArrayRecordError, ioError } from '../../base/errors.js';
 import type { Address } from '../../storage/remote/address.js';
 import { listObjects, removeObject } from '../../storage/remote/buckets.js';
@@ -109,7 +109,11 @@ class Lock {
     const [stem, { plan }] = [this.#stem, this];
     const timer = setInterval(() => this.renew().catch(ignore), RENEW_MS);
     const each = <T>(items: readonly T[], change: (item: T) => Promise<void>): Promise<unknown> =>
-      mapUntilFailure(items, REQUESTS_AT_ONCE, (item) => this.renew().then(() => change(item)));
+      mapLimited(
+        items,
+        REQUESTS_AT_ONCE,
+        untilFailure((item) => this.renew().then(() => change(item))),
+      );
     try {
       if (plan) {
         const old = await existingShards(stem);
