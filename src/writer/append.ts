@@ -3,14 +3,13 @@
 import { allSettledOrThrow } from '../base/async.js';
 import { part, readUint32, startsWith } from '../base/bytes.js';
 import { ArrayRecordError } from '../base/errors.js';
-import { extendCrc } from '../checksum/crc32c.js';
 import { BLOCK_SIZE } from '../container/blocks.js';
 import { withRemedy } from '../container/damage.js';
 import { ChecksumTableBuilder } from '../container/extras.js';
 import { type OnFooterEntry, readFooter } from '../container/footer.js';
 import { type ChecksumTable, type Layout, readChecksumTable, readLayout } from '../container/layout.js';
 import { groupSizeOf } from '../container/writer-options.js';
-import { blockCrcs } from '../engine/block-crcs.js';
+import { readBlockCrcs } from '../engine/block-crcs.js';
 import type { JobGroup } from '../engine/scheduler.js';
 import { openForAppend } from '../location/output.js';
 import { formatSchema, parseSchema, type Schema, storedSchema } from '../rows/schema.js';
@@ -42,7 +41,7 @@ function fieldsFor({ fields }: Layout, schemas: AppendHooks['schemas'], path: st
   return fieldsText(schemas.next);
 }
 
-/** The blocks that are checked between two looks at the signal. */
+/** The abort signal is checked after each this many bytes. */
 const CHECK_BYTES = 1024 * BLOCK_SIZE;
 
 /** The file's own options and metadata, overridden by those that are given. */
@@ -54,6 +53,7 @@ function settingsFor(layout: Layout, options: WriterOptions): WriterSettings {
   return writerSettings({ ...own, ...tuning, ...given, metadata: { ...layout.metadata, ...options.metadata } });
 }
 
+/** Whether every block has the CRC32C that the file's table gives. Unlike `verify`, it stops at the first that has not. */
 async function matchesTable(
   source: Source,
   { payload, covered }: ChecksumTable,
@@ -63,18 +63,10 @@ async function matchesTable(
   for (let begin = 0; begin < covered; begin += CHECK_BYTES) {
     signal?.throwIfAborted();
     const end = Math.min(covered, begin + CHECK_BYTES);
-    const mapping = source.mapping?.();
-    const crcs = (mapping && (await blockCrcs(mapping, begin, end, jobs))) || (await readBlockCrcs(source, begin, end));
+    const crcs = await readBlockCrcs(source, begin, end, jobs);
     if (crcs.some((crc, i) => crc !== readUint32(payload, 4 * (begin / BLOCK_SIZE + i)))) return false;
   }
   return true;
-}
-
-async function readBlockCrcs(source: Source, begin: number, end: number): Promise<Uint32Array> {
-  const crcs = new Uint32Array(Math.ceil((end - begin) / BLOCK_SIZE));
-  for (let i = 0, at = begin; at < end; at += BLOCK_SIZE)
-    crcs[i++] = extendCrc(await fetchRange(source, [at, Math.min(end, at + BLOCK_SIZE)]), 0);
-  return crcs;
 }
 
 /**
