@@ -10,9 +10,10 @@ import { fileURLToPath } from 'node:url';
 
 const root = fileURLToPath(new URL('..', import.meta.url));
 const system = `${process.platform}-${process.arch}`;
-// src/base/addon.ts has the same rule.
+// src/base/addon.ts has the same rule. They cannot share it, because this script runs before the build.
 const isMusl =
   system === 'linux-x64' &&
+  existsSync('/lib/ld-musl-x86_64.so.1') &&
   existsSync('/proc/self/maps') &&
   readFileSync('/proc/self/maps', 'latin1').includes('/ld-musl-');
 const folder = join(root, 'prebuilt', isMusl ? `${system}-musl` : system);
