@@ -4,7 +4,7 @@ import type { Transform } from 'node:stream';
 import { ignore } from '../base/async.js';
 
 /** @internal */
-export interface StreamDriver {
+interface StreamDriver {
   /** The output so far. It is collected here, because the stream drops its own buffer on an error. */
   output: Uint8Array[];
   /** Writes bytes to the stream. Without an argument, it ends the input. */

@@ -53,7 +53,7 @@ export async function findAdapter(): Promise<FoundAdapter> {
 }
 
 /** How a kernel did on one device: its bytes a second, or why it cannot be used. */
-export type KernelTrial = { kernel: Kernel } & ({ rate: number; crc: GpuCrc } | { rate?: undefined; error: unknown });
+type KernelTrial = { kernel: Kernel } & ({ rate: number; crc: GpuCrc } | { rate?: undefined; error: unknown });
 
 /** Compiles, tests and times each kernel. The fastest comes first, and those that fail come last. */
 export async function tryKernels(device: GPUDevice, kernels = KERNELS, rounds = 2): Promise<KernelTrial[]> {

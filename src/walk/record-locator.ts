@@ -14,8 +14,8 @@ export class RecordLocator {
   /** The position of the next record, until a gap of unknown size makes it unknown. */
   #position: number | null = 0;
 
-  constructor(salvageIndex: SalvagedIndex) {
-    this.#index = salvageIndex;
+  constructor(index: SalvagedIndex) {
+    this.#index = index;
   }
 
   /** The chunk boundary at or before `position`, or 0 if no index knows one. */

@@ -26,23 +26,19 @@ import { groupSizeOf, parseStoredOptions } from '../container/writer-options.js'
 import { type Reads, type Source, salvageRead, salvageReads } from '../storage/source.js';
 import { holdsRecords, recordsOf, type WalkStep, walk } from './walker.js';
 
-/**
- * Parses a chunk as a footer, if it is one. Without an index, a footer looks like any chunk of records. `origin` is the
- * offset of the file's signature, which is 0 unless files were concatenated.
- */
-export function asFooter(step: WalkStep, origin = 0): Footer | undefined {
+/** Parses a chunk as a footer, if it is one. Without an index, a footer looks like any chunk of records. */
+function asFooter(step: WalkStep): Footer | undefined {
   if (!step.data || step.header.type !== ChunkType.simple) return undefined;
-  const begin = step.begin - origin;
-  if (!isPlausibleFooter(step.header, begin)) return undefined;
+  if (!isPlausibleFooter(step.header, step.begin)) return undefined;
   try {
-    return parseFooter(recordsOf(step, MAX_BATCH_BYTES), begin);
+    return parseFooter(recordsOf(step, MAX_BATCH_BYTES), step.begin);
   } catch (error) {
     if (error instanceof ArrayRecordError) return undefined;
     throw error;
   }
 }
 
-export function asPostscript({ begin, header, data }: WalkStep): Postscript | undefined {
+function asPostscript({ begin, header, data }: WalkStep): Postscript | undefined {
   return data && header && offsetInBlock(begin) === 0 ? parsePostscriptData(header, data) : undefined;
 }
 
@@ -52,7 +48,7 @@ export function asPostscript({ begin, header, data }: WalkStep): Postscript | un
  * The search can also find footers inside records. Their offsets belong to another file, so a footer is accepted only
  * if it lists the start of the gap, and a chunk that ends where the footer begins.
  */
-export async function findHiddenFooter(source: Source, gap: WalkStep): Promise<Footer | undefined> {
+async function findHiddenFooter(source: Source, gap: WalkStep): Promise<Footer | undefined> {
   const bytes = allocate(Math.min(gap.end - gap.begin, BLOCK_SIZE));
   await salvageRead(source, gap.begin, bytes);
   const headers: ChunkHeader[] = [];
@@ -153,20 +149,20 @@ async function salvageFromTail(source: Source): Promise<SalvagedIndex> {
   // The footer's codec is not known yet, so load them all.
   await loadCodecs(CODEC_NAMES);
   const tail = await readTail(source);
-  const salvageIndex: SalvagedIndex = { guide: 'block headers' };
-  for (const index of tail.keys()) Object.assign(salvageIndex, indexFactsIn(tail, index, salvageIndex));
+  const found: SalvagedIndex = { guide: 'block headers' };
+  for (const index of tail.keys()) Object.assign(found, indexFactsIn(tail, index, found));
 
   const seekTable = lastExtra(tail, ExtraType.seek);
   const offsets = seekTable && salvageSeekTable(seekTable, source.size);
   if (offsets && matchesTail(tail, offsets))
-    Object.assign(salvageIndex, { offsets, guide: 'seek table', footerOffset: offsets.at(-1) });
-  const gap = salvageIndex.offsets ? undefined : tail.findLast((step) => !step.header);
+    Object.assign(found, { offsets, guide: 'seek table', footerOffset: offsets.at(-1) });
+  const gap = found.offsets ? undefined : tail.findLast((step) => !step.header);
   const hidden = gap && (await findHiddenFooter(source, gap));
-  if (hidden) Object.assign(salvageIndex, fromFooter(hidden));
+  if (hidden) Object.assign(found, fromFooter(hidden));
   const description = lastExtra(tail, ExtraType.metadata);
-  salvageIndex.metadata = description && parseDescription(description)?.metadata;
-  salvageIndex.fields = fieldsIn(lastExtra(tail, ExtraType.fields));
-  return salvageIndex;
+  found.metadata = description && parseDescription(description)?.metadata;
+  found.fields = fieldsIn(lastExtra(tail, ExtraType.fields));
+  return found;
 }
 
 function contentsOf(index: Pick<Footer, 'length' | 'groupSize' | 'writerOptions'>): Partial<SalvagedIndex> {

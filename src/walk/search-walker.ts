@@ -16,7 +16,7 @@ import {
   type WalkStep,
 } from './walker.js';
 
-export interface SearchWalkOptions {
+interface SearchWalkOptions {
   /** Where the index says that each data chunk begins, and then the footer. */
   offsets?: Float64Array;
   /**

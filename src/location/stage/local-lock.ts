@@ -20,7 +20,7 @@ const STALL_MS = 5000;
 const POLL_MS = 10;
 
 /** What a stage will do once it has the lock. It is stored there, for whoever takes over. */
-export interface PublishPlan {
+interface PublishPlan {
   count: number;
   replace: boolean;
 }

@@ -45,7 +45,7 @@ function evict(file: OpenFile): void {
   cacheOf(file).delete(file);
 }
 
-function digestOf(fd: number, ranges: readonly Range[]): number {
+function crcOfRanges(fd: number, ranges: readonly Range[]): number {
   return ranges.reduce((crc, [begin, end]) => {
     const bytes = allocate(end - begin);
     readFileSync(fd, begin, bytes);
@@ -76,7 +76,7 @@ export class ShardSource implements Source {
     this.#path = path;
     this.#inode = inode;
     this.#fingerprint = fingerprint;
-    this.#digest = digestOf(fd, fingerprint.ranges);
+    this.#digest = crcOfRanges(fd, fingerprint.ranges);
     this.#lifetime = lifetimeOf(this, 'dataset', evict.bind(undefined, this.#file));
   }
 
@@ -138,7 +138,7 @@ export class ShardSource implements Source {
     if (size !== this.size) return false;
     if (mtimeMs === this.modified && ino === this.#inode) return true;
     const isComparable = this.#fingerprint.isComplete || ino === this.#inode || mtimeMs === this.modified;
-    return isComparable && digestOf(fd, this.#fingerprint.ranges) === this.#digest;
+    return isComparable && crcOfRanges(fd, this.#fingerprint.ranges) === this.#digest;
   }
 }
 

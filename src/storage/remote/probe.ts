@@ -1,4 +1,5 @@
-// The first request for an object. It finds the size and the version, and whether ranges are served.
+// The first request for an object. It finds the size and the version, and whether ranges are served. If they are not,
+// `streamWhole` is the only way left to read the object.
 
 import { concat } from '../../base/bytes.js';
 import { ArrayRecordError } from '../../base/errors.js';

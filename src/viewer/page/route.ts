@@ -1,6 +1,6 @@
 // What the page shows, as kept in the URL.
 
-export const LAYOUTS = ['table', 'grid', 'cards'] as const;
+const LAYOUTS = ['table', 'grid', 'cards'] as const;
 export type Layout = (typeof LAYOUTS)[number];
 
 /** `start` counts within the records that meet the conditions, in the order of the seed. */

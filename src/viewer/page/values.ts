@@ -8,7 +8,7 @@ import type { ClassNames } from '../../rows/schema.js';
 import { FloatColumn, fromFloat32, type NumberList, type Row, type Value } from '../../rows/values.js';
 import type { Item } from './corpus.js';
 
-export interface ChatTurn {
+interface ChatTurn {
   role: string;
   text: string;
 }

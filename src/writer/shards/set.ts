@@ -28,7 +28,7 @@ import { Spool } from './spool.js';
  */
 const MIN_DIRECT_SHARD_SIZE = 2 * BLOCK_SIZE;
 
-export interface ShardWriterOptions {
+interface ShardWriterOptions {
   replace: boolean;
   /** The number of records that will be written, if it is known. */
   total?: number;
