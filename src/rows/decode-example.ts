@@ -169,10 +169,14 @@ function select<V>(
 }
 
 /**
- * Decodes a `tf.train.Example`. Its bytes values are views of `record`.
+ * Decodes a `tf.train.Example`. A description selects features and gives each a type. Without one, each feature is an
+ * array of bytes values, a `BigInt64Array` or a `Float32Array`. Bytes values are views of `record`.
  *
  * @example
- * const { image, label } = decodeExample(record, { image: 'bytes', label: 'int' });
+ * ```js
+ * const record = encodeExample({ text: 'good', label: 1 });
+ * const { text, label } = decodeExample(record, { text: 'string', label: 'int' });
+ * ```
  */
 export function decodeExample<const D extends FeatureDescription, R extends Uint8Array = Uint8Array>(
   record: R,
@@ -194,10 +198,15 @@ export function decodeExample(record: Uint8Array, description?: FeatureDescripti
 }
 
 /**
- * Decodes a `tf.train.SequenceExample`.
+ * Decodes a `tf.train.SequenceExample`. Each feature list becomes an array of steps, and its type in the description is
+ * the type of one step.
  *
  * @example
- * const { context, featureLists } = decodeSequenceExample(record, { context: { id: 'int' }, featureLists: { frames: 'float[]' } });
+ * ```js
+ * const record = encodeSequenceExample({ context: { id: 7 }, featureLists: { frames: [[0.5, 1], [2, 3]] } });
+ * const description = { context: { id: 'int' }, featureLists: { frames: 'float[]' } };
+ * const { context, featureLists } = decodeSequenceExample(record, description);
+ * ```
  */
 export function decodeSequenceExample<
   const C extends FeatureDescription,

@@ -153,8 +153,11 @@ function toColumn(bytes: Uint8Array, [name, type]: NamedType, { values: raw, off
  *
  * @param batch An array of records, or a packed batch.
  * @example
+ * ```js
+ * const batch = [encodeExample({ label: 1, tokens: [5, 8] }), encodeExample({ label: 0, tokens: [13] })];
  * const { label, tokens } = decodeExamples(batch, { label: 'int32', tokens: 'int32[]' });
  * const first = tokens.values.subarray(tokens.offsets[0], tokens.offsets[1]);
+ * ```
  */
 export function decodeExamples<const D extends FeatureDescription, R extends Uint8Array = Uint8Array>(
   batch: readonly R[] | Packed<R>,

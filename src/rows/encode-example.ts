@@ -153,9 +153,13 @@ function toValueLists(given: unknown, description: FeatureDescription | undefine
 /**
  * Encodes a `tf.train.Example`. Without a description, text and bytes make a bytes list, integers
  * an int64 list, and other numbers a float list. So describe a float that may be whole, such as 1.
+ * With a description, only the features that it names are written. The type `json` stores a nested value as JSON text.
  *
  * @example
- * encodeExample({ text: 'hello', score: 1 }, { text: 'string', score: 'float' });
+ * ```js
+ * const row = { text: 'hello', score: 1, meta: { lang: 'en' } };
+ * const record = encodeExample(row, { text: 'string', score: 'float', meta: 'json' });
+ * ```
  */
 export function encodeExample<T extends ObjectOf<T, FeatureInput>>(
   features: T,
@@ -170,7 +174,9 @@ export function encodeExample(features: object, description?: FeatureDescription
  * Encodes a `tf.train.SequenceExample`. Each feature list has one value, or list of values, for each step.
  *
  * @example
- * encodeSequenceExample({ context: { id: 7 }, featureLists: { frames: [[0.5, 1], [2, 3]] } });
+ * ```js
+ * const record = encodeSequenceExample({ context: { id: 7 }, featureLists: { frames: [[0.5, 1], [2, 3]] } });
+ * ```
  */
 export function encodeSequenceExample<
   C extends ObjectOf<C, FeatureInput>,
