@@ -54,7 +54,7 @@ function checkRecordSize(size: number, limit: number, offset: number): void {
   if (size > limit)
     throw new ArrayRecordError(
       'LIMIT',
-      `a record has ${size} bytes or more, and the limit (maxChunkBytes) is ${limit}.`,
+      `a record has ${size} bytes or more, and the limit (--max-chunk-bytes, \`maxChunkBytes\`) is ${limit}.`,
       { offset },
     );
 }

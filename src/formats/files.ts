@@ -25,7 +25,7 @@ async function* readFiles<T>(
   const entries = input.folder.slice(start, end);
   const read = async (entry: FolderEntry): Promise<T> => {
     if (entry.size <= maxRecordBytes) return make(entry, await readWhole(entry.location, signal));
-    const reason = `it has ${entry.size} bytes, and the limit for a record (maxChunkBytes) is ${maxRecordBytes}.`;
+    const reason = `it has ${entry.size} bytes, and the limit for a record (--max-chunk-bytes, \`maxChunkBytes\`) is ${maxRecordBytes}.`;
     throw new ArrayRecordError('LIMIT', reason, { path: `${entry.location}` });
   };
   yield { passed: Math.min(start, input.folder.length) };

@@ -20,8 +20,10 @@ import { Address, type RemoteOptions } from '../storage/remote/address.js';
 import {
   FORMAT_KEYS,
   type Format,
+  type FormatKey,
   type FormatOptions,
   formatOptions,
+  fromFlag,
   type Input,
   type ParsedRecords,
   type ParseEvent,
@@ -73,8 +75,14 @@ export interface PositionedRecords<List = Bytes[]> extends ParsedRecords<List> {
   first: number;
 }
 
-const RECOVER_ADVICE = '`arrayrecord verify` lists all damage, and `arrayrecord recover` saves the rest.';
+/** The Beam package removes this exact sentence, because a pipeline refuses the flag. */
 const SKIP_ADVICE = '--skip-invalid goes on without it.';
+
+/** A format that had to be stated for a read must be stated for those commands too. They assume ArrayRecord. */
+function recoverAdvice(from: FormatName | undefined): string {
+  const flag = from && from !== 'array_record' ? ` Pass --from ${from} to both.` : '';
+  return `\`arrayrecord verify\` lists all damage, and \`arrayrecord recover\` saves the rest.${flag}`;
+}
 
 /** Reads any number of inputs with one set of options, which the constructor checks. */
 export class InputReader {
@@ -90,7 +98,7 @@ export class InputReader {
   /** The shard that was opened last. It is `false` once a mixed set has been reported. */
   #lastShard: LinkedFile | undefined | false;
 
-  constructor(from: FormatName | undefined, options: InputOptions, formatKey = 'from') {
+  constructor(from: FormatName | undefined, options: InputOptions, formatKey: FormatKey = 'from') {
     const { unwrap, onInvalid = 'throw', maxChunkBytes } = options;
     checkType('unwrap', unwrap, 'boolean');
     checkType('split', options.split, 'string');
@@ -102,6 +110,7 @@ export class InputReader {
     this.#options = options;
     this.context = {
       ...formatOptions(options),
+      formatKey,
       maxRecordBytes: readerSettings({ maxChunkBytes }).maxChunkBytes,
       signal: checkSignal(options.signal),
       start: 0,
@@ -126,7 +135,8 @@ export class InputReader {
     use: FileUse = {},
   ): Promise<(L | NamedInput)[][]> {
     const { split, signal, partitions = true } = this.#options;
-    const expanded = await expandFolders(lists, { ...use, from: this.#from, split, signal });
+    const { formatKey } = this.context;
+    const expanded = await expandFolders(lists, { ...use, from: this.#from, formatKey, split, signal });
     if (partitions) this.#partitions = expanded.partitions;
     return expanded.lists;
   }
@@ -148,10 +158,10 @@ export class InputReader {
     });
     try {
       if (piece) await checkUnchanged(input, piece);
-      const name = await formatOfInput(input, this.#from);
+      const name = await formatOfInput(input, this.#from, this.context.formatKey);
       if (this.context.field !== undefined && name !== 'json' && !this.context.onFieldUsed)
         throw new TypeError(
-          `--field picks an array out of one JSON object, and ${input.name} is read as ${name}. Leave it out, or pass --from json.`,
+          `--field (\`field\`) picks an array out of one JSON object, and ${input.name} is read as ${name}. Leave it out, unless the whole file is one JSON object. If it is, add ${fromFlag('json', this.context.formatKey)}.`,
         );
       if (FORMATS[name].isText && this.#options.unwrap !== false) refuseCompressed(input);
       await this.#checkLink(input, FORMATS[name]);
@@ -166,10 +176,8 @@ export class InputReader {
 
   /** A copy for an extra pass over the inputs. It skips the same records, without reporting them. */
   withoutReports(): InputReader {
-    const copy = new InputReader(this.#from, {
-      ...this.#options,
-      onInvalid: this.context.skipInvalid ? 'skip' : 'throw',
-    });
+    const onInvalid = this.context.skipInvalid ? 'skip' : 'throw';
+    const copy = new InputReader(this.#from, { ...this.#options, onInvalid }, this.context.formatKey);
     copy.#lastShard = false;
     copy.#partitions = this.#partitions;
     Object.assign(copy.context, { warn: ignore, onFieldUsed: this.context.onFieldUsed });
@@ -206,7 +214,7 @@ export class InputReader {
         records === null ? 'That costs an unknown number of records.' : `That costs ${formatCount(records, 'record')}.`;
       const advice = skipInvalid
         ? [records === 1 ? '' : cost]
-        : [remedy, format.checksum ? RECOVER_ADVICE : SKIP_ADVICE];
+        : [remedy, format.checksum ? recoverAdvice(this.#from) : SKIP_ADVICE];
       const place = { path: input.name, offset: start, record: isExact && start !== undefined ? position : undefined };
       this.reject(new ArrayRecordError(code, [`${reason}.`, ...advice].filter(Boolean).join(' '), place), records ?? 1);
       const firstRecord = isExact && records !== 0 ? position : null;

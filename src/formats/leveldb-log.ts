@@ -76,7 +76,7 @@ class FragmentAssembler {
     } else if (!this.#begun) this.damaged(start, 'a record lacks its first fragment');
     const begun = this.#begun;
     if ((begun?.size ?? 0) + data.length > this.#limit) {
-      const reason = `a record is larger than ${this.#limit} bytes, the limit (maxChunkBytes).`;
+      const reason = `a record is larger than ${this.#limit} bytes, the limit (--max-chunk-bytes, \`maxChunkBytes\`).`;
       throw new ArrayRecordError('LIMIT', reason, { offset: begun?.start ?? start });
     }
     if (type === Type.full) this.#records.push(data);

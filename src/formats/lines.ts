@@ -26,7 +26,10 @@ export async function* readLines(
   let unfinished: Uint8Array[] = [];
   let unfinishedBytes = 0;
   const tooLong = (): ArrayRecordError =>
-    new ArrayRecordError('LIMIT', `line ${first} is longer than ${maxBytes} bytes, the limit for a record.`);
+    new ArrayRecordError(
+      'LIMIT',
+      `line ${first} is longer than ${maxBytes} bytes, the limit for a record (--max-chunk-bytes, \`maxChunkBytes\`).`,
+    );
   for await (const piece of pieces) {
     const bytes = view(piece, 0, piece.length);
     const lines: Bytes[] = [];

@@ -68,7 +68,7 @@ function framingWith(tag: string | undefined): Framing {
     add(record, out, position): string | undefined {
       const canStartGroup = tag !== undefined || !asTag(record, undefined);
       if (position === 0 && !canStartGroup)
-        return 'it would be read back as a type tag. Pass --tag to write a real one before it.';
+        return 'it would be read back as a type tag. To write a real one before it, pass --to protostream and --tag (`tag`).';
       if ((count >= GROUP_RECORDS || group.length >= GROUP_BYTES) && canStartGroup) flush(out);
       if (count === 0 && tag) addItem(Buffer.from(tag));
       addItem(record);

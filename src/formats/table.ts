@@ -6,7 +6,7 @@ import { splitShardSuffix } from '../location/shard-names.js';
 import { arrayRecord } from './array-record.js';
 import { arrow } from './arrow/format.js';
 import { bagz } from './bagz.js';
-import type { Format, Input } from './common/format.js';
+import { type Format, type FormatKey, fromFlag, type Input } from './common/format.js';
 import { refuseCompressed } from './common/text.js';
 import { csv } from './csv/format.js';
 import { delimited, delimitedU32be, delimitedU32le, delimitedU64le, fixed } from './delimited.js';
@@ -84,11 +84,17 @@ export function preventsPackingAsFiles(name: string): boolean {
 }
 
 /** A folder that is a dataset has been replaced with its files, by a caller that reads several inputs. */
-function formatOfFolder({ name: path, folder = [] }: Input, stated: FormatName | undefined): FormatName {
+function formatOfFolder(
+  { name: path, folder = [] }: Input,
+  stated: FormatName | undefined,
+  key: FormatKey,
+): FormatName {
   const corpus = stated ? undefined : folder.find(({ name }) => preventsPackingAsFiles(name));
   if (stated ? stated === 'files' : !corpus && folder.length > 0) return 'files';
+  if (folder.length === 0)
+    throw new ArrayRecordError('BAD_INPUT', 'this is a directory without files. Check the path.', { path });
   const cause = corpus ? `, and ${describe(corpus.name)} in it seems to hold records of its own` : '';
-  const reason = `this is a directory${cause}. Name the files inside it, or pass --from files to make each of them one record.`;
+  const reason = `this is a directory${cause}. Name the files inside it, or pass ${fromFlag('files', key)} to make each of them one record.`;
   throw new ArrayRecordError('BAD_INPUT', reason, { path });
 }
 
@@ -99,8 +105,8 @@ export async function detectFormat(input: Input): Promise<FormatName | undefined
 }
 
 /** `stated` overrides what the input seems to be. */
-export async function formatOfInput(input: Input, stated: FormatName | undefined): Promise<FormatName> {
-  if (input.folder) return formatOfFolder(input, stated);
+export async function formatOfInput(input: Input, stated: FormatName | undefined, key: FormatKey): Promise<FormatName> {
+  if (input.folder) return formatOfFolder(input, stated, key);
   const kind = identify(input.head);
   // A Git LFS pointer is valid text, and would otherwise be packed without a warning.
   if (kind === 'lfs') throw new ArrayRecordError('BAD_INPUT', ADVICE.lfs, { path: input.name });
@@ -108,6 +114,6 @@ export async function formatOfInput(input: Input, stated: FormatName | undefined
   if (format) return format;
   refuseCompressed(input);
   const advice = kind === 'empty' || kind === 'zeros' ? ` Note that ${ADVICE[kind]}` : '';
-  const reason = `neither its content nor its name tells its format. Pass --from with one of ${FORMAT_NAMES.join(', ')}.${advice}`;
+  const reason = `neither its content nor its name tells its format. Pass --from (\`${key}\`) with one of ${FORMAT_NAMES.join(', ')}.${advice}`;
   throw new ArrayRecordError('BAD_INPUT', reason, { path: input.name });
 }

@@ -25,9 +25,11 @@ const INT32_ARRAYS = ['Int8Array', 'Uint8ClampedArray', 'Int16Array', 'Uint16Arr
 /** The features whose lone surrogates have been warned of. */
 const warnedOf = new Set<string>();
 
-/** Unlike `instanceof`, this knows an array from another realm. */
+/** Unlike `instanceof`, this knows an array from another realm. A `DataView` has no length, and is no array. */
 function arrayType(value: unknown): string {
-  return ArrayBuffer.isView(value) && !isBytes(value) ? (value as Int32Array)[Symbol.toStringTag] : '';
+  return ArrayBuffer.isView(value) && 'length' in value && !isBytes(value)
+    ? (value as Int32Array)[Symbol.toStringTag]
+    : '';
 }
 
 function listOf(value: unknown): ArrayLike<unknown> {
@@ -43,12 +45,14 @@ function kindOf(value: unknown): Kind | undefined {
   return values.some((each) => typeof each === 'number' && !Number.isInteger(each)) ? Kind.float : Kind.int64;
 }
 
+/** Advises `json` only for a value that JSON keeps. An `ArrayBuffer` or a `URL` would become `{}`. */
 function refusal(name: string, kind: Kind, value: unknown, Class: ErrorConstructor = TypeError): Error {
-  const isNested = typeof value === 'object' && value !== null && !isBytes(value);
+  const tag = Object.prototype.toString.call(value);
+  const isScalar = /String|Number|BigInt]|Boolean|Uint8Array/.test(tag);
+  const got = isScalar ? `${describe(value)}, and its type is ${KIND_NAMES[kind]}` : describe(value);
+  const fitsJson = isScalar || /(Object|Map|Set|Date|Array|Null|Undefined)]/.test(tag);
   return new Class(
-    isNested
-      ? `The feature ${describe(name)} holds ${describe(value)}, and a feature is a flat list. Give each value a feature of its own, or describe it as 'json'.`
-      : `The feature ${describe(name)} is a list of ${KIND_NAMES[kind]}, which cannot hold ${describe(value)}.`,
+    `The feature ${describe(name)} holds ${got}. A feature is a string, a Uint8Array, a float32, an int64 (a bigint past 2^53), or a flat array of one of these. Convert it${fitsJson ? ", or describe it as 'json', along with every other feature to keep" : ''}.`,
   );
 }
 
@@ -63,6 +67,15 @@ function toBytesList(name: string, values: ArrayLike<unknown>): (string | Uint8A
     if (typeof value === 'string' || isBytes(value)) return value;
     throw refusal(name, Kind.bytes, value);
   });
+}
+
+function toJsonList(name: string, values: ArrayLike<unknown>): string[] {
+  try {
+    return Array.from(values, (each) => toJson(fromPlain(each)));
+  } catch (error) {
+    (error as Error).message = `The feature ${describe(name)}: ${(error as Error).message}`;
+    throw error;
+  }
 }
 
 function toFloatList(name: string, values: ArrayLike<unknown>): Float32Array {
@@ -115,7 +128,7 @@ function toValueList(
       `The feature ${describe(name)} has ${values.length} values, not one. Describe it as '${type.base}[]'.`,
     );
   }
-  if (isJson) return Array.from(values, (each) => toJson(fromPlain(each)));
+  if (isJson) return toJsonList(name, values);
   const kind = type?.kind ?? inferred;
   if (kind === Kind.bytes) return toBytesList(name, values);
   return kind === Kind.float ? toFloatList(name, values) : kind && toIntegerList(name, values);

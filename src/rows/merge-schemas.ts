@@ -34,7 +34,7 @@ export function typesDiffer(a: Field, b: Field): boolean {
 /** `first` and `second` each give a type and where it is found. */
 export function conflictError(feature: string, first: string, second: string): ArrayRecordError {
   const remedy =
-    'Convert all of them together to a new file with --encode example, which finds a type that holds both.';
+    "Join them in a new file with `arrayrecord convert --encode example` (`encode: 'example'`), which finds a type for both.";
   return new ArrayRecordError('BAD_INPUT', `the field ${describe(feature)} is ${first}, and ${second}. ${remedy}`);
 }
 
@@ -42,7 +42,7 @@ export function conflictError(feature: string, first: string, second: string): A
 export function mergeClasses(feature: string, a: Field['classes'], b: Field['classes']): Field['classes'] {
   const at = a?.findIndex((name, i) => name !== (b?.[i] ?? name)) ?? -1;
   if (at < 0) return (a?.length ?? 0) > (b?.length ?? 0) ? a : b;
-  const reason = `the field ${describe(feature)} has ${at} for ${describe(a?.[at])} in one input, and for ${describe(b?.[at])} in another. Pack their folders in one run, or add one with --append.`;
+  const reason = `the field ${describe(feature)} has ${at} for ${describe(a?.[at])} in one input, and for ${describe(b?.[at])} in another. Pack their folders in one run, or add one folder with \`convert --append\` (\`append: true\`).`;
   throw new ArrayRecordError('BAD_INPUT', reason);
 }
 

@@ -51,8 +51,9 @@ function convertField(name: string, type: 'int' | 'float' | 'string', value: Val
   return isList(value) ? numbers : numbers[0];
 }
 
+/** Names an override for a message, as the flag and as the option. */
 export function featureFlag(name: string, type: OverrideType): string {
-  return `--feature ${shellWord(`${name}=${type}`)}`;
+  return `--feature ${shellWord(`${name}=${type}`)} (\`features: { ${JSON.stringify(name)}: "${type}" }\`)`;
 }
 
 export class FeatureOverrides {

@@ -71,7 +71,7 @@ export class RowEncoder {
 
   /** Warns once for each field whose values were changed, or needed a second feature. */
   report(isAppend: boolean): void {
-    const how = isAppend ? 'Convert all rows to a new file with --encode example' : 'Pass';
+    const how = isAppend ? 'Convert all rows to a new file with --encode example and' : 'Pass';
     for (const [feature, { value, stored, place, count }] of this.#losses) {
       const what =
         typeof value === 'string'

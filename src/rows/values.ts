@@ -63,7 +63,7 @@ export function fromPlain(value: unknown): Value {
   if (typeof value === 'function' || typeof value === 'symbol')
     throw new TypeError(`JSON cannot hold ${describe(value)}.`);
   if (typeof value !== 'object' || isBytes(value)) return value as Value;
-  if (isList(value)) return Array.from(value as unknown[], fromPlain);
+  if (isList(value) || value instanceof Set) return Array.from(value as unknown[], fromPlain);
   const entries = value instanceof Map ? [...value] : Object.entries(value);
   return new Map(
     entries.flatMap(([name, field]) => (field === undefined ? [] : [[String(name), fromPlain(field)] as const])),

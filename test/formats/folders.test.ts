@@ -60,9 +60,9 @@ test.each([
   [
     { 'data/train-0.jsonl': '1\n', 'data/test-0.jsonl': '2\n' },
     {},
-    /several splits. Pass --split with one of test, train\./,
+    /several splits. Pass --split \(`split`\) with one of test, train\./,
   ],
-  [{ 'train.jsonl': '1\n' }, { split: 'test' }, /no split "test". Pass --split with one of train\./],
+  [{ 'train.jsonl': '1\n' }, { split: 'test' }, /no split "test". Pass --split \(`split`\) with one of train\./],
   [{ 'latest.jsonl': '1\n' }, { split: 'test' }, /leave out --split/],
   [{ 'train.txt': '1\n' }, { split: 'train' }, /no input is such a folder/],
 ])('%j is refused', async (files, options, message) => {
@@ -97,7 +97,7 @@ test('a TFDS folder states its splits and their shards', async () => {
   const { shards } = await writeRecords(join(root, '1.0.0/toy-test_hard.array_record'), examples.slice(3), {
     shards: 1,
   });
-  expect((await failure(read(root))).message).toMatch(/--split with one of train, test_hard\./);
+  expect((await failure(read(root))).message).toMatch(/--split \(`split`\) with one of train, test_hard\./);
   expect((await read(root, { split: 'train' })).length).toBe(4);
   expect(cli(['convert', root, '--split', 'test_hard', '-o', '-', '--to', 'jsonl']).stdout).toBe('{"id":3}\n');
   rmSync(shards[0]);

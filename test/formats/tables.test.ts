@@ -134,7 +134,7 @@ needsPython()('tables from pyarrow and DuckDB', () => {
     expect(readdirSync(one).some((name) => name.startsWith('cache-'))).toBe(true);
     expect(await read(one)).toEqual(rows);
     expect((await pack(one)).features).toEqual({ text: 'string', ids: 'int64[]' });
-    await expect(read(splits)).rejects.toThrow('Pass --split with one of train, held_out.');
+    await expect(read(splits)).rejects.toThrow('Pass --split (`split`) with one of train, held_out.');
     expect(await read(splits, { split: 'held_out' })).toEqual([rows[2], rows[0]]);
     expect(await read(one, { format: 'files' })).toHaveLength(readdirSync(one).length);
     rmSync(join(one, 'data-00001-of-00002.arrow'));
@@ -143,7 +143,7 @@ needsPython()('tables from pyarrow and DuckDB', () => {
       message: expect.stringContaining('data-00001'),
     });
 
-    await expect(read(tfds)).rejects.toThrow('Pass --split with one of train, extra.');
+    await expect(read(tfds)).rejects.toThrow('Pass --split (`split`) with one of train, extra.');
     const numbers = (await collect(readRecords(tfds, { split: 'train' }))).map((record) => decodeExample(record).n[0]);
     expect(numbers.sort()).toEqual([0n, 1n, 2n, 3n, 4n]);
   });

@@ -179,7 +179,9 @@ describe('JSON', () => {
     test('streams an array out of an object, and is advised', async () => {
       const path = saved('a.json', wrapper);
       for (const options of [{}, { field: 'version' }])
-        expect((await failure(read(path, options))).message).toContain("Pass --field other or --field 'set.a b' to");
+        expect((await failure(read(path, options))).message).toContain(
+          "Pass --field other or --field 'set.a b' (`field`) to",
+        );
       expect(await read(dribble(Buffer.from(wrapper)), { format: 'json', field: 'set/a b' })).toEqual(rows);
       for (const command of [
         ['cat'],
@@ -202,7 +204,7 @@ describe('JSON', () => {
     test.each(['a.json', 'a.jsonl'])('of the JSON lines in %s, cat prints the field and convert refuses it', (name) => {
       const path = saved(name, '{"t":[1]}\n{"t":[2]}\n');
       expect(cli(['cat', path, '--field', 't']).stdout).toBe('[1]\n[2]\n');
-      expect(cli(['convert', path, '-o', tempPath(), '--field', 't']).stderr).toMatch(/--field picks an array/);
+      expect(cli(['convert', path, '-o', tempPath(), '--field', 't']).stderr).toMatch(/--field .* picks an array/);
     });
   });
 

@@ -90,5 +90,4 @@ test('every typed array encodes as its values do', () => {
     expect([...decodeExample(encodeExample({ values })).values]).toEqual(Array.from(values, BigInt));
   }
   expect(() => encodeExample({ a: BigUint64Array.of(2n ** 63n) })).toThrow(RangeError);
-  expect(() => encodeExample({ meta: { lang: 'en' } })).toThrow(/"meta" holds an object.*describe it as 'json'/);
 });

@@ -19,7 +19,7 @@ export function malformedBatch(): never {
 
 export function checkBatchSize(size: number, limit: number): void {
   if (size <= limit) return;
-  const reason = `a record batch claims ${size} bytes, and the limit (maxChunkBytes) is ${limit}. Write it in smaller batches, or raise --max-chunk-bytes.`;
+  const reason = `a record batch claims ${size} bytes, and the limit is ${limit}. Write it in smaller batches, or raise --max-chunk-bytes (\`maxChunkBytes\`).`;
   throw new ArrayRecordError('LIMIT', reason);
 }
 

@@ -83,7 +83,7 @@ export class BufferedStream {
   checkSize(size: number, limit: number, hint = ''): void {
     if (size <= limit) return;
     const claim = Number.isSafeInteger(size) ? `${size} bytes` : 'an impossible size';
-    const reason = `a record claims ${claim}, and the limit (maxChunkBytes) is ${limit}.${hint}`;
+    const reason = `a record claims ${claim}, and the limit (--max-chunk-bytes, \`maxChunkBytes\`) is ${limit}.${hint}`;
     throw new ArrayRecordError('LIMIT', reason, { offset: this.offset });
   }
 

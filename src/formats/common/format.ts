@@ -115,7 +115,16 @@ export interface Input {
   close(): Promise<void>;
 }
 
+/** The API option that states an input's format. `readRecords` has `format`, and the other calls have `from`. */
+export type FormatKey = 'from' | 'format';
+
+/** Names a format for a message, as the flag and as the caller's option. */
+export function fromFlag(format: string, key: FormatKey): string {
+  return `--from ${format} (\`${key}: '${format}'\`)`;
+}
+
 export interface ReadContext extends FormatOptions {
+  formatKey: FormatKey;
   /** The largest record to accept. */
   maxRecordBytes: number;
   signal: AbortSignal | undefined;

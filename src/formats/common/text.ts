@@ -11,7 +11,7 @@ export const MAX_ROW_BYTES = 64 << 20;
 export const LF = 0x0a;
 export const CR = 0x0d;
 export const BOM = [0xef, 0xbb, 0xbf];
-export const NAME_THE_ENCODING = 'If it is in a legacy code page, pass --encoding, such as windows-1252.';
+export const NAME_THE_ENCODING = 'If it is in a legacy code page, pass --encoding (`encoding`), such as windows-1252.';
 
 /** The number of lines that end before `end`. */
 export function countLines(bytes: Uint8Array, end: number): number {
@@ -34,19 +34,22 @@ export function encodingOf(head: Uint8Array, stated: string | undefined): string
   const start = head.subarray(0, 512);
   const zeros = [0, 1].map((parity) => start.filter((byte, i) => i % 2 === parity && byte === 0).length);
   if (start.length >= 8 && Math.min(...zeros) === 0 && Math.max(...zeros) > 0.4 * start.length) {
-    refuse(`UTF-16 without a byte-order mark. Pass --encoding utf-16${zeros[0] === 0 ? 'le' : 'be'}`);
+    const label = zeros[0] === 0 ? 'utf-16le' : 'utf-16be';
+    refuse(`UTF-16 without a byte-order mark. Pass --encoding ${label} (\`encoding: '${label}'\`)`);
   }
   return 'utf-8';
 }
 
-async function* transcoded(pieces: AsyncIterable<Uint8Array>, encoding: string): AsyncGenerator<Uint8Array> {
+async function* transcoded({ head, pieces }: Input, encoding: string): AsyncGenerator<Uint8Array> {
   const decoder = new TextDecoder(encoding, { fatal: true });
   let offset = 0;
   const decode = (piece?: Uint8Array): Uint8Array => {
     try {
       return Buffer.from(decoder.decode(piece, { stream: piece !== undefined }));
     } catch {
-      const reason = `it is not valid ${encoding} somewhere after byte ${offset}. Save it as UTF-8, or pass another --encoding.`;
+      // A byte-order mark overrides the option.
+      const other = encodingOf(head, 'utf-8') === 'utf-8' ? ', or pass another --encoding (`encoding`)' : '';
+      const reason = `it is not valid ${encoding} somewhere after byte ${offset}. Save it as UTF-8${other}.`;
       throw new ArrayRecordError('BAD_INPUT', reason);
     } finally {
       offset += piece?.length ?? 0;
@@ -59,7 +62,7 @@ async function* transcoded(pieces: AsyncIterable<Uint8Array>, encoding: string):
 /** The input as UTF-8, without its byte-order mark. What is taken for UTF-8 already is not checked here. */
 export async function* asUtf8(input: Input, stated: string | undefined): AsyncGenerator<Uint8Array> {
   const encoding = encodingOf(input.head, stated);
-  if (encoding !== 'utf-8') return yield* transcoded(input.pieces, encoding);
+  if (encoding !== 'utf-8') return yield* transcoded(input, encoding);
   let mark = startsWith(input.head, BOM) ? BOM.length : 0;
   for await (const piece of input.pieces) {
     const dropped = Math.min(mark, piece.length);
@@ -86,12 +89,17 @@ const COMPRESSED: [magic: RegExp, name: string, command: string][] = [
 // biome-ignore-end lint/suspicious/noControlCharactersInRegex: see above
 
 /** Fails for bytes that are still compressed, which a text format would cut into meaningless records. */
-export function refuseCompressed({ head, name, wrapper }: Input): void {
+export function refuseCompressed({ head, name, wrapper, stored }: Input): void {
   const start = toLatin1(head.subarray(0, 16));
   const [, kind, command] = COMPRESSED.find(([magic]) => magic.test(start)) ?? [];
   if (!kind) return;
+  // Only a local file has a name that the other program can open.
+  const advice =
+    stored?.modified === undefined || stored.remote
+      ? `Decompress it first, with \`${command}\`.`
+      : `Pipe it in with \`${command} ${shellWord(name.replace(/^-/, './-'))} | arrayrecord convert - --from FORMAT ...\`.`;
   const reason = wrapper
     ? `within its ${wrapper}, it is compressed again with ${kind}. Decompress it first.`
-    : `it is compressed with ${kind}, which cannot be unwrapped here. Pipe it in with \`${command} ${shellWord(name)} | arrayrecord convert - --from FORMAT ...\`.`;
+    : `it is compressed with ${kind}, which cannot be unwrapped here. ${advice}`;
   throw new ArrayRecordError('UNSUPPORTED', reason);
 }

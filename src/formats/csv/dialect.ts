@@ -74,7 +74,7 @@ export async function findDialect(
   const best = fitting.filter(({ share }) => fitting.every((other) => other.share <= share));
   if (best.length > 1 && !(usual === '\t' && best.some((each) => each.delimiter === usual))) {
     throw badInput(
-      `its rows split evenly at ${best.map((each) => quoted(each.delimiter)).join(' and at ')}. Pass --delimiter.`,
+      `its rows split evenly at ${best.map((each) => quoted(each.delimiter)).join(' and at ')}. Pass --delimiter (\`delimiter\`).`,
     );
   }
   if (best.length > 0) return best.find((each) => each.delimiter === usual) ?? best[0];
@@ -86,7 +86,7 @@ export async function findDialect(
     const header = titled.rows.find(({ fields }) => fields.length === titled.width) as CsvRow;
     const what = `line ${titled.rows[0].line} has fewer fields than the ${titled.width} that follow it, so it may be a title`;
     throw badInput(
-      `${what}. Pass --header-row ${header.line} if that line names the columns, or else --header-row ${titled.rows[0].line}.`,
+      `${what}. Pass --header-row ${header.line} (\`headerRow: ${header.line}\`) if that line names the columns, or else --header-row ${titled.rows[0].line}.`,
     );
   }
   const widest = Math.max(...trials.map(headWidth));
@@ -100,7 +100,10 @@ export function columnNames(
   isHeaderKnown: boolean,
   next: CsvRow | undefined,
 ): string[] {
-  if (problem) throw badInput(`line ${line}, the header, ${problem}. Pass --header-row or --no-quotes.`);
+  if (problem)
+    throw badInput(
+      `line ${line}, the header, ${problem}. Pass --header-row or --no-quotes (\`headerRow\`, \`quotes: false\`).`,
+    );
   checkFieldCount(fields, line);
   const bytes = fields.map((field) => Buffer.from(field, 'latin1'));
   if (!bytes.every((field) => isUtf8(field))) throw badInput(`line ${line} is not UTF-8. ${NAME_THE_ENCODING}`);
@@ -108,19 +111,19 @@ export function columnNames(
   while (names.at(-1) === '') names.pop();
   if (!isHeaderKnown && next?.fields.slice(names.length).some(Boolean) && next.fields.length <= fields.length) {
     throw badInput(
-      `line ${line} leaves columns without a name, so it may be a title. Pass --header-row with the line that names them.`,
+      `line ${line} leaves columns without a name, so it may be a title. Pass --header-row (\`headerRow\`) with the line that names them.`,
     );
   }
   if (!isHeaderKnown && names.length > 0 && names.every((name) => JSON_NUMBER.test(name))) {
     throw badInput(
-      `line ${line} holds only numbers. Pass --header-row 0 if there is no header, or --header-row ${line} if that is it.`,
+      `line ${line} holds only numbers. Pass --header-row 0 (\`headerRow: 0\`) if there is no header, or --header-row ${line} if that is it.`,
     );
   }
   const seen = new Set<string>();
   const twice = names.find((name) => seen.size === seen.add(name).size);
   if (twice === undefined) return names;
   throw badInput(
-    `line ${line} names two columns ${describe(twice)}. Rename one, or pass --header-row if that line is no header.`,
+    `line ${line} names two columns ${describe(twice)}. Rename one, or pass --header-row (\`headerRow\`) if that line is no header.`,
   );
 }
 

@@ -13,7 +13,8 @@ import { looksLikeData, MergedRowFinder } from './misreads.js';
 import { type CsvRow, checkFieldCount, type Dialect, readCsvRows } from './rows.js';
 import { writeCsv } from './write.js';
 
-const SHAPE_REMEDY = 'If the table is misread, pass --delimiter, --header-row or --no-quotes.';
+const SHAPE_REMEDY =
+  'If the table is misread, pass --delimiter, --header-row or --no-quotes (`delimiter`, `headerRow`, `quotes: false`).';
 
 async function* withoutLines(pieces: AsyncIterable<Buffer>, count: number): AsyncGenerator<Buffer> {
   let left = count;
@@ -61,7 +62,8 @@ class RowConverter {
       reason: `${span === 1 ? `line ${line}` : `the row on lines ${line} to ${span === Infinity ? 'the end' : line + span - 1}`} ${what}`,
       remedy,
     });
-    if (problem) return fault(problem, 'If quotation marks are plain characters in it, pass --no-quotes.');
+    if (problem)
+      return fault(problem, 'If quotation marks are plain characters in it, pass --no-quotes (`quotes: false`).');
     checkFieldCount(fields, line);
     const count = this.#names.length;
     if (fields.length < count || fields.length > this.#width || fields.slice(count).some(Boolean)) {
@@ -121,7 +123,7 @@ function converterFor(
   );
   if (headerRow === undefined && looksLikeData(first, rows))
     warn(
-      `line ${first.line} is taken as the header, but looks like data. If it is, pass --header-row 0; if not, --header-row ${first.line}.`,
+      `line ${first.line} is taken as the header, but looks like data. If it is, pass --header-row 0 (\`headerRow: 0\`); if not, --header-row ${first.line}.`,
     );
   return new RowConverter(names, first.fields.length, numberColumns);
 }
@@ -165,7 +167,7 @@ async function* read(input: Input, context: ReadContext): AsyncGenerator<ParseEv
   if (merged.warning) warn(merged.warning);
   if (dropped.count > 0)
     warn(
-      `left out ${formatCount(dropped.count, 'empty row')}, the first on line ${dropped.line}. To keep those, pass --keep-empty-rows.`,
+      `left out ${formatCount(dropped.count, 'empty row')}, the first on line ${dropped.line}. To keep those, pass --keep-empty-rows (\`keepEmptyRows: true\`).`,
     );
 }
 

@@ -68,6 +68,6 @@ export class MergedRowFinder {
     if (!this.#first || 2 * this.#merged <= this.#spanning) return undefined;
     const { line, span } = this.#first;
     const others = this.#merged > 1 ? `, and so for ${formatCount(this.#merged - 1, 'more row')}` : '';
-    return `a quotation mark on line ${line} makes one row of lines ${line} to ${line + span - 1}, though each looks like a row${others}. If quotation marks are plain characters in it, pass --no-quotes.`;
+    return `a quotation mark on line ${line} makes one row of lines ${line} to ${line + span - 1}, though each looks like a row${others}. If quotation marks are plain characters in it, pass --no-quotes (\`quotes: false\`).`;
   }
 }

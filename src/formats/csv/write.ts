@@ -78,7 +78,7 @@ class CsvFraming implements Framing {
       if (isFormula(given) && !this.#escapesFormulas)
         this.#warnOnce(
           place,
-          'a cell that a spreadsheet would run as a formula. To make such cells text there, pass --spreadsheet.',
+          'a cell that a spreadsheet would run as a formula. To make such cells text there, pass --spreadsheet (`spreadsheet: true`).',
         );
       const cell = this.#escapesFormulas && isFormula(given) ? `'${given}` : given;
       const needsQuotes = isBlank || /^ |["\r\n,;\t|\ufeff]/.test(cell) || cell.includes(this.#delimiter);

@@ -1,4 +1,5 @@
 // Finds the data files of a folder that is a dataset, and those of one split.
+
 import { ArrayRecordError } from '../../base/errors.js';
 import { describe } from '../../base/options.js';
 import { formatCount, warn } from '../../base/text.js';
@@ -9,6 +10,7 @@ import { jsonProblem } from '../../rows/json-check.js';
 import { parseJson } from '../../rows/json-parser.js';
 import { toPlain } from '../../rows/values.js';
 import type { FolderEntry } from '../../storage/source.js';
+import { type FormatKey, fromFlag } from '../common/format.js';
 import { type FormatName, formatByName, isDataFileName, preventsPackingAsFiles } from '../table.js';
 
 /** What tools put beside a dataset's records. */
@@ -38,6 +40,7 @@ function dataFiles(
   path: string,
   entries: readonly FolderEntry[],
   stated: FormatName | undefined,
+  key: FormatKey,
 ): FolderEntry[] | undefined {
   const files = entries.filter(({ name }) => !SIDECAR.test(name) && !isPositionIndexName(name));
   const first = stated ? files[0] : files.find(({ name }) => isDataFileName(name));
@@ -47,7 +50,7 @@ function dataFiles(
   const kinds = `files of several kinds, such as ${describe(first.name)} and ${describe(other.name)}`;
   if (stated || files.some(({ name }) => preventsPackingAsFiles(name)))
     throw badFolder(
-      `this is a directory with ${kinds}. Name the files to read with a pattern, or pass --from files to make each file one record.`,
+      `this is a directory with ${kinds}. Name the files to read with a pattern, or pass ${fromFlag('files', key)} to make each file one record.`,
       path,
     );
   warn(
@@ -71,7 +74,9 @@ async function readDescriptor<T>(
 function checkSplit(path: string, names: readonly string[], split: string | undefined): void {
   if (split === undefined ? names.length <= 1 : names.includes(split)) return;
   const choice =
-    names.length > 0 ? `Pass --split with one of ${names.join(', ')}.` : 'Its files name none, so leave out --split.';
+    names.length > 0
+      ? `Pass --split (\`split\`) with one of ${names.join(', ')}.`
+      : 'Its files name none, so leave out --split (`split`).';
   throw badFolder(
     `${split === undefined ? 'it has several splits' : `it has no split ${describe(split)}`}. ${choice}`,
     path,
@@ -152,11 +157,11 @@ function checkShards(path: string, files: readonly FolderEntry[]): void {
 export async function datasetFiles(
   path: string,
   entries: readonly FolderEntry[],
-  { from, split, signal }: { from?: FormatName; split?: string; signal?: AbortSignal },
+  { from, formatKey, split, signal }: { from?: FormatName; formatKey: FormatKey; split?: string; signal?: AbortSignal },
 ): Promise<FolderEntry[] | undefined> {
   const saved = (from ?? 'arrow') === 'arrow' && (await savedDatasetFiles(path, entries, split, signal));
   if (saved) return saved;
-  const files = dataFiles(path, entries, from)?.sort((a, b) => compareNames(a.name, b.name));
+  const files = dataFiles(path, entries, from, formatKey)?.sort((a, b) => compareNames(a.name, b.name));
   if (!files) return undefined;
   const info = await readTfdsInfo(path, entries, signal);
   const splits = files.map((file) => splitOf(file, info));

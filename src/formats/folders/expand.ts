@@ -5,6 +5,7 @@ import type { Row } from '../../rows/values.js';
 import { statIfPresent } from '../../storage/local/paths.js';
 import { Address } from '../../storage/remote/address.js';
 import type { FolderEntry } from '../../storage/source.js';
+import type { FormatKey } from '../common/format.js';
 import { type InputLocation, type NamedInput, openInput } from '../common/input.js';
 import { FORMAT_NAMES, FORMATS, type FormatName, formatByName } from '../table.js';
 import { datasetFiles } from './dataset.js';
@@ -16,6 +17,7 @@ export const ROW_FORMATS: readonly FormatName[] = FORMAT_NAMES.filter((name) => 
 
 interface ExpandOptions extends FileUse {
   from: FormatName | undefined;
+  formatKey: FormatKey;
   split?: string;
   signal?: AbortSignal;
 }
@@ -63,6 +65,6 @@ export async function expandFolders<L extends InputLocation>(
     }
   }
   if (options.split !== undefined && !hasDataset)
-    throw new TypeError('--split chooses among the data files of a folder, and no input is such a folder.');
+    throw new TypeError('--split (`split`) chooses among the data files of a folder, and no input is such a folder.');
   return { lists, partitions: findPartitions(paths) };
 }

@@ -8,6 +8,7 @@ import { scanJson, unexpectedAt } from '../../rows/json-check.js';
 import { Char, isSpace, MAX_DEPTH } from '../../rows/json-parser.js';
 import { BufferedStream } from '../common/buffered-stream.js';
 import type { ParsedRecords } from '../common/format.js';
+import { type FormatKey, fromFlag, type ReadContext } from '../common/format.js';
 import { countLines, LF, MAX_ROW_BYTES, NAME_THE_ENCODING } from '../common/text.js';
 
 /** White space does not count towards a record's limit, and this bounds an element that is mostly that. */
@@ -41,9 +42,11 @@ export class JsonDocument {
   readonly arrays: string[] = [];
   readonly #stream: BufferedStream;
   readonly #limit: number;
+  readonly #formatKey: FormatKey;
   #line = 1;
 
-  constructor(pieces: AsyncIterable<Uint8Array>, maxRecordBytes: number) {
+  constructor(pieces: AsyncIterable<Uint8Array>, { maxRecordBytes, formatKey }: ReadContext) {
+    this.#formatKey = formatKey;
     this.#stream = new BufferedStream(pieces);
     this.#limit = Math.min(maxRecordBytes, MAX_ROW_BYTES);
   }
@@ -52,7 +55,8 @@ export class JsonDocument {
   async *read(field?: string): AsyncGenerator<ParsedRecords> {
     yield* field === undefined ? this.#elements() : this.#object(withSlashes(field), '', 1);
     if ((await this.#peek()) < 0) return;
-    throw this.#syntaxError(0, this.#line > 1 ? ' If it has a value on each line, pass --from jsonl.' : '');
+    const hint = ` If it has a value on each line, pass ${fromFlag('jsonl', this.#formatKey)}.`;
+    throw this.#syntaxError(0, this.#line > 1 ? hint : '');
   }
 
   #syntaxError(at: number, hint = ''): ArrayRecordError {

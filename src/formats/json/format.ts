@@ -6,7 +6,7 @@ import { withSlashes } from '../../rows/fields.js';
 import { jsonProblem, scanJson, skipSpaces } from '../../rows/json-check.js';
 import { Char, MAX_DEPTH } from '../../rows/json-parser.js';
 import { BufferedStream } from '../common/buffered-stream.js';
-import type { Format, Input, ParseEvent, ReadContext } from '../common/format.js';
+import { type Format, fromFlag, type Input, type ParseEvent, type ReadContext } from '../common/format.js';
 import { bufferedOutput, wouldChange } from '../common/framing.js';
 import { HEAD_BYTES } from '../common/input.js';
 import { asUtf8, NAME_THE_ENCODING } from '../common/text.js';
@@ -20,22 +20,21 @@ function fieldAdvice(arrays: readonly string[]): string {
   return `Pass ${arrays
     .slice(0, 5)
     .map((name) => `--field ${shellWord(name)}`)
-    .join(' or ')} to make each element of that array a record.`;
+    .join(' or ')} (\`field\`) to make each element of that array a record.`;
 }
 
-/** The error for a file that is one value and no array. It names the arrays that the start of the file shows. */
-async function notAnArrayError(head: Uint8Array, what: string): Promise<ArrayRecordError> {
-  const document = new JsonDocument(Readable.from([head]), Infinity);
+/** How to read an array within a file that may be one object. It names the arrays that the start of the file shows. */
+async function innerArrayAdvice(head: Uint8Array, context: ReadContext): Promise<string | undefined> {
+  if (!mayBeOneObject(head)) return undefined;
+  const document = new JsonDocument(Readable.from([head]), { ...context, maxRecordBytes: Infinity });
   try {
     for await (const _ of document.read(''));
   } catch (error) {
     if (!(error instanceof ArrayRecordError)) throw error;
   }
-  const advice =
-    document.arrays.length > 0
-      ? fieldAdvice(document.arrays)
-      : 'If an array within it holds the rows, name that with --field.';
-  return new ArrayRecordError('BAD_INPUT', `${what} ${advice}`);
+  return document.arrays.length > 0
+    ? fieldAdvice(document.arrays)
+    : 'If an array within it holds the rows, name that with --field (`field`).';
 }
 
 /** Many `.json` files are really JSON lines. A single value is refused, since it probably wraps the rows. */
@@ -47,18 +46,20 @@ async function* readAsLines(
   const held: ParseEvent[] = [];
   let count = 0;
   for await (const found of readJsonLines(pieces, context)) {
-    if ('code' in found && count === 0 && found.remedy !== NAME_THE_ENCODING)
-      throw await notAnArrayError(head, 'it is neither one JSON array nor JSON lines.');
+    if ('code' in found && count === 0 && found.remedy !== NAME_THE_ENCODING) {
+      const advice =
+        (await innerArrayAdvice(head, context)) ??
+        'If it is a series of JSON values, put each on one line, as `jq -c .` does.';
+      throw new ArrayRecordError('BAD_INPUT', `it is neither one JSON array nor JSON lines. ${advice}`);
+    }
     count += 'code' in found ? 2 : found.records.length;
     held.push(found);
     if (count > 1) yield* held.splice(0);
   }
   if (count === 0) throw new ArrayRecordError('BAD_INPUT', 'it is empty, and so no JSON array.');
-  if (count === 1)
-    throw await notAnArrayError(
-      head,
-      'it holds one JSON value, and no array. To make that one record, pass --from jsonl.',
-    );
+  if (count > 1) return;
+  const reason = `it holds one JSON value, which is no array. To make that one record, pass ${fromFlag('jsonl', context.formatKey)}.`;
+  throw new ArrayRecordError('BAD_INPUT', `${reason} ${(await innerArrayAdvice(head, context)) ?? ''}`.trim());
 }
 
 /** Whether the text begins with an object, and no second value is seen to follow it. */
@@ -77,7 +78,7 @@ async function* readField(
   context: ReadContext,
 ): AsyncGenerator<ParseEvent> {
   context.onFieldUsed?.(name);
-  const document = new JsonDocument(pieces, context.maxRecordBytes);
+  const document = new JsonDocument(pieces, context);
   yield* document.read(field);
   const { arrays } = document;
   if (arrays.some((each) => withSlashes(each) === withSlashes(field))) return;
@@ -94,17 +95,17 @@ export const json: Format = {
   rowForm: 'nested',
 
   async *read(input: Input, context: ReadContext): AsyncGenerator<ParseEvent> {
-    const { field, encoding, maxRecordBytes, onFieldUsed } = context;
+    const { field, encoding, onFieldUsed } = context;
     const stream = new BufferedStream(asUtf8(input, encoding));
     const [start, pieces] = await stream.peek(field === undefined ? HEAD_BYTES : FIRST_VALUE_BYTES);
     if (field !== undefined && mayBeOneObject(start)) return yield* readField(input.name, field, pieces, context);
     if (field !== undefined && !onFieldUsed)
       throw new ArrayRecordError(
         'BAD_INPUT',
-        '--field picks an array out of one JSON object, and this file is not one. Leave it out.',
+        '--field (`field`) picks an array out of one JSON object, and this file is not one. Leave it out.',
       );
     const isArray = start[skipSpaces(start, 0)] === Char.openList;
-    yield* isArray ? new JsonDocument(pieces, maxRecordBytes).read() : readAsLines(start, pieces, context);
+    yield* isArray ? new JsonDocument(pieces, context).read() : readAsLines(start, pieces, context);
   },
 
   write: async ({ openSink }) =>

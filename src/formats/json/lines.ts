@@ -4,12 +4,14 @@ import type { Bytes } from '../../base/host.js';
 import { jsonProblem, NOT_UTF8, skipSpaces, TOO_DEEP } from '../../rows/json-check.js';
 import { Char } from '../../rows/json-parser.js';
 import type { Format, Input, ParsedRecords, ParseEvent, ParseFault, ReadContext } from '../common/format.js';
+import { type FormatKey, fromFlag } from '../common/format.js';
 import { bufferedOutput, wouldChange } from '../common/framing.js';
 import { asUtf8, BOM, CR, NAME_THE_ENCODING } from '../common/text.js';
 import { addLine, readLines } from '../lines.js';
 
-const REMEDY =
-  'JSONL has one JSON value a line. Pass --from json for one array, or --from lines to store lines unchecked.';
+function formatAdvice(key: FormatKey): string {
+  return `JSONL has one JSON value a line. Pass ${fromFlag('json', key)} for one array, or --from lines to store lines unchecked.`;
+}
 
 function isBlank(line: Uint8Array): boolean {
   return line.every((byte) => byte === 0x20 || byte === 0x09 || byte === CR);
@@ -18,7 +20,7 @@ function isBlank(line: Uint8Array): boolean {
 /** Each line that is not blank is a record: its own bytes, checked but never rewritten. */
 export async function* readJsonLines(
   utf8: AsyncIterable<Uint8Array>,
-  { maxRecordBytes }: ReadContext,
+  { maxRecordBytes, formatKey }: ReadContext,
   offset = 0,
 ): AsyncGenerator<ParsedRecords | ParseFault> {
   for await (const batch of readLines(utf8, maxRecordBytes, offset)) {
@@ -34,7 +36,7 @@ export async function* readJsonLines(
       if (problem) {
         yield found;
         found = { records: [], lines: [] };
-        const remedy = problem === NOT_UTF8 ? NAME_THE_ENCODING : REMEDY;
+        const remedy = problem === NOT_UTF8 ? NAME_THE_ENCODING : formatAdvice(formatKey);
         yield { code: 'BAD_INPUT', records: 1, reason: `line ${number} is ${problem}`, remedy };
       } else {
         found.records.push(line);
@@ -63,7 +65,7 @@ export const jsonl: Format = {
     }
     if (count === 1 && arrayLine && input.start === undefined)
       context.warn(
-        `${input.name}: line ${arrayLine} is one array, and becomes one record. To make each element a record, pass --from json.`,
+        `${input.name}: line ${arrayLine} is one array, and becomes one record. To make each element a record, pass ${fromFlag('json', context.formatKey)}.`,
       );
   },
 

@@ -146,7 +146,7 @@ export class ChunkReader {
 
   #checkSize(size: number): void {
     if (size <= this.#maxPageBytes) return;
-    const reason = `${this.#label} claims ${size} bytes, and the limit (maxChunkBytes) is ${this.#maxPageBytes}.`;
+    const reason = `${this.#label} claims ${size} bytes, and the limit (--max-chunk-bytes, \`maxChunkBytes\`) is ${this.#maxPageBytes}.`;
     throw new ArrayRecordError('LIMIT', reason, { offset: this.#pageOffset });
   }
 

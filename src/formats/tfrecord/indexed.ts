@@ -115,7 +115,12 @@ async function requirePlainTfRecord(source: Source): Promise<void> {
   if (await isPlainTfRecord(source)) return;
   const kind = await identifySource(source);
   if (kind === 'riegeli') throw new TypeError(`${source.name} has an index of its own. For a key index, pass --key.`);
-  const reason = `a position index is for a plain TFRecord file, and ${ADVICE[kind].replace(/, not an ArrayRecord file/, '')}`;
+  // The usual advice for other formats gives an ArrayRecord file, which would be refused here too.
+  const what =
+    kind === 'empty' || kind === 'lfs' || kind === 'zeros'
+      ? ADVICE[kind]
+      : 'this is not one. It must be converted: `arrayrecord convert FILE -o OUT.tfrecord`.';
+  const reason = `a position index is for a plain TFRecord file, and ${what}`;
   throw new ArrayRecordError('BAD_INPUT', reason, { path: source.name });
 }
 
@@ -151,7 +156,7 @@ export async function writePositionIndex(
 const openRecord: ChunkOpener = (stored, _begin, _records, maxChunkBytes) => {
   const size = stored.length - FRAME_SIZE;
   if (size > maxChunkBytes) {
-    const reason = `a record has ${size} bytes, and the limit (maxChunkBytes) is ${maxChunkBytes}.`;
+    const reason = `a record has ${size} bytes, and the limit (--max-chunk-bytes, \`maxChunkBytes\`) is ${maxChunkBytes}.`;
     throw new ArrayRecordError('LIMIT', reason);
   }
   if (lengthAt(stored, 0) !== size) {

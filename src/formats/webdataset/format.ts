@@ -61,9 +61,13 @@ class SampleCollector {
     sample.features.set(feature, [data]);
     sample.size += data.length;
     if (sample.size > this.#limit)
-      throw new ArrayRecordError('LIMIT', `a sample is larger than ${this.#limit} bytes, the limit (maxChunkBytes).`, {
-        offset: sample.start,
-      });
+      throw new ArrayRecordError(
+        'LIMIT',
+        `a sample is larger than ${this.#limit} bytes, the limit (--max-chunk-bytes, \`maxChunkBytes\`).`,
+        {
+          offset: sample.start,
+        },
+      );
   }
 
   /** The samples on both sides may have lost files to it, so they are not kept either. */
