@@ -15,8 +15,17 @@ const newCopy = () => observe.unpackStored(realpathSync(dirname(tempPath())));
 const served = newCopy();
 const { url } = await faultInjectingServer((request) => observe.serve(served, request, answerRange));
 
+/** Lines that 0.1.0 refused, and that now work. */
+const CHANGES = {
+  'convert examples.array_record -o out.jsonl': [
+    { at: 'status', was: 1, now: 0 },
+    { at: 'written', was: [], now: ['out.jsonl'] },
+  ],
+};
+
 test.each(COMMANDS.map((row) => [row.line, row]))('%s', async (line, row) => {
-  expectKept(was[line], await observe.observeCommand(ar, row, { command: CLI, folder: newCopy(), url }));
+  const now = await observe.observeCommand(ar, row, { command: CLI, folder: newCopy(), url });
+  expectKept(was[line], now, CHANGES[line]);
 });
 
 test('those lines use every flag of every command', () => {

@@ -190,9 +190,12 @@ export const IN_A_BROWSER = { module: 'esnext', moduleResolution: 'bundler', cus
 const COMPILER_OPTIONS = { strict: true, module: 'nodenext', target: 'es2022', types: ['node'], skipLibCheck: true };
 
 /** Type-checks files of the release's folder within `project`, and gives the errors of each. */
-export function typeErrors(ts, project, names, moreOptions = {}) {
+export function typeErrors(ts, project, names, moreOptions = {}, edits = {}) {
   const paths = names.map((name) => join(project, name.replace('/', '-')));
-  for (const [i, path] of paths.entries()) writeFileSync(path, readFileSync(join(RELEASE, names[i])));
+  for (const [i, path] of paths.entries()) {
+    const source = readFileSync(join(RELEASE, names[i]), 'utf8');
+    writeFileSync(path, edits[names[i]]?.(source) ?? source);
+  }
   const json = { ...COMPILER_OPTIONS, typeRoots: ['node_modules/@types'], ...moreOptions };
   const program = ts.createProgram(paths, ts.convertCompilerOptionsFromJson(json, project).options);
   const describe = ({ file, start, messageText }) =>

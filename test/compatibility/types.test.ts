@@ -8,10 +8,20 @@ import { IN_A_BROWSER, installInto, RELEASE, recorded, typeErrors } from './obse
 
 const project = installInto(dirname(tempPath()), ROOT);
 const IN_NODE = ['program.mts', ...readdirSync(join(RELEASE, 'types')).map((name) => `types/${name}`)];
+
+/** These programs need the edit that docs/upgrading.md gives. All others compile as they are. */
+const UPGRADE_STEPS = {
+  'types/bare-dataset.mts': (source) => source.replace(': Dataset =', ': Dataset<Uint8Array> ='),
+  'types/own-dataset.mts': (source) => source.replace('\n  };', '\n  } as Dataset<T>;'),
+  'types/own-reader.mts': (source) => source.replace('implements Reader', 'implements Partial<Reader>'),
+};
 let errors = {};
 
 beforeAll(() => {
-  errors = { ...typeErrors(ts, project, IN_NODE), ...typeErrors(ts, project, ['browser.mts'], IN_A_BROWSER) };
+  errors = {
+    ...typeErrors(ts, project, IN_NODE, {}, UPGRADE_STEPS),
+    ...typeErrors(ts, project, ['browser.mts'], IN_A_BROWSER),
+  };
 });
 
 test.each([...IN_NODE, 'browser.mts'])('%s compiles', (name) => {

@@ -208,7 +208,7 @@ class FileKeyIndex implements KeyIndex {
  * await index.close();
  * ```
  */
-export async function openKeyIndex(dataset: Dataset, options: KeyIndexOptions): Promise<KeyIndex> {
+export async function openKeyIndex(dataset: Dataset<Uint8Array>, options: KeyIndexOptions): Promise<KeyIndex> {
   const set = DatasetView.filesOf(dataset);
   if (!set) throw new TypeError('openKeyIndex takes a dataset as openDataset gave it, not a view or a reader.');
   checkKeys('key index', options, ['key', 'path', 'signal', 'onProgress']);
@@ -218,5 +218,7 @@ export async function openKeyIndex(dataset: Dataset, options: KeyIndexOptions): 
   const name = typeof key === 'string' ? `field:${key}` : `function:${digestOf(String(key))}`;
   const spec: KeyIndexSpec = { set, key: name, keysOf, signal: checkSignal(options.signal), onProgress };
   const path = options.path === undefined ? await defaultPath(spec) : `${toPathOrAddress(options.path)}`;
-  return new FileKeyIndex(path, dataset, spec, (await openIfCurrent(path, spec)) ?? (await buildKeyIndex(path, spec)));
+  const table = (await openIfCurrent(path, spec)) ?? (await buildKeyIndex(path, spec));
+  // It is no view, so its records are as the files give them.
+  return new FileKeyIndex(path, dataset as Dataset, spec, table);
 }

@@ -4,6 +4,3 @@ import { createLoader, type Dataset, type Loader, openDataset, openKeyIndex } fr
 const data: Dataset<Uint8Array> = await openDataset('a');
 export const loader: Loader<Uint8Array> = createLoader(data);
 await openKeyIndex(data, { key: (record: Uint8Array) => record.length });
-
-const decrypt = (record: Uint8Array): Uint8Array => record.map((byte) => byte ^ 1);
-export const decrypted: Dataset = data.map(decrypt);
