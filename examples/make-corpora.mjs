@@ -1,5 +1,5 @@
 // Writes the made-up corpora that the README and the guides use, in the current folder. Every run writes the same records.
-import { mkdirSync, writeFileSync } from 'node:fs';
+import { existsSync, mkdirSync, writeFileSync } from 'node:fs';
 import { crc32, deflateSync } from 'node:zlib';
 import { convert } from 'arrayrecord';
 
@@ -12,6 +12,7 @@ const LANGUAGES = ['en', 'en', 'en', 'en', 'en', 'en', 'en', 'de', 'de', 'fr'];
 const TOPICS = ['code', 'code', 'code', 'code', 'code', 'math', 'math', 'math', 'travel', 'cooking'];
 const COLOURS = { blue: [40, 90, 200], green: [40, 160, 80], red: [200, 60, 50] };
 const SIDE = 32;
+const NAMES = ['chats.jsonl', 'tokens.parquet', 'photos'];
 
 let state = 1;
 
@@ -82,8 +83,16 @@ function jsonLines(rows) {
   return Buffer.from(rows.map((row) => `${JSON.stringify(row)}\n`).join(''));
 }
 
-// The flag `wx` fails where a file of that name exists, and so does `convert`.
-writeFileSync('chats.jsonl', jsonLines(Array.from({ length: 20_000 }, (_, i) => chat(i))), { flag: 'wx' });
+const existing = NAMES.filter((name) => existsSync(name));
+if (existing.length > 0) {
+  const isComplete = existing.length === NAMES.length;
+  const advice = isComplete ? '' : ' Run this in another folder.';
+  console.error(`Nothing was written, because this folder already has ${existing.join(', ')}.${advice}`);
+  process.exit(isComplete ? 0 : 1);
+}
+
+// The chats are more than a reader's cache holds, so that groups behave as they do in a large corpus.
+writeFileSync('chats.jsonl', jsonLines(Array.from({ length: 50_000 }, (_, i) => chat(i))));
 
 const sequences = Array.from({ length: 2000 }, (_, id) => ({
   id,
@@ -93,6 +102,6 @@ await convert(jsonLines(sequences), 'tokens.parquet', { from: 'jsonl', encode: '
 
 for (const [name, colour] of Object.entries(COLOURS)) {
   mkdirSync(`photos/${name}`, { recursive: true });
-  for (let i = 0; i < 100; i++) writeFileSync(`photos/${name}/${i}.png`, png(colour), { flag: 'wx' });
+  for (let i = 0; i < 100; i++) writeFileSync(`photos/${name}/${i}.png`, png(colour));
 }
-console.log('Wrote chats.jsonl (20,000 rows), tokens.parquet (2,000 rows) and photos/ (300 images).');
+console.log('Wrote chats.jsonl (50,000 rows), tokens.parquet (2,000 rows) and photos/ (300 images).');

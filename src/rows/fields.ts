@@ -78,7 +78,8 @@ export function fieldNames(value: unknown, prefix = ''): string[] {
 /** A sentence that lists fields. */
 export function listFields(names: Iterable<string>): string {
   const all = [...new Set(names)];
-  if (all.length === 0) return 'A field is a feature of an Example or a key of a JSON object, and there are none.';
+  if (all.length === 0)
+    return "A field is a feature of an Example or a key of a JSON object, and there are none. A folder's files get fields when packed with --encode example.";
   const rest = all.length > MAX_LISTED ? ` and ${all.length - MAX_LISTED} more` : '';
   return `The fields are ${all.slice(0, MAX_LISTED).join(', ')}${rest}.`;
 }

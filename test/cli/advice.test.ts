@@ -230,6 +230,12 @@ describe('advice that names a command or an output', () => {
       'cat/1.txt\ndog/2.txt\n',
     ],
     [
+      'cat photos --where path~dog',
+      /when packed with (--encode example)/,
+      `arrayrecord convert photos -o out $1 && ${CAT} --where path~dog --field path`,
+      'dog/2.txt\n',
+    ],
+    [
       'convert photos -o p --label-from folder; arrayrecord convert pets -o q --label-from folder; arrayrecord merge p q -o out',
       /add one folder with `(convert --append)`/,
       'arrayrecord $1 pets -o p --label-from folder && arrayrecord cat p --field label',

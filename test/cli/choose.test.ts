@@ -78,9 +78,14 @@ describe('tune', () => {
     expect(Math.abs(bytes / statSync(join(folder, 'packed.array_record')).size - 1)).toBeLessThan(0.1);
   });
 
+  test('says that Grain needs groups of 1, when it recommends larger ones', () => {
+    const input = jsonl(range(3000).map((i) => JSON.stringify({ text: `row ${i} of a small corpus` })));
+    expect(cli(['tune', input, '--for', 'size']).stdout).toMatch(/with Grain.*\n.*\n.*--group-size (16|256) /);
+  });
+
   test('takes a small wrapped file whole, and refuses an empty one', () => {
     expect(cli(['tune', saved('a.txt.gz', gzipSync('a\nb\n'))]).stdout).toMatch(
-      /Tried on 2 records[\s\S]*128\.0 KiB[\s\S]*--group-size 1 --codec zstd\n/,
+      /Tried on 2 records[\s\S]*128\.0 KiB[\s\S]*cache\.\nRecommended.*\n.*--group-size 1 --codec zstd\n/,
     );
     expect(cli(['tune', jsonl([])])).toMatchObject({ status: 1, stderr: expect.stringContaining('no records') });
   });

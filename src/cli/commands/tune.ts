@@ -16,7 +16,9 @@ interface Flags extends FormatFlags, Pick<PackingFlags, 'encode' | 'feature'> {
 
 const GOALS: Record<TuneGoal, string> = { random: 'random reads', scan: 'scans', size: 'size' };
 
-function reportLines({ sample, candidates }: TuneReport): string[] {
+const GROUPS_WARNING = 'For shuffled training with Grain, or on much more data than this, keep a group size of 1.';
+
+function reportLines({ sample, candidates, recommended }: TuneReport): string[] {
   const rows = candidates.map(({ groupSize, codec, ratio, bytes, write, scan, random, batch }) => [
     codec,
     `${groupSize}`,
@@ -30,6 +32,7 @@ function reportLines({ sample, candidates }: TuneReport): string[] {
     ...alignColumns([['codec', 'group size', 'size', 'ratio', 'write', 'scan', 'random', 'batch'], ...rows], 1),
     '',
     'Rates are records a second, with a warm page cache.',
+    ...(recommended.groupSize > 1 ? [GROUPS_WARNING] : []),
   ];
 }
 
