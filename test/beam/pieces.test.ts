@@ -144,7 +144,7 @@ test('an error in a piece names its place in the whole file', async () => {
   const error = await failure(readTask(last));
   const [, offset, line] = /a\.jsonl \(counting from byte (\d+)\): line (\d+) /.exec(error.message);
   expect(`${readFileSync(text).subarray(Number(offset))}`.split('\r\n')[line - 1]).toBe('{"a":');
-  expect((await withLineInFile(error, last)).message).toBe((await failure(collect(readRecords(text)))).message);
+  expect((await withLineInFile(error, last)).message).toBe((await failure(convert(text, tempPath()))).message);
 
   const records = await indexed(range(30).map(() => Buffer.alloc(84)));
   writeFileSync(records, flip(readFileSync(records), 2550));
@@ -199,7 +199,7 @@ async function expectAsOneRun(paths, shards, options) {
   }
   const outputs = tasks.map(() => tempPath());
   for (const [i, pieces] of tasks.entries())
-    await convertInputs(outputs[i], options, async () => inputsOf(pieces), facts);
+    await convertInputs(outputs[i], options, async () => [{ locations: inputsOf(pieces) }], facts);
   const whole = tempPath();
   await convert(paths, whole, options);
   const [expected, ...made] = await Promise.all([whole, ...outputs].map(contentOf));

@@ -27,10 +27,17 @@ const CONTEXT = `
   Object.assign(globalThis, ar, { data, web: data, code: data, rank: 0, worldSize: 2, state: undefined, bytes: Uint8Array.of(1) });
   Object.assign(globalThis, { train() {}, save: ({ taken }) => taken[0] > 100 && process.exit(0) });`;
 
-/** `...` stands for any lines. Where a command measures speed, any number matches any other. */
+/** Masks the figures of `tune` and `bench`, and the advice that follows from them. */
+const withoutTimings = (text) =>
+  text
+    .replace(/^For .*(within the noise|with Grain).*\n/gm, '')
+    .replace(/\{ access: .*\}|--codec \S+/g, '')
+    .replace(/\d[\d,.]*( [um]s\b| [KMG]iB\/s)?/g, '0')
+    .replace(/ +/g, ' ');
+
+/** `...` stands for any lines. */
 function expectOutput(command, shown, printed) {
-  const isTimed = /arrayrecord (tune|bench)/.test(command);
-  const plain = (text) => (isTimed ? text.replace(/\d[\d,.]*( [nµm]?s\b)?/g, '0').replace(/ +/g, ' ') : text);
+  const plain = /arrayrecord (tune|bench)/.test(command) ? withoutTimings : String;
   const literal = (line) => `${line.replace(/[.*+?^${}()|[\]\\]/g, '\\$&')}\n`;
   const lines = plain(shown).split('\n').slice(0, -1);
   const pattern = lines.map((line) => (line.trim() === '...' ? '(.*\n)*' : literal(line))).join('');

@@ -35,7 +35,7 @@ test.each([
   ['a.csv', '1,Anna,0.5\n2,Bob,0.7\n', 1, /line 1 is taken as the header.*--header-row 0/, { headerRow: 0 }, 2],
   ['a.csv', 'a,2024-01-02\nb,2024-01-03\n', 1, /looks like data/, { headerRow: 1 }, 1],
   ['a.tsv', 'ham\tSee you\nspam\tWin\nham\tOk\nham\tLater\n', 3, /looks like data/, { headerRow: 0 }, 4],
-  ['a.jsonl', '\n [{"a":1},{"a":2}]\n', 1, /line 2 is one array.*--from json\./, { format: 'json' }, 2],
+  ['a.jsonl', '\n [{"a":1},{"a":2}]\n', 1, /line 2 is one array.*--from json \(/, { format: 'json' }, 2],
 ])('%s %j', async (name, content, count, warning, options, fixed) => {
   const path = saved(name, content);
   expect(await read(path)).toEqual({ count, warnings: [expect.stringMatching(warning)] });
