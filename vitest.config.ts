@@ -8,8 +8,9 @@ const SLOW = [
   'dataset/{dataset,tfrecord}',
   'docs/{code-blocks,tsdoc}',
   'engine/{engine,sanitizers}',
-  'formats/{folders,peers,tables}',
+  'formats/{archives,folders,peers,tables,variant,wrappers}',
   'integrity/{damage,shifts}',
+  'reader/read-path',
   'rows/{description,example,round-trip}',
   'writer/{crash,large-index,publish,shards}',
 ];
