@@ -52,7 +52,9 @@ export function formatOf(path: string, options: OutputOptions): FormatName {
   }
   const misapplied = ARRAY_RECORD_OPTIONS.filter((key) => options[key] !== undefined && options[key] !== false);
   if (format !== 'array_record' && misapplied.length > 0) {
-    const remedy = misapplied.includes('codec') ? compressionAdvice(path, format, options) : '';
+    const remedy = misapplied.includes('codec')
+      ? compressionAdvice(path, format, options)
+      : ' Leave that out, or write an ArrayRecord file.';
     throw new TypeError(`${misapplied.join(', ')} cannot apply to ${path}, which is written as ${format}.${remedy}`);
   }
   return format;

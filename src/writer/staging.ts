@@ -11,7 +11,7 @@ import type { Output } from './output.js';
 const JOB_BYTES = 512 * 1024;
 const JOB_CHUNKS = 1024;
 const JOB_RECORDS = 32_768;
-const TOO_MANY_CHUNKS = `a file holds at most ${MAX_CHUNKS} chunks. Close it and start another, or use a larger groupSize.`;
+const TOO_MANY_CHUNKS = `a file holds at most ${MAX_CHUNKS} chunks. Close it and start another, or use a larger --group-size (\`groupSize\`).`;
 
 /** Copies records into a slab until there are enough whole groups for a job. */
 export class Staging {
@@ -119,8 +119,10 @@ export class Staging {
   #checkSize(held: number, size: number): void {
     const limit = this.#settings.maxChunkBytes;
     if (held + size <= limit) return;
-    const remedy = held > 0 ? 'Use a smaller groupSize, or raise' : 'Split the record, or raise';
-    this.#refuse(`its ${size} bytes would make a chunk of more than ${limit}. ${remedy} maxChunkBytes.`);
+    const remedy = held > 0 ? 'Use a smaller --group-size (`groupSize`), or raise' : 'Split the record, or raise';
+    this.#refuse(
+      `its ${size} bytes would make a chunk of more than ${limit}. ${remedy} --max-chunk-bytes (\`maxChunkBytes\`).`,
+    );
   }
 
   #checkChunks(added: number): void {
@@ -131,7 +133,7 @@ export class Staging {
   #checkCounts(): void {
     this.#checkChunks(1);
     if (this.#count - this.#grouped >= MAX_CHUNK_RECORDS) {
-      this.#refuse(`a chunk holds at most ${MAX_CHUNK_RECORDS} records. Use a smaller groupSize.`);
+      this.#refuse(`a chunk holds at most ${MAX_CHUNK_RECORDS} records. Use a smaller --group-size (\`groupSize\`).`);
     }
   }
 

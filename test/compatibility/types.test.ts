@@ -12,7 +12,8 @@ const IN_NODE = ['program.mts', ...readdirSync(join(RELEASE, 'types')).map((name
 /** These programs need the edit that docs/upgrading.md gives. All others compile as they are. */
 const UPGRADE_STEPS = {
   'types/bare-dataset.mts': (source) => source.replace(': Dataset =', ': Dataset<Uint8Array> ='),
-  'types/own-dataset.mts': (source) => source.replace('\n  };', '\n  } as unknown as Dataset<T>;'),
+  'types/own-dataset.mts': (source) =>
+    source.replace('): Dataset<T> {', ') {').replace('\n  };', '\n  } satisfies Partial<Dataset<T>>;'),
   'types/own-reader.mts': (source) => source.replace('implements Reader', 'implements Partial<Reader>'),
 };
 let errors = {};

@@ -139,9 +139,15 @@ async function openIndex(path: string, { settings }: ShardSet): Promise<Reader> 
 
 /** The index at `path`, if it exists and is current. Any other kind of file is refused, to protect it. */
 export async function openIfCurrent(path: string, { set, key }: KeyIndexSpec): Promise<Reader | undefined> {
+  const refuse = (): never => {
+    const reason = 'this file is no key index, and will not be replaced by one. Name another.';
+    throw new ArrayRecordError('BAD_INPUT', reason, { path });
+  };
   const reader = await openIndex(path, set).catch((error: unknown) => {
     if (systemCode((error as Error).cause) === 'ENOENT') return undefined;
-    if (error instanceof ArrayRecordError && error.code !== 'IO' && path.endsWith('.keyindex')) return undefined;
+    if (!(error instanceof ArrayRecordError) || error.code === 'IO') throw error;
+    if (path.endsWith('.keyindex')) return undefined;
+    if (error.code === 'NOT_ARRAY_RECORD') refuse();
     throw error;
   });
   if (!reader) return undefined;
@@ -149,9 +155,7 @@ export async function openIfCurrent(path: string, { set, key }: KeyIndexSpec): P
   const isThisKind = metadata.kind === KIND && metadata.version === VERSION;
   if (isThisKind && metadata.key === key && metadata.data === dataVersion(set)) return reader;
   await reader.close();
-  if (metadata.kind === KIND) return undefined;
-  const reason = 'this file is no key index, and will not be replaced by one. Name another.';
-  throw new ArrayRecordError('BAD_INPUT', reason, { path });
+  return metadata.kind === KIND ? undefined : refuse();
 }
 
 export async function buildKeyIndex(path: string, { set, key, keysOf, ...options }: KeyIndexSpec): Promise<Reader> {

@@ -53,7 +53,10 @@ async function checkReplaceable(path: string, force: boolean, written?: Readonly
   };
   if (!earlier.isDirectory()) refuse('this is a file. Name a folder to write.');
   if ((await fs.readdir(path)).length === 0) return true;
-  if (!force) refuse('the folder is not empty. Name a new one, or pass --force (`force: true`) to replace its files.');
+  if (!force)
+    refuse(
+      'the folder is not empty. Name a new one. If it holds an earlier copy of these files and no others, --force (`force: true`) replaces it.',
+    );
   const other = written && (await listFolder(path, true)).find(({ name }) => !written.has(name));
   if (other) refuse(`the folder holds other files, such as ${other.name}, and is not replaced. Name a new one.`);
   return true;

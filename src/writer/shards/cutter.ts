@@ -32,7 +32,9 @@ export class ShardCutter {
     this.#maxBytes = sharding?.size ?? Infinity;
     this.#total = total;
     if (this.#count !== undefined && this.#shareOf(0) > MAX_CHUNKS * groupSize)
-      this.#refuse(`a file holds at most ${MAX_CHUNKS} chunks. Use more shards, or a larger groupSize.`);
+      this.#refuse(
+        `a file holds at most ${MAX_CHUNKS} chunks. Use more shards, or a larger --group-size (\`groupSize\`).`,
+      );
     this.#checkLimit();
   }
 
