@@ -255,7 +255,7 @@ describe('advice that names a command or an output', () => {
       JSONL + JSONL,
     ],
     [
-      'convert a.jsonl -o s --shards 2; rm s-00001*; arrayrecord verify s-*',
+      'convert a.jsonl -o s --shards 3; rm s-00001*; arrayrecord verify s-*',
       /pass (--partial-set)/,
       'arrayrecord verify s-* $1',
       /^ok/,
