@@ -12,7 +12,7 @@ import { unwrap } from '../compress/unwrap.js';
 import { splitWrapper } from '../compress/wrappers.js';
 import { maxStoredBytes } from '../container/chunk.js';
 import { fetchRange, type Source } from '../storage/source.js';
-import type { Format, Input, ParseEvent, ReadContext } from './common/format.js';
+import { type Format, type Input, type ParseEvent, type ReadContext, SIZE_LIMIT_OPTION } from './common/format.js';
 import { BAGZ_NAME, seekableContent } from './common/input.js';
 
 const LIMIT_SIZE = 8;
@@ -54,7 +54,7 @@ function checkRecordSize(size: number, limit: number, offset: number): void {
   if (size > limit)
     throw new ArrayRecordError(
       'LIMIT',
-      `a record has ${size} bytes or more, and the limit (--max-chunk-bytes, \`maxChunkBytes\`) is ${limit}.`,
+      `a record has ${size} bytes or more, and the limit (${SIZE_LIMIT_OPTION}) is ${limit}.`,
       { offset },
     );
 }

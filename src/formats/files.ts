@@ -10,7 +10,15 @@ import { tryDecodeExample } from '../rows/decode-example.js';
 import { type Row, toObject, type Value } from '../rows/values.js';
 import { createFolderSink, pathProblem } from '../storage/local/folder.js';
 import type { FolderEntry } from '../storage/source.js';
-import type { Format, Input, ParseEvent, ReadContext, RecordOutput, WriteContext } from './common/format.js';
+import {
+  type Format,
+  type Input,
+  type ParseEvent,
+  type ReadContext,
+  type RecordOutput,
+  SIZE_LIMIT_OPTION,
+  type WriteContext,
+} from './common/format.js';
 
 const FILES_AT_ONCE = 32;
 const BYTES_AT_ONCE = 8 << 20;
@@ -26,7 +34,7 @@ async function* readFiles<T>(
   const entries = input.folder.slice(start, end);
   const read = async (entry: FolderEntry): Promise<T> => {
     if (entry.size <= maxRecordBytes) return make(entry, await readWhole(entry.location, signal));
-    const reason = `it has ${entry.size} bytes, and the limit for a record (--max-chunk-bytes, \`maxChunkBytes\`) is ${maxRecordBytes}.`;
+    const reason = `it has ${entry.size} bytes, and the limit for a record (${SIZE_LIMIT_OPTION}) is ${maxRecordBytes}.`;
     throw new ArrayRecordError('LIMIT', reason, { path: `${entry.location}` });
   };
   yield { passed: Math.min(start, input.folder.length) };

@@ -7,7 +7,7 @@ import type { Bytes } from '../base/host.js';
 import { CRC_CHECK_WIDTH, extendCrc, maskCrc, unmaskCrc } from '../checksum/crc32c.js';
 import { identify } from '../container/identify.js';
 import { BufferedStream } from './common/buffered-stream.js';
-import type { Format, Input, ParseEvent, ReadContext } from './common/format.js';
+import { type Format, type Input, type ParseEvent, type ReadContext, SIZE_LIMIT_OPTION } from './common/format.js';
 import { bufferedOutput, type Framing } from './common/framing.js';
 
 const BLOCK = 32_768;
@@ -76,7 +76,7 @@ class FragmentAssembler {
     } else if (!this.#begun) this.damaged(start, 'a record lacks its first fragment');
     const begun = this.#begun;
     if ((begun?.size ?? 0) + data.length > this.#limit) {
-      const reason = `a record is larger than ${this.#limit} bytes, the limit (--max-chunk-bytes, \`maxChunkBytes\`).`;
+      const reason = `a record is larger than ${this.#limit} bytes, the limit (${SIZE_LIMIT_OPTION}).`;
       throw new ArrayRecordError('LIMIT', reason, { offset: begun?.start ?? start });
     }
     if (type === Type.full) this.#records.push(data);

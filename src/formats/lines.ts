@@ -2,7 +2,7 @@ import { isUtf8 } from 'node:buffer';
 import { type ByteBuilder, concat, part, startsWith, view } from '../base/bytes.js';
 import { ArrayRecordError } from '../base/errors.js';
 import type { Bytes } from '../base/host.js';
-import type { Format, Input, ParseEvent, ReadContext } from './common/format.js';
+import { type Format, type Input, type ParseEvent, type ReadContext, SIZE_LIMIT_OPTION } from './common/format.js';
 import { bufferedOutput, wouldChange } from './common/framing.js';
 import { asUtf8, BOM, CR, LF, NAME_THE_ENCODING } from './common/text.js';
 
@@ -28,7 +28,7 @@ export async function* readLines(
   const tooLong = (): ArrayRecordError =>
     new ArrayRecordError(
       'LIMIT',
-      `line ${first} is longer than ${maxBytes} bytes, the limit for a record (--max-chunk-bytes, \`maxChunkBytes\`).`,
+      `line ${first} is longer than ${maxBytes} bytes, the limit for a record (${SIZE_LIMIT_OPTION}).`,
     );
   for await (const piece of pieces) {
     const bytes = view(piece, 0, piece.length);

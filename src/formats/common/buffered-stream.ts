@@ -1,7 +1,7 @@
 import { allocate, concat, part, view } from '../../base/bytes.js';
 import { ArrayRecordError } from '../../base/errors.js';
 import type { Bytes } from '../../base/host.js';
-import type { ParseFault } from './format.js';
+import { type ParseFault, SIZE_LIMIT_OPTION } from './format.js';
 
 /** Buffers a stream of byte pieces, so that a parser can see as many contiguous bytes as it needs. */
 export class BufferedStream {
@@ -83,7 +83,7 @@ export class BufferedStream {
   checkSize(size: number, limit: number, hint = ''): void {
     if (size <= limit) return;
     const claim = Number.isSafeInteger(size) ? `${size} bytes` : 'an impossible size';
-    const reason = `a record claims ${claim}, and the limit (--max-chunk-bytes, \`maxChunkBytes\`) is ${limit}.${hint}`;
+    const reason = `a record claims ${claim}, and the limit (${SIZE_LIMIT_OPTION}) is ${limit}.${hint}`;
     throw new ArrayRecordError('LIMIT', reason, { offset: this.offset });
   }
 

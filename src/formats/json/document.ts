@@ -7,8 +7,7 @@ import { withSlashes } from '../../rows/fields.js';
 import { scanJson, unexpectedAt } from '../../rows/json-check.js';
 import { Char, isSpace, MAX_DEPTH } from '../../rows/json-parser.js';
 import { BufferedStream } from '../common/buffered-stream.js';
-import type { ParsedRecords } from '../common/format.js';
-import { type FormatKey, fromFlag, type ReadContext } from '../common/format.js';
+import { type FormatKey, fromFlag, type ParsedRecords, type ReadContext } from '../common/format.js';
 import { countLines, LF, MAX_ROW_BYTES, NAME_THE_ENCODING } from '../common/text.js';
 
 /** White space does not count towards a record's limit, and this bounds an element that is mostly that. */

@@ -3,8 +3,16 @@ import { ArrayRecordError } from '../../base/errors.js';
 import type { Bytes } from '../../base/host.js';
 import { jsonProblem, NOT_UTF8, skipSpaces, TOO_DEEP } from '../../rows/json-check.js';
 import { Char } from '../../rows/json-parser.js';
-import type { Format, Input, ParsedRecords, ParseEvent, ParseFault, ReadContext } from '../common/format.js';
-import { type FormatKey, fromFlag } from '../common/format.js';
+import {
+  type Format,
+  type FormatKey,
+  fromFlag,
+  type Input,
+  type ParsedRecords,
+  type ParseEvent,
+  type ParseFault,
+  type ReadContext,
+} from '../common/format.js';
 import { bufferedOutput, wouldChange } from '../common/framing.js';
 import { asUtf8, BOM, CR, NAME_THE_ENCODING } from '../common/text.js';
 import { addLine, readLines } from '../lines.js';

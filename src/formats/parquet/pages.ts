@@ -10,6 +10,7 @@ import { describe } from '../../base/options.js';
 import { type CodecName, checkDecodedSize } from '../../compress/codec.js';
 import { CODECS } from '../../compress/codecs.js';
 import type { BufferedStream } from '../common/buffered-stream.js';
+import { SIZE_LIMIT_OPTION } from '../common/format.js';
 import { parsing } from '../common/table-rows.js';
 import { type ValueColumn, type ValueDecoder, valueDecoder } from './encodings.js';
 import { HybridDecoder } from './hybrid.js';
@@ -146,7 +147,7 @@ export class ChunkReader {
 
   #checkSize(size: number): void {
     if (size <= this.#maxPageBytes) return;
-    const reason = `${this.#label} claims ${size} bytes, and the limit (--max-chunk-bytes, \`maxChunkBytes\`) is ${this.#maxPageBytes}.`;
+    const reason = `${this.#label} claims ${size} bytes, and the limit (${SIZE_LIMIT_OPTION}) is ${this.#maxPageBytes}.`;
     throw new ArrayRecordError('LIMIT', reason, { offset: this.#pageOffset });
   }
 

@@ -21,6 +21,7 @@ import { type PathOrAddress, renamed } from '../../storage/remote/address.js';
 import { type Sink, streamSink } from '../../storage/sink.js';
 import { borrowSource, type Source } from '../../storage/source.js';
 import { streamBytes } from '../../storage/stream.js';
+import { SIZE_LIMIT_OPTION } from '../common/format.js';
 import { BAD_DATA, BAD_LENGTH, FRAME_SIZE, HEADER_SIZE, hasValidCrc, isPlainTfRecord, lengthAt } from './format.js';
 import { findPositions, formatPositions, matchesFile, parsePositions } from './positions.js';
 
@@ -156,7 +157,7 @@ export async function writePositionIndex(
 const openRecord: ChunkOpener = (stored, _begin, _records, maxChunkBytes) => {
   const size = stored.length - FRAME_SIZE;
   if (size > maxChunkBytes) {
-    const reason = `a record has ${size} bytes, and the limit (--max-chunk-bytes, \`maxChunkBytes\`) is ${maxChunkBytes}.`;
+    const reason = `a record has ${size} bytes, and the limit (${SIZE_LIMIT_OPTION}) is ${maxChunkBytes}.`;
     throw new ArrayRecordError('LIMIT', reason);
   }
   if (lengthAt(stored, 0) !== size) {

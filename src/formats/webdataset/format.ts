@@ -5,7 +5,14 @@ import type { Bytes } from '../../base/host.js';
 import { describe } from '../../base/options.js';
 import { formatCount } from '../../base/text.js';
 import { writeExample } from '../../rows/example-writer.js';
-import type { Format, Input, ParseEvent, ParseFault, ReadContext } from '../common/format.js';
+import {
+  type Format,
+  type Input,
+  type ParseEvent,
+  type ParseFault,
+  type ReadContext,
+  SIZE_LIMIT_OPTION,
+} from '../common/format.js';
 import { isTarHeader, readTar, type TarEntry } from './tar.js';
 
 const KEY = '__key__';
@@ -60,14 +67,9 @@ class SampleCollector {
     this.#isAfterDamage = false;
     sample.features.set(feature, [data]);
     sample.size += data.length;
-    if (sample.size > this.#limit)
-      throw new ArrayRecordError(
-        'LIMIT',
-        `a sample is larger than ${this.#limit} bytes, the limit (--max-chunk-bytes, \`maxChunkBytes\`).`,
-        {
-          offset: sample.start,
-        },
-      );
+    if (sample.size <= this.#limit) return;
+    const reason = `a sample is larger than ${this.#limit} bytes, the limit (${SIZE_LIMIT_OPTION}).`;
+    throw new ArrayRecordError('LIMIT', reason, { offset: sample.start });
   }
 
   /** The samples on both sides may have lost files to it, so they are not kept either. */
