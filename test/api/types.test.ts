@@ -1,15 +1,14 @@
 // Users' strict programs, compiled against the built package. What the types promise is then checked at run time.
-import { mkdirSync, readFileSync, symlinkSync, writeFileSync } from 'node:fs';
+import { readFileSync, writeFileSync } from 'node:fs';
 import { dirname, join } from 'node:path';
 import ts from 'typescript';
 import { expect, test } from 'vitest';
 import { decodeExample, encodeExample, openDataset, openKeyIndex, openReader, readRecords } from '../../src/index.js';
-import { collect, ROOT, tempPath, writeFile } from '../support/helpers.js';
+import { collect, linkPackage, ROOT, tempPath, writeFile } from '../support/helpers.js';
 
 function errorsIn(code, options) {
   const path = tempPath('program.mts');
-  mkdirSync(join(dirname(path), 'node_modules'));
-  symlinkSync(ROOT, join(dirname(path), 'node_modules/arrayrecord'));
+  linkPackage(dirname(path));
   writeFileSync(path, `import * as ar from 'arrayrecord';\n${code}`);
   const common = { strict: true, noEmit: true, target: 'es2022', typeRoots: [join(ROOT, 'node_modules/@types')] };
   const converted = ts.convertCompilerOptionsFromJson({ ...common, ...options }, ROOT);

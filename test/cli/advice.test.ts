@@ -1,43 +1,25 @@
 // Provokes the errors and warnings that give advice, does what each says, and checks the result.
 
-import { mkdirSync, readFileSync, writeFileSync } from 'node:fs';
-import { dirname, join } from 'node:path';
+import { readFileSync } from 'node:fs';
+import { join } from 'node:path';
 import { gzipSync } from 'node:zlib';
 import { describe, expect, test } from 'vitest';
 import { convert, readRecords, writeRecords } from '../../src/index.js';
-import { CLI, collect, failure, range, run, tempPath } from '../support/helpers.js';
+import { flip } from '../support/craft.js';
+import { collect, failure, folderOf, range, run, shell, tempPath } from '../support/helpers.js';
 import { hasCommand, needs } from '../support/needs.js';
 import { withWarnings } from '../support/rows.js';
 
-/** A new folder with these files. */
-function folderWith(files) {
-  const folder = dirname(tempPath());
-  for (const [name, content] of Object.entries(files)) {
-    mkdirSync(dirname(join(folder, name)), { recursive: true });
-    writeFileSync(join(folder, name), content);
-  }
-  return folder;
-}
-
-/** Runs a line as a user would paste it. `said` is all that it prints. */
-function shell(cwd, line) {
-  const { status, stdout, stderr } = run('sh', ['-c', `arrayrecord() { "$NODE" "$CLI" "$@"; }; ${line}`], {
-    cwd,
-    env: { ...process.env, NODE: process.execPath, CLI },
-  });
-  return { status, stdout, stderr, said: stdout + stderr };
+/** `said` is all that the line prints. */
+function shellIn(cwd, line) {
+  const result = shell(line, { cwd });
+  return { ...result, said: result.stdout + result.stderr };
 }
 
 async function bytesOf(name, records, options = {}) {
   const path = tempPath(name);
   await writeRecords(path, records, options);
   return readFileSync(path);
-}
-
-function flipped(bytes, at) {
-  const copy = Buffer.from(bytes);
-  copy[at] ^= 0xff;
-  return copy;
 }
 
 const linesOf = (records) => records.map((record) => `${record}\n`).join('');
@@ -73,7 +55,7 @@ describe('advice on how to read a file', () => {
 
   function folderFor(name, content) {
     const files = name.endsWith('/') ? Object.entries(content) : [['', content]];
-    return folderWith(Object.fromEntries(files.map(([inner, bytes]) => [name + inner, bytes])));
+    return folderOf(Object.fromEntries(files.map(([inner, bytes]) => [name + inner, bytes])));
   }
 
   /** The error of a call, or else its warnings. */
@@ -86,8 +68,8 @@ describe('advice on how to read a file', () => {
   describe.each(CASES)('%s, case %#', (name, content, advice, flags, options, records) => {
     test(`the command follows "${advice}"`, () => {
       const folder = folderFor(name, content);
-      expect(shell(folder, `arrayrecord cat ${name}`).stderr).toContain(advice);
-      expect(shell(folder, `arrayrecord cat ${name} ${flags}`)).toMatchObject({ status: 0, said: linesOf(records) });
+      expect(shellIn(folder, `arrayrecord cat ${name}`).stderr).toContain(advice);
+      expect(shellIn(folder, `arrayrecord cat ${name} ${flags}`)).toMatchObject({ status: 0, said: linesOf(records) });
     });
 
     test('convert and readRecords are each told their own option', async () => {
@@ -104,9 +86,9 @@ describe('advice on how to read a file', () => {
   test.each(['convert -o out.jsonl', 'info', 'sample -n 1', "split -o '{}.jsonl'"])(
     '%s takes the advice too',
     (start) => {
-      const folder = folderWith({ 'a.jsonl': '1\n{\n' });
-      expect(shell(folder, `arrayrecord ${start} a.jsonl`).stderr).toMatch(/--from lines.* --skip-invalid goes on/);
-      expect(shell(folder, `arrayrecord ${start} a.jsonl --skip-invalid`).status).toBe(3);
+      const folder = folderOf({ 'a.jsonl': '1\n{\n' });
+      expect(shellIn(folder, `arrayrecord ${start} a.jsonl`).stderr).toMatch(/--from lines.* --skip-invalid goes on/);
+      expect(shellIn(folder, `arrayrecord ${start} a.jsonl --skip-invalid`).status).toBe(3);
     },
   );
 
@@ -121,13 +103,13 @@ describe('advice on how to read a file', () => {
     ['--field, for a value that is no object', 'a.json', '5', /pass --from jsonl/, '--field'],
     ['--encoding, which a byte-order mark overrides', 'a.txt', Buffer.of(0xff, 0xfe, 0, 0xd8), /Save it/, '--encoding'],
   ])('advice that cannot work is not given: %s', async (_, name, content, given, withheld) => {
-    const { message } = await failure(collect(readRecords(join(folderWith({ [name]: content }), name))));
+    const { message } = await failure(collect(readRecords(join(folderOf({ [name]: content }), name))));
     expect(message).toMatch(given);
     expect(message).not.toContain(withheld);
   });
 
   test('an empty folder is not said to have files to name', async () => {
-    expect((await failure(collect(readRecords(folderWith({}))))).message).toMatch(/without files\. Check the path\.$/);
+    expect((await failure(collect(readRecords(folderOf({}))))).message).toMatch(/without files\. Check the path\.$/);
   });
 });
 
@@ -145,8 +127,8 @@ const FILES = {
   'pets/ant/3.txt': 'c',
 };
 FILES['cut.tfrecord'] = FILES['a.tfrecord'].subarray(0, -1);
-FILES.unnamed = flipped(FILES['a.tfrecord'], 2);
-FILES['damaged.tfrecord'] = flipped(FILES['a.tfrecord'], 14);
+FILES.unnamed = flip(FILES['a.tfrecord'], 2);
+FILES['damaged.tfrecord'] = flip(FILES['a.tfrecord'], 14);
 for (const [name, row] of Object.entries({ text: '{"x":"a"}', number: '{"x":1}' })) {
   const path = tempPath();
   await convert(Buffer.from(row), path, { from: 'jsonl', encode: 'example' });
@@ -287,11 +269,11 @@ describe('advice that names a command or an output', () => {
   ];
 
   test.each(CASES)('%s', (provoking, advice, following, printed) => {
-    const folder = folderWith(FILES);
-    const { said } = shell(folder, `arrayrecord ${provoking}`);
+    const folder = folderOf(FILES);
+    const { said } = shellIn(folder, `arrayrecord ${provoking}`);
     expect(said).toMatch(advice);
     const quoted = advice.exec(said)[1]?.replace('FILE', provoking.split(' ')[1]).replace('OUT', 'out');
-    const { status, stdout, stderr } = shell(folder, following.replaceAll('$1', quoted));
+    const { status, stdout, stderr } = shellIn(folder, following.replaceAll('$1', quoted));
     expect(status, stderr).toBe(0);
     expect(stdout).toEqual(typeof printed === 'string' ? printed : expect.stringMatching(printed));
   });
@@ -302,17 +284,17 @@ describe('advice that names a command or an output', () => {
         'a.tfrecord',
         sizes.map((size) => 'x'.repeat(size)),
       );
-    const folder = folderWith({
+    const folder = folderOf({
       'a.tfrecord': await sized(1, 2, 3, 4, 5, 6),
       'b.tfrecord': await sized(1, 3, 2, 4, 5, 6),
     });
-    const { said } = shell(folder, 'arrayrecord index b.tfrecord -o a.tfindex; arrayrecord get a.tfrecord 1');
+    const { said } = shellIn(folder, 'arrayrecord index b.tfrecord -o a.tfindex; arrayrecord get a.tfrecord 1');
     const [, command] = /`(arrayrecord index --rebuild)`/.exec(said);
-    expect(shell(folder, `${command} a.tfrecord && arrayrecord get a.tfrecord 1`).stdout).toBe('xx\n');
+    expect(shellIn(folder, `${command} a.tfrecord && arrayrecord get a.tfrecord 1`).stdout).toBe('xx\n');
   });
 
   test('the option for a field can be pasted, whatever its name', async () => {
-    const input = join(folderWith({ 'a.jsonl': '{"it\'s \\"x\\"":"a"}\n' }), 'a.jsonl');
+    const input = join(folderOf({ 'a.jsonl': '{"it\'s \\"x\\"":"a"}\n' }), 'a.jsonl');
     const encode = 'example';
     const { message } = await failure(convert(input, tempPath(), { encode, features: { 'it\'s "x"': 'int' } }));
     const features = JSON.parse(/`features: (.*)`/.exec(message)[1]);
@@ -324,14 +306,14 @@ needs('xz', hasCommand('xz'))('advice to decompress with another program', () =>
   const lzma = () => run('xz', ['--format=lzma'], { input: JSONL }).bytes;
 
   test('a name that looks like a flag is quoted as a path', () => {
-    const folder = folderWith({ '-a.lzma': lzma() });
-    const [, command] = /`(.*) FORMAT \.\.\.`/.exec(shell(folder, 'arrayrecord cat -- -a.lzma').stderr);
-    expect(shell(folder, `${command} jsonl -o - --to jsonl`).stdout).toBe(JSONL);
+    const folder = folderOf({ '-a.lzma': lzma() });
+    const [, command] = /`(.*) FORMAT \.\.\.`/.exec(shellIn(folder, 'arrayrecord cat -- -a.lzma').stderr);
+    expect(shellIn(folder, `${command} jsonl -o - --to jsonl`).stdout).toBe(JSONL);
   });
 
   test('standard input is not named as a file', () => {
-    const folder = folderWith({ a: lzma() });
-    const [, command] = /first, with `(.*)`/.exec(shell(folder, 'cat a | arrayrecord cat - --from jsonl').stderr);
-    expect(shell(folder, `cat a | ${command} | arrayrecord cat - --from jsonl`).stdout).toBe(JSONL);
+    const folder = folderOf({ a: lzma() });
+    const [, command] = /first, with `(.*)`/.exec(shellIn(folder, 'cat a | arrayrecord cat - --from jsonl').stderr);
+    expect(shellIn(folder, `cat a | ${command} | arrayrecord cat - --from jsonl`).stdout).toBe(JSONL);
   });
 });

@@ -4,7 +4,7 @@ import { gzipSync } from 'node:zlib';
 import { describe, expect, test } from 'vitest';
 import { chooseSetting } from '../../src/inspect/bench.js';
 import { recommend } from '../../src/inspect/tune.js';
-import { CLI, cli, noise, ROOT, range, run, saved, tempPath, writeFile } from '../support/helpers.js';
+import { cli, noise, ROOT, range, saved, shell, tempPath, writeFile } from '../support/helpers.js';
 import { jsonl, pack } from '../support/rows.js';
 
 const json = (args, options) => JSON.parse(cli([...args, '--json'], options).stdout);
@@ -71,7 +71,7 @@ describe('tune', () => {
     expect([readdirSync(folder), report.candidates.length, report.recommended.groupSize]).toEqual([[], 7, 256]);
     expect(report.sample.records).toBeLessThan(15_000);
     expect(readFileSync(chart, 'utf8').match(/<rect x=/g)).toHaveLength(14);
-    run('sh', ['-c', `arrayrecord() { "${process.execPath}" "${CLI}" "$@"; }; ${report.command}`], { cwd: folder });
+    shell(report.command, { cwd: folder });
     const { bytes } = report.candidates.find(
       ({ groupSize, codec }) => groupSize === 256 && codec === report.recommended.codec,
     );

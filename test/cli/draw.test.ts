@@ -3,7 +3,7 @@ import { dirname, join } from 'node:path';
 import fc from 'fast-check';
 import { describe, expect, test } from 'vitest';
 import { inspect, openDataset } from '../../src/index.js';
-import { CLI, cli, collect, range, readAll, run, tempPath, writeFile } from '../support/helpers.js';
+import { cli, collect, range, readAll, shell, tempPath, writeFile } from '../support/helpers.js';
 import { jsonl, pack, unpack, withWarnings } from '../support/rows.js';
 
 const rows = range(1200).map((id) => ({
@@ -15,7 +15,6 @@ const rows = range(1200).map((id) => ({
 const lines = rows.map((row) => JSON.stringify(row));
 const idsIn = async (path) => (await unpack(path)).map((line) => JSON.parse(line).id);
 const positionsOf = (view) => range(view.length).map((i) => view.sourceIndex(i));
-const follow = (command) => run('sh', ['-c', `arrayrecord() { "${process.execPath}" "${CLI}" "$@"; }; ${command}`]);
 
 describe('sample', () => {
   test('a balanced set leaves out an earlier one, equals that of the API, and says how to draw it again', async () => {
@@ -55,7 +54,7 @@ describe('sample', () => {
       /again from .*: (arrayrecord .*)/.exec(cli(['sample', jsonl(lines), ...args, '-o', text]).stderr)[1],
     ];
     expect([await idsIn(out), await idsIn(text)]).toEqual([wanted, wanted]);
-    for (const command of commands) expect(follow(`${command} --field id`).stdout).toBe(`${wanted.join('\n')}\n`);
+    for (const command of commands) expect(shell(`${command} --field id`).stdout).toBe(`${wanted.join('\n')}\n`);
   });
 
   test('the largest balanced count works, and strata without a record are named', () => {
@@ -112,7 +111,7 @@ describe('sample', () => {
     expect((await unpack(balanced)).map((line) => JSON.parse(line).label).sort()).toEqual([0, 1]);
     expect((await inspect(balanced)).classNames).toEqual({ label: ['cat', 'dog'] });
     cli(['sample', folder, '-n', '1', '--encode', 'example', '--where', 'path~dog', '-o', dogs]);
-    follow(`${(await inspect(dogs)).metadata['sample.command']} -o ${again}`);
+    shell(`${(await inspect(dogs)).metadata['sample.command']} -o ${again}`);
     expect(JSON.parse((await unpack(again))[0]).path).toBe('dog/4.jpg');
   });
 
@@ -224,7 +223,7 @@ describe('split', () => {
     cli(['split', input, '-o', pattern, '--group', 'user']);
     const part = pattern.replace('{}', 'test');
     const before = (await readAll(part)).join();
-    expect(follow(`${(await inspect(part)).metadata['sample.command']} --force`).status).toBe(0);
+    expect(shell(`${(await inspect(part)).metadata['sample.command']} --force`).status).toBe(0);
     expect((await readAll(part)).join()).toBe(before);
     for (const parts of ['a=0.5', 'a=0.5,A=0.5', '../a=1', 'a'])
       expect(cli(['split', input, '-o', pattern, '--parts', parts]).status).toBe(2);

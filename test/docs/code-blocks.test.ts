@@ -1,13 +1,14 @@
 // Runs the code blocks of each page, in order, in a folder that has the files which they name. A `console` block also
 // shows each command's output, which must match.
-import { cpSync, existsSync, mkdirSync, readdirSync, readFileSync, symlinkSync, writeFileSync } from 'node:fs';
+
+import { cpSync, existsSync, readdirSync, readFileSync, writeFileSync } from 'node:fs';
 import { dirname, join } from 'node:path';
 import { beforeAll, expect, test } from 'vitest';
-import { encodeExample, writeRecords } from '../../src/index.js';
-import { flip, inData, partsOf } from '../support/craft.js';
-import { CLI, ROOT, range, tempPath } from '../support/helpers.js';
+import { writeRecords } from '../../src/index.js';
+import { CLI, linkPackage, ROOT, tempPath } from '../support/helpers.js';
 import { needsPython, PYTHON } from '../support/needs.js';
 import { gcsServer, httpServer, runAsync, s3Server } from '../support/servers.js';
+import { writeInputs } from './inputs.js';
 
 const inFolder = (folder) =>
   readdirSync(join(ROOT, folder), { recursive: true })
@@ -68,31 +69,16 @@ test.each(['CONTRIBUTING.md', 'docs/architecture.md'])('the source files that %s
 });
 
 needsPython()('the code blocks', () => {
-  const files = dirname(tempPath());
+  let files = '';
   const bin = dirname(tempPath());
   let web = '';
 
   beforeAll(async () => {
+    files = await writeInputs(['a.jsonl.gz', 'b.jsonl', 'b.jsonl.zst']);
     const at = (name) => join(files, name);
-    const rows = range(1200).map((i) => ({ id: `doc-${i}`, label: i % 3, text: `the text of row ${i}` }));
-    const lines = rows.map((row) => JSON.stringify(row));
-    for (const name of [
-      'corpus.jsonl.gz',
-      'a.jsonl.gz',
-      'b.jsonl',
-      'b.jsonl.zst',
-      'a.array_record',
-      'b.array_record',
-      'train.array_record',
-    ])
-      await writeRecords(at(name), lines);
-    await writeRecords(at('train.array_record'), lines, { shards: 8 });
-    await writeRecords(at('examples.array_record'), rows.map(encodeExample), { shards: 2 });
     await writeRecords(at('reads.gam'), ['\n\x04ACGT']);
     writeFileSync(at('vg.proto'), 'syntax = "proto3"; message Alignment { string sequence = 1; }');
     cpSync(join(ROOT, 'test/fuzz/samples/nested.parquet'), at('train-0.parquet'));
-    const whole = readFileSync(at('a.array_record'));
-    writeFileSync(at('damaged.array_record'), flip(whole, inData(partsOf(whole).data[5], 3)));
 
     const [http, s3] = await Promise.all([httpServer(), s3Server(), gcsServer()]);
     web = http.url;
@@ -114,8 +100,7 @@ needsPython()('the code blocks', () => {
     const cwd = tempPath('my project');
     // The README and the guides start from an empty folder.
     if (!isTutorial(page)) cpSync(files, cwd, { recursive: true });
-    mkdirSync(join(cwd, 'node_modules'), { recursive: true });
-    symlinkSync(ROOT, join(cwd, 'node_modules/arrayrecord'));
+    linkPackage(cwd);
     writeFileSync(join(cwd, 'context.mjs'), isTutorial(page) ? '' : CONTEXT);
     const env = { ...process.env, PATH: `${bin}:${process.env.PATH}`, PYTHONPATH: join(ROOT, 'beam') };
 

@@ -1,12 +1,12 @@
 // Every public call has a description and an example in its TSDoc, and every example runs.
-import { cpSync, mkdirSync, readFileSync, symlinkSync, writeFileSync } from 'node:fs';
+
+import { cpSync, writeFileSync } from 'node:fs';
 import { dirname, join } from 'node:path';
 import ts from 'typescript';
 import { beforeAll, describe, expect, test } from 'vitest';
-import { encodeExample, writeRecords } from '../../src/index.js';
-import { flip, inData, partsOf } from '../support/craft.js';
-import { ROOT, range, tempPath } from '../support/helpers.js';
+import { linkPackage, ROOT, tempPath } from '../support/helpers.js';
 import { runAsync } from '../support/servers.js';
+import { writeInputs } from './inputs.js';
 
 const SOURCE = join(ROOT, 'src');
 const ENTRIES = ['index.ts', 'browser/index.ts'].map((name) => join(SOURCE, name));
@@ -62,21 +62,6 @@ const RUNNER = `
   }
   process.stdout.write(JSON.stringify(failures));`;
 
-/** Writes the files that the examples name, and returns their folder. */
-async function writeInputs() {
-  const folder = dirname(tempPath());
-  const at = (name) => join(folder, name);
-  const rows = range(1200).map((i) => ({ id: `doc-${i}`, label: i % 3, text: `the text of row ${i}` }));
-  const lines = rows.map((row) => JSON.stringify(row));
-  for (const name of ['corpus.jsonl.gz', 'a.array_record', 'b.array_record', 'train.array_record'])
-    await writeRecords(at(name), lines);
-  await writeRecords(at('train.array_record'), lines, { shards: 8 });
-  await writeRecords(at('examples.array_record'), rows.map(encodeExample), { shards: 2 });
-  const whole = readFileSync(at('a.array_record'));
-  writeFileSync(at('damaged.array_record'), flip(whole, inData(partsOf(whole).data[5], 3)));
-  return folder;
-}
-
 test('the search finds functions, classes and methods', () => {
   const expected = ['openReader', 'decodeExample', 'ArrayRecordError', 'Dataset.map', 'Writer.abort', 'Loader.state'];
   expect(calls.map(({ name }) => name)).toEqual(expect.arrayContaining(expected));
@@ -93,8 +78,7 @@ describe('the example', () => {
   beforeAll(async () => {
     const inputs = await writeInputs();
     const cwd = dirname(tempPath());
-    mkdirSync(join(cwd, 'node_modules'));
-    symlinkSync(ROOT, join(cwd, 'node_modules/arrayrecord'));
+    linkPackage(cwd);
     const folders = examples.map(({ code = '' }, i) => {
       const folder = join(cwd, `${i}`);
       cpSync(inputs, folder, { recursive: true });

@@ -1,23 +1,14 @@
 // Folders that are datasets, and Hive partitions.
-import { mkdirSync, readFileSync, rmSync, writeFileSync } from 'node:fs';
-import { dirname, join } from 'node:path';
+import { readFileSync, rmSync } from 'node:fs';
+import { join } from 'node:path';
 import { gzipSync } from 'node:zlib';
 import { describe, expect, test } from 'vitest';
 import { convert, encodeExample, openDataset, readRecords, writeRecords } from '../../src/index.js';
-import { cli, collect, failure, range, run, tempPath } from '../support/helpers.js';
+import { cli, collect, failure, folderOf, range, run, tempPath } from '../support/helpers.js';
 import { needsPython, PYTHON } from '../support/needs.js';
 import { pack, unpack, withWarnings } from '../support/rows.js';
 
 const read = async (input, options) => (await collect(readRecords(input, options))).map(String);
-
-function folderOf(files) {
-  const root = tempPath('data');
-  for (const [name, content] of Object.entries(files)) {
-    mkdirSync(dirname(join(root, name)), { recursive: true });
-    writeFileSync(join(root, name), content);
-  }
-  return root;
-}
 
 test('a folder of one format is its files in natural order, for every command', async () => {
   const root = folderOf({

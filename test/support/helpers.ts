@@ -1,8 +1,8 @@
 import { spawnSync } from 'node:child_process';
 import { createHash } from 'node:crypto';
-import { mkdtempSync, rmSync, writeFileSync } from 'node:fs';
+import { mkdirSync, mkdtempSync, rmSync, symlinkSync, writeFileSync } from 'node:fs';
 import { tmpdir } from 'node:os';
-import { join } from 'node:path';
+import { dirname, join } from 'node:path';
 import { fileURLToPath, pathToFileURL } from 'node:url';
 import { afterAll, expect } from 'vitest';
 import { createWriter, openReader } from '../../src/index.js';
@@ -40,6 +40,23 @@ export function saved(name, content) {
   const path = tempPath(name);
   writeFileSync(path, content);
   return path;
+}
+
+/** A new folder with these files. */
+export function folderOf(files) {
+  const root = tempPath('data');
+  mkdirSync(root);
+  for (const [name, content] of Object.entries(files)) {
+    mkdirSync(dirname(join(root, name)), { recursive: true });
+    writeFileSync(join(root, name), content);
+  }
+  return root;
+}
+
+/** Lets programs in `folder` import the built package by its name. */
+export function linkPackage(folder) {
+  mkdirSync(join(folder, 'node_modules'), { recursive: true });
+  symlinkSync(ROOT, join(folder, 'node_modules/arrayrecord'));
 }
 
 /** A stream that gives 1 to 7 bytes at a time. */
@@ -154,6 +171,10 @@ export function run(command, args, options = {}) {
 }
 
 export const cli = (args, options) => run(process.execPath, [CLI, ...args], options);
+
+/** Runs a line as a user would paste it into a shell. */
+export const shell = (line, options) =>
+  run('sh', ['-c', `arrayrecord() { "${process.execPath}" "${CLI}" "$@"; }; ${line}`], options);
 
 /** The arguments that run a program in a new Node, with the built package as `ar`. */
 export const scriptArgs = (code) => [

@@ -4,7 +4,7 @@ import { beforeAll, expect, test } from 'vitest';
 import { convert, writeRecords } from '../../src/index.js';
 import { needsChromium, openPage, serveFolder } from '../support/browser.js';
 import { flip } from '../support/craft.js';
-import { CLI, cli, noise, ROOT, range, run, saved, tempPath, writeFile } from '../support/helpers.js';
+import { cli, noise, ROOT, range, saved, shell, tempPath, writeFile } from '../support/helpers.js';
 import { pack } from '../support/rows.js';
 import { png, poll, says, textsOf, view } from '../support/viewer.js';
 
@@ -69,7 +69,7 @@ needsChromium()('rows', () => {
       await says(page, '#status', seed ? /Draws 1 to 20 from 71 matches/ : /71/);
       await page.click('#copy');
       const command = await page.evaluate('navigator.clipboard.readText()');
-      const { stdout } = run('sh', ['-c', `arrayrecord() { "${process.execPath}" "${CLI}" "$@"; }; ${command}`]);
+      const { stdout } = shell(command);
       await poll(positionsOn(page)).toEqual(
         stdout
           .trim()
