@@ -45,14 +45,21 @@ function kindOf(value: unknown): Kind | undefined {
   return values.some((each) => typeof each === 'number' && !Number.isInteger(each)) ? Kind.float : Kind.int64;
 }
 
-/** Advises `json` only for a value that JSON keeps. An `ArrayBuffer` or a `URL` would become `{}`. */
+function fitsJson(value: unknown): boolean {
+  try {
+    fromPlain(value);
+    return true;
+  } catch {
+    return false;
+  }
+}
+
 function refusal(name: string, kind: Kind, value: unknown, Class: ErrorConstructor = TypeError): Error {
   const tag = Object.prototype.toString.call(value);
   const isScalar = /String|Number|BigInt]|Boolean|Uint8Array/.test(tag);
   const got = isScalar ? `${describe(value)}, and its type is ${KIND_NAMES[kind]}` : describe(value);
-  const fitsJson = isScalar || /(Object|Map|Set|Date|Array|Null|Undefined)]/.test(tag);
   return new Class(
-    `The feature ${describe(name)} holds ${got}. A feature is a string, a Uint8Array, a float32, an int64 (a bigint past 2^53), or a flat array of one of these. Convert it${fitsJson ? ", or describe it as 'json', along with every other feature to keep" : ''}.`,
+    `The feature ${describe(name)} holds ${got}. A feature is a string, a Uint8Array, a float32, an int64 (a bigint past 2^53), or a flat array of one of these. Convert it${fitsJson(value) ? ", or describe it as 'json', along with every other feature to keep" : ''}.`,
   );
 }
 

@@ -55,19 +55,41 @@ export function toObject<T>(entries: Iterable<readonly [string, T]>): Record<str
   return object;
 }
 
-/** Converts JavaScript's own objects. A whole number becomes an integer. */
+function rowFromPlain(entries: Iterable<[unknown, unknown]>): Row {
+  const row: Row = new Map();
+  for (const [key, field] of entries) {
+    if (field === undefined) continue;
+    const name = String(key);
+    if (row.has(name) || (name.startsWith('[object ') && typeof key === 'object'))
+      throw new TypeError(
+        `JSON cannot hold ${describe(key)} as a key of this Map. Give each entry a string of its own.`,
+      );
+    row.set(name, fromPlain(field));
+  }
+  return row;
+}
+
+/**
+ * Converts JavaScript's own objects, from any realm. A whole number becomes an integer. An object whose content is not in
+ * its enumerable fields, such as a `URL` or an `ArrayBuffer`, goes through its `toJSON`, and is refused if it has none.
+ */
 export function fromPlain(value: unknown): Value {
   if (value === undefined || value === null) return null;
-  if (value instanceof Date) return value.toISOString();
   if (typeof value === 'number' && Number.isSafeInteger(value)) return BigInt(value);
   if (typeof value === 'function' || typeof value === 'symbol')
     throw new TypeError(`JSON cannot hold ${describe(value)}.`);
   if (typeof value !== 'object' || isBytes(value)) return value as Value;
-  if (isList(value) || value instanceof Set) return Array.from(value as unknown[], fromPlain);
-  const entries = value instanceof Map ? [...value] : Object.entries(value);
-  return new Map(
-    entries.flatMap(([name, field]) => (field === undefined ? [] : [[String(name), fromPlain(field)] as const])),
-  );
+  const tag = Object.prototype.toString.call(value).slice(8, -1);
+  if (tag === 'Set' || (isList(value) && tag !== 'DataView')) return Array.from(value as unknown[], fromPlain);
+  if (tag === 'Map') return rowFromPlain(value as Map<unknown, unknown>);
+  if (tag === 'Date') return (value as Date).toISOString();
+  if (/^(String|Number|BigInt|Boolean)$/.test(tag)) return fromPlain(value.valueOf());
+  const fields = Object.entries(value);
+  // An error may have a field such as `code`, but its message is never among them.
+  if (fields.length > 0 && tag !== 'Error') return rowFromPlain(fields);
+  if ('toJSON' in value && typeof value.toJSON === 'function') return fromPlain(value.toJSON());
+  if (tag === 'Object') return new Map();
+  throw new TypeError(`JSON cannot hold ${describe(value)}. Convert it to a string, a Uint8Array or a plain object.`);
 }
 
 /** Converts to what `JSON.parse` would give, except that bytes stay bytes and an integer past 2^53 stays a bigint. */

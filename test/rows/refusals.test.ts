@@ -1,5 +1,6 @@
 // Values that no feature can hold, and the advice that their errors give.
 
+import { runInNewContext } from 'node:vm';
 import { describe, expect, test } from 'vitest';
 import { decodeExample, decodeSequenceExample, encodeExample, encodeSequenceExample } from '../../src/index.js';
 
@@ -10,6 +11,13 @@ function errorOf(work) {
     return error;
   }
   return expect.unreachable('it should have failed');
+}
+
+class Money {
+  #cents = 250;
+  toJSON() {
+    return { cents: this.#cents };
+  }
 }
 
 const ENCODERS = {
@@ -35,6 +43,14 @@ describe.each(Object.entries(ENCODERS))('in %s', (_, [encode, decode]) => {
     ['an object (Map)', new Map([['a', 1]]), { a: 1 }],
     ['an object (Set)', new Set([1, 2]), [1, 2]],
     ['an object (Date)', new Date(0), '1970-01-01T00:00:00.000Z'],
+    ['an object (URL)', new URL('file:///a'), 'file:///a'],
+    ['an object (Money)', new Money(), { cents: 250 }],
+    ['an object (Object)', { empty: {}, text: Object('ab'), count: Object(2) }, { empty: {}, text: 'ab', count: 2 }],
+    [
+      'an object (Object)',
+      runInNewContext('({ map: new Map([[1, 2]]), set: new Set([3]), date: new Date(0) })'),
+      { map: { 1: 2 }, set: [3], date: '1970-01-01T00:00:00.000Z' },
+    ],
     ['an object (Array)', [[1], [2, 3]]],
     ['an object (Float32Array)', [Float32Array.of(0.5)], [[0.5]]],
     ['null', [1, null]],
@@ -54,18 +70,29 @@ describe.each(Object.entries(ENCODERS))('in %s', (_, [encode, decode]) => {
   test.each([
     ['an object (ArrayBuffer)', new ArrayBuffer(2)],
     ['an object (DataView)', new DataView(new ArrayBuffer(2))],
-    ['an object (URL)', new URL('file:///a')],
+    ['an object (RegExp)', /a/],
+    ['an object (Error)', Object.assign(new Error('lost'), { code: 1 })],
+    ['an object (Promise)', Promise.resolve(1)],
+    ['an object (Blob)', new Blob(['a'])],
+    ['an object (URLSearchParams)', new URLSearchParams('a=1')],
     ['a function', () => 1],
     ['Symbol(s)', Symbol('s')],
-  ])('json is not advised for %s, which it would lose', (got, value) => {
+  ])('json is not advised for %s, and refuses it at any depth', (got, value) => {
     const error = errorOf(() => encode(value));
     expect(error).toBeInstanceOf(TypeError);
     expect(error.message).toContain(`The feature "meta" holds ${got}. A feature is a string,`);
     expect(error.message).not.toContain('json');
+    expect(errorOf(() => encode({ list: [value] })).message).not.toContain('json');
+    for (const holder of [value, { list: [value] }])
+      expect(() => encode(holder, 'json')).toThrow(`The feature "meta": JSON cannot hold ${got}.`);
   });
 
-  test('what JSON cannot hold is reported with its feature', () => {
-    expect(() => encode({ run() {} }, 'json')).toThrow('The feature "meta": JSON cannot hold a function.');
+  test.each([
+    ['"1"', [1, '1']],
+    ['an object (Object)', [{ id: 1 }]],
+  ])('json refuses a Map whose key %s would be lost', (got, keys) => {
+    const map = new Map(keys.map((key, i) => [key, i]));
+    expect(() => encode(map, 'json')).toThrow(`The feature "meta": JSON cannot hold ${got} as a key of this Map.`);
   });
 
   test.each([
