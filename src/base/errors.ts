@@ -107,3 +107,6 @@ export function failedTo(action: string, path?: string): (cause: unknown) => nev
 export function outOfMemory(size: number): ArrayRecordError {
   return new ArrayRecordError('LIMIT', `there is not enough memory for a chunk of ${size} bytes.`);
 }
+
+/** Names the limit on the size of a record or a chunk for a message, as the flag and as the option. */
+export const SIZE_LIMIT_OPTION = '--max-chunk-bytes, `maxChunkBytes`';

@@ -1,7 +1,7 @@
 // Checks and decodes one chunk. This is the twin of native/chunk_reader.cc: it makes the same checks in the same order.
 
 import { allocate, part } from '../base/bytes.js';
-import { ArrayRecordError, outOfMemory } from '../base/errors.js';
+import { ArrayRecordError, outOfMemory, SIZE_LIMIT_OPTION } from '../base/errors.js';
 import { VarintReader } from '../base/protobuf.js';
 import type { Codec } from '../compress/codec.js';
 import { codecWithId } from '../compress/codecs.js';
@@ -55,7 +55,7 @@ export function faultError(fault: number, detail = 0, expected = 0): ArrayRecord
     case ChunkFault.tooLarge:
       return new ArrayRecordError(
         'LIMIT',
-        `a chunk claims ${detail} bytes, and the limit (maxChunkBytes) is ${expected}.`,
+        `a chunk claims ${detail} bytes, and the limit (${SIZE_LIMIT_OPTION}) is ${expected}.`,
       );
     case ChunkFault.unknownCodec:
       return new ArrayRecordError('UNSUPPORTED', `a chunk uses an unknown codec (0x${detail.toString(16)}).`);

@@ -3,7 +3,7 @@
 
 import { Readable } from 'node:stream';
 import { concat, readUint, startsWith, view } from '../base/bytes.js';
-import { ArrayRecordError } from '../base/errors.js';
+import { ArrayRecordError, SIZE_LIMIT_OPTION } from '../base/errors.js';
 import type { Bytes } from '../base/host.js';
 import { ZSTD_MAGIC } from '../compress/codec.js';
 import { CODECS } from '../compress/codecs.js';
@@ -12,7 +12,7 @@ import { unwrap } from '../compress/unwrap.js';
 import { splitWrapper } from '../compress/wrappers.js';
 import { maxStoredBytes } from '../container/chunk.js';
 import { fetchRange, type Source } from '../storage/source.js';
-import { type Format, type Input, type ParseEvent, type ReadContext, SIZE_LIMIT_OPTION } from './common/format.js';
+import type { Format, Input, ParseEvent, ReadContext } from './common/format.js';
 import { BAGZ_NAME, seekableContent } from './common/input.js';
 
 const LIMIT_SIZE = 8;

@@ -1,6 +1,6 @@
 import { isUtf8 } from 'node:buffer';
 import { allSettledOrThrow } from '../base/async.js';
-import { ArrayRecordError } from '../base/errors.js';
+import { ArrayRecordError, SIZE_LIMIT_OPTION } from '../base/errors.js';
 import type { Bytes } from '../base/host.js';
 import { describe } from '../base/options.js';
 import { mediaOf } from '../base/sniff.js';
@@ -10,15 +10,7 @@ import { tryDecodeExample } from '../rows/decode-example.js';
 import { type Row, toObject, type Value } from '../rows/values.js';
 import { createFolderSink, pathProblem } from '../storage/local/folder.js';
 import type { FolderEntry } from '../storage/source.js';
-import {
-  type Format,
-  type Input,
-  type ParseEvent,
-  type ReadContext,
-  type RecordOutput,
-  SIZE_LIMIT_OPTION,
-  type WriteContext,
-} from './common/format.js';
+import type { Format, Input, ParseEvent, ReadContext, RecordOutput, WriteContext } from './common/format.js';
 
 const FILES_AT_ONCE = 32;
 const BYTES_AT_ONCE = 8 << 20;

@@ -2,12 +2,12 @@
 // crosses a 32 KiB block. Each has a masked CRC32C of its type and data, a 16-bit length, and the type.
 
 import { concat, part, readUint32, view } from '../base/bytes.js';
-import { ArrayRecordError } from '../base/errors.js';
+import { ArrayRecordError, SIZE_LIMIT_OPTION } from '../base/errors.js';
 import type { Bytes } from '../base/host.js';
 import { CRC_CHECK_WIDTH, extendCrc, maskCrc, unmaskCrc } from '../checksum/crc32c.js';
 import { identify } from '../container/identify.js';
 import { BufferedStream } from './common/buffered-stream.js';
-import { type Format, type Input, type ParseEvent, type ReadContext, SIZE_LIMIT_OPTION } from './common/format.js';
+import type { Format, Input, ParseEvent, ReadContext } from './common/format.js';
 import { bufferedOutput, type Framing } from './common/framing.js';
 
 const BLOCK = 32_768;

@@ -1,8 +1,8 @@
 import { isUtf8 } from 'node:buffer';
 import { type ByteBuilder, concat, part, startsWith, view } from '../base/bytes.js';
-import { ArrayRecordError } from '../base/errors.js';
+import { ArrayRecordError, SIZE_LIMIT_OPTION } from '../base/errors.js';
 import type { Bytes } from '../base/host.js';
-import { type Format, type Input, type ParseEvent, type ReadContext, SIZE_LIMIT_OPTION } from './common/format.js';
+import type { Format, Input, ParseEvent, ReadContext } from './common/format.js';
 import { bufferedOutput, wouldChange } from './common/framing.js';
 import { asUtf8, BOM, CR, LF, NAME_THE_ENCODING } from './common/text.js';
 

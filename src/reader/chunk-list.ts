@@ -3,7 +3,7 @@
 
 import { allocate, part } from '../base/bytes.js';
 import { partitionPoint } from '../base/collections.js';
-import { ArrayRecordError } from '../base/errors.js';
+import { ArrayRecordError, SIZE_LIMIT_OPTION } from '../base/errors.js';
 import { MAX_BATCH_BYTES, MAX_CHUNK_RECORDS } from '../container/chunk.js';
 import { openChunk, tooManyRecords } from '../container/decode.js';
 import {
@@ -248,7 +248,7 @@ export class ChunkList {
 
   #refuseSize(index: number): void {
     const size = this.plan[index * PLAN_WIDTH + END] - this.plan[index * PLAN_WIDTH + BEGIN];
-    const reason = `a chunk takes ${size} bytes, and the limit (maxChunkBytes) is ${this.fileAt(index).maxChunkBytes}.`;
+    const reason = `a chunk takes ${size} bytes, and the limit (${SIZE_LIMIT_OPTION}) is ${this.fileAt(index).maxChunkBytes}.`;
     this.#fail(index, new ArrayRecordError('LIMIT', reason));
   }
 

@@ -206,6 +206,12 @@ describe('advice that names a command or an output', () => {
       JSONL,
     ],
     [
+      'cat a.array_record --max-chunk-bytes 4',
+      /limit \((--max-chunk-bytes), `maxChunkBytes`\)/,
+      'arrayrecord cat a.array_record $1 1K',
+      JSONL,
+    ],
+    [
       'convert photos -o out',
       /pass (--encode example)/,
       `arrayrecord convert photos -o out -f $1 && ${CAT} --field path`,

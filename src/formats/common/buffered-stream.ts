@@ -1,7 +1,7 @@
 import { allocate, concat, part, view } from '../../base/bytes.js';
-import { ArrayRecordError } from '../../base/errors.js';
+import { ArrayRecordError, SIZE_LIMIT_OPTION } from '../../base/errors.js';
 import type { Bytes } from '../../base/host.js';
-import { type ParseFault, SIZE_LIMIT_OPTION } from './format.js';
+import type { ParseFault } from './format.js';
 
 /** Buffers a stream of byte pieces, so that a parser can see as many contiguous bytes as it needs. */
 export class BufferedStream {

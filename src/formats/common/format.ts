@@ -123,9 +123,6 @@ export function fromFlag(format: string, key: FormatKey): string {
   return `--from ${format} (\`${key}: '${format}'\`)`;
 }
 
-/** Names the limit on a record's size for a message, as the flag and as the option. */
-export const SIZE_LIMIT_OPTION = '--max-chunk-bytes, `maxChunkBytes`';
-
 export interface ReadContext extends FormatOptions {
   formatKey: FormatKey;
   /** The largest record to accept. */

@@ -4,7 +4,7 @@
 
 import { ignore } from '../../base/async.js';
 import { part } from '../../base/bytes.js';
-import { ArrayRecordError, messageOf } from '../../base/errors.js';
+import { ArrayRecordError, messageOf, SIZE_LIMIT_OPTION } from '../../base/errors.js';
 import { checkRunOptions, type RunOptions } from '../../base/options.js';
 import { warn } from '../../base/text.js';
 import type { ChunkOpener } from '../../container/decode.js';
@@ -21,7 +21,6 @@ import { type PathOrAddress, renamed } from '../../storage/remote/address.js';
 import { type Sink, streamSink } from '../../storage/sink.js';
 import { borrowSource, type Source } from '../../storage/source.js';
 import { streamBytes } from '../../storage/stream.js';
-import { SIZE_LIMIT_OPTION } from '../common/format.js';
 import { BAD_DATA, BAD_LENGTH, FRAME_SIZE, HEADER_SIZE, hasValidCrc, isPlainTfRecord, lengthAt } from './format.js';
 import { findPositions, formatPositions, matchesFile, parsePositions } from './positions.js';
 

@@ -1,18 +1,11 @@
 // WebDataset: a tar in which consecutive files whose names differ only in their extensions make one sample.
 
-import { ArrayRecordError } from '../../base/errors.js';
+import { ArrayRecordError, SIZE_LIMIT_OPTION } from '../../base/errors.js';
 import type { Bytes } from '../../base/host.js';
 import { describe } from '../../base/options.js';
 import { formatCount } from '../../base/text.js';
 import { writeExample } from '../../rows/example-writer.js';
-import {
-  type Format,
-  type Input,
-  type ParseEvent,
-  type ParseFault,
-  type ReadContext,
-  SIZE_LIMIT_OPTION,
-} from '../common/format.js';
+import type { Format, Input, ParseEvent, ParseFault, ReadContext } from '../common/format.js';
 import { isTarHeader, readTar, type TarEntry } from './tar.js';
 
 const KEY = '__key__';
