@@ -46,6 +46,8 @@ export class Condition {
   readonly field: string;
   /** Whether a record that has no value for the field meets it. */
   readonly matchesNone: boolean;
+  /** The class that it names, should the field be a label. A number always means the label itself. */
+  readonly className: string | undefined;
   readonly #operator: Operator;
   /** The value as UTF-8 in a Latin-1 string, which orders by code points. It is unset for `null`. */
   readonly #text: string | undefined;
@@ -78,12 +80,12 @@ export class Condition {
     const digits = this.#isBoolean ? `${Number(value === 'true')}` : value;
     this.#number = NUMBER.test(digits) && operator !== '~' ? new Decimal(digits) : undefined;
     this.#integer = this.#number && wholeValue(this.#number);
+    this.className = !isNull && !this.#number && /^!?=$/.test(this.#operator) ? (quoted ?? value) : undefined;
   }
 
-  /** For a label: the condition on its number, if this one names a class. A number always means the label itself. */
-  onClasses(classes: readonly string[] = []): Condition {
-    const isName = !this.#number && /^!?=$/.test(this.#operator);
-    const label = isName ? classes.findIndex((name) => keyText(name) === this.#text) : -1;
+  /** For a label: the condition on its number, if this one names a class. */
+  onClasses(classes: readonly string[]): Condition {
+    const label = this.className === undefined ? -1 : classes.indexOf(this.className);
     return label < 0 ? this : new Condition(`${JSON.stringify(this.field)}${this.#operator}${label}`);
   }
 

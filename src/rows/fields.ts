@@ -75,13 +75,18 @@ export function fieldNames(value: unknown, prefix = ''): string[] {
   return entries.flatMap(([name, field]) => fieldNames(field, `${prefix}${name}.`));
 }
 
+/** The first of the names, and how many others there are. */
+export function listNames(names: readonly string[]): string {
+  const rest = names.length > MAX_LISTED ? ` and ${names.length - MAX_LISTED} more` : '';
+  return `${names.slice(0, MAX_LISTED).join(', ')}${rest}`;
+}
+
 /** A sentence that lists fields. */
 export function listFields(names: Iterable<string>): string {
   const all = [...new Set(names)];
   if (all.length === 0)
     return "A field is a feature of an Example or a key of a JSON object, and there are none. A folder's files get fields when packed with --encode example.";
-  const rest = all.length > MAX_LISTED ? ` and ${all.length - MAX_LISTED} more` : '';
-  return `The fields are ${all.slice(0, MAX_LISTED).join(', ')}${rest}.`;
+  return `The fields are ${listNames(all)}.`;
 }
 
 /** Lists the fields that a description has, or else those of a record. */

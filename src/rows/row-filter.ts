@@ -2,11 +2,12 @@
 
 import { part } from '../base/bytes.js';
 import { describe } from '../base/options.js';
+import { warn } from '../base/text.js';
 import { Condition } from './conditions.js';
 import { checkBatch, type ExampleBatch, parseNatively } from './decode-examples.js';
 import { findFeatures } from './example-reader.js';
 import { type FeatureDescription, type FeatureType, Kind, parseTypes } from './features.js';
-import { fieldIn, fieldNames, rowOf, unknownFieldError } from './fields.js';
+import { fieldIn, fieldNames, listNames, rowOf, unknownFieldError } from './fields.js';
 import { RowDecoder } from './row-decoder.js';
 import { FieldNode, type Schema, type ValueType } from './schema.js';
 import { fromFloat32, type Row, type Scalar, type Value } from './values.js';
@@ -59,6 +60,8 @@ export class RowFilter {
   /** The fields of the conditions that no record has had yet, and those that records had in their place. */
   readonly #unseen: Set<string>;
   readonly #others = new Set<string>();
+  /** The classes that any description so far has given to the fields of the conditions. */
+  readonly #classes = new Map<string, Set<string>>();
   #rows = 0;
   readonly #isPartial: boolean;
 
@@ -105,10 +108,18 @@ export class RowFilter {
     return indices;
   }
 
-  /** Fails if there were records, and none had the field of a condition. */
+  /** Fails if there were records, and none had the field of a condition. Warns of a class that no input has. */
   finish(): void {
+    if (this.#isPartial) return;
     const [unknown] = this.#unseen;
-    if (unknown !== undefined && this.#rows > 0 && !this.#isPartial) throw unknownFieldError(unknown, this.#others);
+    if (unknown !== undefined && this.#rows > 0) throw unknownFieldError(unknown, this.#others);
+    for (const { field, className } of this.#given) {
+      const classes = this.#classes.get(field);
+      if (classes && className !== undefined && !classes.has(className))
+        warn(
+          `The field ${describe(field)} has no class ${describe(className)}. Its classes are ${listNames([...classes])}.`,
+        );
+    }
   }
 
   #useSchema(schema: Schema | undefined): void {
@@ -116,7 +127,10 @@ export class RowFilter {
     this.#schema = schema;
     this.#conditions = this.#given.map((condition) => {
       const leaf = schema && fieldIn(RowDecoder.for(schema).leaves, condition.field);
-      return leaf instanceof FieldNode ? condition.onClasses(leaf.field.classes) : condition;
+      const classes = leaf instanceof FieldNode ? leaf.field.classes : undefined;
+      if (!classes) return condition;
+      this.#classes.set(condition.field, new Set([...(this.#classes.get(condition.field) ?? []), ...classes]));
+      return condition.onClasses(classes);
     });
   }
 

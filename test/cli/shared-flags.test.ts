@@ -156,6 +156,43 @@ describe('a labelled folder', async () => {
     }
   });
 
+  test.each([
+    ['cat', packed],
+    ['convert', packed, '-o', tempPath()],
+    ['convert', folder, '--label-from', 'folder', '-o', tempPath()],
+    ['sample', packed, '-n', '1'],
+    ['split', packed, '-o', tempPath('{}.array_record'), '--parts', 'a=0.5,b=0.5'],
+  ])('%s warns once of a misspelt class, which excludes nothing', (...command) => {
+    const { status, stderr } = cli([
+      ...command,
+      '--where',
+      'label!=caat',
+      '--where',
+      'label!=7',
+      '--where',
+      'label!=null',
+    ]);
+    expect([status, stderr.match(/.*has no class.*/g)]).toEqual([
+      0,
+      ['arrayrecord: warning: The field "label" has no class "caat". Its classes are 7, cat, dog.'],
+    ]);
+  });
+
+  test('a class that only one of the inputs has gives no warning', async () => {
+    const other = tempPath('more');
+    mkdirSync(join(other, 'eel'), { recursive: true });
+    writeFileSync(join(other, 'eel', '0.png'), 'eel');
+    const eels = tempPath();
+    await convert(other, eels, { labelFrom: 'folder' });
+    for (const inputs of [
+      [packed, eels],
+      [eels, packed],
+    ]) {
+      const { stdout, stderr } = cli(['cat', ...inputs, '--where', 'label=eel', '--field', 'path']);
+      expect([stdout, stderr]).toEqual(['eel/0.png\n', '']);
+    }
+  });
+
   test('is sampled by class, and the advice for getting its files back works', () => {
     for (const input of [[packed], [folder, '--label-from', 'folder']]) {
       const sample = ['sample', ...input, '-n', '1', '--where', 'label=dog', '--by', 'label', '-o'];
