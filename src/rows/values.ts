@@ -70,12 +70,13 @@ function rowFromPlain(entries: Iterable<[unknown, unknown]>): Row {
 }
 
 /**
- * Converts JavaScript's own objects, from any realm. A whole number becomes an integer. An object whose content is not in
- * its enumerable fields, such as a `URL` or an `ArrayBuffer`, goes through its `toJSON`, and is refused if it has none.
+ * Converts JavaScript's own objects, from any realm. A whole number becomes an integer, except for -0, which would lose
+ * its sign. An object whose content is not in its enumerable fields, such as a `URL` or an `ArrayBuffer`, goes through its
+ * `toJSON`, and is refused if it has none.
  */
 export function fromPlain(value: unknown): Value {
   if (value === undefined || value === null) return null;
-  if (typeof value === 'number' && Number.isSafeInteger(value)) return BigInt(value);
+  if (typeof value === 'number' && Number.isSafeInteger(value) && !Object.is(value, -0)) return BigInt(value);
   if (typeof value === 'function' || typeof value === 'symbol')
     throw new TypeError(`JSON cannot hold ${describe(value)}.`);
   if (typeof value !== 'object' || isBytes(value)) return value as Value;

@@ -45,6 +45,7 @@ describe.each(Object.entries(ENCODERS))('in %s', (_, [encode, decode]) => {
     ['an object (Date)', new Date(0), '1970-01-01T00:00:00.000Z'],
     ['an object (URL)', new URL('file:///a'), 'file:///a'],
     ['an object (Money)', new Money(), { cents: 250 }],
+    ['an object (Object)', { zeros: [0, -0] }],
     ['an object (Object)', { empty: {}, text: Object('ab'), count: Object(2) }, { empty: {}, text: 'ab', count: 2 }],
     [
       'an object (Object)',
