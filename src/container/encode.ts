@@ -36,10 +36,6 @@ export function chunkWithoutRecords(type: number, data: Uint8Array): Chunks {
   return { data, rows: Float64Array.of(type, 0, 0, data.length) };
 }
 
-export function signatureChunk(): Chunks {
-  return chunkWithoutRecords(ChunkType.signature, new Uint8Array());
-}
-
 /**
  * Moves content, which is the last `size` bytes of `out`, into place around the block headers, and pads it with zeros.
  * `out` lies at `position` in the file, within the chunk from `begin` to `end`.
@@ -87,8 +83,6 @@ export function frameTwin(position: number, data: Uint8Array, rows: Float64Array
   }
 }
 
-const kernel = addon?.frame ?? frameTwin;
-
 /** Chunks as they lie in a file, and where each begins there. */
 export interface Framed {
   bytes: Uint8Array;
@@ -109,7 +103,7 @@ export function frame(
     dataBegin = rows[row + DATA_END];
   }
   const bytes = allocateOutput(end - position);
-  kernel(position, data, rows, bytes);
+  (addon?.frame ?? frameTwin)(position, data, rows, bytes);
   return { bytes, begins };
 }
 

@@ -5,18 +5,13 @@ import { isText } from '../base/sniff.js';
 import { extendCrc, maskCrc } from '../checksum/crc32c.js';
 import { ZSTD_MAGIC } from '../compress/codec.js';
 import { fetchRange, type Source } from '../storage/source.js';
-import { frame, signatureChunk } from './encode.js';
+import { SIGNATURE } from './chunk.js';
 
 /** How much of a file `identify` wants to see. */
 export const HEAD_SIZE = 512;
 
 type FileKind =
   'empty' | 'riegeli' | 'lfs' | 'tfrecord' | 'gzip' | 'zlib' | 'zstd' | 'parquet' | 'text' | 'zeros' | 'unknown';
-
-/** The 64 bytes with which every Riegeli file begins, and so every ArrayRecord file. */
-export function signature(): Uint8Array {
-  return frame(0, signatureChunk()).bytes;
-}
 
 function startsWithText(head: Uint8Array, text: string): boolean {
   return startsWith(head, new TextEncoder().encode(text));
@@ -30,7 +25,7 @@ function isTfRecord(head: Uint8Array): boolean {
 export function identify(start: Uint8Array): FileKind {
   const head = start.subarray(0, HEAD_SIZE);
   if (head.length === 0) return 'empty';
-  if (head.length >= 4 && startsWith(head, signature().subarray(0, head.length))) return 'riegeli';
+  if (head.length >= 4 && startsWith(head, SIGNATURE.subarray(0, head.length))) return 'riegeli';
   if (startsWithText(head, 'version https://git-lfs.github.com/spec/')) return 'lfs';
   if (isTfRecord(head)) return 'tfrecord';
   if (startsWith(head, [0x1f, 0x8b])) return 'gzip';

@@ -9,8 +9,7 @@ import {
   hasValidHeaderHash,
   offsetInBlock,
 } from '../container/blocks.js';
-import { ChunkType, Field } from '../container/chunk.js';
-import { signature } from '../container/identify.js';
+import { ChunkType, Field, SIGNATURE } from '../container/chunk.js';
 import { type Source, salvageRead } from '../storage/source.js';
 import type { FileBytes } from './walker.js';
 
@@ -38,7 +37,6 @@ const SURVEY_STEP = 4 << 20;
 /** Whether a record near `position` holds a file: a signature whose next block header was pushed on by the outer file's. */
 export async function holdsFileNear(source: Source, position: number): Promise<boolean> {
   const distance = BLOCK_SIZE + BLOCK_HEADER_SIZE;
-  const start = signature();
   for (
     let base = Math.max(0, position - SURVEY_BYTES);
     base < Math.min(source.size, position + SURVEY_BYTES);
@@ -47,9 +45,9 @@ export async function holdsFileNear(source: Source, position: number): Promise<b
     const bytes = Buffer.alloc(Math.min(SURVEY_STEP + 2 * BLOCK_SIZE, source.size - base));
     await salvageRead(source, base, bytes);
     for (
-      let at = bytes.indexOf(start);
+      let at = bytes.indexOf(SIGNATURE);
       at >= 0 && at + distance + BLOCK_HEADER_SIZE <= bytes.length;
-      at = bytes.indexOf(start, at + 1)
+      at = bytes.indexOf(SIGNATURE, at + 1)
     ) {
       if (hasValidHeaderHash(bytes, at + distance, BLOCK_HEADER_SIZE)) return true;
     }

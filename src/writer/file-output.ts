@@ -5,7 +5,7 @@ import { concat } from '../base/bytes.js';
 import { toUtf8 } from '../base/host.js';
 import { HighwayHasher } from '../checksum/highway.js';
 import { BLOCK_SIZE, paddingToBoundary } from '../container/blocks.js';
-import { ChunkType, SIGNATURE_SIZE } from '../container/chunk.js';
+import { ChunkType, SIGNATURE, SIGNATURE_SIZE } from '../container/chunk.js';
 import { type Chunks, chunkWithoutRecords, frame, frameInPieces } from '../container/encode.js';
 import {
   ChecksumTableBuilder,
@@ -17,7 +17,6 @@ import {
   fingerprintOf,
 } from '../container/extras.js';
 import { encodeFooterHead } from '../container/footer.js';
-import { signature } from '../container/identify.js';
 import { encodePostscript } from '../container/postscript.js';
 import { countOf } from '../container/records.js';
 import type { ChunkRun } from '../container/run.js';
@@ -42,7 +41,7 @@ export type Linker = (fingerprint: Uint8Array) => ShardLink | undefined | Promis
 /** What comes before a file's data chunks: the signature, the preamble, and any description of the fields. */
 export function headOf({ metadata, groupSize, compression, fields }: WriterSettings): Uint8Array {
   const description = encodeDescription({ metadata, writerOptions: formatWriterOptions(groupSize, compression) });
-  const head = concat([signature(), frame(SIGNATURE_SIZE, extraChunk(ExtraType.preamble, description)).bytes]);
+  const head = concat([SIGNATURE, frame(SIGNATURE_SIZE, extraChunk(ExtraType.preamble, description)).bytes]);
   return fields ? concat([head, frame(head.length, extraChunk(ExtraType.fields, toUtf8(fields))).bytes]) : head;
 }
 

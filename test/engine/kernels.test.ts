@@ -8,9 +8,9 @@ import { highwayTwin } from '../../src/checksum/highway.js';
 import { CODECS as BY_NAME } from '../../src/compress/codecs.js';
 import { LIBRARIES } from '../../src/compress/libraries.js';
 import { isChunkBoundary } from '../../src/container/blocks.js';
-import { MAX_BATCH_BYTES } from '../../src/container/chunk.js';
+import { ChunkType, MAX_BATCH_BYTES, SIGNATURE } from '../../src/container/chunk.js';
 import { openChunk } from '../../src/container/decode.js';
-import { ChunkEncoder, frame, frameTwin } from '../../src/container/encode.js';
+import { ChunkEncoder, chunkWithoutRecords, frame, frameTwin } from '../../src/container/encode.js';
 import { blockCrcs } from '../../src/engine/block-crcs.js';
 import { decodeSync } from '../../src/engine/decode.js';
 import { encode } from '../../src/engine/encode.js';
@@ -82,6 +82,11 @@ const layout = fc
     ]);
     return { records, groupSize, compression, chunks, position, bytes, begins, plan: Float64Array.from(rows.flat()) };
   });
+
+test('the signature is an empty chunk, framed at the start of a file', () => {
+  const { bytes } = frame(0, chunkWithoutRecords(ChunkType.signature, new Uint8Array()));
+  expect([...SIGNATURE]).toEqual([...bytes]);
+});
 
 test('frame and the encoding job agree with their twins, wherever the blocks fall', async () => {
   const property = fc.asyncProperty(layout, async ({ chunks, position, bytes, begins, ...job }) => {
