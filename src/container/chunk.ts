@@ -8,9 +8,6 @@ export const ChunkType = { signature: 0x73, metadata: 0x6d, padding: 0x70, simpl
 /** Where each field of a chunk header lies. The header's own hash is at 0. */
 export const Field = { dataSize: 8, dataHash: 16, type: 24, records: 25, decodedSize: 32 } as const;
 
-/** The size of the signature chunk, with the block header before it. */
-export const SIGNATURE_SIZE = 64;
-
 /** The bytes with which every Riegeli file begins, and so every ArrayRecord file: a block header and an empty chunk. */
 export const SIGNATURE: Uint8Array = new Uint8Array([
   0x83, 0xaf, 0x70, 0xd1, 0x0d, 0x88, 0x4a, 0x3f, 0x00, 0x00, 0x00, 0x00, 0x00, 0x00, 0x00, 0x00, 0x40, 0x00, 0x00,
@@ -18,6 +15,7 @@ export const SIGNATURE: Uint8Array = new Uint8Array([
   0x00, 0x00, 0xe1, 0x9f, 0x13, 0xc0, 0xe9, 0xb1, 0xc3, 0x72, 0x73, 0x00, 0x00, 0x00, 0x00, 0x00, 0x00, 0x00, 0x00,
   0x00, 0x00, 0x00, 0x00, 0x00, 0x00, 0x00,
 ]);
+export const SIGNATURE_SIZE: number = SIGNATURE.length;
 
 export interface ChunkHeader {
   begin: number;
