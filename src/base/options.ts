@@ -8,8 +8,13 @@ export function describe(value: unknown): string {
   return `an object (${value.constructor?.name ?? 'Object'})`;
 }
 
+/** The built-in kind of a value from any realm, such as `Map` or `Date`. A plain object or a class instance is `Object`. */
+export function tagOf(value: unknown): string {
+  return Object.prototype.toString.call(value).slice(8, -1);
+}
+
 export function checkKeys(what: string, options: unknown, valid: readonly string[]): void {
-  if (Object.prototype.toString.call(options) !== '[object Object]') {
+  if (tagOf(options) !== 'Object') {
     throw new TypeError(`${what} options must be an object; got ${describe(options)}.`);
   }
   for (const key of Object.keys(options as object)) if (!valid.includes(key)) throw unknownOption(what, key, valid);

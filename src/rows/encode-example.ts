@@ -1,6 +1,6 @@
 import { isBytes } from '../base/bytes.js';
 import type { Bytes } from '../base/host.js';
-import { checkKeys, describe } from '../base/options.js';
+import { checkKeys, describe, tagOf } from '../base/options.js';
 import { hasLoneSurrogate, warn } from '../base/text.js';
 import { allocateList } from './example-reader.js';
 import { type ValueList, writeExample } from './example-writer.js';
@@ -16,7 +16,7 @@ import {
   type SequenceDescription,
 } from './features.js';
 import { toJson } from './json-writer.js';
-import { fromPlain, isInt64 } from './values.js';
+import { fromPlain, isInt64, isList } from './values.js';
 import { ListType } from './varints.js';
 
 /** Typed arrays whose values need no check to be integers of 32 bits. */
@@ -25,15 +25,13 @@ const INT32_ARRAYS = ['Int8Array', 'Uint8ClampedArray', 'Int16Array', 'Uint16Arr
 /** The features whose lone surrogates have been warned of. */
 const warnedOf = new Set<string>();
 
-/** Unlike `instanceof`, this knows an array from another realm. A `DataView` has no length, and is no array. */
+/** The name of a typed array of numbers. It is empty for any other value. */
 function arrayType(value: unknown): string {
-  return ArrayBuffer.isView(value) && 'length' in value && !isBytes(value)
-    ? (value as Int32Array)[Symbol.toStringTag]
-    : '';
+  return isList(value) && !Array.isArray(value) ? value[Symbol.toStringTag] : '';
 }
 
 function listOf(value: unknown): ArrayLike<unknown> {
-  return Array.isArray(value) || arrayType(value) ? (value as ArrayLike<unknown>) : [value];
+  return isList(value) ? value : [value];
 }
 
 /** Returns `undefined` for an empty array, whose kind cannot be inferred. */
@@ -55,8 +53,7 @@ function fitsJson(value: unknown): boolean {
 }
 
 function refusal(name: string, kind: Kind, value: unknown, Class: ErrorConstructor = TypeError): Error {
-  const tag = Object.prototype.toString.call(value);
-  const isScalar = /String|Number|BigInt]|Boolean|Uint8Array/.test(tag);
+  const isScalar = /String|Number|BigInt$|Boolean|Uint8Array/.test(tagOf(value));
   const got = isScalar ? `${describe(value)}, and its type is ${KIND_NAMES[kind]}` : describe(value);
   return new Class(
     `The feature ${describe(name)} holds ${got}. A feature is a string, a Uint8Array, a float32, an int64 (a bigint past 2^53), or a flat array of one of these. Convert it${fitsJson(value) ? ", or describe it as 'json', along with every other feature to keep" : ''}.`,
@@ -147,8 +144,7 @@ function selectFeatures<T>(
   description: FeatureDescription | undefined,
   convert: (name: string, value: unknown, type: ParsedType | undefined) => T,
 ): Map<string, T> {
-  if (Object.prototype.toString.call(given) !== '[object Object]')
-    throw new TypeError(`Features must be a plain object; got ${describe(given)}.`);
+  if (tagOf(given) !== 'Object') throw new TypeError(`Features must be a plain object; got ${describe(given)}.`);
   const values = given as Record<string, unknown>;
   // `array.map(encodeExample)` passes an index as the description.
   const types: [string, ParsedType?][] =

@@ -1,7 +1,7 @@
 // The types that a user gives to fields, in place of those that would be found.
 
 import { isBytes } from '../base/bytes.js';
-import { checkChoice, describe } from '../base/options.js';
+import { checkChoice, describe, tagOf } from '../base/options.js';
 import { shellWord } from '../base/text.js';
 import { isWithin, mapField, unknownFieldError, withSlashes } from './fields.js';
 import { JSON_NUMBER } from './json-parser.js';
@@ -61,7 +61,7 @@ export class FeatureOverrides {
   readonly #types = new Map<string, { name: string; type: OverrideType; isUsed: boolean }>();
 
   constructor(given: unknown = {}) {
-    if (Object.prototype.toString.call(given) !== '[object Object]')
+    if (tagOf(given) !== 'Object')
       throw new TypeError(`features must be an object such as { id: 'int' }; got ${describe(given)}.`);
     for (const [name, type] of Object.entries(given as object))
       this.#types.set(withSlashes(name), {

@@ -1,6 +1,6 @@
 // The values of a row, whichever format it is read from or written to.
 import { isBytes } from '../base/bytes.js';
-import { describe } from '../base/options.js';
+import { describe, tagOf } from '../base/options.js';
 
 /** A decimal column's value, which no float can hold exactly. */
 export class Decimal {
@@ -20,8 +20,9 @@ export type Scalar = string | bigint | number | boolean | Uint8Array | Decimal;
 export type Value = Scalar | null | NumberList | Value[] | Row;
 export type Row = Map<string, Value>;
 
+/** Unlike `instanceof`, this knows an array from another realm. A `DataView` has no length, and is no list. */
 export function isList(value: unknown): value is NumberList | Value[] {
-  return Array.isArray(value) || (ArrayBuffer.isView(value) && !isBytes(value));
+  return Array.isArray(value) || (ArrayBuffer.isView(value) && 'length' in value && !isBytes(value));
 }
 
 export function isInt64(value: bigint): boolean {
@@ -80,8 +81,8 @@ export function fromPlain(value: unknown): Value {
   if (typeof value === 'function' || typeof value === 'symbol')
     throw new TypeError(`JSON cannot hold ${describe(value)}.`);
   if (typeof value !== 'object' || isBytes(value)) return value as Value;
-  const tag = Object.prototype.toString.call(value).slice(8, -1);
-  if (tag === 'Set' || (isList(value) && tag !== 'DataView')) return Array.from(value as unknown[], fromPlain);
+  const tag = tagOf(value);
+  if (tag === 'Set' || isList(value)) return Array.from(value as unknown[], fromPlain);
   if (tag === 'Map') return rowFromPlain(value as Map<unknown, unknown>);
   if (tag === 'Date') return (value as Date).toISOString();
   if (/^(String|Number|BigInt|Boolean)$/.test(tag)) return fromPlain(value.valueOf());

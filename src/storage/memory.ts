@@ -3,14 +3,12 @@ import pLimit from 'p-limit';
 import { isBytes, part } from '../base/bytes.js';
 import { ioError } from '../base/errors.js';
 import { Lifetime } from '../base/lifetime.js';
-import { describe } from '../base/options.js';
+import { describe, tagOf } from '../base/options.js';
 import { changedError, type RangeSource, type Source } from './source.js';
 
 export function asBytes(value: unknown): Uint8Array | undefined {
   if (isBytes(value)) return value;
-  return /^\[object (Shared)?ArrayBuffer]$/.test(Object.prototype.toString.call(value))
-    ? new Uint8Array(value as ArrayBuffer)
-    : undefined;
+  return /^(Shared)?ArrayBuffer$/.test(tagOf(value)) ? new Uint8Array(value as ArrayBuffer) : undefined;
 }
 
 export function memorySource(bytes: Uint8Array): Source {

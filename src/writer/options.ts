@@ -8,6 +8,7 @@ import {
   checkSize,
   checkType,
   describe,
+  tagOf,
 } from '../base/options.js';
 import { formatBytes, hasLoneSurrogate, warn } from '../base/text.js';
 import type { CodecName, Compression } from '../compress/codec.js';
@@ -97,7 +98,7 @@ function checkTuning(
 }
 
 function checkMetadata(given: unknown): Metadata {
-  if (Object.prototype.toString.call(given) !== '[object Object]') {
+  if (tagOf(given) !== 'Object') {
     throw new TypeError(`metadata must be a plain object of strings; got ${describe(given)}.`);
   }
   const metadata = { ...(given as Metadata) };

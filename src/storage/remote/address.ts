@@ -1,7 +1,7 @@
 import type { LimitFunction } from 'p-limit';
 import { ArrayRecordError } from '../../base/errors.js';
 import { resolveUrl } from '../../base/host.js';
-import { checkInteger, checkKeys, checkSize, checkType, describe } from '../../base/options.js';
+import { checkInteger, checkKeys, checkSize, checkType, describe, tagOf } from '../../base/options.js';
 import type { ObjectStat } from './store.js';
 
 /** How `https://`, `s3://`, `gs://` and `hf://` locations are reached. */
@@ -43,8 +43,7 @@ export interface RemoteSettings extends Pick<RemoteOptions, 's3' | 'gcs' | 'retr
 
 /** Errors never quote a value, since it may be a secret. */
 function checkHeaders(headers: RemoteOptions['headers'] = {}): Record<string, string> {
-  if (Object.prototype.toString.call(headers) !== '[object Object]')
-    throw new TypeError('headers must be a plain object of strings.');
+  if (tagOf(headers) !== 'Object') throw new TypeError('headers must be a plain object of strings.');
   for (const [name, value] of Object.entries(headers)) {
     if (!/^[\w!#$%&'*+.^`|~-]+$/.test(name)) throw new TypeError("A header's name must be letters, digits and dashes.");
     if (typeof value !== 'string' || !/^[\t -~]*$/.test(value))
