@@ -1,6 +1,6 @@
 // The command line's side of a Beam job, without Beam: planning, reading pieces, and finding one description.
-import { mkdirSync, readFileSync, utimesSync, writeFileSync } from 'node:fs';
-import { dirname, join } from 'node:path';
+import { readFileSync, utimesSync, writeFileSync } from 'node:fs';
+import { join } from 'node:path';
 import { gzipSync } from 'node:zlib';
 import { Command } from 'commander';
 import { afterEach, beforeEach, expect, test, vi } from 'vitest';
@@ -20,6 +20,7 @@ import {
   collect,
   expectRecords,
   failure,
+  folderOf,
   ROOT,
   random,
   range,
@@ -245,13 +246,9 @@ test('Examples without a description are read in one way by all tasks', async ()
 });
 
 test('partitions, paths and labels are those of all inputs', async () => {
-  const folder = dirname(tempPath());
   const files = { 'rows/lang=de/a.jsonl': '{"a":1}\n{"a":2}\n', 'rows/lang=7/a.jsonl': '{"a":3}\n' };
   for (const name of ['cat/1', 'cat/2', 'dog/1']) files[`photos/${name}.jpg`] = name;
-  for (const [name, text] of Object.entries(files)) {
-    mkdirSync(dirname(join(folder, name)), { recursive: true });
-    writeFileSync(join(folder, name), text);
-  }
+  const folder = folderOf(files);
   for (const input of ['rows', 'rows/*/*']) await expectAsOneRun([join(folder, input)], 3, {});
   for (const input of ['photos', 'photos/*/*']) await expectAsOneRun([join(folder, input)], 3, { labelFrom: 'folder' });
 });

@@ -1,10 +1,10 @@
 // Flags and arguments that several commands share, and what the commands say of their outputs.
-import { mkdirSync, readdirSync, readFileSync, writeFileSync } from 'node:fs';
+import { readdirSync, readFileSync } from 'node:fs';
 import { dirname, join } from 'node:path';
 import fc from 'fast-check';
 import { describe, expect, test } from 'vitest';
 import { convert, decodeExample, inspect, openDataset, readRecords, writeRecords } from '../../src/index.js';
-import { cli, collect, failure, range, saved, tempPath, writeFile } from '../support/helpers.js';
+import { cli, collect, failure, folderOf, range, saved, tempPath, writeFile } from '../support/helpers.js';
 
 const rows = range(30).map((id) => JSON.stringify({ id, odd: id % 2 }));
 const jsonl = saved('rows.jsonl', `${rows.join('\n')}\n`);
@@ -131,11 +131,7 @@ test('a split into shards leaves no part if a later one fails', () => {
 });
 
 describe('a labelled folder', async () => {
-  const folder = tempPath('photos');
-  for (const name of ['7', 'cat', 'dog']) {
-    mkdirSync(join(folder, name), { recursive: true });
-    writeFileSync(join(folder, name, '0.png'), name);
-  }
+  const folder = folderOf({ '7/0.png': '7', 'cat/0.png': 'cat', 'dog/0.png': 'dog' });
   const packed = tempPath();
   await convert(folder, packed, { labelFrom: 'folder' });
 
@@ -179,9 +175,7 @@ describe('a labelled folder', async () => {
   });
 
   test('a class that only one of the inputs has gives no warning', async () => {
-    const other = tempPath('more');
-    mkdirSync(join(other, 'eel'), { recursive: true });
-    writeFileSync(join(other, 'eel', '0.png'), 'eel');
+    const other = folderOf({ 'eel/0.png': 'eel' });
     const eels = tempPath();
     await convert(other, eels, { labelFrom: 'folder' });
     for (const inputs of [

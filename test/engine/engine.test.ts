@@ -1,6 +1,6 @@
 // The native engine: against its twins, which path a read takes, and how its threads behave.
 import { execFileSync } from 'node:child_process';
-import { chmodSync, mkdirSync, readFileSync, rmSync, writeFileSync } from 'node:fs';
+import { chmodSync, mkdirSync, readFileSync, rmSync } from 'node:fs';
 import { availableParallelism } from 'node:os';
 import { dirname, join } from 'node:path';
 import { afterEach, describe, expect, onTestFinished, test, vi } from 'vitest';
@@ -12,6 +12,7 @@ import {
   collect,
   expectRecords,
   failure,
+  folderOf,
   noise,
   ROOT,
   random,
@@ -213,15 +214,10 @@ test.each([
   ['3:cpu:/', { 'cpu/cpu.cfs_quota_us': '-1\n', 'cpu/cpu.cfs_period_us': '100000\n' }, Infinity],
   ['', {}, Infinity],
 ])('the CPU quota of the control group %j with %j is %d', (groups, files, expected) => {
-  const root = dirname(tempPath());
-  const all = {
+  const root = folderOf({
     ...Object.fromEntries(Object.entries(files).map(([name, text]) => [`sys/fs/cgroup/${name}`, text])),
     'proc/self/cgroup': `${groups}\n`,
-  };
-  for (const [name, text] of Object.entries(all)) {
-    mkdirSync(dirname(join(root, name)), { recursive: true });
-    writeFileSync(join(root, name), text);
-  }
+  });
   expect(cpuQuota(root)).toBe(expected);
 });
 

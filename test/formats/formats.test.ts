@@ -1,4 +1,4 @@
-import { existsSync, mkdirSync, readdirSync, readFileSync, symlinkSync, writeFileSync } from 'node:fs';
+import { existsSync, readdirSync, readFileSync, symlinkSync } from 'node:fs';
 import { dirname, join } from 'node:path';
 import { crc32, gunzipSync, gzipSync } from 'node:zlib';
 import fc from 'fast-check';
@@ -21,6 +21,7 @@ import {
   dribble,
   expectRecords,
   failure,
+  folderOf,
   noise,
   range,
   readAll,
@@ -369,11 +370,8 @@ describe('png-stream', () => {
 describe('files', () => {
   const names = ['10.png', '2.png', 'Z.wav', 'a b/é.png', 'a.png', 'a/b/c.png', 'empty'];
   function folder() {
-    const root = tempPath('photos');
-    for (const name of [...names.toReversed(), '.DS_Store', '.git/x']) {
-      mkdirSync(dirname(join(root, name)), { recursive: true });
-      writeFileSync(join(root, name), name === 'empty' ? '' : name);
-    }
+    const all = [...names.toReversed(), '.DS_Store', '.git/x'];
+    const root = folderOf(Object.fromEntries(all.map((name) => [name, name === 'empty' ? '' : name])));
     symlinkSync(root, join(root, 'a/up'));
     return root;
   }
